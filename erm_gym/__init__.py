@@ -1,0 +1,39 @@
+"""Ambulance repositioning as a Gymnasium environment. Importing this package registers the `ERM-…` ids."""
+
+import gymnasium as _gym
+
+from erm_gym import cities as _cities
+from erm_gym.cities import load_scenario
+from erm_gym.envs.env import ErmEnv
+from erm_gym.errors import InputError
+from erm_gym.model.model import Chains, Model
+from erm_gym.model.state import Event, State, Status
+from erm_gym.scenario.city import City
+from erm_gym.scenario.duration import Duration
+from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.spike import Spike
+
+__version__ = "0.1.0"
+__all__ = [
+    "Chains",
+    "City",
+    "Duration",
+    "ErmEnv",
+    "Event",
+    "InputError",
+    "Model",
+    "Scenario",
+    "Spike",
+    "State",
+    "Status",
+    "load_scenario",
+]
+
+for _id in [*_cities.BUNDLED, _cities.CUSTOM_ID]:
+    _gym.register(
+        _id,
+        entry_point="erm_gym:ErmEnv",
+        kwargs={"scenario": _id} if _id in _cities.BUNDLED else {},
+        order_enforce=False,  # wrappers would hide `clone`; the env enforces the order itself
+        disable_env_checker=True,
+    )

@@ -1,0 +1,1 @@
+"""Fitting a city from records: grid, rates, roads and response times."""

@@ -1,0 +1,76 @@
+"""Fitting the delay and the pace to recorded response times."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, spatial, special
+
+from erm_gym.errors import InputError
+from erm_gym.scenario.city import City
+from erm_gym.scenario.duration import Duration
+
+PLAUSIBLE_S = (1, 3600)
+_FEWEST_CALLS = 30
+_QUANTILES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
+
+
+@dataclass(frozen=True)
+class ResponseFit:
+    delay: Duration
+    seconds_per_m: float  # of the straight line from the nearest depot
+    calls: int
+
+
+def plausible(response_s: np.ndarray) -> np.ndarray:
+    return (response_s >= PLAUSIBLE_S[0]) & (response_s <= PLAUSIBLE_S[1])
+
+
+def nearest_m(call_xy: np.ndarray, depot_xy: np.ndarray) -> np.ndarray:
+    return spatial.KDTree(depot_xy).query(call_xy)[0]
+
+
+def fit_response(distance_m: np.ndarray, response_s: np.ndarray) -> ResponseFit:
+    """Response = a lognormal delay + pace * distance. Distances must be exact: cell centres flatten the pace."""
+    usable = plausible(response_s)
+    if usable.sum() < _FEWEST_CALLS:
+        raise InputError(f"Only {usable.sum()} response times lie from 1 to 3,600 s; a fit needs {_FEWEST_CALLS}.")
+    distance_m, response_s = distance_m[usable], response_s[usable]
+    pace = median_slope(distance_m, response_s)
+    if pace < 0.01:
+        raise InputError("Response times do not grow with the distance from a depot, so no speed can be fitted.")
+    return ResponseFit(_fit_delay(pace * distance_m, response_s), pace, len(response_s))
+
+
+def median_slope(distance_m: np.ndarray, seconds: np.ndarray) -> float:
+    """The slope of the least-absolute-deviation line, in seconds per metre."""
+
+    def deviation(slope: float) -> float:
+        residuals = seconds - slope * distance_m
+        return float(np.abs(residuals - np.median(residuals)).sum())
+
+    return round(float(optimize.minimize_scalar(deviation, bounds=(0, 1), options={"xatol": 1e-8}).x), 5)
+
+
+def table_scale(city: City, seconds_per_m: float) -> float:
+    """The factor on the table at which drives from the nearest depot keep that pace over their straight lines."""
+    assert city.travel_s is not None
+    rates = city.mean_calls_per_hour
+    table_s = rates @ city.travel_s[city.depot_cell].min(axis=0)
+    return (
+        seconds_per_m * (rates @ nearest_m(city.cell_xy, city.cell_xy[city.depot_cell])) / table_s if table_s else 1.0
+    )
+
+
+def _fit_delay(travel_s: np.ndarray, response_s: np.ndarray) -> Duration:
+    """The lognormal that, added to the travel, gives the recorded quantiles."""
+    travel_s = np.quantile(travel_s, np.linspace(0.0005, 0.9995, 1000))
+    slack_s = np.maximum(np.quantile(response_s, _QUANTILES)[:, None] - travel_s, 1e-6)
+
+    def misfit(parameters: np.ndarray) -> np.ndarray:
+        return special.ndtr((np.log(slack_s) - parameters[0]) / parameters[1]).mean(axis=1) - _QUANTILES
+
+    start = [math.log(max(1.0, np.median(response_s) - np.median(travel_s))), 0.5]
+    centre, spread = optimize.least_squares(misfit, start, bounds=([0, 0.05], [9, 1.5])).x
+    mean_s = math.exp(centre + spread**2 / 2)
+    return Duration(round(mean_s), max(1, round(mean_s * math.sqrt(math.expm1(spread**2)))))

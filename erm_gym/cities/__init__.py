@@ -1,0 +1,43 @@
+"""The bundled scenarios. Once released, an id's dynamics, data and spaces never change."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+from erm_gym.errors import InputError, unknown
+from erm_gym.scenario.scenario import Scenario
+
+CUSTOM_ID = "ERM-Custom-v0"
+BUNDLED = {
+    "ERM-Nashville-v0": "nashville/scenario.toml",
+    "ERM-NashvilleSpikes-v0": "nashville/spikes.toml",
+    "ERM-NashvilleFailures-v0": "nashville/failures.toml",
+    "ERM-NashvilleRoads-v0": "nashville-roads/spikes.toml",
+    "ERM-NashvilleEMS-v0": "nashville-ems/scenario.toml",
+    "ERM-Seattle-v0": "seattle/scenario.toml",
+}
+
+ScenarioSource = Scenario | str | os.PathLike[str]
+
+
+def load_scenario(source: ScenarioSource | None, /, **options: Any) -> Scenario:
+    """The scenario of an env id or a path, with `options` replacing its fields as in `gym.make`."""
+    if isinstance(source, str):
+        source = source.removeprefix("erm_gym:")
+    if source == CUSTOM_ID:
+        source = options.pop("scenario", None)
+    if isinstance(source, Scenario):
+        return source.replace(**options)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{CUSTOM_ID} needs scenario=: a Scenario, or the folder that erm build-city wrote.")
+    if source in BUNDLED:
+        return _bundled(str(source)).replace(**options)
+    if not os.path.exists(source):
+        raise unknown("env id or scenario path", os.fspath(source), [*BUNDLED, CUSTOM_ID])
+    return Scenario.load(source).replace(**options)
+
+
+@functools.cache
+def _bundled(env_id: str) -> Scenario:
+    return Scenario.load(Path(__file__).parent / BUNDLED[env_id])

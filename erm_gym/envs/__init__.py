@@ -1,0 +1,1 @@
+"""Thin adapters from the kernels to Gymnasium and PettingZoo."""

@@ -1,0 +1,48 @@
+"""Recorded calls, cut into consecutive windows of an episode's length."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from erm_gym.errors import InputError, whole_number
+from erm_gym.kernels.layout import DAY_S
+from erm_gym.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    calls: np.ndarray  # RECORDED_CALL, in order, timed on the local clock from a Monday 00:00
+    starts_s: np.ndarray  # (windows,): where each window begins on that clock
+    outside: int  # calls of the file that lie outside the city
+
+    @classmethod
+    def of(cls, source: "str | os.PathLike[str] | Replay", scenario: Scenario) -> "Replay":
+        if isinstance(source, Replay):
+            return source
+        if not isinstance(source, str | os.PathLike):
+            raise InputError(f"calls must be the path of a file of recorded calls, not {source!r}.")
+        from erm_gym.building.recorded import read_recorded_calls
+
+        calls, stretches_s, outside = read_recorded_calls(source, scenario.city)
+        length_s = scenario.days * DAY_S
+        starts_s = [first + length_s * np.arange((last - first) // length_s) for first, last in stretches_s]
+        if not sum(map(len, starts_s)):
+            days = max(last - first for first, last in stretches_s) / DAY_S
+            raise InputError(
+                f"{source} covers {days:g} unbroken days, which is shorter than an episode of {scenario.days:g}. "
+                "Use fewer days, or a longer file."
+            )
+        return cls(calls, np.concatenate(starts_s), outside)
+
+    @property
+    def windows(self) -> int:
+        return len(self.starts_s)
+
+    def zero_s(self, window: int) -> float:
+        return float(self.starts_s[window])
+
+    def choose_window(self, asked: int | None, seed: int | None, previous: int) -> int:
+        if asked is not None:
+            return whole_number("window", asked, 0, self.windows - 1)
+        return int(previous + 1 if seed is None else seed) % self.windows

@@ -1,0 +1,53 @@
+"""The one error that bad input raises, and the checks that raise it."""
+
+import difflib
+import importlib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+from types import ModuleType
+from typing import Any
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the cure."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not among the valid ones, with the nearest of them."""
+    names = list(valid)
+    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.5)
+    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint} Valid: {', '.join(names) or 'none'}.")
+
+
+def check_names(kind: str, given: Iterable[str], valid: Iterable[str]) -> None:
+    names = list(valid)
+    for name in given:
+        if name not in names:
+            raise unknown(kind, name, names)
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float, high: float, *, above: bool = False) -> float:
+    """`value` as a float from `low` to `high`; with `above`, `low` itself is refused."""
+    real = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not low <= real <= high or (above and real == low):
+        span = f"above {low:,.10g} and at most {high:,.10g}" if above else f"from {low:,.10g} to {high:,.10g}"
+        raise InputError(f"{name} must be a number {span}, not {value!r}.")
+    return real
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import a module that one of the optional extras provides."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"This needs the '{extra}' extra ({error}). In the erm-gym checkout, run: pip install '.[{extra}]'"
+        ) from error

@@ -1,0 +1,1 @@
+"""The dynamics, compiled. Open to compiled agents, and outside the compatibility promise."""

@@ -1,0 +1,78 @@
+"""Turning an action into orders that fit the depots."""
+
+import numpy as np
+
+from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.layout import FREE, NOBODY, NOTHING, REPAIR, START, Record, World
+from erm_gym.kernels.travel import driven_m, place, send
+
+
+@inlined
+def within_bounds(world: World, action: np.ndarray) -> bool:
+    low, high = 0, 0
+    for index in range(len(action)):
+        low, high = min(low, action[index]), max(high, action[index])
+    return low >= 0 and high < len(world.depots)
+
+
+@inlined
+def scratch_size(responders: int, depots: int) -> int:
+    """The length of the int64 `scratch` array that `fit_orders` works in."""
+    return 2 * (responders + depots)
+
+
+@inlined
+def fit_orders(world: World, fleet: np.ndarray, action: np.ndarray, scratch: np.ndarray) -> int:
+    """Leave each responder's accepted depot at the front of `scratch`, and return how many moves were cancelled.
+
+    While a depot is overfull, the responder with the highest index among those moving into it keeps its old depot.
+    """
+    size, depots = len(fleet), len(world.depots)
+    accepted, previous_mover = scratch[:size], scratch[size : 2 * size]
+    room, last_mover = scratch[2 * size : 2 * size + depots], scratch[2 * size + depots :]
+    for depot in range(depots):
+        room[depot], last_mover[depot] = world.depots[depot].capacity, NOBODY
+    for index in range(size):
+        depot = accepted[index] = action[index]
+        room[depot] -= 1
+        if depot != fleet[index].depot:
+            previous_mover[index], last_mover[depot] = last_mover[depot], index
+    cancelled = 0
+    for index in range(size):  # a depot is visited once per claimant, which is at least its excess
+        depot = action[index]
+        while room[depot] < 0 and last_mover[depot] != NOBODY:
+            mover = last_mover[depot]
+            last_mover[depot] = previous_mover[mover]
+            room[depot] += 1
+            depot = accepted[mover] = fleet[mover].depot
+            room[depot] -= 1
+            cancelled += 1
+    return cancelled
+
+
+@kernel()
+def give_orders(
+    world: World, clock: Record, fleet: np.ndarray, action: np.ndarray, scratch: np.ndarray, strict: bool
+) -> int:
+    """Carry out an action and return the number of cancelled moves. If `strict`, any of them cancels all."""
+    instant = clock.event == START or world.rules[0].instant_moves
+    changes = 0
+    for index in range(len(fleet)):
+        changes += action[index] != fleet[index].depot
+    if changes == 0 and not instant:
+        return 0
+    cancelled = fit_orders(world, fleet, action, scratch)
+    if strict and cancelled:
+        return cancelled
+    just_freed = clock.responder if clock.event == FREE or clock.event == REPAIR else NOBODY
+    for index in range(len(fleet)):
+        responder, depot = fleet[index], scratch[index]
+        available = responder.pending == NOTHING
+        if available and depot != responder.depot and clock.event != START:
+            clock.moves += index != just_freed
+            clock.driven_m += driven_m(world, responder, clock.time)
+        if instant and available:
+            place(world, responder, depot, clock.time)
+        else:
+            send(world, responder, depot, clock.time)
+    return cancelled

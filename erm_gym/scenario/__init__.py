@@ -1,0 +1,1 @@
+"""Cities and scenarios: immutable data, and the files that hold them."""

@@ -1,0 +1,152 @@
+"""A city: cells, call rates, depots, hospitals and travel times."""
+
+import dataclasses
+import zoneinfo
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from erm_gym.errors import InputError, check_names, number, whole_number
+from erm_gym.kernels.layout import WEEK_HOURS
+from erm_gym.kernels.travel import close_table
+from erm_gym.scenario import limits, projection
+from erm_gym.scenario.frozen import Frozen, digest, finite_array, index_array, read_only
+from erm_gym.scenario.regions import cluster_cells
+
+MILE_M = 1609.344
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class City(Frozen):
+    """Immutable and self-validating. Lists are accepted wherever an array is stored."""
+
+    cell_xy: np.ndarray  # (cells, 2): centres, in metres east and north of `origin`
+    calls_per_hour: np.ndarray  # (cells,), or (168, cells) by hour of the week from Monday 00:00
+    depot_cell: np.ndarray  # (depots,)
+    depot_capacity: np.ndarray = 1  # type: ignore[assignment]  # (depots,) or one number for all; 0 closes a depot
+    depot_names: Sequence[str] = ()
+    hospital_cell: np.ndarray = ()  # type: ignore[assignment]
+    travel_s: np.ndarray | None = None  # (from, to), kept in whole seconds and closed; None for straight lines
+    cell_size_m: float = MILE_M
+    name: str = "city"
+    origin: tuple[float, float] = (0.0, 0.0)  # latitude, longitude
+    timezone: str = "UTC"
+    _stored_regions: Mapping[int, np.ndarray] = field(default_factory=dict)
+    _closed_digest: str = ""  # of a table known to be closed, which spares closing it again
+
+    def __post_init__(self) -> None:
+        self._check_cells()
+        self._check_depots()
+        self._check_place()
+        self._set("hospital_cell", index_array("hospital_cell", self.hospital_cell, self.cells))
+        if self.travel_s is not None:
+            self._close_table()
+        self._set(
+            "_stored_regions", {int(k): self._checked_regions(int(k), v) for k, v in self._stored_regions.items()}
+        )
+
+    def __repr__(self) -> str:
+        return f"City({self.name!r}, {self.cells} cells, {self.depots} depots)"
+
+    @property
+    def cells(self) -> int:
+        return len(self.cell_xy)
+
+    @property
+    def depots(self) -> int:
+        return len(self.depot_cell)
+
+    @cached_property
+    def mean_calls_per_hour(self) -> np.ndarray:
+        """(cells,): the rate over the whole week."""
+        return read_only(np.atleast_2d(self.calls_per_hour).mean(axis=0))
+
+    def regions(self, count: int) -> np.ndarray:
+        """(cells,): each cell's region among `count` k-means clusters, each of which has a depot."""
+        sites = len(np.unique(self.depot_cell))
+        if whole_number("regions", count, 1, limits.MAX_REGIONS) > sites:
+            raise InputError(f"{count} regions each need a depot, but only {sites} cells have one. Use fewer regions.")
+        if count not in self._regions:
+            self._regions[count] = cluster_cells(self.cell_xy, self.mean_calls_per_hour, self.depot_cell, count)
+        return read_only(self._regions[count])
+
+    def to_xy(self, latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
+        return projection.to_xy(self.origin, latitude, longitude)
+
+    def to_degrees(self, xy: ArrayLike) -> np.ndarray:
+        """Latitude and longitude, in the last axis."""
+        return projection.to_degrees(self.origin, xy)
+
+    def replace(self, **changes: Any) -> "City":
+        """A copy with some fields changed."""
+        check_names("city field", changes, (f.name for f in dataclasses.fields(self) if not f.name.startswith("_")))
+        moved = changes.keys() & {"cell_xy", "calls_per_hour", "depot_cell"}
+        city = dataclasses.replace(self, **changes, _stored_regions={} if moved else self._stored_regions)
+        if not moved:
+            city._set("_regions", self._regions)
+        return city
+
+    @cached_property
+    def _regions(self) -> dict[int, np.ndarray]:
+        return dict(self._stored_regions)
+
+    def _check_cells(self) -> None:
+        xy = finite_array("cell_xy", self.cell_xy)
+        if xy.ndim != 2 or xy.shape[1] != 2 or not 1 <= len(xy) <= limits.MAX_CELLS:
+            raise InputError(f"cell_xy must hold x and y for 1 to {limits.MAX_CELLS:,} cells, not shape {xy.shape}.")
+        rates = finite_array("calls_per_hour", self.calls_per_hour)
+        if rates.shape not in [(len(xy),), (WEEK_HOURS, len(xy))]:
+            raise InputError(f"calls_per_hour must have shape ({len(xy)},) or (168, {len(xy)}), not {rates.shape}.")
+        if (rates < 0).any() or not 0 < rates.sum(axis=-1).max() <= limits.MAX_CALLS_PER_HOUR:
+            raise InputError(
+                f"calls_per_hour must not be negative, and must add up to more than 0 and at most "
+                f"{limits.MAX_CALLS_PER_HOUR:,} an hour."
+            )
+        self._set("cell_xy", xy)
+        self._set("calls_per_hour", rates)
+        self._set("cell_size_m", number("cell_size_m", self.cell_size_m, 0, 100_000, above=True))
+
+    def _check_depots(self) -> None:
+        self._set("depot_cell", index_array("depot_cell", self.depot_cell, self.cells))
+        whole_number("The number of depots", self.depots, 1, limits.MAX_DEPOTS)
+        given = self.depot_capacity
+        capacity = index_array("capacity", [given] * self.depots if np.ndim(given) == 0 else given, 1_000_001)
+        names = tuple(map(str, self.depot_names)) or tuple(f"Depot {index}" for index in range(self.depots))
+        if len(capacity) != self.depots or len(names) != self.depots or len(set(names)) != self.depots:
+            raise InputError(f"Give each of the {self.depots} depots one capacity and a name of its own.")
+        self._set("depot_capacity", capacity)
+        self._set("depot_names", names)
+
+    def _check_place(self) -> None:
+        if np.shape(self.origin) != (2,):
+            raise InputError(f"origin must be (latitude, longitude), not {self.origin!r}.")
+        latitude, longitude = self.origin
+        self._set("origin", (number("latitude", latitude, -90, 90), number("longitude", longitude, -180, 180)))
+        self._set("name", str(self.name))
+        try:
+            zoneinfo.ZoneInfo(self.timezone)
+        except (KeyError, ValueError, TypeError, OSError):
+            raise InputError(f"Unknown time zone {self.timezone!r}. Use a name such as America/Chicago.") from None
+
+    def _close_table(self) -> None:
+        if self.cells > limits.MAX_TABLE_CELLS:
+            raise InputError(f"A travel table covers at most {limits.MAX_TABLE_CELLS:,} cells. Use larger cells.")
+        table = finite_array("travel_s", self.travel_s, np.float32)
+        if table.shape != (self.cells, self.cells) or table.min() < 0 or table.max() > limits.MAX_DURATION_S:
+            raise InputError(f"travel_s must be {self.cells} by {self.cells} seconds, from 0 to a week.")
+        if digest(table) != self._closed_digest:
+            table = np.rint(table)  # whole seconds add up exactly in float32
+            np.fill_diagonal(table, 0)
+            close_table(table)
+            self._set("_closed_digest", digest(table))
+        self._set("travel_s", read_only(table))
+
+    def _checked_regions(self, count: int, labels: np.ndarray) -> np.ndarray:
+        labels = index_array("regions", labels, count)
+        if len(labels) != self.cells or len(np.unique(labels[self.depot_cell])) != count:
+            raise InputError(f"The stored split into {count} regions must label every cell and give each a depot.")
+        return labels

@@ -1,0 +1,77 @@
+"""What `City` and `Scenario` share as immutable values."""
+
+import dataclasses
+import hashlib
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from erm_gym.errors import InputError
+
+
+class Frozen:
+    """A frozen dataclass that is equal by content, and whose cached values are never copied or pickled."""
+
+    def _set(self, name: str, value: Any) -> None:
+        object.__setattr__(self, name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        fields: Any = self
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(fields)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            self._set(name, read_only(value) if isinstance(value, np.ndarray) else value)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A digest of the whole content."""
+        return digest(self.__getstate__())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frozen) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+
+def digest(value: Any) -> str:
+    if isinstance(value, Frozen):
+        return value.fingerprint
+    if isinstance(value, np.ndarray):
+        return (
+            hashlib.sha256(np.ascontiguousarray(value).ravel().view(np.uint8).data).hexdigest()
+            + f"{value.dtype.str}{value.shape}"
+        )
+    if isinstance(value, Mapping):
+        value = sorted((key, digest(item)) for key, item in value.items())
+    return hashlib.sha256(repr(value).encode()).hexdigest()
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def finite_array(name: str, value: Any, dtype: type = np.float64) -> np.ndarray:
+    """A read-only copy of `value`, refused unless all of it is finite numbers."""
+    try:
+        array: np.ndarray = np.array(value, dtype=dtype, order="C")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} must hold finite numbers only.")
+    return read_only(array)
+
+
+def index_array(name: str, value: Any, below: int) -> np.ndarray:
+    """A read-only int64 copy of a list of whole numbers from 0 up to `below`."""
+    array = finite_array(name, value)
+    if array.ndim != 1 or (array != np.rint(array)).any() or (array < 0).any() or (array >= below).any():
+        raise InputError(f"{name} must be a list of whole numbers from 0 to {below - 1:,}.")
+    return read_only(array.astype(np.int64))

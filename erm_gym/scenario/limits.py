@@ -1,0 +1,11 @@
+"""Limits well above real use. Input beyond them is refused before any work is done."""
+
+MAX_CELLS = 20_000
+MAX_TABLE_CELLS = 8_000  # a travel table of 256 MB
+MAX_DEPOTS = 1_000
+MAX_RESPONDERS = 1_000
+MAX_REGIONS = 200
+MAX_DAYS = 3_660
+MAX_CALLS_PER_HOUR = 10_000
+MAX_DURATION_S = 7 * 86_400
+MAX_CITY_BYTES = 512 * 2**20  # unpacked

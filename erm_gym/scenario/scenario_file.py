@@ -1,0 +1,123 @@
+"""`scenario.toml`: the part of a scenario that people edit, beside its `city.npz`."""
+
+import dataclasses
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from erm_gym.errors import InputError, check_names, whole_number
+from erm_gym.scenario.city import City
+from erm_gym.scenario.city_file import read_city, write_city
+from erm_gym.scenario.duration import Duration
+from erm_gym.scenario.limits import MAX_RESPONDERS
+from erm_gym.scenario.scenario import Scenario
+from erm_gym.storage import check_format, write_atomically
+
+FORMAT = 1
+FILE_NAME = "scenario.toml"
+_MAX_BYTES = 2**20
+_SETTINGS = {
+    "responders": "The fleet, constant through the day.",
+    "days": "The length of an episode, from Monday 00:00.",
+    "regions": "Regions for observations, PettingZoo and reports.",
+    "speed_mps": "Straight-line speed in metres a second. Unused where the city has a travel table.",
+    "delay": "From dispatch until the wheels roll. A duration is seconds, or { mean_s, sd_s } for a lognormal.",
+    "scene": "Time on the scene.",
+    "transport_share": "The share of calls that end with a drive to the nearest hospital.",
+    "handover": "Time at the hospital.",
+    "failures": "Responders that go out of service together, once a day.",
+    "failure_hours": "How long they stay out.",
+    "instant_moves": "If true, moves take no time: a reference, not an operation.",
+}
+_SPIKE_EXAMPLE = """A recurring rise in demand looks like this:
+[[spikes]]
+name = "Friday evening"
+latitude = {0:.3f}
+longitude = {1:.3f}
+radius_m = 2500
+days = ["fri"]
+hours = [18, 23]
+size = [2, 5]"""
+
+
+def read_scenario(given: str | os.PathLike[str]) -> Scenario:
+    path = Path(given) / FILE_NAME if Path(given).is_dir() else Path(given)
+    settings = _read_toml(path)
+    check_format(path, settings.pop("format", None), FORMAT)
+    city = read_city(path.parent / str(settings.pop("city", "city.npz")))
+    try:
+        check_names("key", settings, [*_SETTINGS, "spikes", "depots", "city", "format"])
+        city, posting = _apply_depots(city, settings.pop("depots", {}))
+        return Scenario(city=city, posting=posting, **{"responders": len(posting) or None, **settings})
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def write_scenario(scenario: Scenario, folder: str | os.PathLike[str], notes: Mapping[str, str] | None = None) -> None:
+    """`notes` say, by setting, where its value came from."""
+    write_city(scenario.city, Path(folder) / "city.npz")
+    write_atomically(Path(folder) / FILE_NAME, _as_toml(scenario, notes or {}))
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        raise InputError(f"There is no scenario at {path}. Give the folder that erm build-city wrote.")
+    try:
+        if path.stat().st_size > _MAX_BYTES:
+            raise ValueError("it is larger than 1 MB")
+        content = path.read_bytes()
+        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is not a scenario in TOML and UTF-8: {error}. Mend it, or give its folder.") from None
+
+
+def _apply_depots(city: City, depots: Any) -> tuple[City, list[int]]:
+    if not isinstance(depots, dict) or not all(isinstance(entry, dict) for entry in depots.values()):
+        raise InputError('Under [depots], write each depot as "Name" = { capacity = 1, posted = 0 }.')
+    check_names("depot", depots, city.depot_names)
+    capacity, posting = city.depot_capacity.copy(), []
+    for index, name in enumerate(city.depot_names):
+        entry = {"capacity": capacity[index], "posted": 0} | depots.get(name, {})
+        check_names(f"key of depot {name!r}:", entry, ["capacity", "posted"])
+        capacity[index] = whole_number(f"The capacity of {name!r}", entry["capacity"], 0, 1_000_000)
+        posting += [index] * whole_number(f"The number posted at {name!r}", entry["posted"], 0, MAX_RESPONDERS)
+    return city if np.array_equal(capacity, city.depot_capacity) else city.replace(depot_capacity=capacity), posting
+
+
+def _as_toml(scenario: Scenario, notes: Mapping[str, str]) -> str:
+    import tomlkit
+
+    def inline(values: Mapping[str, Any]) -> Any:
+        table = tomlkit.inline_table()
+        table.update(values)
+        return table
+
+    def plain(value: Any) -> Any:
+        if not isinstance(value, Duration):
+            return value
+        fields: dict[str, Any] = {"sd_s": value.sd_s} if value.sd_s else {"kind": value.kind}
+        return value.mean_s if value.kind == "fixed" else inline({"mean_s": value.mean_s} | fields)
+
+    def entry(comment: str, values: Mapping[str, Any]) -> str:
+        return "".join(f"# {line}\n" for line in comment.splitlines()) + tomlkit.dumps(values)
+
+    city = scenario.city
+    parts = [entry("An erm-gym scenario. Edit it freely.", {"format": FORMAT, "city": "city.npz"})]
+    for name, meaning in _SETTINGS.items():
+        if name != "instant_moves" or scenario.instant_moves:
+            parts.append(entry(f"{meaning}\n{notes.get(name, '')}", {name: plain(getattr(scenario, name))}))
+    posted = np.bincount(np.array(scenario.posting or (), np.int64), minlength=city.depots)
+    depots = {
+        name: inline({"capacity": int(capacity)} | ({"posted": int(count)} if scenario.posting else {}))
+        for name, capacity, count in zip(city.depot_names, city.depot_capacity, posted, strict=True)
+    }
+    parts.append(
+        entry("Places at each depot; 0 closes it. `posted` is its number of responders today.", {"depots": depots})
+    )
+    spikes = [dataclasses.asdict(spike) for spike in scenario.spikes]
+    parts.append(entry("", {"spikes": spikes}) if spikes else entry(_SPIKE_EXAMPLE.format(*city.origin), {}))
+    return "\n".join(parts)

@@ -1,0 +1,72 @@
+"""A recurring rise in demand (paper 5, non-stationary rates)."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from erm_gym.errors import InputError, check_names, number, whole_number
+from erm_gym.kernels.layout import WEEK_HOURS
+
+DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spike:
+    """On each of `days`, the rates of the cells within `radius_m` are multiplied by a uniform draw from `size`."""
+
+    latitude: float
+    longitude: float
+    radius_m: float
+    days: tuple[str, ...]
+    hours: tuple[int, int]  # from and until; an earlier `until` lies in the next day
+    size: tuple[float, float] = (2.0, 5.0)
+    name: str = "spike"
+
+    def __post_init__(self) -> None:
+        for name in ("hours", "size"):
+            if not isinstance(getattr(self, name), list | tuple) or len(getattr(self, name)) != 2:
+                raise InputError(f"A spike's {name} must be two numbers, not {getattr(self, name)!r}.")
+        if not isinstance(self.days, list | tuple) or not self.days:
+            raise InputError(f"A spike's days must be a list such as ['mon', 'fri'], not {self.days!r}.")
+        check_names("day", self.days, DAYS)
+        begin = whole_number("A spike's first hour", self.hours[0], 0, 23)
+        until = whole_number("A spike's last hour", self.hours[1], 0, 24)
+        if begin == until:
+            raise InputError("A spike's hours must differ. For a whole day use [0, 24].")
+        low = number("A spike's least size", self.size[0], 1, 100)
+        checked = {
+            "latitude": number("latitude", self.latitude, -90, 90),
+            "longitude": number("longitude", self.longitude, -180, 180),
+            "radius_m": number("radius_m", self.radius_m, 0, 1e6, above=True),
+            "days": tuple(self.days),
+            "hours": (begin, until),
+            "size": (low, number("A spike's greatest size", self.size[1], low, 100)),
+            "name": str(self.name),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+def as_spike(value: Any) -> Spike:
+    """A `Spike` from itself or from a mapping of its fields."""
+    if isinstance(value, Spike):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(f"A spike must be a Spike or a table of its fields, not {value!r}.")
+    fields = dataclasses.fields(Spike)
+    check_names("spike key", value, (field.name for field in fields))
+    if missing := [field.name for field in fields if field.default is dataclasses.MISSING and field.name not in value]:
+        raise InputError(f"A spike lacks {', '.join(missing)}.")
+    return Spike(**value)
+
+
+def ages(spike: Spike) -> np.ndarray:
+    """(168,): hours since the spike began, or -1 when it is off."""
+    age = np.full(WEEK_HOURS, -1)
+    since = np.arange((spike.hours[1] - spike.hours[0]) % 24 or 24)
+    for day in spike.days:
+        age[(24 * DAYS.index(day) + spike.hours[0] + since) % WEEK_HOURS] = since
+    return age

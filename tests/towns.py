@@ -1,0 +1,96 @@
+"""Small scenarios for tests, and ways to play them."""
+
+import numpy as np
+from hypothesis import strategies as st
+
+from erm_gym import City, Duration, ErmEnv, Scenario, Spike
+from erm_gym.cities import BUNDLED
+
+IDS = list(BUNDLED)
+DAILY_SPIKE = Spike(latitude=0, longitude=0, radius_m=2500, days=("mon", "tue", "sun"), hours=(22, 3))
+
+
+def town(seed=0, side=5, depots=6, calls_per_hour=3.0, capacity=1, table=False, hourly=False, **settings):
+    random = np.random.default_rng(seed)
+    xy = np.array([(x, y) for x in range(side) for y in range(side)]) * 1600.0
+    rates = random.gamma(1.0, size=(168, len(xy)) if hourly else len(xy))
+    straight_s = np.linalg.norm(xy[:, None] - xy, axis=2) / 13
+    city = City(
+        cell_xy=xy,
+        calls_per_hour=rates * calls_per_hour / rates.sum(axis=-1).mean(),
+        depot_cell=random.choice(len(xy), depots, replace=False),
+        depot_capacity=capacity,
+        hospital_cell=random.choice(len(xy), 2),
+        travel_s=straight_s * random.uniform(0.7, 2.0, straight_s.shape) if table else None,
+        cell_size_m=1600,
+    )
+    return Scenario(city=city, **{"responders": 4, "days": 2, "regions": 1} | settings)
+
+
+@st.composite
+def towns(draw):
+    """Every feature in every mixture, from idle to overloaded."""
+    responders = draw(st.integers(1, 6))
+    varied = draw(st.booleans())
+    return town(
+        seed=draw(st.integers(0, 1000)),
+        responders=responders,
+        calls_per_hour=draw(st.sampled_from([0.5, 3.0, 12.0])),
+        capacity=draw(st.integers(1, 2)),
+        table=draw(st.booleans()),
+        hourly=draw(st.booleans()),
+        delay=draw(st.sampled_from([0, 90, Duration(200, 150)])),
+        scene=Duration(1200, 800) if varied else 1200,
+        handover=Duration(900, kind="exponential") if varied else 600,
+        transport_share=draw(st.sampled_from([0, 0.5])),
+        spikes=draw(st.sampled_from([(), (DAILY_SPIKE,)])),
+        failures=draw(st.integers(0, responders)),
+        failure_hours=draw(st.sampled_from([0.2, 8, 30])),
+    )
+
+
+def restless(scenario, seed=0):
+    """A policy that gives about half the fleet a random depot at every epoch."""
+    random = np.random.default_rng(seed)
+
+    def act(observation):
+        wanted = random.integers(scenario.city.depots, size=scenario.responders)
+        return np.where(random.random(scenario.responders) < 0.5, wanted, observation["depot"])
+
+    return act
+
+
+def stay(observation):
+    return observation["depot"]
+
+
+def play(env, policy=stay, observation=None, steps=10**9):
+    """Yields (action, observation, reward, info) until the end."""
+    observation = observation or env.model.observation()
+    for _ in range(steps):
+        action = policy(observation)
+        observation, reward, terminated, truncated, info = env.step(action)
+        assert not terminated
+        yield action, observation, reward, info
+        if truncated:
+            return
+
+
+def started(scenario, seed=0, steps=0, policy=stay, **options):
+    env = ErmEnv(scenario, **options)
+    env.reset(seed=seed)
+    list(play(env, policy, steps=steps))
+    return env
+
+
+def finished(env, policy=stay):
+    """The call log at the end."""
+    if env.model.state.event.name != "END":
+        list(play(env, policy))
+    return env.call_log()
+
+
+def assert_same_observation(ours, theirs, tolerance=0.0):
+    assert ours.keys() == theirs.keys()
+    for key in ours:
+        np.testing.assert_allclose(ours[key], theirs[key], rtol=0, atol=tolerance, err_msg=key)
