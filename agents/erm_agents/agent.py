@@ -1,0 +1,41 @@
+"""What an agent is, and the base of the built-in ones."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from erm_gym import Model, Scenario
+
+Observation = dict[str, Any]
+
+
+class Agent(Protocol):
+    """Anything with `act`. It may also have `reset(model, seed)`, which is called once per episode."""
+
+    def act(self, observation: Observation, model: Model) -> np.ndarray: ...
+
+
+class BuiltIn:
+    """Resets itself with seed 0 when it is asked to act on a scenario that it was not reset for."""
+
+    _scenario: Scenario | None = None
+
+    def reset(self, model: Model, seed: int = 0) -> None:
+        self.prepare(model, seed)
+        self._scenario = model.scenario
+
+    def act(self, observation: Observation, model: Model) -> np.ndarray:
+        if model.scenario is not self._scenario:
+            self.reset(model)
+        return self.decide(observation, model)
+
+    def prepare(self, model: Model, seed: int) -> None:
+        raise NotImplementedError
+
+    def decide(self, observation: Observation, model: Model) -> np.ndarray:
+        raise NotImplementedError
+
+
+def busy_share(scenario: Scenario, calls_per_hour: float, responders: int) -> float:
+    """Roughly how often each of `responders` is on a job, kept short of always."""
+    return min(0.8, calls_per_hour * scenario.mean_job_s / 3600 / max(1, responders))

@@ -1,0 +1,1 @@
+"""The paper's high-level planner: how many responders each region gets."""

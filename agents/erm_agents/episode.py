@@ -1,0 +1,54 @@
+"""One episode's loop. It does the measuring; agents never report their own scores."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from erm_agents.agent import Agent, Observation
+from erm_gym import ErmEnv
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    calls: np.ndarray  # `env.call_log()`
+    moves: int
+    rejected_moves: int
+    driven_m: float
+    busy_s: float
+    decisions: int  # calls of `act` after the first, which may compile or load code
+    decision_cpu_s: float  # their total
+
+
+def run_episode(
+    env: ErmEnv,
+    agent: Agent,
+    seed: int,
+    *,
+    options: dict[str, Any] | None = None,
+    on_epoch: Callable[[Observation, dict[str, Any]], None] | None = None,
+) -> Episode:
+    """Run `agent` from `env.reset(seed=seed, options=options)` to the end, calling `on_epoch` at every epoch."""
+    observation, info = env.reset(seed=seed, options=options)
+    model = env.model
+    if hasattr(agent, "reset"):
+        # Not the episode's seed, with which an agent's own simulation would replay the very calls that are to come.
+        agent.reset(model, int(np.random.SeedSequence(seed).generate_state(1)[0] >> 1))
+    decisions, cpu_s, rejected = 0, 0.0, 0
+    while True:
+        if on_epoch:
+            on_epoch(observation, info)
+        if info["event"] == "end":
+            break
+        began = time.process_time()
+        action = agent.act(observation, model)
+        if info["event"] != "start":
+            decisions, cpu_s = decisions + 1, cpu_s + time.process_time() - began
+        observation, _, _, _, info = env.step(action)
+        rejected += info["rejected_moves"]
+    totals = env.totals()
+    return Episode(
+        env.call_log(), int(totals["moves"]), rejected, totals["driven_m"], totals["busy_s"], decisions, cpu_s
+    )

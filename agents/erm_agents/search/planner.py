@@ -1,0 +1,128 @@
+"""What all tree-search agents share: their settings, and Algorithm 3's average over sampled chains."""
+
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from erm_agents.agent import BuiltIn, Observation
+from erm_agents.allocation.high_level import HighLevelPlanner
+from erm_agents.baselines.static import busiest_cells
+from erm_agents.search.tree import Problem, Settings, search_chains
+from erm_gym import Chains, Event, Model
+from erm_gym.errors import InputError, number, whole_number
+from erm_gym.kernels.layout import RESPONDER, Present
+
+_MAX_TREE_BYTES = 2**30
+_TIE_S = 1e-6
+
+
+@dataclass(frozen=True)
+class Situation:
+    """One decision's view of the present."""
+
+    model: Model
+    present: Present
+    in_service: np.ndarray  # bool (responders,)
+    chains: Chains
+    deadline: float | None  # on `time.perf_counter`
+
+
+@dataclass(kw_only=True, eq=False)
+class TreeSearch(BuiltIn):
+    """The defaults are the paper's Table 2. It plans at every epoch but `free`, starting from `static`'s placement."""
+
+    regions: int | None = None  # the scenario's
+    iterations: int = 1000  # per tree
+    chains: int = 50
+    candidates: int = 12  # actions at each node, "stay" included
+    horizon_s: float = 5400.0
+    discount: float = 0.99995  # per second
+    exploration: float = 1.44
+    time_budget_s: float | None = None  # of wall time per decision, after which no further chain is searched
+    threads: int = 1
+
+    def __post_init__(self) -> None:
+        whole_number("iterations", self.iterations, 1, 1_000_000)
+        whole_number("chains", self.chains, 1, 100_000)
+        whole_number("candidates", self.candidates, 1, 10_000)
+        whole_number("threads", self.threads, 1, 256)
+        number("horizon_s", self.horizon_s, 0, 86_400, above=True)
+        if self.time_budget_s is not None:
+            number("time_budget_s", self.time_budget_s, 0, 86_400, above=True)
+        log_discount = math.log(number("discount", self.discount, 0, 1, above=True))
+        self._settings = Settings(int(self.iterations), number("exploration", self.exploration, 0, 1e6), log_discount)
+        self._actions = min(self.candidates, self.iterations)  # so that every root action has a score in every tree
+        self._high_level = HighLevelPlanner(self.regions)
+
+    def prepare(self, model: Model, seed: int) -> None:
+        if self.iterations * (model.scenario.responders * RESPONDER.itemsize + 32 * self._actions) > _MAX_TREE_BYTES:
+            raise InputError("A tree of that many iterations and candidates could exceed 1 GB. Use fewer of them.")
+        self._seeds = np.random.default_rng(seed)
+        self._first_placement = busiest_cells(model.scenario, self._high_level)
+
+    def decide(self, observation: Observation, model: Model) -> np.ndarray:
+        if observation["event"] == Event.FREE:
+            return observation["depot"].copy()
+        deadline = None if self.time_budget_s is None else time.perf_counter() + self.time_budget_s
+        present = model.present
+        if observation["event"] == Event.START:
+            present.fleet["depot"] = self._first_placement
+        chains = model.sample_calls(self.horizon_s, self.chains, int(self._seeds.integers(2**63)))
+        situation = Situation(model, present, ~model.state.failed, chains, deadline)
+        action = present.fleet["depot"].copy()
+        self.plan(situation, action)
+        self._seat_failed(situation, action)
+        return action
+
+    def plan(self, situation: Situation, action: np.ndarray) -> None:
+        """Change `action` for the responders in service, as if the others held no place."""
+        raise NotImplementedError
+
+    def score(self, situation: Situation, problems: list[Problem]) -> list[np.ndarray]:
+        """Each problem's mean cost for each of its candidates. The result does not depend on the threads."""
+        world, chains = situation.model.scenario.world, situation.chains
+
+        def run(task: tuple[Problem, int, int]) -> np.ndarray:
+            problem, first, last = task
+            arguments = (situation.present, chains.calls, chains.starts, chains.key, first, last)
+            return search_chains(world, problem, self._settings, *arguments)[0]
+
+        per_task = 1 if situation.deadline else math.ceil(len(chains) / self.threads)
+        scores: list[list[np.ndarray]] = [[] for _ in problems]
+        with ThreadPoolExecutor(self.threads) as pool:
+            for begin in range(0, len(chains), per_task * self.threads):
+                firsts = range(begin, min(begin + per_task * self.threads, len(chains)), per_task)
+                tasks = [
+                    (problem, first, min(first + per_task, len(chains))) for problem in problems for first in firsts
+                ]
+                for index, rows in enumerate(pool.map(run, tasks) if self.threads > 1 else map(run, tasks)):
+                    scores[index // len(firsts)].append(rows)
+                if situation.deadline and time.perf_counter() > situation.deadline:
+                    break
+        return [np.vstack(rows).mean(axis=0) for rows in scores]
+
+    def _seat_failed(self, situation: Situation, action: np.ndarray) -> None:
+        """A failed responder whose place was taken gets the nearest free one, in its own region if there is one."""
+        scenario = situation.model.scenario
+        city, room = scenario.city, room_left(situation, action)
+        depot_region = self._high_level.cell_region(scenario)[city.depot_cell]
+        for responder in sorted(np.flatnonzero(~situation.in_service), key=lambda index: room[action[index]] == 0):
+            own = action[responder]
+            if room[own] == 0:
+                seconds = scenario.depot_travel_s[city.depot_cell[own]]
+                action[responder] = np.lexsort((seconds, depot_region != depot_region[own], room == 0))[0]
+            room[action[responder]] -= 1
+
+
+def room_left(situation: Situation, action: np.ndarray) -> np.ndarray:
+    """(depots,): the places that no responder in service holds."""
+    city = situation.model.scenario.city
+    return city.depot_capacity - np.bincount(action[situation.in_service], minlength=city.depots)
+
+
+def cheapest(scores: np.ndarray) -> int:
+    """The best candidate; among equals the earliest, which puts "stay" first."""
+    return int(np.argmax(scores <= scores.min() + _TIE_S))

@@ -1,0 +1,133 @@
+"""The paper's planners against brute force and theory."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import erm_agents
+from erm_agents.allocation.high_level import share_out
+from erm_agents.allocation.queueing import erlang_c_wait
+from erm_agents.search.candidates import Candidates
+from erm_agents.search.tree import Problem, Settings, search_chains
+from erm_gym import ErmEnv, coverage
+from reference import Reference
+from towns import play, started, town
+
+
+def brute_force(scenario, calls, actions, discount):
+    """For each first action, the least discounted cost over every sequence of later ones, in the plain simulator."""
+
+    def cost(sequence):
+        plain = Reference(scenario, calls.tolist(), [])
+        plain.event, orders = "call", list(sequence)
+        while plain.event != "end":
+            if plain.event == "call" and orders and (order := orders.pop(0)):
+                plain.order(actions[order].tolist())
+            plain.advance()
+        return sum(discount**time * response_s for time, _, _, response_s in plain.log)
+
+    later = list(itertools.product(range(len(actions)), repeat=max(0, len(calls) - 1)))
+    return [min(cost((first, *rest)) for rest in later) for first in range(len(actions))]
+
+
+@pytest.mark.parametrize(("seed", "table", "responders"), [(0, False, 1), (1, True, 1), (2, False, 2), (3, True, 2)])
+def test_mcts_picks_the_action_that_brute_force_does(seed, table, responders):
+    scenario = town(seed, depots=3, responders=responders, table=table, calls_per_hour=1.2, days=0.1, scene=300)
+    model, stay = started(scenario).model, tuple(scenario.placement)
+    actions = np.array([stay, *(other for other in itertools.permutations(range(3), responders) if other != stay)][:4])
+    chains = model.sample_calls(5400, 12, seed=seed)
+    problem = Problem(model.present.fleet, actions, responders == 1, np.ones(25, bool))
+    settings = Settings(100_000, 1.44, math.log(0.99995))
+    scores, _ = search_chains(scenario.world, problem, settings, model.present, chains.calls, chains.starts, 0, 0, 12)
+    expected = np.array([brute_force(scenario, chain, actions, 0.99995) for chain in chains])
+    assert max(map(len, chains)) >= 3
+    np.testing.assert_allclose(scores, expected, atol=1e-6)
+    assert scores.mean(axis=0).argmin() == expected.mean(axis=0).argmin()
+
+
+def test_a_tree_too_large_to_enumerate_runs_all_its_iterations_and_improves_with_more():
+    scenario = town(calls_per_hour=8)
+    model = started(scenario).model
+    actions = Candidates(scenario, np.ones(25, bool), 12).including(scenario.placement, model.forecast())
+    problem, chains = (
+        Problem(model.present.fleet, actions, True, np.ones(25, bool)),
+        model.sample_calls(5400, 5, seed=0),
+    )
+    arguments = (model.present, chains.calls, chains.starts, 0, 0, 5)
+    (few, _), (many, count) = (
+        search_chains(scenario.world, problem, Settings(n, 1.44, 0.0), *arguments) for n in (12, 1000)
+    )
+    assert count == 5000 and (many <= few).all() and many.mean() < 0.95 * few.mean()
+
+
+def test_candidates_are_stay_and_then_the_best_sets():
+    scenario = town(3, depots=7, responders=3, calls_per_hour=1e-6)
+    rates = scenario.city.calls_per_hour
+    ranked = sorted(
+        itertools.combinations(range(7), 3), key=lambda s: coverage.expected_travel(scenario.depot_travel_s, rates, s)
+    )
+    candidates = Candidates(scenario, np.ones(25, bool), 6).including(np.array(ranked[-1]), rates)
+    assert list(map(tuple, candidates)) == [ranked[-1], *ranked[:5]]
+
+
+def test_erlang_c_matches_the_textbook_and_stays_finite():
+    assert erlang_c_wait(1, 1.5, 1200) == pytest.approx(1200)  # M/M/1 at half load
+    assert erlang_c_wait(2, 3, 1200) == pytest.approx(400)  # M/M/2: a third wait, for a whole service time
+    assert erlang_c_wait(1, 3, 1200) == math.inf
+    assert 0 < erlang_c_wait(900, 2600, 1200) < 10
+
+
+@given(st.lists(st.tuples(st.floats(0.01, 8), st.integers(1, 5)), min_size=1, max_size=4), st.integers(0, 20))
+def test_algorithm_2_places_everyone_and_finds_the_least_waiting(regions, responders):
+    rates, places = map(np.array, zip(*regions, strict=True))
+    responders = min(responders, places.sum())
+
+    def waiting(counts):
+        return sum(rate * erlang_c_wait(count, rate, 1200) for count, rate in zip(counts, rates, strict=True))
+
+    counts = share_out(responders, rates, places, 1200, lambda _, count, rate: erlang_c_wait(count, rate, 1200))
+    assert counts.sum() == responders and (counts <= places).all()
+    options = (option for option in itertools.product(*map(range, places + 1)) if sum(option) == responders)
+    assert waiting(counts) == pytest.approx(min(map(waiting, options)))
+
+
+def test_algorithm_2s_stability_test_is_strict():
+    assert share_out(2, np.array([3.0, 1.0]), np.array([5, 5]), 1200, None).tolist() == [2, 0]
+
+
+def decisions(scenario, name, steps=40, **options):
+    env, agent = started(scenario, strict=True), erm_agents.make(name, **options)
+    agent.reset(env.model, 1)
+    for action, observation, _, info in play(env, lambda seen: agent.act(seen, env.model), steps=steps):
+        yield action, observation, info, env.model
+
+
+def test_decisions_do_not_depend_on_threads_or_on_an_ample_budget():
+    scenario = town(depots=9, regions=2)
+    runs = [
+        [action.tolist() for action, *_ in decisions(scenario, "hierarchical", chains=7, **options)]
+        for options in ({}, {"threads": 3}, {"threads": 2, "time_budget_s": 1000})
+    ]
+    assert runs[0] == runs[1] == runs[2] and len({tuple(action) for action in runs[0]}) > 3
+
+
+def test_a_spent_budget_leaves_the_first_chain():
+    spent, one = (list(decisions(town(), "hierarchical", **o)) for o in ({"time_budget_s": 1e-9}, {"chains": 1}))
+    assert [step[0].tolist() for step in spent] == [step[0].tolist() for step in one]
+
+
+def test_low_level_keeps_its_counts_and_hierarchical_follows_the_high_level_planner():
+    scenario = ErmEnv("ERM-NashvilleFailures-v0").scenario
+    region, planner, options = scenario.depot_region, erm_agents.HighLevelPlanner(), {"chains": 2, "steps": 250}
+    assert len({tuple(np.bincount(region[action])) for action, *_ in decisions(scenario, "low-level", **options)}) == 1
+    wanted, failed, seen = None, None, set()
+    for action, _, info, model in decisions(scenario, "hierarchical", **options):
+        if wanted is not None:
+            assert np.bincount(region[action[~failed]], minlength=5).tolist() == wanted.tolist()
+            seen.add((failed.sum(), *wanted))
+        wanted, failed = None if info["event"] == "free" else planner(model), model.state.failed
+    assert len({counts for counts in seen if counts[0] == 0}) > 1 and any(counts[0] == 3 for counts in seen)
