@@ -1,0 +1,5 @@
+"""Scoring agents on identical calls."""
+
+from erm_benchmarks.evaluation import evaluate
+
+__all__ = ["evaluate"]

@@ -1,0 +1,32 @@
+"""The `erm` command. Each subcommand has a module, which imports heavy libraries only when it runs."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+
+import typer
+from rich.console import Console
+
+from erm_benchmarks.scoring.table import say
+from erm_gym import InputError, __version__
+
+COMMANDS = ("benchmark", "build-city", "speed")
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app.callback(invoke_without_command=True)(_erm)
+    for name in COMMANDS:
+        app.command(name)(importlib.import_module(f"{__name__}.{name.replace('-', '_')}").command)
+    try:
+        app(arguments, prog_name="erm")
+    except (InputError, OSError) as error:
+        say(Console(stderr=True), f"Error: {error}", "red")
+        sys.exit(2)
+
+
+def _erm(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    """Ambulance repositioning: build a city, score agents on it, and ask them for advice."""
+    if version:
+        typer.echo(__version__)
+        raise typer.Exit

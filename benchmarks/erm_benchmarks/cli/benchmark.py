@@ -1,0 +1,62 @@
+"""`erm benchmark`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+from erm_benchmarks import evaluation
+from erm_benchmarks.cli.options import Out, Timeout, Workers
+from erm_benchmarks.runs.runner import DEFAULT_TIMEOUT_S
+from erm_benchmarks.scoring.table import print_leaderboard, say
+
+_ENV_HELP = "An env id or a scenario's path, with options: ERM-Nashville-v0,responders=28. May be repeated."
+_AGENT_HELP = (
+    "A name, module:Class or file.py:Class, with options: hierarchical,regions=7. May be repeated. "
+    f"Default: {', '.join(evaluation.DEFAULT_AGENTS)}."
+)
+
+
+def command(
+    env: Annotated[list[str] | None, typer.Option(metavar="ID", help=_ENV_HELP)] = None,
+    agent: Annotated[list[str] | None, typer.Option(metavar="SPEC", help=_AGENT_HELP)] = None,
+    baseline: Annotated[str | None, typer.Option(metavar="SPEC", help="A second agent to compare with.")] = None,
+    episodes: Annotated[int | None, typer.Option(metavar="N", help="Default: 5, or all windows of --calls.")] = None,
+    days: Annotated[float | None, typer.Option(metavar="D", help="Per episode. Default: the scenario's.")] = None,
+    seed: Annotated[int, typer.Option(metavar="S", help="Chooses the set of episodes.")] = 0,
+    calls: Annotated[Path | None, typer.Option(metavar="FILE", help="Replay these recorded calls.")] = None,
+    threshold_s: Annotated[
+        float, typer.Option(metavar="SECONDS", help="For the share of calls reached in time.")
+    ] = evaluation.DEFAULT_THRESHOLD_S,
+    export_calls: Annotated[bool, typer.Option("--export-calls", help="Also write every call to calls.csv.")] = False,
+    out: Out = Path("erm-results"),
+    workers: Workers = None,
+    timeout: Timeout = DEFAULT_TIMEOUT_S,
+) -> None:
+    """Score agents on identical calls, against best-static."""
+    leaderboard = evaluation.evaluate(
+        env or evaluation.DEFAULT_ENV,
+        agent or evaluation.DEFAULT_AGENTS,
+        baseline=baseline,
+        episodes=episodes,
+        days=days,
+        seed=seed,
+        calls=calls,
+        threshold_s=threshold_s,
+        export_calls=export_calls,
+        out=out,
+        workers=workers,
+        timeout_s=timeout,
+        progress=True,
+    )
+    announce(leaderboard, out)
+
+
+def announce(leaderboard: dict[str, Any], out: Path) -> None:
+    """Print the table, and exit with status 1 if an agent failed."""
+    console = Console()
+    print_leaderboard(console, leaderboard)
+    say(console, f"Wrote {out / 'leaderboard.json'}.")
+    if any(row["status"] != "ok" for row in leaderboard["rows"]):
+        raise typer.Exit(1)

@@ -1,0 +1,10 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results. Episodes that it holds are reused.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. Default: all cores.")]
+Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="An episode that runs longer fails its agent.")]

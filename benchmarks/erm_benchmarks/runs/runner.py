@@ -1,0 +1,95 @@
+"""Running all the episodes that a folder does not hold yet."""
+
+import contextlib
+import queue
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from erm_benchmarks.progress import progress_bar
+from erm_benchmarks.runs.agents import AgentSpec
+from erm_benchmarks.runs.local import Submit, all_cores, local_workers, outcome_of
+from erm_benchmarks.runs.specs import EnvSpec
+from erm_benchmarks.runs.store import Store
+from erm_benchmarks.runs.tasks import MAX_EPISODES, MAX_SEED, Failure, Result, Task
+from erm_gym.errors import number, whole_number
+
+DEFAULT_TIMEOUT_S = 1800.0
+
+
+@dataclass(eq=False)
+class Entry:
+    """One agent on one env: a row of the leaderboard. `run_entries` fills in its results or its failure."""
+
+    env: EnvSpec
+    agent: AgentSpec
+    episodes: int
+    seed: int = 0
+    results: list[Result] = field(default_factory=list)
+    failure: str | None = None
+
+    def __post_init__(self) -> None:
+        whole_number("episodes", self.episodes, 1, MAX_EPISODES)
+        whole_number("seed", self.seed, 0, MAX_SEED)
+
+    @cached_property
+    def tasks(self) -> list[Task]:
+        return [Task(self.env, self.agent, self.seed, index) for index in range(self.episodes)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Machines:
+    """Where and how episodes run."""
+
+    workers: int | None = None  # all cores
+    timeout_s: float = DEFAULT_TIMEOUT_S  # per episode
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        number("timeout", self.timeout_s, 0, 1e8, above=True)
+        if self.workers is not None:
+            whole_number("workers", self.workers, 1, 1024)
+
+    @contextlib.contextmanager
+    def start(self, tasks: int) -> Iterator[Submit]:
+        with local_workers(min(self.workers or all_cores(), tasks), self.timeout_s) as submit:
+            yield submit
+
+
+def run_entries(entries: Sequence[Entry], store: Store, machines: Machines) -> None:
+    """Each result is saved as it comes in. An entry's first failure cancels the rest of its episodes."""
+    store.check_writable()
+    tasks = {task.key: task for entry in entries for task in entry.tasks}
+    outcomes: dict[str, Result | Failure] = {key: found for key, task in tasks.items() if (found := store.find(task))}
+    missing = sorted((task for key, task in tasks.items() if key not in outcomes), key=lambda task: task.index)
+    if missing:
+        with (
+            machines.start(len(missing)) as submit,
+            progress_bar("Episodes", len(tasks), len(outcomes), machines.progress) as tick,
+        ):
+            for task, outcome in _as_they_end({submit(task): task for task in missing}, machines.timeout_s):
+                outcomes[task.key] = outcome
+                if isinstance(outcome, Result):
+                    store.save(task, outcome)
+                tick()
+    for entry in entries:
+        own = [outcomes[task.key] for task in entry.tasks]
+        entry.failure = next((outcome.reason for outcome in own if isinstance(outcome, Failure)), None)
+        entry.results = [] if entry.failure else [outcome for outcome in own if isinstance(outcome, Result)]
+
+
+def _as_they_end(running: dict[Future, Task], timeout_s: float) -> Iterator[tuple[Task, Result | Failure]]:
+    ended: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    for future in running:
+        future.add_done_callback(ended.put)
+    while running:
+        future = ended.get()
+        if (task := running.pop(future, None)) is None:
+            continue
+        outcome = outcome_of(future, timeout_s)
+        yield task, outcome
+        if isinstance(outcome, Failure):
+            for other, sibling in list(running.items()):
+                if sibling.agent is task.agent and sibling.env is task.env and other.cancel():
+                    yield running.pop(other), outcome

@@ -1,0 +1,48 @@
+"""`NAME,option=value,…` as `--env` and `--agent` take it."""
+
+import json
+import os
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from erm_gym import InputError, Scenario, load_scenario
+from erm_gym.envs.replay import Replay
+
+
+def parse_spec(text: str) -> tuple[str, dict[str, Any]]:
+    """The name and the options, each read as JSON or else as text."""
+    if os.path.exists(text):
+        return text, {}
+    name, *pieces = re.split(r",\s*(?=[A-Za-z_]\w*=)", text)
+    if "," in name and not os.path.exists(name.rpartition(":")[0] or name):
+        raise InputError(f"Cannot read {text!r}. Write options after the name, as in hierarchical,regions=7.")
+    options: dict[str, Any] = {}
+    while pieces:
+        key, _, value = pieces.pop(0).partition("=")
+        while pieces and value.count('"') % 2:  # the comma lay inside quotes
+            value += "," + pieces.pop(0)
+        if key in options:
+            raise InputError(f"{text!r} gives the option {key} twice. Keep one.")
+        try:
+            options[key] = json.loads(value)
+        except ValueError:
+            options[key] = {"True": True, "False": False, "None": None}.get(value, value)
+    return name, options
+
+
+@dataclass(frozen=True, eq=False)
+class EnvSpec:
+    label: str
+    scenario: Scenario
+    replay: Replay | None = None
+    strict: bool = False
+
+
+def env_spec(source: str | os.PathLike[str] | Scenario, days: float | None = None, calls: Any = None) -> EnvSpec:
+    """`days` and `calls` apply unless the spec gives its own."""
+    name, options = (source, {}) if isinstance(source, Scenario) else parse_spec(os.fspath(source))
+    calls, strict = options.pop("calls", calls), options.pop("strict", False)
+    scenario = load_scenario(name, **({} if days is None else {"days": days}) | options)
+    label = scenario.city.name if isinstance(source, Scenario) else os.fspath(source)
+    return EnvSpec(label, scenario, None if calls is None else Replay.of(calls, scenario), bool(strict))

@@ -1,0 +1,88 @@
+"""One episode of one agent: the unit that workers run and the store keeps."""
+
+import contextlib
+import functools
+import hashlib
+import sys
+import traceback
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from erm_agents import Episode, run_episode
+from erm_benchmarks.runs.agents import AgentSpec
+from erm_benchmarks.runs.playback import KEYFRAME, Recorder
+from erm_benchmarks.runs.reads import Reads
+from erm_benchmarks.runs.specs import EnvSpec
+from erm_gym import ErmEnv, InputError, Scenario
+from erm_gym.scenario.frozen import digest
+
+FIRST_SEED = 1_000_000_000
+MAX_EPISODES = 10_000
+MAX_SEED = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    env: EnvSpec
+    agent: AgentSpec
+    seed: int  # the run's
+    index: int
+
+    @property
+    def episode_seed(self) -> int:
+        return FIRST_SEED + self.seed * MAX_EPISODES + self.index
+
+    @cached_property
+    def key(self) -> str:
+        """Of the contents of all that the result is known to depend on before it runs."""
+        replay = self.env.replay
+        recorded = None if replay is None else (digest(replay.calls), replay.zero_s(self.index))
+        parts = (self.env.scenario.fingerprint, recorded, self.env.strict, self.agent.digest, self.episode_seed)
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    episode: Episode
+    keyframes: np.ndarray  # KEYFRAME; empty after a run's first episode
+    reads: dict[str, str]  # digests of the files that a user's agent imported or opened
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str
+
+
+def run_task(task: Task) -> Result | Failure:
+    """Whatever the agent raises becomes a `Failure`. What it prints goes to standard error."""
+    source = task.agent.source
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            if source:
+                _reads().switch_to(task.agent.digest + str(source))
+            env = ErmEnv(_warm(task.env.scenario), calls=task.env.replay, strict=task.env.strict)
+            recorder = Recorder(env) if task.index == 0 else None
+            options = {"window": task.index}
+            episode = run_episode(env, task.agent.build(), task.episode_seed, options=options, on_epoch=recorder)
+        keyframes = recorder.keyframes() if recorder else np.empty(0, KEYFRAME)
+        return Result(episode, keyframes, _reads().digests(source.parent) if source else {})
+    except InputError as error:
+        return Failure(str(error))
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        frame = next((frame for frame in reversed(frames) if frame.filename == str(source)), frames[-1])
+        return Failure(f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})")
+
+
+@functools.lru_cache(maxsize=2)
+def _warm(scenario: Scenario) -> Scenario:
+    """An equal scenario whose derived arrays this worker has already made."""
+    return scenario
+
+
+@functools.cache
+def _reads() -> Reads:
+    return Reads()

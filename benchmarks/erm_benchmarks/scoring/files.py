@@ -1,0 +1,44 @@
+"""leaderboard.json, its CSV twin, and the per-call export."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from erm_benchmarks.scoring.rows import COLUMNS, Contest, Row
+from erm_benchmarks.scoring.text import as_csv
+from erm_gym.storage import write_atomically
+
+FORMAT = 1
+_CALL_FIELDS = ("time", "cell", "responder", "response_s", "queued_s", "in_outage")
+
+
+def write_leaderboard(folder: Path, leaderboard: dict[str, Any]) -> None:
+    write_atomically(folder / "leaderboard.json", json.dumps(leaderboard, indent=1, allow_nan=False) + "\n")
+    flat = [_flatten(row) for row in leaderboard["rows"]]
+    write_atomically(folder / "leaderboard.csv", as_csv(list(flat[0]), (row.values() for row in flat)))
+
+
+def write_calls(folder: Path, contests: list[Contest]) -> None:
+    header = ("env", "agent", "episode", *_CALL_FIELDS, "region", "latitude", "longitude")
+    write_atomically(folder / "calls.csv", as_csv(header, (row for contest in contests for row in _calls(contest))))
+
+
+def _flatten(row: Row) -> Row:
+    flat: Row = {}
+    for name in COLUMNS:
+        if name.endswith("_ci95_s"):
+            low, high = row[name] or (None, None)
+            flat |= {name.replace("_ci95_s", "_ci95_low_s"): low, name.replace("_ci95_s", "_ci95_high_s"): high}
+        elif name != "episode_means_s":
+            flat[name] = row[name]
+    return flat
+
+
+def _calls(contest: Contest) -> Iterator[tuple[object, ...]]:
+    scenario = contest.env.scenario
+    degrees, regions = scenario.city.to_degrees(scenario.city.cell_xy).round(5).tolist(), scenario.cell_region.tolist()
+    for entry in contest.entries:
+        for index, result in enumerate(entry.results):
+            for call in result.episode.calls[list(_CALL_FIELDS)].tolist():
+                yield contest.env.label, entry.agent.label, index, *call, regions[call[1]], *degrees[call[1]]

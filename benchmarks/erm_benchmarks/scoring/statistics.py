@@ -1,0 +1,42 @@
+"""Means by episode, and paired differences with Student's t intervals."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from erm_benchmarks.runs.runner import Entry
+
+
+class Difference(NamedTuple):
+    mean: float | None
+    ci95: list[float] | None  # None with fewer than two episodes
+
+
+def paired(ours: Sequence[float | None], theirs: Sequence[float | None]) -> Difference:
+    """Ours minus theirs, over the episodes that both have."""
+    differences = [a - b for a, b in zip(ours, theirs, strict=False) if a is not None and b is not None]
+    if len(differences) < 2:
+        return Difference(differences[0] if differences else None, None)
+    mean = float(np.mean(differences))
+    half = float(stdtrit(len(differences) - 1, 0.975) * np.std(differences, ddof=1) / np.sqrt(len(differences)))
+    return Difference(mean, [mean - half, mean + half])
+
+
+def by_episode(
+    entry: Entry, statistic: Callable[[np.ndarray], float] = np.mean, outages_only: bool = False
+) -> list[float | None]:
+    """A statistic of each episode's response times; None for an episode without calls."""
+    logs = (result.episode.calls for result in entry.results)
+    times = (log["response_s"][log["in_outage"]] if outages_only else log["response_s"] for log in logs)
+    return [float(statistic(seconds)) if len(seconds) else None for seconds in times]
+
+
+def mean_of(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return float(np.mean(known)) if known else None
+
+
+def pooled_calls(entry: Entry) -> np.ndarray:
+    return np.concatenate([result.episode.calls for result in entry.results])

@@ -1,0 +1,1 @@
+"""Measurements with a fixed design."""
