@@ -14,6 +14,7 @@ BUILT_IN = {
     "current": "erm_agents.baselines.fixed:Current",
     "low-level": "erm_agents.search.hierarchical:LowLevel",
     "hierarchical": "erm_agents.search.hierarchical:Hierarchical",
+    "ppo": "erm_agents.rl.ppo:Ppo",
 }
 
 

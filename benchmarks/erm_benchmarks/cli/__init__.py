@@ -1,6 +1,7 @@
 """The `erm` command. Each subcommand has a module, which imports heavy libraries only when it runs."""
 
 import importlib
+import pkgutil
 import sys
 from collections.abc import Sequence
 
@@ -10,7 +11,7 @@ from rich.console import Console
 from erm_benchmarks.scoring.table import say
 from erm_gym import InputError, __version__
 
-COMMANDS = ("benchmark", "build-city", "speed")
+COMMANDS = [found.name.replace("_", "-") for found in pkgutil.iter_modules(__path__) if found.name[0] != "_"]
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

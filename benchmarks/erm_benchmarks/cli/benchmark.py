@@ -7,7 +7,7 @@ import typer
 from rich.console import Console
 
 from erm_benchmarks import evaluation
-from erm_benchmarks.cli.options import Out, Timeout, Workers
+from erm_benchmarks.cli._options import Out, Timeout, Workers
 from erm_benchmarks.runs.runner import DEFAULT_TIMEOUT_S
 from erm_benchmarks.scoring.table import print_leaderboard, say
 
