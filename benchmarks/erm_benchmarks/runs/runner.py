@@ -43,6 +43,7 @@ class Machines:
     """Where and how episodes run."""
 
     workers: int | None = None  # all cores
+    cluster: str | None = None  # the address of a Dask scheduler, whose workers then run the episodes
     timeout_s: float = DEFAULT_TIMEOUT_S  # per episode
     progress: bool = False
 
