@@ -11,6 +11,8 @@ from typing import Any
 import filelock
 
 import erm_gym
+from erm_benchmarks.report.content import report_content
+from erm_benchmarks.report.files import write_report
 from erm_benchmarks.runs.agents import AgentSpec, agent_spec
 from erm_benchmarks.runs.runner import DEFAULT_TIMEOUT_S, Entry, Machines, run_entries
 from erm_benchmarks.runs.sources import code_digest
@@ -43,6 +45,7 @@ def evaluate(
     out: str | os.PathLike[str] | None = None,
     export_calls: bool = False,
     workers: int | None = None,
+    cluster: str | None = None,
     timeout_s: float = DEFAULT_TIMEOUT_S,
     progress: bool = False,
 ) -> dict[str, Any]:
@@ -51,7 +54,7 @@ def evaluate(
     `agents` is one agent, a list of them, or a mapping from names to them. Each is a SPEC, a class, a function that
     returns an agent, or an agent, which is copied for each episode. `episodes` is 5, or in a replay all its windows.
     """
-    machines = Machines(workers=workers, timeout_s=timeout_s, progress=progress)
+    machines = Machines(workers=workers, cluster=cluster, timeout_s=timeout_s, progress=progress)
     number("threshold_s", threshold_s, 0, 86_400, above=True)
     specs = _agent_specs(agents, baseline)
     sources = list(dict.fromkeys(envs if isinstance(envs, list | tuple) else [envs]))
@@ -96,6 +99,7 @@ def hold(
     }
     with filelock.FileLock(folder / "episodes" / ".lock"):  # the files of two runs are never mixed
         files.write_leaderboard(folder, leaderboard)
+        write_report(folder, report_content(leaderboard, contests))
         if export_calls:
             files.write_calls(folder, contests)
     return leaderboard

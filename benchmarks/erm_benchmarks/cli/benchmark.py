@@ -7,7 +7,7 @@ import typer
 from rich.console import Console
 
 from erm_benchmarks import evaluation
-from erm_benchmarks.cli._options import Out, Timeout, Workers
+from erm_benchmarks.cli._options import Cluster, Out, Timeout, Workers
 from erm_benchmarks.runs.runner import DEFAULT_TIMEOUT_S
 from erm_benchmarks.scoring.table import print_leaderboard, say
 
@@ -32,6 +32,7 @@ def command(
     export_calls: Annotated[bool, typer.Option("--export-calls", help="Also write every call to calls.csv.")] = False,
     out: Out = Path("erm-results"),
     workers: Workers = None,
+    cluster: Cluster = None,
     timeout: Timeout = DEFAULT_TIMEOUT_S,
 ) -> None:
     """Score agents on identical calls, against best-static."""
@@ -47,6 +48,7 @@ def command(
         export_calls=export_calls,
         out=out,
         workers=workers,
+        cluster=cluster,
         timeout_s=timeout,
         progress=True,
     )
@@ -57,6 +59,6 @@ def announce(leaderboard: dict[str, Any], out: Path) -> None:
     """Print the table, and exit with status 1 if an agent failed."""
     console = Console()
     print_leaderboard(console, leaderboard)
-    say(console, f"Wrote {out / 'leaderboard.json'}.")
+    say(console, f"Wrote {out / 'leaderboard.json'} and {out / 'report.html'}.")
     if any(row["status"] != "ok" for row in leaderboard["rows"]):
         raise typer.Exit(1)

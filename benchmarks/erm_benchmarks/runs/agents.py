@@ -31,6 +31,29 @@ class AgentSpec:
     source: Path | None = None  # the user's file that defines it
     pickled: bytes | None = None  # an object from Python, on its way to a worker; never stored
 
+    @property
+    def modules(self) -> list[str]:
+        """Those of this project that the agent may use."""
+        target = BUILT_IN.get(self.target, self.target)
+        return ["erm_agents", "erm_gym"] if self.source or self.pickled else [target.partition(":")[0]]
+
+    @property
+    def package(self) -> Path:
+        """The folder of the top package that a user's agent is in, or else its file."""
+        assert self.source
+        place = self.target.rpartition(":")[0]
+        depth = 0 if place.endswith(".py") else place.count(".") + (self.source.name == "__init__.py")
+        return self.source.parents[depth - 1] if depth else self.source
+
+    @property
+    def root(self) -> Path:
+        """The folder from which a user's agent is imported."""
+        return self.package.parent
+
+    @property
+    def option_paths(self) -> list[str]:
+        return [value for value in self.options.values() if names_a_path(value)]
+
     def build(self) -> erm_agents.Agent:
         """A fresh agent. This runs the user's code, so only workers call it."""
         if self.pickled is not None:
@@ -39,7 +62,10 @@ class AgentSpec:
             return erm_agents.make(self.target, **self.options)
         else:
             place, _, attribute = self.target.rpartition(":")
-            module = _import_file(self.source) if self.source and place.endswith(".py") else _import_module(place)
+            if self.source:
+                sys.path[:0] = [folder for folder in (str(self.root), os.getcwd()) if folder not in sys.path]
+            by_file = self.source if place.endswith(".py") else None
+            module = _import_file(by_file) if by_file else importlib.import_module(place)
             if not hasattr(module, attribute):
                 classes = [name for name, value in vars(module).items() if hasattr(value, "act")]
                 raise unknown(f"agent in {place}:", attribute, classes)
@@ -58,23 +84,30 @@ def agent_spec(given: Any, label: str | None = None) -> AgentSpec:
         return AgentSpec(name, uuid.uuid4().hex, pickled=_pickle(given))  # its code is unknown, so it is never reused
     target, options = parse_spec(given)
     source = None
+    contents: dict[str, str] = {}  # what a user's agent reads is known only once it has run
     if target in BUILT_IN:
         erm_agents.make(target, **options)  # refuses bad options before anything runs
         code = code_digest(BUILT_IN[target].partition(":")[0]) + target
+        contents = {key: _digest_tree(Path(value)) for key, value in options.items() if names_a_path(value)}
     elif ":" in target:
         place, _, attribute = target.rpartition(":")
         source, files = _locate(place)
-        code = code_digest(*(module.partition(":")[0] for module in BUILT_IN.values())) + digest_files(files)
-        code += f"{source.name}:{attribute}"
+        # With its place, since copies of one file may lie beside different modules or weights.
+        where = source.relative_to(Path.cwd()) if source.is_relative_to(Path.cwd()) else source
+        code = code_digest("erm_agents", "erm_gym") + digest_files(files) + f"{where}:{attribute}"
     else:
         raise InputError(f"{unknown('agent', target, BUILT_IN)} For your own, write file.py:Class or module:Class.")
-    contents = {key: digest_files(files_under(Path(value))) for key, value in options.items() if names_a_path(value)}
     digest = hashlib.sha256(repr((code, sorted(options.items()), sorted(contents.items()))).encode()).hexdigest()
     return AgentSpec(label or given, digest, target, options, source)
 
 
 def names_a_path(value: object) -> bool:
-    return isinstance(value, str) and value not in (".", "..", os.sep) and os.path.exists(value)
+    """A file or a folder, other than the working folder and those above it."""
+    return isinstance(value, str) and os.path.exists(value) and not Path.cwd().is_relative_to(Path(value).resolve())
+
+
+def _digest_tree(path: Path) -> str:
+    return repr([(str(file.relative_to(path)), digest_files([file])) for file in files_under(path)])
 
 
 def _pickle(agent: Any) -> bytes:
@@ -107,17 +140,10 @@ def _locate(place: str) -> tuple[Path, list[Path]]:
     return Path(found.origin).resolve(), files or [Path(found.origin)]
 
 
-def _import_module(name: str) -> types.ModuleType:
-    if os.getcwd() not in sys.path:
-        sys.path.insert(0, os.getcwd())
-    return importlib.import_module(name)
-
-
 def _import_file(path: Path) -> types.ModuleType:
-    """From its source, never from stale bytecode, and with its folder on the path as when a script is run."""
-    name = f"erm_user_{hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]}"
+    """Under a name of its own, so that a file such as random.py hides no library."""
+    name = f"erm_user_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
     if name not in sys.modules:
-        sys.path.insert(0, str(path.parent))
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = str(path)
         try:

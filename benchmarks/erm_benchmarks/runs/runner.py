@@ -2,6 +2,7 @@
 
 import contextlib
 import queue
+import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -9,11 +10,13 @@ from functools import cached_property
 
 from erm_benchmarks.progress import progress_bar
 from erm_benchmarks.runs.agents import AgentSpec
+from erm_benchmarks.runs.cluster import cluster_workers
 from erm_benchmarks.runs.local import Submit, all_cores, local_workers, outcome_of
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_benchmarks.runs.store import Store
 from erm_benchmarks.runs.tasks import MAX_EPISODES, MAX_SEED, Failure, Result, Task
-from erm_gym.errors import number, whole_number
+from erm_benchmarks.scoring.text import printable
+from erm_gym.errors import InputError, number, whole_number
 
 DEFAULT_TIMEOUT_S = 1800.0
 
@@ -51,11 +54,17 @@ class Machines:
         number("timeout", self.timeout_s, 0, 1e8, above=True)
         if self.workers is not None:
             whole_number("workers", self.workers, 1, 1024)
+        if self.cluster is not None and not (isinstance(self.cluster, str) and self.cluster.strip()):
+            raise InputError(f"cluster must be a scheduler's address, such as tcp://head:8786, not {self.cluster!r}.")
 
-    @contextlib.contextmanager
-    def start(self, tasks: int) -> Iterator[Submit]:
-        with local_workers(min(self.workers or all_cores(), tasks), self.timeout_s) as submit:
-            yield submit
+    def start(self, tasks: int) -> contextlib.AbstractContextManager[Submit]:
+        if self.cluster:
+            return cluster_workers(self.cluster, self.timeout_s, self.tell)
+        return local_workers(min(self.workers or all_cores(), tasks), self.timeout_s)
+
+    def tell(self, news: str) -> None:
+        if self.progress:
+            print(printable(news), file=sys.stderr, flush=True)
 
 
 def run_entries(entries: Sequence[Entry], store: Store, machines: Machines) -> None:
@@ -64,20 +73,31 @@ def run_entries(entries: Sequence[Entry], store: Store, machines: Machines) -> N
     tasks = {task.key: task for entry in entries for task in entry.tasks}
     outcomes: dict[str, Result | Failure] = {key: found for key, task in tasks.items() if (found := store.find(task))}
     missing = sorted((task for key, task in tasks.items() if key not in outcomes), key=lambda task: task.index)
-    if missing:
-        with (
-            machines.start(len(missing)) as submit,
-            progress_bar("Episodes", len(tasks), len(outcomes), machines.progress) as tick,
-        ):
-            for task, outcome in _as_they_end({submit(task): task for task in missing}, machines.timeout_s):
-                outcomes[task.key] = outcome
-                if isinstance(outcome, Result):
-                    store.save(task, outcome)
-                tick()
+    if outcomes:
+        machines.tell(f"Reusing {len(outcomes):,} of {len(tasks):,} episodes from {store.folder}.")
+    try:
+        outcomes |= _run(missing, len(outcomes), store, machines) if missing else {}
+    except KeyboardInterrupt:
+        machines.tell("Interrupted. The episodes that ended are saved: run the same command to resume.")
+        raise
     for entry in entries:
         own = [outcomes[task.key] for task in entry.tasks]
         entry.failure = next((outcome.reason for outcome in own if isinstance(outcome, Failure)), None)
         entry.results = [] if entry.failure else [outcome for outcome in own if isinstance(outcome, Result)]
+
+
+def _run(tasks: list[Task], done: int, store: Store, machines: Machines) -> dict[str, Result | Failure]:
+    outcomes = {}
+    with (
+        machines.start(len(tasks)) as submit,
+        progress_bar("Episodes", done + len(tasks), done, machines.progress) as tick,
+    ):
+        for task, outcome in _as_they_end({submit(task): task for task in tasks}, machines.timeout_s):
+            outcomes[task.key] = outcome
+            if isinstance(outcome, Result):
+                store.save(task, outcome)
+            tick()
+    return outcomes
 
 
 def _as_they_end(running: dict[Future, Task], timeout_s: float) -> Iterator[tuple[Task, Result | Failure]]:

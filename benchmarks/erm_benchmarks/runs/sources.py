@@ -3,11 +3,13 @@
 import ast
 import functools
 import hashlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
 import erm_agents
 import erm_gym
+from erm_agents.registry import BUILT_IN
 from erm_gym.storage import digest_files
 
 _ROOTS = {package.__name__: Path(package.__path__[0]) for package in (erm_gym, erm_agents)}
@@ -16,7 +18,15 @@ _IRRELEVANT = ("erm_gym.building", "erm_gym.records", "erm_gym.envs.rendering", 
 
 
 def files_under(path: Path) -> list[Path]:
-    return sorted(file for file in path.rglob("*") if file.is_file()) if path.is_dir() else [path]
+    """The file itself, or a folder's files apart from hidden ones and bytecode."""
+    if not path.is_dir():
+        return [path] if path.is_file() else []
+    inside = (each for each in sorted(path.iterdir()) if not each.name.startswith((".", "__pycache__")))
+    return [file for each in inside if not _leads_back(each) for file in files_under(each)]
+
+
+def _leads_back(path: Path) -> bool:
+    return path.is_symlink() and path.parent.resolve().is_relative_to(os.path.realpath(path))
 
 
 @functools.cache
@@ -29,8 +39,12 @@ def code_digest(*modules: str) -> str:
             found.add(module)
             waiting += _imports(module)
     code = "".join(ast.dump(_tree(module)) for module in sorted(found))
-    folders = {path.parent for module in modules if (path := _file(module))}
-    return hashlib.sha256(code.encode()).hexdigest() + digest_files(npz for f in folders for npz in f.rglob("*.npz"))
+    # erm_gym's own data is cities, which enter a key as the scenario.
+    folders = {path.parent for module in modules if module.startswith("erm_agents") and (path := _file(module))}
+    weights = {
+        file for folder in folders for file in files_under(folder) if file.suffix not in (".py", ".typed", ".md")
+    }
+    return hashlib.sha256(code.encode()).hexdigest() + digest_files(weights)
 
 
 def _file(module: str) -> Path | None:
@@ -51,8 +65,12 @@ def _tree(module: str) -> ast.Module:
 
 
 def _imports(module: str) -> Iterator[str]:
+    if module == "erm_agents.registry":  # which imports by name
+        yield from (target.partition(":")[0] for target in BUILT_IN.values())
     for node in ast.walk(_tree(module)):
-        if isinstance(node, ast.ImportFrom) and node.module:
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
             yield from (_home(node.module, alias.name) for alias in node.names)
 
 

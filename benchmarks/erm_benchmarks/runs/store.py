@@ -4,8 +4,6 @@ import dataclasses
 import io
 import json
 import tempfile
-import zipfile
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -41,19 +39,21 @@ class Store:
 
     def find(self, task: Task) -> Result | None:
         """The stored result, unless it is damaged or a file that the agent read has changed since."""
-        result, source = self.load(task.key), task.agent.source
-        return result if result and (source is None or unchanged(result.reads, source.parent)) else None
+        result, agent = self.load(task.key), task.agent
+        return result if result and (agent.source is None or unchanged(result.reads, agent.root)) else None
 
     def load(self, key: str) -> Result | None:
         path = self._path(key)
         try:
             with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
+                if stored.zip is None or stored.zip.testzip():
+                    return None
                 header = json.loads(str(stored["header"]))
                 check_format(path, header["format"], FORMAT)
                 return Result(Episode(calls=stored["calls"], **header["figures"]), stored["keyframes"], header["reads"])
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error):
+        except Exception:  # a damaged archive raises almost anything
             return None
 
     def _path(self, key: str) -> Path:

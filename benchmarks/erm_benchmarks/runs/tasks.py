@@ -60,18 +60,17 @@ def run_task(task: Task) -> Result | Failure:
     """Whatever the agent raises becomes a `Failure`. What it prints goes to standard error."""
     source = task.agent.source
     try:
-        with contextlib.redirect_stdout(sys.stderr):
-            if source:
-                _reads().switch_to(task.agent.digest + str(source))
-            env = ErmEnv(_warm(task.env.scenario), calls=task.env.replay, strict=task.env.strict)
-            recorder = Recorder(env) if task.index == 0 else None
+        env = ErmEnv(_warm(task.env.scenario), calls=task.env.replay, strict=task.env.strict)
+        recorder = Recorder(env) if task.index == 0 else None
+        watch = _reads().watch(task.agent) if source else contextlib.nullcontext(dict[str, str]())
+        with contextlib.redirect_stdout(sys.stderr), watch as reads:
             options = {"window": task.index}
             episode = run_episode(env, task.agent.build(), task.episode_seed, options=options, on_epoch=recorder)
         keyframes = recorder.keyframes() if recorder else np.empty(0, KEYFRAME)
-        return Result(episode, keyframes, _reads().digests(source.parent) if source else {})
+        return Result(episode, keyframes, reads)
     except InputError as error:
         return Failure(str(error))
-    except (Exception, SystemExit) as error:
+    except BaseException as error:  # no signal raises here, so even KeyboardInterrupt is the agent's
         frames = traceback.extract_tb(error.__traceback__)
         frame = next((frame for frame in reversed(frames) if frame.filename == str(source)), frames[-1])
         return Failure(f"{type(error).__name__}: {error} ({Path(frame.filename).name}, line {frame.lineno})")

@@ -1,0 +1,80 @@
+// One side of the playback: a map of the city with an agent's responders and calls on it.
+
+const RIPPLE_S = 120;
+
+class Stage {
+  constructor(figure, env, agent) {
+    const [canvas, whole] = [figure.querySelector("canvas"), extent(env.city)];
+    this.width = Math.max(120, canvas.clientWidth);
+    this.height = Math.round(Math.max(240, Math.min(540, (this.width * whole.height) / whole.width)));
+    canvas.style.height = `${this.height}px`;
+    this.figure = figure;
+    this.pen = sizedContext(canvas, this.width, this.height);
+    this.view = projection(env.city, this.width, this.height, 14);
+    this.size = Math.min(1.1, Math.max(0.75, this.view.side / 16));
+    this.day = new Day(env, agent);
+    this.backdrop = this.drawCity(env.city);
+  }
+
+  drawCity(city) {
+    const { view } = this;
+    const pen = sizedContext(document.createElement("canvas"), this.width, this.height);
+    const side = view.side > 8 ? view.side - 0.6 : view.side;
+    city.demand.forEach((share, cell) => {
+      pen.fillStyle = demandColour(Math.sqrt(share));
+      pen.fillRect(...view.cell(cell).map((centre) => centre - side / 2), side, side);
+    });
+    stroke(pen, new Path2D(regionBorders(city, view)), BORDER_COLOUR, 1.1);
+    for (const cell of city.hospital_cell) placed(pen, view.cell(cell), this.size, SYMBOLS.hospital);
+    for (const cell of city.depot_cell) placed(pen, view.cell(cell), this.size, SYMBOLS.depot);
+    const km = roundStep(36 / view.scale / 1000);
+    stroke(pen, new Path2D(`M12 ${this.height - 15}v4h${km * 1000 * view.scale}v-4`), BORDER_COLOUR, 1);
+    Object.assign(pen, { fillStyle: "#586576", font: `11px ${getComputedStyle(this.figure).fontFamily}` });
+    pen.fillText(`${+km.toPrecision(3)} km`, 16, this.height - 16);
+    return pen.canvas;
+  }
+
+  draw(time) {
+    const fleet = this.day.fleet(time);
+    this.pen.clearRect(0, 0, this.width, this.height);
+    this.pen.drawImage(this.backdrop, 0, 0, this.width, this.height);
+    for (const responder of fleet) this.drawLeg(responder);
+    for (const call of this.day.open(time)) this.drawCall(call, time - call.time);
+    this.drawFleet(fleet);
+    this.count(fleet, this.day.responseTimes(time));
+  }
+
+  drawLeg({ status, xy, to }) {
+    const ahead = new Path2D(`M${this.view.at(xy)}L${this.view.at(to)}`);
+    stroke(this.pen, ahead, STATUS_COLOURS[status], 1.6, status === IN_TRANSIT ? [2, 4] : []);
+  }
+
+  drawCall(call, age) {
+    placed(this.pen, this.view.cell(call.cell), this.size, (pen) => {
+      SYMBOLS.call(pen);
+      pen.globalAlpha = Math.max(0, 1 - age / RIPPLE_S);
+      stroke(pen, circle(8 + (18 * Math.min(age, RIPPLE_S)) / RIPPLE_S), CALL_COLOUR, 1.5);
+    });
+  }
+
+  /** Responders that stand on one spot are fanned out, so that each can be seen. */
+  drawFleet(fleet) {
+    const crowds = new Map();
+    for (const { status, xy, from, to } of fleet) {
+      const earlier = crowds.get(xy.join()) ?? 0;
+      crowds.set(xy.join(), earlier + 1);
+      const [x, y] = this.view.at(xy);
+      const [reach, angle] = [7 * this.size * Math.sqrt(earlier), 2.4 * earlier];
+      const heading = Math.atan2(from[1] - to[1], to[0] - from[0]);
+      const spot = [x + reach * Math.cos(angle), y + reach * Math.sin(angle)];
+      placed(this.pen, spot, this.size, (pen) => drawResponder(pen, status, heading));
+    }
+  }
+
+  count(fleet, times) {
+    const write = (name, text) => (this.figure.querySelector(name).textContent = text);
+    write(".so-far", times.length ? `${Math.round(times.reduce((a, b) => a + b) / times.length)} s` : "–");
+    write(".reached", times.length);
+    write(".available", `${fleet.filter(({ status }) => status <= IN_TRANSIT).length} of ${fleet.length}`);
+  }
+}

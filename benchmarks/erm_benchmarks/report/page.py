@@ -1,0 +1,38 @@
+"""The page, with its styles, scripts and content inlined."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from erm_benchmarks.report.ranking import figure, interval, ranking, verdict
+from erm_benchmarks.scoring.rows import YARDSTICK
+from erm_benchmarks.scoring.text import printable
+from erm_gym import Status
+from erm_gym.envs.rendering import STATUS_COLOURS
+
+_ASSETS = Path(__file__).with_name("assets")
+_STYLES = ("page", "ranking", "playback", "charts")
+_SCRIPTS = ("svg", "city", "day", "markers", "stage", "playback", "distribution", "effort", "changes", "main")
+
+
+def render(content: dict[str, Any], packed: bytes) -> str:
+    """`packed` is `content` as gzipped JSON, which the browser unpacks."""
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters |= {"figure": figure, "interval": interval, "verdict": verdict, "printable": printable}
+    return templates.get_template("page.html").render(
+        leaderboard=content["leaderboard"],
+        rankings=[ranking(env, content["leaderboard"]) for env in content["envs"]],
+        yardstick=YARDSTICK,
+        statuses=[(status.name.lower().replace("_", " "), STATUS_COLOURS[status]) for status in Status],
+        packed=base64.b64encode(packed).decode(),
+        style=_joined(_STYLES, "css"),
+        script=_joined(_SCRIPTS, "js"),
+    )
+
+
+def _joined(names: tuple[str, ...], kind: str) -> str:
+    return "\n".join((_ASSETS / f"{name}.{kind}").read_text("utf-8") for name in names)
