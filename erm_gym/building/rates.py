@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from erm_gym.building import span
 from erm_gym.kernels.layout import WEEK_HOURS
+from erm_gym.records import span
 
 _PRIOR_CALLS = (3.0, 10.0, 30.0, 100.0, 1000.0)  # how many calls it takes to pull a rate halfway from its prior
 _CITY_SPREAD_H, _CELL_SPREAD_H = 0.5, 2.0

@@ -1,36 +1,75 @@
 """A file of recorded calls, laid on an existing city for replay."""
 
+import logging
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from scipy import spatial
 
-from erm_gym.building import span
 from erm_gym.errors import InputError
 from erm_gym.kernels.layout import RECORDED_CALL
-from erm_gym.records.reader import read_calls
+from erm_gym.records import span
+from erm_gym.records.account import AT_ZERO, FAR
+from erm_gym.records.calls import Calls, read_calls
+from erm_gym.records.options import ReadOptions
 from erm_gym.scenario.city import City
 
 _REACH_CELLS = 1.5  # a call this near a cell's centre belongs to the city
+_NEAR_M = 3_000  # however small the cells, most of a city's own calls are this near one
+_OUTSIDE = "outside the city"
 
 
-def nearest_cells(city: City, xy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each point's cell, and whether the point lies in the city."""
-    distance_m, cell = spatial.KDTree(city.cell_xy).query(xy)
-    return cell, distance_m <= _REACH_CELLS * city.cell_size_m
+@dataclass(frozen=True, eq=False)
+class Recorded:
+    calls: Calls  # those in the city
+    cell: np.ndarray
+
+    @property
+    def outside(self) -> int:
+        return self.calls.account.count(AT_ZERO, FAR, _OUTSIDE)
+
+    @property
+    def stretches_s(self) -> np.ndarray:
+        """The record's unbroken parts, in the seconds of `in_order`."""
+        return span.seconds_since_monday(span.stretches(self.calls.time))
+
+    def in_order(self) -> tuple[np.ndarray, np.ndarray]:
+        """As the kernels replay them, and the index of each among `calls`."""
+        rows = np.zeros(len(self.cell), RECORDED_CALL)
+        order = np.lexsort((self.cell, self.calls.time))  # so that the file's own order does not matter
+        rows["time"] = span.seconds_since_monday(span.spread_placeholders(self.calls.time[order]))
+        rows["cell"] = self.cell[order]
+        spread = np.lexsort((rows["cell"], rows["time"]))
+        return rows[spread], order[spread]
 
 
-def read_recorded_calls(path: str | os.PathLike[str], city: City) -> tuple[np.ndarray, np.ndarray, int]:
-    """The calls in order, the record's unbroken stretches in the same seconds, and how many calls lie outside."""
-    records = read_calls(Path(path), city.timezone)
-    cell, inside = nearest_cells(city, city.to_xy(records.latitude, records.longitude))
-    if inside.mean() < 0.5:
+def read_recorded(path: Path, city: City, options: ReadOptions) -> Recorded:
+    calls = read_calls(path, city.timezone, city.to_degrees(city.cell_xy), options)
+    distance_m, cell = spatial.KDTree(city.cell_xy).query(city.to_xy(calls.latitude, calls.longitude))
+    inside = distance_m <= _REACH_CELLS * city.cell_size_m
+    placed = len(inside) + calls.account.count(FAR)
+    if (inside | (distance_m <= _NEAR_M)).sum() < placed / 2 or not inside.any():
         raise InputError(
-            f"{(~inside).sum():,} of the {len(inside):,} calls in {path} lie outside {city.name}. "
+            f"{placed - inside.sum():,} of the {placed:,} calls in {path} lie outside {city.name}. "
             "It seems to be from another city; choose the env that it belongs to."
         )
-    time = records.time[inside]
-    calls = np.zeros(len(time), RECORDED_CALL)
-    calls["time"], calls["cell"] = span.seconds_since_monday(span.spread_placeholders(time)), cell[inside]
-    return np.sort(calls, order=["time", "cell"]), span.seconds_since_monday(span.stretches(time)), int((~inside).sum())
+    return Recorded(calls.keep(inside, _OUTSIDE), cell[inside])
+
+
+def read_for_replay(path: str | os.PathLike[str], city: City) -> Recorded:
+    """Without flags. What was dropped or had to be decided is logged, which by default means standard error."""
+    try:
+        recorded = read_recorded(Path(path), city, ReadOptions())
+    except InputError as error:
+        if "--" not in str(error).replace(str(path), ""):
+            raise
+        raise InputError(
+            f"{error} A replay takes no such flags: give them to `erm clean-calls`, and replay the file it writes."
+        ) from None
+    account = recorded.calls.account
+    decided = [note for note in account.notes if "--" in note]
+    if remarks := [*account.warnings, *decided, *(f"{loss}." for loss in account.losses())]:
+        logging.getLogger("erm_gym").warning("Replaying %r: %s", account.label, " ".join(remarks))
+    return recorded

@@ -1,25 +1,17 @@
 """Fitting the delay and the pace to recorded response times."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, spatial, special
 
-from erm_gym.errors import InputError
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration
 
 PLAUSIBLE_S = (1, 3600)
-_FEWEST_CALLS = 30
+FEWEST_CALLS = 30
+_FASTEST_S_PER_M = 0.01
 _QUANTILES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
-
-
-@dataclass(frozen=True)
-class ResponseFit:
-    delay: Duration
-    seconds_per_m: float  # of the straight line from the nearest depot
-    calls: int
 
 
 def plausible(response_s: np.ndarray) -> np.ndarray:
@@ -30,16 +22,11 @@ def nearest_m(call_xy: np.ndarray, depot_xy: np.ndarray) -> np.ndarray:
     return spatial.KDTree(depot_xy).query(call_xy)[0]
 
 
-def fit_response(distance_m: np.ndarray, response_s: np.ndarray) -> ResponseFit:
-    """Response = a lognormal delay + pace * distance. Distances must be exact: cell centres flatten the pace."""
-    usable = plausible(response_s)
-    if usable.sum() < _FEWEST_CALLS:
-        raise InputError(f"Only {usable.sum()} response times lie from 1 to 3,600 s; a fit needs {_FEWEST_CALLS}.")
-    distance_m, response_s = distance_m[usable], response_s[usable]
-    pace = median_slope(distance_m, response_s)
-    if pace < 0.01:
-        raise InputError("Response times do not grow with the distance from a depot, so no speed can be fitted.")
-    return ResponseFit(_fit_delay(pace * distance_m, response_s), pace, len(response_s))
+def fit_pace(distance_m: np.ndarray, seconds: np.ndarray) -> float | None:
+    """Seconds per metre, if the times grow with distance. Distances must be exact: cell centres flatten the pace."""
+    usable = plausible(seconds)
+    pace = median_slope(distance_m[usable], seconds[usable]) if usable.sum() >= FEWEST_CALLS else 0
+    return pace if pace >= _FASTEST_S_PER_M else None
 
 
 def median_slope(distance_m: np.ndarray, seconds: np.ndarray) -> float:
@@ -62,7 +49,7 @@ def table_scale(city: City, seconds_per_m: float) -> float:
     )
 
 
-def _fit_delay(travel_s: np.ndarray, response_s: np.ndarray) -> Duration:
+def fit_delay(travel_s: np.ndarray, response_s: np.ndarray) -> Duration:
     """The lognormal that, added to the travel, gives the recorded quantiles."""
     travel_s = np.quantile(travel_s, np.linspace(0.0005, 0.9995, 1000))
     slack_s = np.maximum(np.quantile(response_s, _QUANTILES)[:, None] - travel_s, 1e-6)

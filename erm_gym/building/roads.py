@@ -38,7 +38,7 @@ def road_table(cell_xy: np.ndarray, size_m: float, lines: np.ndarray, speeds_mps
     links = _road_links(nodes, size_m, lines, speeds_mps)
     cells = np.searchsorted(nodes, grid.cell_codes(cell_xy, size_m))
     if not np.isin(np.array(list(links)), cells).any():
-        raise InputError("No road line crosses the city. Check that --roads is a file of lines for this area.")
+        raise InputError("No main road crosses the city. Check that --roads is a file of road lines for this area.")
     rows, columns, seconds = [], [], []
     for step in np.array([(0, 1), (1, -1), (1, 0), (1, 1)]) * size_m:
         codes = grid.cell_codes(centres + step, size_m)

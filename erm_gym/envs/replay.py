@@ -22,10 +22,10 @@ class Replay:
             return source
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"calls must be the path of a file of recorded calls, not {source!r}.")
-        from erm_gym.building.recorded import read_recorded_calls
+        from erm_gym.building.recorded import read_for_replay
 
-        calls, stretches_s, outside = read_recorded_calls(source, scenario.city)
-        length_s = scenario.days * DAY_S
+        recorded = read_for_replay(source, scenario.city)
+        stretches_s, length_s = recorded.stretches_s, scenario.days * DAY_S
         starts_s = [first + length_s * np.arange((last - first) // length_s) for first, last in stretches_s]
         if not sum(map(len, starts_s)):
             days = max(last - first for first, last in stretches_s) / DAY_S
@@ -33,7 +33,7 @@ class Replay:
                 f"{source} covers {days:g} unbroken days, which is shorter than an episode of {scenario.days:g}. "
                 "Use fewer days, or a longer file."
             )
-        return cls(calls, np.concatenate(starts_s), outside)
+        return cls(recorded.in_order()[0], np.concatenate(starts_s), recorded.outside)
 
     @property
     def windows(self) -> int:

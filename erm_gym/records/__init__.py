@@ -1,1 +1,5 @@
-"""Reading people's files. Needs the `city` extra."""
+"""Reading people's files: one reader for calls, depots, hospitals and replay."""
+
+from erm_gym.errors import require
+
+require("polars", "city")

@@ -71,7 +71,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
             raise ValueError("it is larger than 1 MB")
         content = path.read_bytes()
         return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a scenario in TOML and UTF-8: {error}. Mend it, or give its folder.") from None
 
 

@@ -27,8 +27,14 @@ def stretches(time: np.ndarray) -> np.ndarray:
 
 
 def covered_hours(time: np.ndarray) -> np.ndarray:
-    """Every hour that the record covers, counted from a Monday 00:00."""
-    return np.concatenate([np.arange(first, last) for first, last in seconds_since_monday(stretches(time)) // 3600])
+    """Every hour that the record covers, counted from a Monday 00:00: whole days, unless it is cut at another hour."""
+    hours = np.concatenate([np.arange(first, last) for first, last in seconds_since_monday(stretches(time)) // 3600])
+    called = seconds_since_monday(time) // 3600
+    due = np.bincount(called % 24, minlength=24)[hours % 24] * 24 / len(hours)
+    for outside in (hours < called.min(), hours > called.max()):
+        if due[outside].sum() > _IMPLAUSIBLE_CALLS:
+            due[outside] = np.nan
+    return hours[~np.isnan(due)]
 
 
 def hour_of_week(time: np.ndarray) -> np.ndarray:

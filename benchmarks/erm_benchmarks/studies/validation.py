@@ -1,0 +1,117 @@
+"""A fitted city against calls that it has not seen: its hourly rates, and its delay and travel."""
+
+import io
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import stats
+
+from erm_gym import City, ErmEnv, Scenario
+from erm_gym.building import response
+from erm_gym.building.recorded import Recorded
+from erm_gym.building.summary import quantiles, standing_still
+from erm_gym.envs.replay import Replay
+from erm_gym.kernels.layout import DAY_S, WEEK_HOURS
+from erm_gym.records import span
+from erm_gym.scenario.limits import MAX_RESPONDERS
+
+_BANDS_KM = (0, 1, 2, 3, 4, 6, 10, 50)
+_SPARES = 8  # responders at each depot, so that one is always free
+_COLOURS = {"recorded": "#333333", "simulated": "#d95f02"}
+
+
+def rate_gain(city: City, recorded: Recorded) -> dict[str, Any]:
+    """The Poisson log-likelihood of the city's rates, less that of each cell's constant rate, week by week."""
+    time, mean = recorded.calls.time, city.mean_calls_per_hour
+    rates = np.broadcast_to(city.calls_per_hour, (WEEK_HOURS, city.cells))
+    scored = ~span.placeholder_midnights(time) & (rates.min(axis=0) > 0)[recorded.cell]  # elsewhere both are 0
+    hour, cell, covered = (
+        span.seconds_since_monday(time[scored]) // 3600,
+        recorded.cell[scored],
+        span.covered_hours(time),
+    )
+    weeks, week = np.unique(covered // WEEK_HOURS, return_inverse=True)
+    log_ratios = np.log(rates[hour % WEEK_HOURS, cell] / mean[cell])
+    gains = np.bincount(np.searchsorted(weeks, hour // WEEK_HOURS), log_ratios, len(weeks))
+    gains = gains - np.bincount(week, (rates.sum(axis=1) - mean.sum())[covered % WEEK_HOURS])
+    gains *= 1000 * len(weeks) / max(1, len(cell))
+    margin = stats.t.ppf(0.975, len(gains) - 1) * stats.sem(gains) if len(gains) > 1 else None
+    return {
+        "calls": len(cell),
+        "gain_per_1000_calls": float(gains.mean()),
+        "ci95": None if margin is None else [float(gains.mean() - margin), float(gains.mean() + margin)],
+        "weeks": len(weeks),
+        "weeks_better": int((gains > 1e-6).sum()),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    distance_km: np.ndarray  # from the nearest depot
+    seconds: dict[str, np.ndarray]  # recorded and simulated, call by call
+
+    def figures(self) -> dict[str, Any]:
+        overall = {kind: quantiles(seconds) for kind, seconds in self.seconds.items()}
+        return {"calls": len(self.distance_km), **overall, "bands": self.bands()}
+
+    def bands(self) -> list[dict[str, Any]]:
+        band = np.digitize(self.distance_km, _BANDS_KM[1:-1])
+        return [
+            {"km": f"{_BANDS_KM[index]}-{_BANDS_KM[index + 1]}", "calls": int((band == index).sum())}
+            | {kind: quantiles(seconds[band == index])["median"] for kind, seconds in self.seconds.items()}
+            for index in np.flatnonzero(np.bincount(band) >= response.FEWEST_CALLS)
+        ]
+
+
+def replay_responses(scenario: Scenario, recorded: Recorded, depot_xy: np.ndarray) -> Responses | None:
+    """Replay the calls with an always-free responder at every depot; None if too few have a recorded response."""
+    calls, city = recorded.calls, scenario.city
+    rows, order = recorded.in_order()
+    recorded_s = calls.after_s.get("arrived", np.full(len(order), np.nan))[order]
+    usable = response.plausible(recorded_s)
+    if usable.sum() < response.FEWEST_CALLS:
+        return None
+    spares = min(_SPARES, MAX_RESPONDERS // city.depots)
+    posting = np.repeat(np.flatnonzero(city.depot_capacity), spares).tolist()
+    first_s, last_s = recorded.stretches_s.ravel()[[0, -1]]
+    ready = scenario.replace(
+        capacity=spares,
+        responders=len(posting),
+        posting=posting,
+        scene=0,
+        transport_share=0,
+        failures=0,
+        instant_moves=True,
+        days=float(last_s - first_s) / DAY_S,
+    )
+    simulated_s = standing_still(ErmEnv(ready, calls=Replay(rows, np.array([first_s]), 0)))["response_s"]
+    distance_km = response.nearest_m(city.to_xy(calls.latitude, calls.longitude)[order], depot_xy) / 1000
+    return Responses(distance_km[usable], {"recorded": recorded_s[usable], "simulated": simulated_s[usable]})
+
+
+def draw(responses: Responses, name: str) -> bytes:
+    """As PNG: the two distributions, and their medians by distance."""
+    figure = Figure(figsize=(10, 4), layout="constrained")
+    whole, by_distance = figure.subplots(1, 2)
+    bands, shares = responses.bands(), np.linspace(0, 0.99, 199)
+    for kind, seconds in responses.seconds.items():
+        label = "{}: median {median:.0f} s, 90th {p90:.0f} s".format(kind, **quantiles(seconds))
+        whole.plot(np.quantile(seconds, shares), 100 * shares, color=_COLOURS[kind], label=label)
+        by_distance.plot([band[kind] for band in bands], "o-", color=_COLOURS[kind], label=kind)
+    whole.set(xlabel="response time, s", ylabel="calls reached, %", xlim=0, ylim=(0, 100))
+    by_distance.set(xlabel="km from the nearest depot (calls)", ylabel="median response time, s")
+    by_distance.set_ylim(0, 1.1 * by_distance.get_ylim()[1])
+    by_distance.set_xticks(range(len(bands)), [f"{band['km']}\n({band['calls']:,})" for band in bands])
+    for axes in (whole, by_distance):
+        axes.grid(alpha=0.3)
+        axes.legend(loc="lower right")
+    figure.suptitle(
+        f"{name[:40]}: {len(responses.distance_km):,} calls, a free responder at every depot", parse_math=False
+    )
+    content = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # about letters that the font lacks
+        figure.savefig(content, format="png", dpi=110)
+    return content.getvalue()

@@ -1,0 +1,91 @@
+"""The files of a city, read and placed on its grid."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from erm_gym.building import grid
+from erm_gym.building.options import BuildOptions
+from erm_gym.errors import InputError, require
+from erm_gym.records.account import Account
+from erm_gym.records.calls import Calls, read_calls
+from erm_gym.records.formats import read_shapes
+from erm_gym.records.place import timezone_at
+from erm_gym.records.sites import Sites, read_sites
+from erm_gym.scenario.limits import MAX_CELLS, MAX_TABLE_CELLS
+from erm_gym.scenario.projection import to_xy
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    calls: Calls
+    depots: Sites
+    hospitals: Sites | None
+    origin: tuple[float, float]
+    timezone: str
+    call_xy: np.ndarray
+    codes: np.ndarray  # of the city's cells, in order
+    size_m: float
+
+    @cached_property
+    def depot_xy(self) -> np.ndarray:
+        return _site_xy(self.origin, self.depots)
+
+    @cached_property
+    def hospital_xy(self) -> np.ndarray:
+        return _site_xy(self.origin, self.hospitals)
+
+    @property
+    def accounts(self) -> dict[str, Account]:
+        accounts = {"calls": self.calls.account, "depots": self.depots.account}
+        return accounts | ({"hospitals": self.hospitals.account} if self.hospitals else {})
+
+    def cell_of(self, xy: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.codes, grid.cell_codes(xy, self.size_m))
+
+
+def read_inputs(options: BuildOptions) -> Inputs:
+    """The city's cells are those of the boundary, or else those with a call; and those of depots and hospitals."""
+    reader, size_m = options.reader, options.cell_size_m
+    depots = read_sites(options.depots, reader.about("depots"))
+    latitude, longitude = np.median(depots.degrees, axis=0).tolist()
+    origin = (round(latitude, 3), round(longitude, 3))
+    timezone = options.timezone or timezone_at(*origin)
+    hospitals = read_sites(options.hospitals, reader.about("hospitals"), depots.degrees) if options.hospitals else None
+    outline = _outline_cells(options, origin)
+    calls = read_calls(options.calls, timezone, depots.degrees, reader.about("calls"))
+    call_xy = to_xy(origin, calls.latitude, calls.longitude)
+    call_codes = grid.cell_codes(call_xy, size_m)
+    site_codes = [grid.cell_codes(_site_xy(origin, sites), size_m) for sites in (depots, hospitals)]
+    codes = np.unique(np.concatenate([call_codes if outline is None else outline, *site_codes]))
+    _check_cells(len(codes), options)
+    if outline is not None and not np.isin(call_codes, outline).any():
+        raise InputError(f"No call lies within {options.boundary}. Check that it is the outline of this city.")
+    inside = np.isin(call_codes, codes)
+    calls = calls.keep(inside, "outside the boundary")
+    return Inputs(calls, depots, hospitals, origin, timezone, call_xy[inside], codes, size_m)
+
+
+def _site_xy(origin: tuple[float, float], sites: Sites | None) -> np.ndarray:
+    return to_xy(origin, *sites.degrees.T.tolist()) if sites else np.empty((0, 2))
+
+
+def _outline_cells(options: BuildOptions, origin: tuple[float, float]) -> np.ndarray | None:
+    if options.boundary is None:
+        return None
+    shapely = require("shapely", "city")
+    shapes = read_shapes(options.boundary, options.reader.crs).shapes
+    outline = shapely.union_all(shapely.make_valid(grid.project(shapes, origin)))
+    if not outline.area > 0:
+        raise InputError(f"{options.boundary} holds no polygon. --boundary takes the city's outline.")
+    return grid.cells_touching(outline, options.cell_size_m)
+
+
+def _check_cells(cells: int, options: BuildOptions) -> None:
+    has_table = options.roads or options.osrm or options.travel_table
+    if cells > (limit := MAX_TABLE_CELLS if has_table else MAX_CELLS):
+        raise InputError(
+            f"Cells of {options.cell_size_m:g} m make a grid of {cells:,}; the limit"
+            f"{' with a travel table' if has_table else ''} is {limit:,}. Use a larger --cell-size."
+        )

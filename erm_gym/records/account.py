@@ -1,0 +1,50 @@
+"""What became of a file's rows, and what the reader decided about it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from erm_gym.errors import InputError
+
+FILTERED, REPEATED = "left out by --where", "repeats an incident number"
+NO_POSITION, AT_ZERO, FAR = "no position", "position at 0,0", "far from the city"
+
+
+@dataclass(eq=False)
+class Account:
+    label: str  # the file, as the user named it
+    line: np.ndarray  # (rows,): where each row begins; in a file without lines, its number from 1
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    dropped: dict[str, np.ndarray] = field(default_factory=dict)  # lines, by reason
+
+    def __post_init__(self) -> None:
+        self.kept = np.ones(len(self.line), bool)
+
+    def drop(self, reason: str, rows: np.ndarray) -> None:
+        """Drop the marked rows. A row counts under the first reason that it meets."""
+        if (rows := rows & self.kept).any():
+            self.dropped[reason] = self.line[rows]
+            self.kept &= ~rows
+
+    def drop_also(self, reason: str, rows: np.ndarray) -> None:
+        """As `drop`, but rows that are already dropped count under this reason too."""
+        if twice := int((rows & ~self.kept).sum()):
+            self.notes.append(f"Rows dropped for two reasons, and listed under both: {twice:,}.")
+        if rows.any():
+            self.dropped[reason] = self.line[rows]
+            self.kept &= ~rows
+
+    def count(self, *reasons: str) -> int:
+        return sum(len(self.dropped.get(reason, ())) for reason in reasons)
+
+    def losses(self) -> list[str]:
+        return [f"{len(lines):,} dropped, {reason}: {_listed(lines)}" for reason, lines in self.dropped.items()]
+
+    def require_rows(self, cure: str) -> None:
+        if not self.kept.any():
+            raise InputError(f"No row of {self.label} can be used ({'; '.join(self.losses())}). {cure}")
+
+
+def _listed(lines: np.ndarray) -> str:
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{', ...' * (len(lines) > 5)}"

@@ -1,0 +1,57 @@
+"""Spreadsheets: xlsx, xls and ods."""
+
+import itertools
+import re
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from erm_gym.errors import InputError, require
+from erm_gym.records import limits, names
+from erm_gym.records.options import ReadOptions
+from erm_gym.records.table import HEAD_ROWS, Table, choose_part, from_rows
+
+_POSITION, _TIME = r"^lat|latitud|^y|northing|location|position|geom|wkt|coord", r"time|date|received"
+
+
+def read(path: Path, label: str, options: ReadOptions) -> Table:
+    _check_size(path, label)
+    calamine = require("python_calamine", "city")
+    try:
+        with path.open("rb") as file:
+            book = calamine.CalamineWorkbook.from_filelike(file)
+        sheets = {name: sheet for name in book.sheet_names if (sheet := book.get_sheet_by_name(name)).height}
+    except calamine.CalamineError as error:
+        raise InputError(f"Cannot read the workbook {label} ({error}). Save it again, without a password.") from None
+    headers = {name: _header(sheet) for name, sheet in sheets.items()}
+    placed = [name for name, header in headers.items() if names.matching(_POSITION, header)]
+    fitting = [name for name in placed if bool(names.matching(_TIME, headers[name])) == (options.kind == "calls")]
+    chosen = choose_part(label, list(sheets), fitting or placed, options)
+    sheet = sheets[chosen]
+    table = from_rows(label, lambda: enumerate(sheet.iter_rows(), 1), _as_text)
+    if len(sheets) > 1:
+        table.notes.append(f"Read the sheet {chosen!r}, one of {len(sheets)}.")
+    return table
+
+
+def _header(sheet: Any) -> list[str]:
+    rows = [list(map(_as_text, row)) for row in itertools.islice(sheet.iter_rows(), HEAD_ROWS)]
+    return rows[names.find_header(rows)]
+
+
+def _as_text(cell: Any) -> str:
+    return str(int(cell) if type(cell) is float and cell.is_integer() else cell)
+
+
+def _check_size(path: Path, label: str) -> None:
+    """A sheet is held as a full rectangle, so one far cell can ask for gigabytes."""
+    if not zipfile.is_zipfile(path):
+        return limits.check_size(label, path.stat().st_size, limits.MAX_WHOLE_BYTES)
+    with zipfile.ZipFile(path) as archive:
+        limits.check_size(label, sum(member.file_size for member in archive.infolist()), limits.MAX_WHOLE_BYTES)
+        cells = 0
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                for letters, rows in re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', member.read(4096)):
+                    cells += int(rows) * sum((code - 64) * 26**place for place, code in enumerate(letters[::-1]))
+        return limits.check_count(label, cells, limits.MAX_SHEET_CELLS, "cells, counting empty ones")

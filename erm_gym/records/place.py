@@ -1,0 +1,95 @@
+"""Whether positions lie where they should: not swapped, not at 0,0 and not far from the city."""
+
+import numpy as np
+from scipy import spatial
+
+from erm_gym.errors import InputError, require
+from erm_gym.records.account import AT_ZERO, FAR, NO_POSITION, Account
+from erm_gym.records.options import ReadOptions
+from erm_gym.records.positions import Positions
+
+REACH_M = 50_000  # from the nearest point known to be in the city
+_EARTH_M = 6_371_000
+_STRAY_M = (100_000, 1_000_000)  # a site lies within ten times the usual distance from the middle, held to this range
+
+
+def timezone_at(latitude: float, longitude: float) -> str:
+    return require("tzfpy", "city").get_tz(longitude, latitude) or "Etc/UTC"
+
+
+def settle(
+    positions: Positions, city: np.ndarray | None, options: ReadOptions, account: Account
+) -> tuple[Positions, dict[str, np.ndarray]]:
+    """The positions the right way round, and the rows to drop by reason. `city` is (points, 2) degrees, if known."""
+    missing = np.isnan(positions.latitude + positions.longitude) & ~positions.at_zero
+    faults = {NO_POSITION: missing, AT_ZERO: positions.at_zero}
+    placed = account.kept & ~missing & ~positions.at_zero
+    if not placed.any():
+        for reason, rows in faults.items():
+            account.drop(reason, rows)
+        every = "Every position is 0,0: the file was never geocoded. " * (not account.count(NO_POSITION))
+        account.require_rows(
+            f"{every}Export it with coordinates, or name them with {options.flag('column', 'ROLE=NAME')}."
+        )
+    if not positions.certain and _is_swapped(positions, placed, city, options, account.label):
+        positions = positions.swapped()
+        account.warnings.append("Latitude and longitude were swapped: as written they lie at sea or off the map.")
+    far = _strays(positions, placed) if city is None else ~_near(positions, city)
+    if city is not None and far[placed].mean() > 0.9:
+        raise InputError(
+            f"{far[placed].sum():,} of the {placed.sum():,} positions in {account.label} lie far outside the city: "
+            f"around {_spelled(_middle(positions, placed))}, and not {_spelled(np.median(city, axis=0))}. The file "
+            "seems to be from another city. If it is not, check --crs and the signs of its coordinates."
+        )
+    return positions, faults | {FAR: far}
+
+
+def _is_swapped(
+    positions: Positions, placed: np.ndarray, city: np.ndarray | None, options: ReadOptions, label: str
+) -> bool:
+    latitude, longitude = _middle(positions, placed)
+    if city is None:
+        return not _inhabited(latitude, longitude) and _inhabited(longitude, latitude)
+    some = np.flatnonzero(placed)[:: placed.sum() // 1000 + 1]
+    written = Positions(positions.latitude[some], positions.longitude[some], positions.at_zero[some], False)
+    if _near(written, city).mean() >= _near(written.swapped(), city).mean():
+        return False
+    if _inhabited(latitude, longitude):
+        raise InputError(
+            f"Latitude and longitude look swapped, in {label} (around {latitude:.2f}, {longitude:.2f}) or in the "
+            f"depots. Name the right columns with {options.flag('column', 'latitude=NAME')} and longitude=NAME, or "
+            "with --column depots.latitude=NAME and depots.longitude=NAME."
+        )
+    return True
+
+
+def _inhabited(latitude: float, longitude: float) -> bool:
+    on_the_map = -60 < latitude < 80 and abs(longitude) <= 180
+    return on_the_map and not timezone_at(latitude, longitude).startswith("Etc/")
+
+
+def _middle(positions: Positions, rows: np.ndarray) -> tuple[float, float]:
+    return float(np.median(positions.latitude[rows])), float(np.median(positions.longitude[rows]))
+
+
+def _spelled(point: tuple[float, float]) -> str:
+    return f"{point[0]:.2f}, {point[1]:.2f}"
+
+
+def _on_globe(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+    """(points, 3) metres; the centre of the Earth for what is not a position."""
+    valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 180)
+    north, east = np.radians(np.where(valid, latitude, 0)), np.radians(np.where(valid, longitude, 0))
+    points = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    return points * (_EARTH_M * valid)[:, None]
+
+
+def _near(positions: Positions, city: np.ndarray) -> np.ndarray:
+    points = _on_globe(positions.latitude, positions.longitude)
+    return spatial.KDTree(_on_globe(*city.T)).query(points, distance_upper_bound=REACH_M)[0] < REACH_M
+
+
+def _strays(positions: Positions, placed: np.ndarray) -> np.ndarray:
+    points = _on_globe(positions.latitude, positions.longitude)
+    distance_m = np.linalg.norm(points - np.median(points[placed], axis=0), axis=1)
+    return (distance_m > np.clip(10 * np.median(distance_m[placed]), *_STRAY_M)) | ~points.any(axis=1)

@@ -1,0 +1,76 @@
+"""Exports with a row for each unit sent: rows that share an incident number are one call."""
+
+import numpy as np
+import polars as pl
+
+from erm_gym.records import names
+from erm_gym.records.account import Account
+from erm_gym.records.options import ReadOptions
+from erm_gym.records.table import Table
+
+_NUMBER = "(number|num|nbr|nr|no|id|key|ref|reference)"
+_NAMES = (  # the likeliest first
+    f"(incident|inci?|event|einsatz|intervention){_NUMBER}$|^{_NUMBER}(of|de)?(incident|event)$",
+    f"(call|cad|case|run|job|alarm|dispatch){_NUMBER}$",
+    "^(incident|event|call|cad|case|run)$",
+    f"^{_NUMBER}$",
+)
+_NO_NUMBER = r"(?i)^(\W*|0+|n/?a|#n/a|nan|null|none|unknown|-1)$"
+_SAME_CALL_S = 12 * 3600  # a number that returns later has been used again, as where numbering restarts
+_SAME_PLACE_DEGREES = 0.01
+
+
+def find_incident_columns(table: Table, options: ReadOptions) -> tuple[str, ...]:
+    if "incident" in options.columns:
+        return table.find_all(options.columns["incident"])
+    return next(((found[0],) for words in _NAMES if (found := names.matching(words, table.columns))), ())
+
+
+def find_repeats(
+    numbers: pl.DataFrame, calls: pl.DataFrame, options: ReadOptions, account: Account
+) -> tuple[np.ndarray, np.ndarray]:
+    """Marks all but each incident's usable row that arrived first; and gives every row its incident's first time.
+
+    `calls` has the columns time, arrived, latitude and faulty.
+    """
+    repeated, time = np.zeros(len(calls), bool), calls["time"].to_numpy(writable=True)
+    number = numbers.select(pl.concat_str(pl.all(), separator="\0")).to_series()
+    rows = np.flatnonzero(account.kept & ~number.str.contains(_NO_NUMBER).fill_null(True).to_numpy())
+    incidents = _incidents(calls[rows].with_columns(row=rows, number=number.gather(rows).rank("dense")))
+    repeats = incidents.filter("repeat")
+    if repeats.is_empty():
+        return repeated, time
+    if "incident" not in options.columns and (repeats["shift"] > _SAME_PLACE_DEGREES).sum() > len(repeats) / 2:
+        account.notes.append(f"{names.quoted(numbers.columns)} repeats at other places, so is no incident number.")
+        return repeated, time
+    account.notes.append(f"Incident numbers from {names.quoted(numbers.columns)}.")
+    repeated[repeats["row"].to_numpy()] = True
+    time[incidents["row"].to_numpy()] = incidents["first"].to_numpy()
+    return repeated, time
+
+
+def warn_of_twins(calls: pl.DataFrame, columns: tuple[str, ...], account: Account) -> None:
+    """Rows alike in time and place can be separate calls, so without a number they are only pointed out."""
+    twins = len(calls) - calls.n_unique()
+    if twins > 0.1 * len(calls):
+        account.warnings.append(
+            f"{twins:,} rows share their time and position with another, and each counts as a call. If the file has "
+            f"a row for each unit, use --column incident=NAME, or --column {'incident=' + '+'.join(columns)!r}."
+        )
+
+
+def _incidents(calls: pl.DataFrame) -> pl.DataFrame:
+    begins = (pl.col("number").diff().fill_null(1) != 0) | (pl.col("time").diff() > _SAME_CALL_S).fill_null(False)
+    return (
+        calls.filter(pl.col("number").is_duplicated())
+        .fill_nan(None)
+        .sort("number", "time", nulls_last=True)
+        .with_columns(incident=begins.cum_sum())
+        .sort("incident", "faulty", "arrived", "time", "row", nulls_last=True)
+        .select(
+            "row",
+            repeat=pl.col("incident").diff().fill_null(1) == 0,
+            first=pl.col("time").min().over("incident"),
+            shift=(pl.col("latitude") - pl.col("latitude").first().over("incident")).abs(),
+        )
+    )

@@ -1,0 +1,84 @@
+"""Depots and hospitals."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from erm_gym.errors import InputError
+from erm_gym.records import limits, names, place
+from erm_gym.records.account import Account
+from erm_gym.records.formats import open_table
+from erm_gym.records.numbers import read_numbers
+from erm_gym.records.options import ReadOptions
+from erm_gym.records.positions import find_source, read_positions
+from erm_gym.records.rows import check_filled, load_rows
+from erm_gym.records.table import Table
+from erm_gym.scenario.limits import MAX_DEPOTS, MAX_RESPONDERS
+
+_NAME_WORDS = ("^name$", "name|^nom", "^(station|stn|depot|post|base|caserne|site|facility)(id|no|number)?$", "^id$")
+_FLEET = "(unit|responder|ambulance|vehicle|medic|crew)"
+_COUNT_WORDS = {
+    "units": f"^(number|num|no|n|current|ems|staffed|posted)?(of)?{_FLEET}s(today|posted|now|per.+)?$|^{_FLEET}s?count$"
+    "|^post(ed|ing)$",
+    "capacity": f"capacit|^bays$|^max{_FLEET}s$",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    degrees: np.ndarray  # (sites, 2): latitude and longitude
+    names: list[str]
+    units: np.ndarray | None  # responders posted today; NaN where blank
+    capacity: np.ndarray | None
+    account: Account
+
+
+def read_sites(path: Path, options: ReadOptions, city: np.ndarray | None = None) -> Sites:
+    """`city` is (points, 2): the latitude and longitude of some places in it, if any are known yet."""
+    with open_table(path, options) as table:
+        check_filled(table)
+        source = find_source(table, options)
+        roles = _find_roles(table, options, source) if options.kind == "depots" else {}
+        frame, account = load_rows(table, [*source, *roles.values()], options)
+    positions, faults = place.settle(read_positions(table, frame, source, options, account), city, options, account)
+    for reason, rows in faults.items():
+        account.drop(reason, rows)
+    account.require_rows("Its positions lie too far apart for one city. Check them, or use --where.")
+    kept = account.kept
+    limits.check_count(table.label, int(kept.sum()), MAX_DEPOTS, options.kind)
+    account.notes.extend(f"The column {name!r} gives each depot's {role}." for role, name in roles.items())
+    labels = frame[roles["name"]].filter(kept).fill_null("").to_list() if "name" in roles else [""] * kept.sum()
+    units, capacity = (_counts(frame[roles[r]], r, options, account) if r in roles else None for r in _COUNT_WORDS)
+    degrees = np.column_stack([positions.latitude, positions.longitude])[kept]
+    return Sites(degrees, names.distinct((label[:200] for label in labels), "Depot"), units, capacity, account)
+
+
+def _find_roles(table: Table, options: ReadOptions, source: tuple[str, ...]) -> dict[str, str]:
+    sample = table.sample.filter(pl.col(source[0]).is_not_null())
+    telling = [n for n in table.columns if n not in source and sample[n].drop_nulls().n_unique() > len(sample) / 2]
+    found = {"name": [name for words in _NAME_WORDS for name in names.matching(words, telling)]}
+    found["name"] += [name for name in telling if np.isnan(read_numbers(sample[name])).all()]
+    for role, words in _COUNT_WORDS.items():
+        named = [] if role in options.columns else names.matching(words, table.columns)
+        found[role] = [name for name in named if np.isfinite(read_numbers(sample[name])).any()]
+        table.notes.extend(f"{name!r} holds no counts, and is not used." for name in named if name not in found[role])
+        if len(found[role]) > 1:
+            raise InputError(
+                f"Several columns of {table.label} could be the {role}: {names.quoted(found[role])}. "
+                f"Choose one with {options.flag('column', f'{role}=NAME')}."
+            )
+    found |= {role: list(table.find_all(name)) for role, name in options.columns.items() if role in found}
+    return {role: columns[0] for role, columns in found.items() if columns}
+
+
+def _counts(text: pl.Series, role: str, options: ReadOptions, account: Account) -> np.ndarray:
+    counts = read_numbers(text)
+    whole = (counts >= 0) & (counts <= MAX_RESPONDERS) & (counts == np.rint(counts))
+    for row in np.flatnonzero(account.kept & ~whole & (text.fill_null("-") != "-").to_numpy())[:1].tolist():
+        raise InputError(
+            f"Line {account.line[row]} of {account.label} has {text[row][:40]!r} under {text.name!r}, which is not a "
+            f"count from 0 to {MAX_RESPONDERS:,}. Mend it, or ignore it with {options.flag('column', role + '=')}"
+        )
+    return counts[account.kept]

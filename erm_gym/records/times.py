@@ -1,0 +1,152 @@
+"""Reading a time from one column, or from several. Each distinct date and clock is parsed once."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from erm_gym.records import clocks, dates, names
+from erm_gym.records.numbers import read_numbers
+from erm_gym.records.options import DATE_ORDERS
+
+DAY_S = 86_400
+PARTS = {
+    "year": "(year|yr|yyyy)$",
+    "month": "(month|mon|mo)$",
+    "day": "(?<!week)(?<!of)(day|dayofmonth|dd)$",
+    "minute": "(minutes?|min)$",
+    "second": "(seconds?|sec)$",
+    "half": "ampm$|meridiem$",
+}
+_DAYS = (3_650, 47_480)  # 1980 to 2100; dates beyond are placeholders or slips
+_SPREADSHEET_EPOCH = 25_569  # 1970-01-01
+_MOST_DATES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """As written. NaN marks what is missing."""
+
+    day: np.ndarray  # since 1970
+    clock_s: np.ndarray
+    offset_s: np.ndarray
+
+    @property
+    def written_s(self) -> np.ndarray:
+        return self.day * DAY_S + np.where(np.isinf(self.clock_s), np.nan, np.nan_to_num(self.clock_s))
+
+    def local_s(self, timezone: str) -> np.ndarray:
+        """Seconds since 1970 on the city's clock."""
+        seconds = self.written_s
+        shifted = ~np.isnan(seconds + self.offset_s)
+        instants = pl.Series((1000 * (seconds - self.offset_s)[shifted]).astype(np.int64)).cast(
+            pl.Datetime("ms", "UTC")
+        )
+        local = instants.dt.convert_time_zone(timezone).dt.replace_time_zone(None)
+        seconds[shifted] = local.dt.epoch("s").to_numpy()
+        return seconds
+
+
+@dataclass
+class TimeReader:
+    """The first column that leaves the order of day and month open settles it for the whole file."""
+
+    label: str
+    timezone: str
+    order: str | None = None
+    trial: bool = False  # on a sample, which need not settle the order
+    notes: list[str] = field(default_factory=list)
+
+    def read(self, frame: pl.DataFrame, columns: tuple[str, ...]) -> Moments:
+        """From one column; or from a date, or its year, month and day, followed by a clock or its parts."""
+        part = {name: found[0] for name, words in PARTS.items() if (found := names.matching(words, columns))}
+        if {"year", "month", "day"} <= part.keys():
+            used = [part["year"], part["month"], part["day"]]
+            text = frame.select(pl.concat_str(used, separator=" ")).to_series()
+            date = TimeReader(self.label, self.timezone, "ymd").column(text)
+        else:
+            used, date = [columns[0]], self.column(frame[columns[0]])
+        if rest := [name for name in columns if name not in used]:
+            date = self._with_clock(date, frame, rest, part)
+        if names.matching("utc$|^utc|gmt|zulu", columns):
+            return Moments(date.day, date.clock_s, np.nan_to_num(date.offset_s))
+        return date
+
+    def column(self, text: pl.Series) -> Moments:
+        day, clock_s, offset_s = np.full((3, len(text)), np.nan)
+        numeric = text.str.contains(r"^[0-9]{5,}([.,][0-9]+)?([eE]\+?[0-9]+)?$").fill_null(False).to_numpy()
+        rows = np.flatnonzero(numeric)
+        day[rows], clock_s[rows], offset_s[rows] = _from_numbers(read_numbers(text.gather(rows), grouped=False))
+        rows = np.flatnonzero(~numeric & text.is_not_null().to_numpy())
+        day[rows], clock_s[rows], offset_s[rows] = self._from_text(text.gather(rows))
+        return Moments(np.where((day >= _DAYS[0]) & (day < _DAYS[1]), day, np.nan), clock_s, offset_s)
+
+    def _from_text(self, text: pl.Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        text = _respelled(text)
+        written, index = _distinct(text.str.extract(re.sub(r"\(\?<\w+>", "(?:", clocks.CLOCK), 0))
+        clock_s, offset_s = (values[index] for values in clocks.read_clocks(written, self.timezone))
+        written, index = _distinct(text.str.replace(clocks.CLOCK, " "))
+        if len(written) > _MOST_DATES:
+            return np.full(len(text), np.nan), clock_s, offset_s
+        return self._days(written.to_list(), np.bincount(index, minlength=len(written)))[index], clock_s, offset_s
+
+    def _days(self, texts: list[str], rows: np.ndarray) -> np.ndarray:
+        if self.order:
+            return dates.read_days(texts, self.order)
+        if self.trial:
+            return min((dates.read_days(texts, order) for order in DATE_ORDERS), key=lambda days: np.isnan(days).sum())
+        order, reason = dates.settle_order(texts, rows, self.label)
+        if reason:
+            self.order = order
+            self.notes.append(reason)
+        return dates.read_days(texts, order)
+
+    def _with_clock(self, date: Moments, frame: pl.DataFrame, columns: list[str], part: dict[str, str]) -> Moments:
+        text = frame[columns[0]]
+        clock_s, offset_s = clocks.read_clocks(_respelled(text), self.timezone)
+        if np.isnan(clock_s).all():
+            clock_s = clocks.numeric_clocks(read_numbers(text, grouped=False))
+        for name, unit_s in (("minute", 60), ("second", 1)):
+            if part.get(name) in columns[1:]:
+                count = np.nan_to_num(read_numbers(frame[part[name]]))
+                clock_s = np.where((count >= 0) & (count < 60), clock_s + unit_s * count, np.inf)
+        if part.get("half") in columns[1:]:
+            am, pm = (frame[part["half"]].str.contains(f"(?i)^{half}").fill_null(False).to_numpy() for half in "ap")
+            hour = np.floor(np.nan_to_num(clock_s, posinf=0) / 3600)
+            clock_s = clock_s + 3600 * (clocks.on_24_hours(hour, am, pm) - hour)
+        return Moments(date.day, np.where(np.isnan(clock_s), np.inf, clock_s), offset_s)
+
+
+def _respelled(text: pl.Series) -> pl.Series:
+    """Rare clocks in the common spelling: 20190301T1004, 1.3.2019 10.04 and 10 PM."""
+    if text.head(200).str.contains(":", literal=True).any():
+        return text
+    text = text.str.replace(r"^([0-9]{8})[T ]([0-9]{2})([0-9]{2})([0-9]{2})", "$1 $2:$3:$4")
+    text = text.str.replace(r"([/.-][0-9]{2,4}|^[0-9]{8})[T ]([0-9]{2})([0-9]{2})(Z?)$", "$1 $2:$3$4")
+    text = text.str.replace(r" ([0-9]{1,2})\.([0-9]{2})\.([0-9]{2})$", " $1:$2:$3")
+    return text.str.replace(r" ([0-9]{1,2})\.([0-9]{2})$", " $1:$2").str.replace(
+        r"(?i)\b([0-9]+) ?([ap]m)$", "$1:00 $2"
+    )
+
+
+def _distinct(text: pl.Series) -> tuple[pl.Series, np.ndarray]:
+    """The distinct values, and each row's index among them."""
+    text = text.fill_null("")
+    values = text.unique().sort()
+    return values, text.cast(pl.Enum(values)).to_physical().to_numpy().astype(np.int64)
+
+
+def _from_numbers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Spreadsheet days, YYYYMMDD[HHMM[SS]], and epoch seconds down to nanoseconds: from 1980 on they never overlap."""
+    seconds, offset_s = np.full((2, len(values)), np.nan)
+    for per_second in (1, 1e3, 1e6, 1e9):
+        rows = (values >= _DAYS[0] * DAY_S * per_second) & (values < _DAYS[1] * DAY_S * per_second)
+        seconds[rows], offset_s[rows] = np.floor(values[rows] / per_second), 0
+    rows = values < 100_000
+    seconds[rows] = np.rint((values[rows] - _SPREADSHEET_EPOCH) * DAY_S)
+    for scale in (1e6, 1e2, 1):
+        rows = (values >= 1.98e13 / scale) & (values < 2.1e13 / scale)
+        digits = pl.Series((values[rows] * scale).astype(np.int64)).cast(pl.String)
+        seconds[rows] = digits.str.to_datetime("%Y%m%d%H%M%S", strict=False).dt.epoch("s").to_numpy()
+    return np.floor(seconds / DAY_S), seconds % DAY_S, offset_s
