@@ -5,16 +5,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import erm_gym
+from erm_gym import Scenario
+from erm_gym.coverage import placement
+from erm_gym.kernels import compiling
 from erm_gym.storage import digest_files, remembered
 
 
-def fitted(kind: str, scenario: erm_gym.Scenario, source: str, fit: Callable[[], Any]) -> Any:
-    """`fit()`, run anew only for another scenario, or when the simulator or the code beside `source` has changed."""
-    return remembered(kind, scenario.fingerprint + _code_digest(Path(source).parent), fit)
+def fitted(kind: str, scenario: Scenario, source: str, fit: Callable[[], Any], extra: str = "") -> Any:
+    """`fit()`, run anew only for another scenario or `extra`, or when the simulator or the code beside `source` has changed."""
+    return remembered(kind, scenario.fingerprint + extra + _code_digest(Path(source).parent), fit)
 
 
 @functools.cache
 def _code_digest(folder: Path) -> str:
-    gym = Path(erm_gym.__file__).parent
-    return digest_files([*folder.glob("*.py"), *gym.glob("kernels/*.py"), gym / "coverage" / "placement.py"])
+    kernels = Path(compiling.__file__).parent.glob("*.py")
+    return digest_files([*folder.glob("*.py"), *kernels, Path(placement.__file__)])

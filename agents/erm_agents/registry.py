@@ -14,6 +14,12 @@ BUILT_IN = {
     "current": "erm_agents.baselines.fixed:Current",
     "low-level": "erm_agents.search.hierarchical:LowLevel",
     "hierarchical": "erm_agents.search.hierarchical:Hierarchical",
+    "hierarchical-forest": "erm_agents.search.hierarchical:HierarchicalForest",
+    "centralized": "erm_agents.search.flat:Centralized",
+    "decentralized": "erm_agents.search.flat:Decentralized",
+    "dmexclp": "erm_agents.rules.dmexclp:Dmexclp",
+    "compliance-table": "erm_agents.rules.compliance:ComplianceTable",
+    "lookahead": "erm_agents.lookahead.agent:Lookahead",
     "ppo": "erm_agents.rl.ppo:Ppo",
 }
 

@@ -98,6 +98,8 @@ def pack(state: State, scenario: Scenario) -> layout.Present:
     fleet = _pack_fleet(state, scenario)
     if (queue["time"] > state.time).any() or (fleet["since_s"] > state.time).any():
         raise InputError("queue_time and since_s must not lie after the state's time.")
+    if len(queue) and (fleet["status"] <= layout.IN_TRANSIT).any():
+        raise InputError("Calls cannot wait while a responder is available. Dispatch them first.")
     return layout.Present(_pack_clock(state, scenario), fleet, queue)
 
 

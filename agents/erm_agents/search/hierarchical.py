@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from erm_agents.allocation.high_level import FORECAST_AHEAD_S
+from erm_agents.allocation.high_level import FORECAST_AHEAD_S, HighLevelPlanner
 from erm_agents.search.candidates import Candidates
 from erm_agents.search.matching import orders_for
 from erm_agents.search.planner import Situation, TreeSearch, cheapest, room_left
@@ -59,3 +59,11 @@ class Hierarchical(LowLevel):
             seconds[:, (surplus[regions] >= 0) | (room_left(situation, action) == 0)] = np.inf
             responder, depot = np.unravel_index(seconds.argmin(), seconds.shape)
             action[responder] = depot
+
+
+class HierarchicalForest(Hierarchical):
+    """The full planner with the random-forest surrogate in place of the queueing model."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._high_level = HighLevelPlanner(self.regions, "forest")

@@ -1,0 +1,51 @@
+"""The two ends of the paper's Figure 1, on the hierarchical planner's search.
+
+Their default iterations are set so that on ERM-Nashville-v0 a decision takes as much CPU as one of `hierarchical`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from erm_agents.search.hierarchical import LowLevel
+from erm_agents.search.planner import Situation, TreeSearch, cheapest, room_left
+from erm_agents.search.tree import Problem
+from erm_gym import Scenario
+
+
+@dataclass(kw_only=True, eq=False)
+class Centralized(LowLevel):
+    """One search over the whole city. `regions` only shapes the first placement."""
+
+    iterations: int = 300
+
+    def split(self, scenario: Scenario) -> np.ndarray:
+        return scenario.city.regions(1)
+
+
+@dataclass(kw_only=True, eq=False)
+class Decentralized(TreeSearch):
+    """Each responder searches its own moves to the nearest open depots, guessing that the others stay."""
+
+    iterations: int = 14
+    candidates: int = 6
+
+    def plan(self, situation: Situation, action: np.ndarray) -> None:
+        team, room = np.flatnonzero(situation.in_service), room_left(situation, action)
+        if not room.any():
+            return
+        seen, everywhere = situation.present.fleet[team], np.ones(situation.model.scenario.city.cells, bool)
+        problems = []
+        for member, seconds in enumerate(situation.model.seconds_to_depots()[team]):
+            nearest = np.argsort(seconds, kind="stable")
+            goals = nearest[(room[nearest] > 0) & (nearest != action[team[member]])][: self._actions - 1]
+            candidates = np.tile(action[team], (len(goals) + 1, 1))
+            candidates[1:, member] = goals
+            problems.append(Problem(seen, candidates, False, everywhere))
+        scores = self.score(situation, problems)
+        # Where two want the same last place, the one that expects more from it gets it.
+        for member in np.argsort([own.min() - own[0] for own in scores], kind="stable"):
+            goal = problems[member].candidates[cheapest(scores[member]), member]
+            if room[goal] > 0:
+                room[goal] -= 1
+                action[team[member]] = goal
