@@ -1,0 +1,1 @@
+"""Our own planner: local search on the expected response time over the next half hour or so."""

@@ -1,0 +1,52 @@
+"""When and where each responder will be free, from the observable state."""
+
+import numpy as np
+
+from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.layout import IN_TRANSIT, OUT_OF_SERVICE, RESPONDER, Present, Record, World
+from erm_gym.kernels.restore import restore_fleet
+from erm_gym.kernels.travel import start_leg
+
+_DRAWS = 32  # of the jobs' remainders, always with the same keys, so that the estimate adds no jitter
+
+
+@kernel(allocates=True)
+def availability(world: World, present: Present, edges_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each responder and slice between `edges_s`: its likeliest leg, and the share of the slice that it is free."""
+    time, size, slices = present.clock[0].time, len(present.fleet), len(edges_s) - 1
+    fleets = np.zeros((_DRAWS, size), RESPONDER)
+    for draw in range(_DRAWS):
+        restore_fleet(world, present.fleet, time, draw, fleets[draw])
+    legs, free = np.empty((size, slices), RESPONDER), np.ones((size, slices), np.float32)
+    for responder in range(size):
+        for index in range(slices):
+            legs[responder, index] = fleets[0, responder]
+            status, begin_s, end_s = present.fleet[responder].status, time + edges_s[index], time + edges_s[index + 1]
+            if status == OUT_OF_SERVICE:
+                free[responder, index] = _share_after(fleets[0, responder].ready_s, begin_s, end_s)
+            elif status > IN_TRANSIT:
+                free[responder, index] = _summarise(world, fleets[:, responder], begin_s, end_s, legs[responder, index])
+    return legs, free
+
+
+@inlined
+def _share_after(ready_s: float, begin_s: float, end_s: float) -> float:
+    return min(1.0, max(0.0, (end_s - ready_s) / (end_s - begin_s)))
+
+
+@inlined
+def _summarise(world: World, draws: np.ndarray, begin_s: float, end_s: float, leg: Record) -> float:
+    """A job ends at the scene or at the hospital; take the likelier of the two, at its mean time."""
+    first = other = first_s = other_s = 0.0
+    other_cell = draws[0].from_cell
+    for draw in range(len(draws)):
+        ready_s = draws[draw].ready_s
+        share = _share_after(ready_s, begin_s, end_s)
+        if draws[draw].from_cell == draws[0].from_cell:
+            first, first_s = first + share, first_s + share * ready_s
+        else:
+            other, other_s, other_cell = other + share, other_s + share * ready_s, draws[draw].from_cell
+    if first + other > 0:
+        leg.ready_s = first_s / first if first >= other else other_s / other
+        start_leg(world, leg, leg.from_cell if first >= other else other_cell, leg.ready_s)
+    return (first + other) / len(draws)

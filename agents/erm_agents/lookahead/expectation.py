@@ -1,0 +1,126 @@
+"""The expected response time of an assignment, exactly, for responders that are independently available.
+
+Time ahead is cut into slices and the demand into points. For each slice and point a ranking holds the nearest few
+responders: their seconds, and the chance that each is unavailable. Arrays are float32 blocks of a fixed width, which
+lets the compiler turn every inner loop into vector instructions.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from erm_gym.kernels.compiling import kernel
+from erm_gym.kernels.layout import World
+from erm_gym.kernels.travel import send, turning_point
+
+WIDTH = 64  # points to a block
+DEPTH = 5  # responders ranked; the last is taken to be sure
+_ZERO, _ONE = np.float32(0), np.float32(1)
+_TIE_BREAK_S = 0.002  # times a responder's index, so that its own seconds identify it in a ranking
+
+
+class Outlook(NamedTuple):
+    """What does not depend on the assignment. A slice's blocks follow each other."""
+
+    time: float
+    ahead_s: np.ndarray  # (slices,): the moment that stands for each slice
+    calls: np.ndarray  # (slices * blocks, WIDTH): expected calls, weighted by how much the slice counts
+    x: np.ndarray  # (points,)
+    y: np.ndarray
+    table_s: np.ndarray  # (cells, points), or empty for straight lines
+    legs: np.ndarray  # RESPONDER, (responders, slices): its way to its present depot, given that it is free by then
+    chance: np.ndarray  # (responders, slices): that it is available
+    far_s: float  # what a call costs when nobody is
+
+
+@kernel(fastmath=True)
+def trace(world: World, outlook: Outlook, responder: int, depot: int, scratch: np.ndarray, seconds: np.ndarray) -> None:
+    """Fill `seconds`, (slices * points,), with the drives from where the responder will be on its way to `depot`."""
+    points, pace = len(outlook.x), np.float32(world.rules[0].seconds_per_m)
+    for index in range(len(outlook.ahead_s)):
+        scratch[0] = outlook.legs[responder, index]
+        send(world, scratch[0], depot, outlook.time)
+        time = max(outlook.time + outlook.ahead_s[index], scratch[0].ready_s)
+        x, y, cell, turn_s = turning_point(world, scratch[0], time)
+        row, lag_s = (
+            seconds[index * points : (index + 1) * points],
+            np.float32(turn_s - time + _TIE_BREAK_S * responder),
+        )
+        if len(outlook.table_s):
+            table_s = outlook.table_s[cell]
+            for point in range(points):
+                row[point] = table_s[point] + lag_s
+        else:
+            for point in range(points):
+                east, north = outlook.x[point] - np.float32(x), outlook.y[point] - np.float32(y)
+                row[point] = math.sqrt(east * east + north * north) * pace + lag_s
+
+
+@kernel(fastmath=True)
+def rank(outlook: Outlook, seconds: np.ndarray, ranking: np.ndarray) -> float:
+    """Fill `ranking`, (slices * blocks, 2 * DEPTH * WIDTH), from all responders' `seconds`; returns the total cost."""
+    blocks, total = len(outlook.x) // WIDTH, 0.0
+    for block in range(len(ranking)):
+        own, calls = ranking[block], outlook.calls[block]
+        for index in range(DEPTH * WIDTH):
+            own[index], own[DEPTH * WIDTH + index] = outlook.far_s, _ZERO
+        for responder in range(len(seconds)):
+            chance = outlook.chance[responder, block // blocks]
+            if chance > 0:
+                row = seconds[responder, block * WIDTH : (block + 1) * WIDTH]
+                for point in range(WIDTH):
+                    drive_s, away = row[point], _ONE - chance
+                    for place in range(DEPTH):
+                        held_s, held_away = own[place * WIDTH + point], own[(DEPTH + place) * WIDTH + point]
+                        nearer = drive_s < held_s
+                        own[place * WIDTH + point] = drive_s if nearer else held_s
+                        own[(DEPTH + place) * WIDTH + point] = away if nearer else held_away
+                        drive_s, away = held_s if nearer else drive_s, held_away if nearer else away
+        cost = _ZERO
+        for point in range(WIDTH):
+            mean_s = own[(DEPTH - 1) * WIDTH + point]
+            for place in range(DEPTH - 2, -1, -1):
+                held_s = own[place * WIDTH + point]
+                mean_s = held_s + own[(DEPTH + place) * WIDTH + point] * (mean_s - held_s)
+            cost += calls[point] * mean_s
+        total += cost
+    return total
+
+
+@kernel(fastmath=True)
+def leave_out(outlook: Outlook, responder: int, seconds: np.ndarray, ranking: np.ndarray, rivals: np.ndarray) -> None:
+    """Fill `rivals`, shaped like `ranking`, with the other responders' seconds and the calls that each would take."""
+    blocks = len(outlook.x) // WIDTH
+    for block in range(len(ranking)):
+        own, out, calls = ranking[block], rivals[block], outlook.calls[block]
+        row = seconds[block * WIDTH : (block + 1) * WIDTH]
+        absent_s = _ZERO if outlook.chance[responder, block // blocks] > 0 else np.float32(1e9)
+        for point in range(WIDTH):
+            left, drive_s = calls[point], row[point] + absent_s
+            for place in range(DEPTH - 1):
+                held_s, next_s = own[place * WIDTH + point], own[(place + 1) * WIDTH + point]
+                away, next_away = own[(DEPTH + place) * WIDTH + point], own[(DEPTH + place + 1) * WIDTH + point]
+                away = _ZERO if place == DEPTH - 2 else away if held_s < drive_s else next_away
+                out[place * WIDTH + point] = held_s if held_s < drive_s else next_s
+                out[(DEPTH + place) * WIDTH + point] = left * (_ONE - away)
+                left *= away
+
+
+@kernel(fastmath=True)
+def saving(outlook: Outlook, responder: int, seconds: np.ndarray, rivals: np.ndarray) -> tuple[float, float]:
+    """The response seconds that the responder saves with these drives: in all, and in the last slice alone."""
+    blocks, total, last = len(outlook.x) // WIDTH, 0.0, 0.0
+    for index in range(len(outlook.ahead_s)):
+        saved = _ZERO
+        for block in range(index * blocks, (index + 1) * blocks if outlook.chance[responder, index] > 0 else 0):
+            own, row = rivals[block], seconds[block * WIDTH : (block + 1) * WIDTH]
+            for point in range(WIDTH):
+                part = _ZERO
+                for place in range(DEPTH - 1):
+                    lead_s = own[place * WIDTH + point] - row[point]
+                    part += own[(DEPTH + place) * WIDTH + point] * (lead_s if lead_s > _ZERO else _ZERO)
+                saved += part
+        last = saved * outlook.chance[responder, index]  # type: ignore[assignment]
+        total += last
+    return total, last

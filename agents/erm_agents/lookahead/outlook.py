@@ -1,0 +1,59 @@
+"""The next half hour as `lookahead` weighs it. The constants were chosen on seeds 0 and 1 of the bundled scenarios."""
+
+import itertools
+
+import numpy as np
+
+from erm_agents.agent import busy_share
+from erm_agents.lookahead.availability import availability
+from erm_agents.lookahead.expectation import DEPTH, WIDTH, Outlook, rank, trace
+from erm_agents.lookahead.points import Patch, points_of
+from erm_gym import Model, Status
+
+EDGES_S = np.array([0.0, 60, 160, 310, 540, 900, 1800])
+AHEAD_S = (EDGES_S[:-1] + EDGES_S[1:]) / 2
+# The plan is revised at every epoch, so a moment counts for less the further off it is.
+_HOURS = -np.diff(np.append(np.exp(-EDGES_S[:-1] / 550), 0)) * 550 / 3600
+# A gap is not left open for a responder that is due back later: whoever fills it now can make way then.
+_TRUST_IN_RETURN = np.exp(-AHEAD_S / 350).astype(np.float32)
+_TAKEN_PER_BUSY = 0.3  # of the fleet's busy share: the chance that another call takes a responder first
+_NEGLIGIBLE = 0.03
+
+
+class Prospect:
+    """The forecast and each responder's availability, slice by slice. `hedged` adds the planner's two cautions."""
+
+    def __init__(self, model: Model, hedged: bool = True) -> None:
+        scenario, self.present = model.scenario, model.present
+        self.points = points_of(scenario)
+        forecasts = (model.forecast(begin, end - begin) for begin, end in itertools.pairwise(EDGES_S.tolist()))
+        self._rates = np.array([self.points.rates(cell_rates) for cell_rates in forecasts])
+        self._legs, self.chance = availability(scenario.world, self.present, EDGES_S)
+        self.available = self.present.fleet["status"] <= Status.IN_TRANSIT.value
+        if hedged:
+            self.chance[~self.available] *= _TRUST_IN_RETURN
+            self.chance *= 1 - _TAKEN_PER_BUSY * busy_share(scenario, self._rates[0].sum(), scenario.responders)
+            self.chance[self.chance < _NEGLIGIBLE] = 0
+        self._far_s = self.points.longest_drive_s + scenario.mean_job_s / 2
+
+    def outlook(self, patch: Patch) -> Outlook:
+        calls = (self._rates[:, patch.chosen] * _HOURS[:, None]).astype(np.float32, order="C")
+        calls[:, patch.size :] = 0
+        time, place = float(self.present.clock[0]["time"]), (patch.x, patch.y, patch.table_s)
+        return Outlook(time, AHEAD_S, calls.reshape(-1, WIDTH), *place, self._legs, self.chance, self._far_s)
+
+
+def expected_response(model: Model, actions: list[np.ndarray]) -> list[float | None]:
+    """For each action, the mean seconds to one call in the next half hour; None if nobody is available."""
+    prospect, scenario = Prospect(model, hedged=False), model.scenario
+    outlook = prospect.outlook(prospect.points.everywhere)
+    if not prospect.available.any() or not outlook.calls.any():
+        return [None] * len(actions)
+    seconds = np.empty((scenario.responders, outlook.calls.size), np.float32)
+    ranking, leg = np.empty((len(outlook.calls), 2 * DEPTH * WIDTH), np.float32), outlook.legs[0, :1].copy()
+    means: list[float | None] = []
+    for action in actions:
+        for responder, depot in enumerate(action.tolist()):
+            trace(scenario.world, outlook, responder, depot, leg, seconds[responder])
+        means.append(scenario.delay.mean_s + rank(outlook, seconds, ranking) / float(outlook.calls.sum()))
+    return means

@@ -1,0 +1,58 @@
+"""The demand, gathered into fewer points than there are cells."""
+
+import functools
+
+import numpy as np
+
+from erm_agents.lookahead.expectation import WIDTH
+from erm_gym import Scenario
+
+_FEWEST_POINTS = 256
+_POINTS_PER_DEPOT = 6
+_NEAR_DEPOTS = 4
+
+
+class Points:
+    """Busy and outlying cells stand for themselves; a quiet cell joins the nearest one that does."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        city = scenario.city
+        count = max(_FEWEST_POINTS, _POINTS_PER_DEPOT * city.depots)
+        nearest_m, self._owner = np.full(city.cells, 1e12), np.zeros(city.cells, np.int64)
+        cells: list[int] = []
+        while len(cells) < count and (error := nearest_m * city.mean_calls_per_hour).any():
+            distance_m = np.hypot(*(city.cell_xy - city.cell_xy[error.argmax()]).T)
+            self._owner[distance_m < nearest_m] = len(cells)
+            nearest_m = np.minimum(nearest_m, distance_m)
+            cells.append(int(error.argmax()))
+        self.count = len(cells)
+        self.longest_drive_s = float(scenario.depot_travel_s.max())
+        self._xy = city.cell_xy[cells].astype(np.float32)
+        self._table_s = None if city.travel_s is None else city.travel_s[:, cells]
+        self._near_depots = np.argsort(scenario.depot_travel_s[cells], axis=1)[:, :_NEAR_DEPOTS]
+        self.everywhere = Patch(self, np.arange(self.count))
+
+    def rates(self, cell_rates: np.ndarray) -> np.ndarray:
+        return np.bincount(self._owner, cell_rates, self.count)
+
+    def around(self, depots: np.ndarray) -> "Patch":
+        """The points that have one of `depots` among their nearest."""
+        return Patch(self, np.flatnonzero(np.isin(self._near_depots, depots).any(axis=1)))
+
+
+class Patch:
+    """Some of the points, padded to whole blocks with points that have no calls."""
+
+    def __init__(self, points: Points, chosen: np.ndarray) -> None:
+        self.size = len(chosen)
+        self.chosen = np.pad(chosen, (0, -len(chosen) % WIDTH if len(chosen) else WIDTH))
+        self.x, self.y = (np.ascontiguousarray(axis) for axis in points._xy[self.chosen].T)
+        table_s = points._table_s
+        self.table_s = (
+            np.empty((0, 0), np.float32) if table_s is None else np.ascontiguousarray(table_s[:, self.chosen])
+        )
+
+
+@functools.lru_cache(maxsize=4)
+def points_of(scenario: Scenario) -> Points:
+    return Points(scenario)

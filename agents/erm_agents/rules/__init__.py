@@ -1,0 +1,1 @@
+"""The rules that ambulance services use."""
