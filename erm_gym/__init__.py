@@ -5,6 +5,7 @@ import gymnasium as _gym
 from erm_gym import cities as _cities
 from erm_gym.cities import load_scenario
 from erm_gym.envs.env import ErmEnv
+from erm_gym.envs.making import parallel_env
 from erm_gym.errors import InputError
 from erm_gym.model.model import Chains, Model
 from erm_gym.model.state import Event, State, Status
@@ -27,12 +28,14 @@ __all__ = [
     "State",
     "Status",
     "load_scenario",
+    "parallel_env",
 ]
 
 for _id in [*_cities.BUNDLED, _cities.CUSTOM_ID]:
     _gym.register(
         _id,
         entry_point="erm_gym:ErmEnv",
+        vector_entry_point="erm_gym.envs.vector:ErmVectorEnv",
         kwargs={"scenario": _id} if _id in _cities.BUNDLED else {},
         order_enforce=False,  # wrappers would hide `clone`; the env enforces the order itself
         disable_env_checker=True,

@@ -4,5 +4,15 @@ from erm_agents.agent import Agent
 from erm_agents.allocation.high_level import HighLevelPlanner
 from erm_agents.episode import Episode, run_episode
 from erm_agents.registry import make, names
+from erm_agents.rl.policies import from_parallel_policy, from_policy
 
-__all__ = ["Agent", "Episode", "HighLevelPlanner", "make", "names", "run_episode"]
+__all__ = [
+    "Agent",
+    "Episode",
+    "HighLevelPlanner",
+    "from_parallel_policy",
+    "from_policy",
+    "make",
+    "names",
+    "run_episode",
+]

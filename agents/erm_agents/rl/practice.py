@@ -1,0 +1,88 @@
+"""The envs that `erm train` learns on and validates on. Their seeds lie apart, and below the benchmark's."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from erm_agents.rl.weights import POWER, Weights
+from erm_gym import Scenario
+from erm_gym.wrappers import vector
+
+TRAINING_SEEDS = 800_000_000  # all lie below this, but for the envs' indices
+FIRST_VALIDATION_SEED = 900_000_000
+_VALIDATION_EPISODES = 8
+_WEEK_S = 7 * 86_400
+_WARM_UP_STEPS = 5_000
+
+
+def training_env(scenario: Scenario, envs: int, par_s: float, horizon_s: float, timed: bool) -> VectorEnv:
+    """`par_s` is a typical response time. With `timed`, rewards are discounted within their step too."""
+    calls = scenario.city.mean_calls_per_hour.sum() * horizon_s / 3600
+    scored = _scored(_Staggered(_plain(scenario, envs)))
+    return _AgainstPar(scored, par_s, 0.1 * max(par_s, 1.0) * calls, horizon_s if timed else None)
+
+
+def validate(scenario: Scenario, weights: Weights) -> float:
+    """The mean expected response time on the validation episodes."""
+    return _mean_response_s(_scored(_plain(scenario, _VALIDATION_EPISODES)), weights.scores)
+
+
+def validate_placement(scenario: Scenario, placement: np.ndarray) -> float:
+    actions = np.tile(placement, (_VALIDATION_EPISODES, 1))
+    return _mean_response_s(vector.ExpectedResponseReward(_plain(scenario, len(actions))), lambda _: actions)
+
+
+def _plain(scenario: Scenario, envs: int) -> VectorEnv:
+    return gym.make_vec("ERM-Custom-v0", envs, scenario=scenario)
+
+
+def _scored(env: VectorEnv) -> VectorEnv:
+    return vector.DepotFeatures(vector.DepotScores(vector.ExpectedResponseReward(env), POWER))
+
+
+def _mean_response_s(env: VectorEnv, policy: Callable[[Any], np.ndarray]) -> float:
+    """Over each env's first episode, or about a week of it."""
+    observation: Any = env.reset(seed=FIRST_VALIDATION_SEED)[0]
+    running, seconds, calls = np.ones(env.num_envs, np.bool_), 0.0, 0.0
+    while running.any():
+        observation, reward, _, truncated, info = env.step(policy(observation))
+        seconds, calls = seconds - reward @ running, calls + info["expected_calls"] @ running
+        running &= ~truncated & (info["time"] < _WEEK_S)
+    return float(seconds / max(calls, 1e-9))
+
+
+class _Staggered(VectorWrapper):
+    """A full reset leaves the envs at different hours of the week, so that every batch sees all of them."""
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        observation, info = self.env.reset(seed=seed, options=options)
+        if options:
+            return observation, info
+        scenario: Scenario = self.unwrapped.scenario  # type: ignore[attr-defined]
+        epochs = min(_WARM_UP_STEPS, 2 * 24 * min(7, scenario.days) * scenario.city.mean_calls_per_hour.sum())
+        for index in range(self.num_envs):
+            for _ in range(int(epochs / self.num_envs)):
+                observation, _, _, truncated, _ = self.env.step(observation["depot"])
+                if truncated.any():
+                    observation, _ = self.env.reset(options={"reset_mask": truncated})
+            observation, info = self.env.reset(options={"reset_mask": np.arange(self.num_envs) == index})
+        return observation, info
+
+
+class _AgainstPar(VectorWrapper):
+    """Rewards as seconds saved against `par_s` for each call, so that a long step is not a bad one by its length."""
+
+    def __init__(self, env: VectorEnv, par_s: float, unit_s: float, horizon_s: float | None) -> None:
+        super().__init__(env)
+        self._par_s, self._unit_s, self._horizon_s = par_s, unit_s, horizon_s
+
+    def step(self, actions: Any) -> Any:
+        observation, reward, terminated, truncated, info = self.env.step(actions)
+        reward = (reward + self._par_s * info["expected_calls"]) / self._unit_s
+        if self._horizon_s:
+            span = np.maximum(info["elapsed"] / self._horizon_s, 1e-9)
+            reward *= -np.expm1(-span) / span
+        return observation, reward, terminated, truncated, {"elapsed": info["elapsed"]}

@@ -1,0 +1,95 @@
+"""A trained policy as plain arrays, and the scenarios that it fits."""
+
+import dataclasses
+import functools
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from erm_agents.rl.archive import read_archive, write_archive
+from erm_gym import City, InputError, Scenario
+from erm_gym.coverage import FEATURES
+
+AGENT_FILE = "agent.npz"
+POWER = 2.0  # of the matching: chains of short moves close a gap sooner than one long move
+WIDTH = 32
+_KIND = "trained agent"
+_FLEET_LEEWAY = 0.25
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What a policy was trained on."""
+
+    city: str
+    city_digest: str
+    capacity: list[int]
+    responders: int
+    spikes: bool
+    failures: bool
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Origin":
+        city, events = scenario.city, (bool(scenario.spikes), bool(scenario.failures))
+        return cls(city.name, _digest(city), city.depot_capacity.tolist(), scenario.responders, *events)
+
+    def misfit(self, scenario: Scenario) -> str | None:
+        """Why the policy cannot be trusted on `scenario`, if so. It copes with closed depots."""
+        leeway = math.ceil(_FLEET_LEEWAY * self.responders)
+        fewest, most = max(1, self.responders - leeway), self.responders + leeway
+        if _digest(scenario.city) != self.city_digest:
+            return f"they are for {self.city} with other cells, depots, call rates or travel times"
+        if (scenario.city.depot_capacity > self.capacity).any():
+            return "they are for depots of smaller capacity"
+        if not fewest <= scenario.responders <= most:
+            return f"they are for {fewest} to {most} responders"
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """One small network, shared by the depots, from a depot's features to its score; and an offset for each depot."""
+
+    origin: Origin
+    arrays: Mapping[str, np.ndarray]  # named as in `DepotActor.state_dict()`
+
+    def scores(self, features: np.ndarray) -> np.ndarray:
+        """(…, depots) from (…, depots, features)."""
+        arrays, hidden = self.arrays, 2 * features - 1
+        for layer in ("first", "second"):
+            hidden = np.maximum(hidden @ arrays[f"{layer}.weight"].T + arrays[f"{layer}.bias"], 0)
+        scores = hidden @ arrays["last.weight"][0] + arrays["offset"]
+        return np.clip(scores - scores.mean(axis=-1, keepdims=True), -1, 1)
+
+    def save(self, path: Path, training: Mapping[str, Any]) -> None:
+        """`training` records how they were made."""
+        write_archive(path, _KIND, {"origin": dataclasses.asdict(self.origin), "training": training}, self.arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> "Weights":
+        """From the file, or from the folder that `erm train` wrote."""
+        header, arrays = read_archive(path / AGENT_FILE if path.is_dir() else path, _KIND)
+        try:
+            origin = Origin(**header["origin"])
+            shapes = {name: array.shape for name, array in arrays.items() if np.isfinite(array).all()}
+            if shapes == _shapes(len(origin.capacity)):
+                return cls(origin, arrays)
+        except (KeyError, TypeError):
+            pass
+        raise InputError(f"The weights in {path} are damaged. Train them again with erm train.")
+
+
+def _shapes(depots: int) -> dict[str, tuple[int, ...]]:
+    weights = {"first.weight": (WIDTH, len(FEATURES)), "second.weight": (WIDTH, WIDTH), "last.weight": (1, WIDTH)}
+    return weights | {"first.bias": (WIDTH,), "second.bias": (WIDTH,), "offset": (depots,)}
+
+
+@functools.lru_cache(maxsize=8)
+def _digest(city: City) -> str:
+    parts = (city.cell_xy, city.depot_cell, city.calls_per_hour, () if city.travel_s is None else city.travel_s)
+    return hashlib.sha256(b"".join(np.asarray(part, "<f4").tobytes() for part in parts)).hexdigest()[:16]

@@ -1,0 +1,82 @@
+"""`erm train`: a training run with its progress and learning curve."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+import filelock
+import torch
+from matplotlib.figure import Figure
+from rich.console import Console
+from threadpoolctl import threadpool_limits
+
+from erm_agents.rl.training import Settings, Training
+from erm_benchmarks.progress import progress_bar
+from erm_benchmarks.runs.specs import EnvSpec
+from erm_benchmarks.scoring.table import say
+from erm_gym import InputError
+from erm_gym.storage import write_atomically
+
+
+def train(env: EnvSpec, settings: Settings, steps: int, folder: Path, console: Console) -> Training:
+    with _alone_in(folder), _one_thread():
+        with Console(stderr=True).status("Preparing"):
+            training = Training(env.scenario, folder, settings)
+        say(console, f"{'Resuming' if training.steps else 'Starting'}. best-static: {training.best_static_s:.1f} s")
+        _report(training, env.label, folder, console)
+        with progress_bar("Training", max(steps, training.steps), training.steps) as advance:
+            while training.steps < steps:
+                training.run_round(steps, advance)
+                _report(training, env.label, folder, console)
+    return training
+
+
+@contextlib.contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with filelock.FileLock(folder / ".lock", timeout=0):
+            yield
+    except filelock.Timeout:
+        raise InputError(f"Another erm train is running in {folder}. Wait for it, or choose another --out.") from None
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """The networks are too small to gain from threads, and the result then does not depend on their number."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _report(training: Training, title: str, folder: Path, console: Console) -> None:
+    steps, cpu_s, validation_s = training.curve[-1]
+    ahead = f"{validation_s - training.best_static_s:+.1f} s against best-static"
+    say(console, f"{steps:>11,} steps {cpu_s:>6.0f} CPU s   validation {validation_s:.1f} s, {ahead}")
+    rows = [
+        f"{each.steps},{each.cpu_s:.1f},{each.validation_s:.3f},{training.best_static_s:.3f}" for each in training.curve
+    ]
+    write_atomically(folder / "curve.csv", "\n".join(["steps,cpu_s,validation_s,best_static_s", *rows, ""]))
+    write_atomically(folder / "curve.png", _drawn(training, title))
+
+
+def _drawn(training: Training, title: str) -> bytes:
+    figure = Figure((6.4, 3.6), layout="constrained")
+    axes = figure.subplots()
+    steps, _, seconds = zip(*training.curve, strict=True)
+    axes.plot(steps, seconds, marker=".", color="#0072B2", label="ppo")
+    axes.plot(training.best.steps, training.best.validation_s, "o", color="#D55E00", label="the agent kept")
+    axes.axhline(training.best_static_s, color="grey", linestyle="--", label="best-static")
+    axes.set(xlabel="Training steps", ylabel="Expected response in validation (s)")
+    axes.set_title(title, parse_math=False)
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=110)
+    return picture.getvalue()

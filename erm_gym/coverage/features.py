@@ -1,0 +1,189 @@
+"""What a learner needs to know about each depot, scaled to run from 0 to 1."""
+
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from erm_gym.coverage.batches import drives_to_depots, fleet_rows, rows
+from erm_gym.coverage.placement import expected_travel
+from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.layout import IN_TRANSIT, OUT_OF_SERVICE, World
+
+if TYPE_CHECKING:
+    from erm_gym.scenario.scenario import Scenario
+
+FEATURES = (
+    "held",
+    "reach",
+    "busy_reach",
+    "busy_time",
+    "cover",
+    "backup",
+    "move_gain",
+    "move_share",
+    "best_move",
+    "move_drive",
+    "demand",
+    "available",
+    "call_rate",
+)
+(HELD, REACH, BUSY_REACH, BUSY_TIME, COVER, BACKUP, MOVE_GAIN, MOVE_SHARE, BEST_MOVE, MOVE_DRIVE) = range(10)
+DEMAND, AVAILABLE, CALL_RATE = range(10, len(FEATURES))
+
+
+class _Map(NamedTuple):
+    """The cells that ever have a call, and the scenario's units."""
+
+    cells: np.ndarray
+    by_cell: np.ndarray  # float32 seconds, (cells, depots)
+    by_depot: np.ndarray  # its transpose
+    nearest: np.ndarray  # (cells,): the nearest depot
+    between_s: np.ndarray  # (depots, depots): from one to another
+    far_s: float  # stands for a responder that is missing
+    travel_s: float  # to a call, from the scenario's placement
+    job_s: float
+    calls_per_hour: float
+
+
+def depot_features(scenario: "Scenario", observation: Mapping[str, Any], rates: ArrayLike) -> np.ndarray:
+    """float32 (depots, features) for one observation, or with a batch's axis in front. `FEATURES` names the columns.
+
+    `rates` is the forecast of calls per hour in each cell.
+    """
+    city = scenario.city
+    batch, depot, status, position = fleet_rows(observation, scenario.responders, city.depots)
+    status_s = rows("the observation's status_s", observation["status_s"], np.float32, batch, scenario.responders)
+    cell_rates = rows("the rates", rates, np.float64, batch, city.cells)
+    features = np.zeros((len(depot), city.depots, len(FEATURES)), np.float32)
+    _describe(scenario.world, _map(scenario), depot, status, position, status_s, cell_rates, features)
+    return features.reshape(*batch, city.depots, -1)
+
+
+@functools.lru_cache(maxsize=8)
+def _map(scenario: "Scenario") -> _Map:
+    rates = scenario.city.mean_calls_per_hour
+    cells = np.flatnonzero(rates)
+    seconds = scenario.depot_travel_s[cells]
+    travel_s = max(10.0, expected_travel(scenario.depot_travel_s, rates, scenario.placement))
+    units = float(seconds.max()) + 1, travel_s, max(1.0, scenario.mean_job_s), float(rates.sum())
+    between_s = scenario.depot_travel_s[scenario.city.depot_cell].T.copy()
+    return _Map(cells, seconds, seconds.T.copy(), seconds.argmin(axis=1), between_s, *units)
+
+
+@inlined
+def _squash(value: float) -> float:
+    return value / (1.0 + value) if value > 0.0 else 0.0
+
+
+@kernel(allocates=True, fastmath=True)
+def _two_nearest(town: _Map, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each cell, the seconds from the nearest and second nearest held place, and the depot of the nearest."""
+    first, second = np.full(len(town.cells), town.far_s, np.float32), np.full(len(town.cells), town.far_s, np.float32)
+    owner = np.zeros(len(town.cells), np.int32)
+    for depot in range(len(held)):
+        row = town.by_depot[depot]
+        for _ in range(min(held[depot], 2)):
+            for cell in range(len(row)):
+                owner[cell] = depot if row[cell] < first[cell] else owner[cell]
+                second[cell] = min(second[cell], max(first[cell], row[cell]))
+                first[cell] = min(first[cell], row[cell])
+    return first, second, owner
+
+
+@kernel(allocates=True, fastmath=True)
+def _coverage(town: _Map, held: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Seconds per call: what each depot's responder is worth as the nearest and as the backup, and each move's gain."""
+    first, second, owner = _two_nearest(town, held)
+    size, zero = len(held), np.float32(0)
+    cover, backup, gains = np.zeros(size), np.zeros(size), np.zeros((size, size), np.float32)  # gains[from, to]
+    for cell in range(len(weights)):
+        row, out = town.by_cell[cell], gains[owner[cell]]
+        weight, near, spare = weights[cell], first[cell], second[cell]
+        cover[owner[cell]] += weight * (spare - near)
+        for depot in range(size):
+            out[depot] -= weight * (min(max(row[depot], near), spare) - near)
+    for depot in range(size):
+        row, added, backed = town.by_depot[depot], zero, zero
+        for cell in range(len(row)):
+            added += weights[cell] * max(first[cell] - row[cell], zero)
+            backed += weights[cell] * max(second[cell] - max(row[cell], first[cell]), zero)
+        backup[depot] = backed
+        if not held[depot]:
+            cover[depot] = added
+        for origin in range(size):
+            gains[origin, depot] += added
+    return cover, backup, gains
+
+
+@inlined
+def _describe_moves(
+    world: World, town: _Map, held: np.ndarray, gains: np.ndarray, unit_s: float, out: np.ndarray
+) -> None:
+    """The best single move out of each held depot, and into each of the others."""
+    best, best_origin, best_goal = 1e-3, -1, -1
+    for origin in range(len(held)):
+        for goal in range(len(held) if held[origin] else 0):
+            gain = gains[origin, goal]
+            if gain > 1e-3 and held[goal] < world.depots[goal].capacity:
+                if gain > best:
+                    best, best_origin, best_goal = gain, origin, goal
+                if gain > out[origin, MOVE_GAIN]:
+                    out[origin, MOVE_GAIN], out[origin, MOVE_DRIVE] = gain, town.between_s[origin, goal]
+                if gain > out[goal, MOVE_GAIN] and not held[goal]:
+                    out[goal, MOVE_GAIN], out[goal, MOVE_DRIVE] = gain, town.between_s[origin, goal]
+    for depot in range(len(held)):
+        out[depot, BEST_MOVE] = (depot == best_origin) | (depot == best_goal)
+        out[depot, MOVE_SHARE] = min(1.0, out[depot, MOVE_GAIN] / best)
+        out[depot, MOVE_GAIN] = _squash(out[depot, MOVE_GAIN] / unit_s)
+        out[depot, MOVE_DRIVE] = _squash(out[depot, MOVE_DRIVE] / (4 * town.travel_s))
+
+
+@inlined
+def _describe_fleet(town: _Map, seconds: np.ndarray, status: np.ndarray, status_s: np.ndarray, out: np.ndarray) -> None:
+    """How near each depot the nearest available responder is, and the nearest one on a job."""
+    for depot in range(len(out)):
+        free_s, busy_s, busy_for_s = 1e9, 1e9, 0.0
+        for index in range(len(status)):
+            if status[index] <= IN_TRANSIT:
+                free_s = min(free_s, seconds[index, depot])
+            elif status[index] != OUT_OF_SERVICE and seconds[index, depot] < busy_s:
+                busy_s, busy_for_s = seconds[index, depot], status_s[index]
+        out[depot, REACH] = 1.0 - _squash(free_s / town.travel_s)
+        out[depot, BUSY_REACH] = 1.0 - _squash(busy_s / town.travel_s)
+        out[depot, BUSY_TIME] = min(1.0, busy_for_s / town.job_s)
+
+
+@kernel(allocates=True)
+def _describe(
+    world: World,
+    town: _Map,
+    depots: np.ndarray,
+    statuses: np.ndarray,
+    positions: np.ndarray,
+    status_s: np.ndarray,
+    rates: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    responders, size = depots.shape[1], len(world.depots)
+    seconds, weights = np.empty((responders, size)), np.empty(len(town.cells), np.float32)
+    unit_s = town.travel_s / responders  # about what one responder is worth to the average call
+    for row in range(len(depots)):
+        out, held, total = features[row], np.zeros(size, np.int64), max(rates[row].sum(), 1e-12)
+        for index in range(responders):
+            held[depots[row, index]] += statuses[row, index] <= IN_TRANSIT
+        for cell in range(len(weights)):
+            weights[cell] = rates[row, town.cells[cell]] / total
+            out[town.nearest[cell], DEMAND] += weights[cell]
+        cover, backup, gains = _coverage(town, held, weights)
+        drives_to_depots(world, depots[row], positions[row], seconds)
+        _describe_fleet(town, seconds, statuses[row], status_s[row], out)
+        _describe_moves(world, town, held, gains, unit_s, out)
+        available = held.sum() / responders
+        for depot in range(size):
+            out[depot, HELD] = _squash(held[depot])
+            out[depot, COVER], out[depot, BACKUP] = _squash(cover[depot] / unit_s), _squash(backup[depot] / unit_s)
+            out[depot, DEMAND] = _squash(out[depot, DEMAND] * size)
+            out[depot, AVAILABLE], out[depot, CALL_RATE] = available, _squash(total / town.calls_per_hour)

@@ -1,0 +1,162 @@
+"""The PettingZoo env: one agent for each region."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, Self
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from erm_gym.coverage import FEATURES, depot_features
+from erm_gym.coverage.batches import rows
+from erm_gym.coverage.expected import expected_response
+from erm_gym.coverage.scores import fill_by_team
+from erm_gym.envs.depot_spaces import feature_space, score_space
+from erm_gym.envs.env import ErmEnv, Observation
+from erm_gym.envs.teams import Allocator, form_teams, places_by_region
+from erm_gym.errors import InputError, check_names, number
+from erm_gym.kernels.layout import IN_TRANSIT
+from erm_gym.model.model import Model
+from erm_gym.model.simulation import Simulation
+from erm_gym.scenario.scenario import Scenario
+
+
+class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
+    """Made by `erm_gym.parallel_env`. All regions act at every epoch, and all stay alive until the end.
+
+    A region's action is a score for each of its depots, as in `DepotScores`. It observes `depots`, their features;
+    `open`, which of those rows can take a responder; and `responders`, a row of (1, available, x, y) for each of its
+    own. All are padded with zeros to the size of the largest region.
+    """
+
+    metadata = ErmEnv.metadata | {"name": "erm_regions_v0"}
+
+    def __init__(self, env: Any, allocator: Allocator | None, reward: str, expected: bool, power: float) -> None:
+        check_names("reward", [reward], ["local", "shared"])
+        if allocator is not None and (isinstance(allocator, type) or not callable(allocator)):
+            raise InputError(f"allocator must be a function of the model, as HighLevelPlanner() is, not {allocator!r}.")
+        self._env, self._allocator, self._shared, self._expected = env, allocator, reward == "shared", bool(expected)
+        self._power = number("power", power, 1, 4)
+        self.render_mode = env.render_mode
+        self.possible_agents = [f"region_{region}" for region in range(self.scenario.regions)]
+        self.agents: list[str] = []
+        self._depots = [np.flatnonzero(self.scenario.depot_region == each) for each in range(self.scenario.regions)]
+        self._make_spaces()
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._env.scenario
+
+    @property
+    def model(self) -> Model:
+        return self._env.model
+
+    def observation_space(self, agent: str) -> spaces.Space:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space:
+        return self.action_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict, dict]:
+        self.agents = []
+        observations, infos = self._observe(*self._env.reset(seed=seed, options=options))
+        self.agents = self.possible_agents.copy()
+        return observations, infos
+
+    def step(self, actions: Mapping[str, np.ndarray]) -> tuple[dict, dict, dict, dict, dict]:
+        if not self.agents:
+            raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
+        scenario, names, simulation = self.scenario, self.possible_agents, self.model._env._running()
+        scores = self._scores(actions)
+        action = fill_by_team(scenario, self._observation, scores, self._power, self._team, scenario.depot_region)
+        before, waited_s = (simulation.clocks.copy(), simulation.fleet[None].copy()), _waited_s(simulation)
+        observation, _, _, truncated, info = self._env.step(action)
+        cost_s = self._cost_s(simulation, before, waited_s)
+        rewards = dict(zip(names, (0.0 - cost_s).tolist(), strict=True))
+        observations, infos = self._observe(observation, info)
+        if truncated:
+            self.agents = []
+        return observations, rewards, dict.fromkeys(names, False), dict.fromkeys(names, truncated), infos
+
+    def state(self) -> np.ndarray:
+        """The features of all the city's depots, flat, for a central critic."""
+        return depot_features(self.scenario, self.model.observation(), self.model.forecast()).ravel()
+
+    def clone(self, seed: int | None = None) -> Self:
+        """An independent env with the same present and a newly drawn future."""
+        return copy.deepcopy(self, {id(self._env): self._env.clone(seed)})
+
+    def call_log(self) -> np.ndarray:
+        return self._env.call_log()
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def _make_spaces(self) -> None:
+        scenario, depots = self.scenario, max(map(len, self._depots))
+        self._shapes = {
+            "depots": (depots, len(FEATURES)),
+            "open": (depots,),
+            "responders": (int(min(scenario.responders, places_by_region(scenario).max())), 4),
+        }
+        self.action_spaces = {name: score_space(depots) for name in self.possible_agents}
+        self.observation_spaces = {
+            name: spaces.Dict({key: spaces.Box(0, 1, shape) for key, shape in self._shapes.items()})
+            for name in self.possible_agents
+        }
+        self.state_space = spaces.flatten_space(feature_space(scenario.city.depots))
+
+    def _scores(self, actions: Mapping[str, np.ndarray]) -> np.ndarray:
+        if not isinstance(actions, Mapping) or actions.keys() != set(self.possible_agents):
+            raise InputError(f"The actions must be a dict with an entry for each of {', '.join(self.possible_agents)}.")
+        scores = np.empty(self.scenario.city.depots)
+        for name, depots in zip(self.possible_agents, self._depots, strict=True):
+            padded = rows(f"the action of {name}", actions[name], np.float64, (), *self._shapes["open"])
+            scores[depots] = padded[0, : len(depots)]
+        return scores
+
+    def _cost_s(self, simulation: Simulation, before: tuple[np.ndarray, np.ndarray], waited_s: Any) -> np.ndarray:
+        """(regions,): the step's response seconds."""
+        scenario, covered = self.scenario, np.zeros(1, np.bool_)
+        if self._expected:
+            seconds, _, covered = expected_response(scenario, before, (simulation.clocks, simulation.fleet[None]))
+        if covered[0]:
+            cost_s = np.bincount(scenario.cell_region, seconds[0], scenario.regions)
+        else:
+            new = simulation.log[before[0][0]["logged"] : simulation.clocks[0]["logged"]]
+            answered_s = np.bincount(scenario.cell_region[new["cell"]], new["response_s"], scenario.regions)
+            cost_s = answered_s + _waited_s(simulation) - waited_s
+        return np.full(scenario.regions, cost_s.sum()) if self._shared else cost_s
+
+    def _observe(self, observation: Observation, info: dict[str, Any]) -> tuple[dict, dict]:
+        city, model = self.scenario.city, self.model
+        self._observation, self._team = observation, form_teams(model, self._allocator)
+        features = depot_features(self.scenario, observation, model.forecast())
+        bounds = self._env.observation_space["position"]
+        fleet = np.ones((len(self._team), 4), np.float32)
+        fleet[:, 1] = observation["status"] <= IN_TRANSIT
+        fleet[:, 2:] = (observation["position"] - bounds.low) / (bounds.high - bounds.low)
+        observations, infos = {}, {}
+        for region, (name, depots) in enumerate(zip(self.possible_agents, self._depots, strict=True)):
+            team = np.flatnonzero(self._team == region)
+            own = {"depots": features[depots], "open": city.depot_capacity[depots] > 0, "responders": fleet[team]}
+            observations[name] = {key: _padded(own[key], shape) for key, shape in self._shapes.items()}
+            infos[name] = info | {"responders": team}
+        return observations, infos
+
+
+def _padded(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    padded = np.zeros(shape, np.float32)
+    padded[: len(array)] = array
+    return padded
+
+
+def _waited_s(simulation: Simulation) -> np.ndarray | float:
+    """By region, how long the calls in the queue have waited."""
+    clock, scenario = simulation.clocks[0], simulation.scenario
+    if not clock["queued"]:
+        return 0.0
+    queue = simulation.present().queue
+    return np.bincount(scenario.cell_region[queue["cell"]], clock["time"] - queue["time"], scenario.regions)

@@ -1,0 +1,114 @@
+"""Wrappers of one env. They keep no state and read the env itself, so they stack in any order."""
+
+import copy
+from typing import Any, Self
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+
+from erm_gym.coverage import depot_features, fill_best, open_depots, send_freed
+from erm_gym.coverage.expected import expected_response
+from erm_gym.envs.depot_spaces import feature_space, score_space
+from erm_gym.envs.spaces import action_space
+from erm_gym.errors import InputError, number
+from erm_gym.model.model import Model
+from erm_gym.scenario.scenario import Scenario
+
+
+def check_takes_depots(wrapper: object, inner: gym.Space, scenario: Scenario) -> None:
+    if inner != action_space(scenario):
+        raise InputError(
+            f"{type(wrapper).__name__} needs the env's own actions, but got {inner}. Use one action wrapper."
+        )
+
+
+class _Wrapper(gym.Wrapper, RecordConstructorArgs):
+    def __init__(self, env: gym.Env, **arguments: Any) -> None:
+        if not isinstance(env, gym.Env) or not hasattr(env.unwrapped, "model"):
+            raise InputError(
+                f"{type(self).__name__} wraps one erm-gym env, not {env!r}. For gym.make_vec, use wrappers.vector."
+            )
+        RecordConstructorArgs.__init__(self, **arguments)
+        gym.Wrapper.__init__(self, env)
+
+    @property
+    def model(self) -> Model:
+        return self.unwrapped.model  # type: ignore[attr-defined]
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.model.scenario
+
+    def clone(self, seed: int | None = None) -> Self:
+        """The env's clone, under copies of all the wrappers from this one inwards."""
+        base: Any = self.unwrapped
+        return copy.deepcopy(self, {id(base): base.clone(seed)})
+
+
+class DepotScores(_Wrapper):
+    """The action is a score from -1 to 1 for each depot, and `coverage.fill_best` fills the best. It always fits.
+
+    With `power` 1, few responders move far; with 2, a gap is closed sooner by a chain of short moves.
+    """
+
+    def __init__(self, env: gym.Env, power: float = 1.0) -> None:
+        super().__init__(env, power=power)
+        check_takes_depots(self, env.action_space, self.scenario)
+        self._power = number("power", power, 1, 4)
+        self.action_space = score_space(self.scenario.city.depots)
+
+    def step(self, action: Any) -> Any:
+        model = self.model
+        return self.env.step(fill_best(model.scenario, model.observation(), action, self._power))
+
+
+class FreedResponder(_Wrapper):
+    """The action is a depot for the responder that has just become free. At other epochs it has no effect.
+
+    A depot that `action_masks` rules out leaves the responder with the one that it has.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        check_takes_depots(self, env.action_space, self.scenario)
+        self.action_space = gym.spaces.Discrete(self.scenario.city.depots)
+
+    def step(self, action: Any) -> Any:
+        return self.env.step(send_freed(self.scenario, self.model.observation(), action))
+
+    def action_masks(self) -> np.ndarray:
+        """(depots,): where the other available responders leave a place."""
+        return open_depots(self.scenario, self.model.observation())
+
+
+class ExpectedResponseReward(_Wrapper):
+    """For training: the reward is minus the response seconds expected over the demand map while the step ran.
+
+    While nobody is available it is the sampled one. `info` gains `sampled_reward` and `expected_calls`. It must sit
+    inside any wrapper that takes several steps at once.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+
+    def step(self, action: Any) -> Any:
+        simulation = self.model._env._running()
+        before = simulation.clocks.copy(), simulation.fleet[None].copy()
+        observation, sampled, terminated, truncated, info = self.env.step(action)
+        seconds, calls, covered = expected_response(self.scenario, before, (simulation.clocks, simulation.fleet[None]))
+        reward = 0.0 - float(seconds.sum(dtype=np.float64)) if covered[0] else sampled
+        info = info | {"sampled_reward": sampled, "expected_calls": float(calls[0])}
+        return observation, reward, terminated, truncated, info
+
+
+class DepotFeatures(_Wrapper, gym.ObservationWrapper):
+    """The observation is `coverage.depot_features`: a row for each depot, from 0 to 1."""
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        self.observation_space = feature_space(self.scenario.city.depots)
+
+    def observation(self, observation: Any) -> np.ndarray:
+        model = self.model
+        return depot_features(model.scenario, model.observation(), model.forecast())

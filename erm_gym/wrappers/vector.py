@@ -1,0 +1,92 @@
+"""The same wrappers for the vector env, a whole batch at a time."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from erm_gym.coverage import depot_features, fill_best, open_depots, send_freed
+from erm_gym.coverage.expected import expected_response
+from erm_gym.envs.depot_spaces import feature_space, score_space
+from erm_gym.envs.vector import ErmVectorEnv
+from erm_gym.errors import InputError, number
+from erm_gym.wrappers.single import check_takes_depots
+
+__all__ = ["DepotFeatures", "DepotScores", "ExpectedResponseReward", "FreedResponder"]
+
+
+class _Wrapper(VectorWrapper):
+    def __init__(self, env: VectorEnv) -> None:
+        if not isinstance(env.unwrapped, ErmVectorEnv):
+            raise InputError(
+                f"wrappers.vector.{type(self).__name__} wraps the env of gym.make_vec(id, num_envs). "
+                "For single envs, also inside a SyncVectorEnv or AsyncVectorEnv, use erm_gym.wrappers."
+            )
+        super().__init__(env)
+        self._base = env.unwrapped
+
+    def _take_actions(self, space: gym.Space) -> None:
+        check_takes_depots(self, self.env.single_action_space, self._base.scenario)
+        self.single_action_space, self.action_space = space, batch_space(space, self.num_envs)
+
+
+class DepotScores(_Wrapper):
+    """See `erm_gym.wrappers.DepotScores`."""
+
+    def __init__(self, env: VectorEnv, power: float = 1.0) -> None:
+        super().__init__(env)
+        self._power = number("power", power, 1, 4)
+        self._take_actions(score_space(self._base.scenario.city.depots))
+
+    def step(self, actions: Any) -> Any:
+        return self.env.step(fill_best(self._base.scenario, self._base.observation(), actions, self._power))
+
+
+class FreedResponder(_Wrapper):
+    """See `erm_gym.wrappers.FreedResponder`."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self._take_actions(gym.spaces.Discrete(self._base.scenario.city.depots))
+
+    def step(self, actions: Any) -> Any:
+        return self.env.step(send_freed(self._base.scenario, self._base.observation(), actions))
+
+    def action_masks(self) -> np.ndarray:
+        return open_depots(self._base.scenario, self._base.observation())
+
+
+class ExpectedResponseReward(_Wrapper):
+    """See `erm_gym.wrappers.ExpectedResponseReward`."""
+
+    def step(self, actions: Any) -> Any:
+        batch = self._base._running()
+        before = batch.clocks.copy(), batch.fleets.copy()
+        observation, sampled, terminated, truncated, info = self.env.step(actions)
+        seconds, calls, covered = expected_response(batch.scenario, before, (batch.clocks, batch.fleets))
+        reward = np.where(covered, 0.0 - seconds.sum(axis=1, dtype=np.float64), sampled)
+        info |= {"sampled_reward": sampled, "expected_calls": calls}
+        info |= dict.fromkeys(("_sampled_reward", "_expected_calls"), info["event"] != "start")
+        return observation, reward, terminated, truncated, info
+
+
+class DepotFeatures(_Wrapper):
+    """See `erm_gym.wrappers.DepotFeatures`."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self.single_observation_space = feature_space(self._base.scenario.city.depots)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        info = self.env.reset(seed=seed, options=options)[1]
+        return self._features(), info
+
+    def step(self, actions: Any) -> Any:
+        _, *outcome = self.env.step(actions)
+        return self._features(), *outcome
+
+    def _features(self) -> np.ndarray:
+        return depot_features(self._base.scenario, self._base.observation(), self._base.forecast())

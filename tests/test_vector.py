@@ -1,0 +1,156 @@
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+from erm_benchmarks.studies.vector_speed import vector_figures
+from erm_gym import ErmEnv, InputError, wrappers
+from erm_gym.envs.replay import Replay
+from erm_gym.kernels.layout import RECORDED_CALL
+from towns import IDS, town, towns
+
+
+def assert_same(ours, theirs):
+    if isinstance(ours, dict):
+        assert ours.keys() == theirs.keys()
+        ours, theirs = list(ours.values()), [theirs[key] for key in ours]
+    if isinstance(ours, tuple | list):
+        for mine, other in zip(ours, theirs, strict=True):
+            assert_same(mine, other)
+    else:
+        np.testing.assert_array_equal(ours, theirs)
+
+
+def native(scenario, size=3, **options):
+    return gym.make_vec("ERM-Custom-v0", size, scenario=scenario, **options)
+
+
+def separate(scenario, size=3, wrap=(), **options):
+    return gym.make_vec("ERM-Custom-v0", size, "sync", wrappers=wrap, scenario=scenario, **options)
+
+
+def run_side_by_side(ours, theirs, seed, steps):
+    """Returns how many episodes ended."""
+    assert (ours.observation_space, ours.action_space) == (theirs.observation_space, theirs.action_space)
+    assert_same(ours.reset(seed=seed), theirs.reset(seed=seed))
+    ours.action_space.seed(0)
+    ends = 0
+    for _ in range(steps):
+        actions = ours.action_space.sample()
+        outcome = ours.step(actions)
+        assert_same(outcome, theirs.step(actions))
+        assert outcome[0] in ours.observation_space
+        ends += outcome[3].sum()
+    return ends
+
+
+@given(towns(), st.integers(0, 2**40))
+def test_it_equals_separate_envs_across_episodes(scenario, seed):
+    scenario = scenario.replace(days=0.1)
+    assert run_side_by_side(native(scenario, 2), separate(scenario, 2), seed, 80)
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_every_id_has_it(env_id):
+    ours = gym.make_vec(env_id, 2, days=0.1)
+    assert not isinstance(ours, gym.vector.SyncVectorEnv)
+    assert run_side_by_side(ours, gym.make_vec(env_id, 2, "sync", days=0.1), [7, 3], 70)
+
+
+def test_long_queues_keep_their_order():
+    scenario = town(responders=2, calls_per_hour=20, days=0.5)
+    ours = native(scenario)
+    run_side_by_side(ours, separate(scenario), 0, 150)
+    assert ours.observation()["queue_length"].min() > 64
+
+
+def test_it_replays_recorded_calls_window_by_window():
+    calls = np.zeros(100, RECORDED_CALL)
+    calls["time"], calls["cell"] = np.arange(100) * 800.0 + 5, np.arange(100) % 25
+    scenario, replay = town(days=0.25), Replay(calls, np.arange(3) * 21_600.0, 4)
+    assert run_side_by_side(native(scenario, calls=replay), separate(scenario, calls=replay), 1, 130) >= 6
+
+
+@pytest.mark.parametrize("action", ["DepotScores", "FreedResponder"])
+def test_its_wrappers_equal_those_of_separate_envs(action):
+    scenario, names = town(days=0.2, table=True, failures=1), [action, "ExpectedResponseReward", "DepotFeatures"]
+    ours = native(scenario)
+    for name in names:
+        ours = getattr(wrappers.vector, name)(ours)
+    assert run_side_by_side(ours, separate(scenario, wrap=[getattr(wrappers, name) for name in names]), 0, 80)
+
+
+def test_it_renders_each_env():
+    ours, theirs = native(town(), render_mode="ansi"), separate(town(), render_mode="ansi")
+    run_side_by_side(ours, theirs, 0, 20)
+    assert ours.render() == theirs.render()
+
+
+@pytest.mark.parametrize(
+    ("last_row", "message"),
+    [([0, 1, 2, 6], "Env 2: .*from 0 to 5"), ([0, 0, 0, 0], "Env 2: .*overfills"), ([0, 1, 2, 3.0], "whole numbers")],
+)
+def test_a_refused_action_leaves_every_env_untouched(last_row, message):
+    env = native(town(), strict=True)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(env.action_space.sample())
+    before, _ = env.reset(seed=0)
+    with pytest.raises(InputError, match=message):
+        env.step([[3, 2, 1, 0], [3, 2, 1, 0], last_row])
+    assert_same(env.observation(), before)
+
+
+def test_the_adapter_equals_stable_baselines_own():
+    scenario = town(days=0.1)
+    ours = wrappers.to_sb3(wrappers.vector.FreedResponder(native(scenario)))
+    theirs = DummyVecEnv([lambda: wrappers.FreedResponder(ErmEnv(scenario))] * 3)
+    ours.seed(5), theirs.seed(5)
+    assert_same(ours.reset(), theirs.reset())
+    ends = 0
+    for actions in np.random.default_rng(0).integers(6, size=(60, 3)):
+        assert_same(ours.env_method("action_masks"), theirs.env_method("action_masks"))
+        (*outcome, infos), (*expected, expected_infos) = ours.step(actions), theirs.step(actions)
+        assert_same(outcome, expected)
+        assert_same([{"TimeLimit.truncated": False} | info for info in infos], expected_infos)
+        ends += outcome[2].sum()
+    assert ends >= 3
+    assert ours.env_is_wrapped(wrappers.vector.FreedResponder) == [True] * 3
+
+
+_IN_PROCESSES = """
+import sys
+import gymnasium as gym
+import numpy as np
+import erm_agents, erm_gym
+from erm_gym.wrappers import DepotFeatures, DepotScores
+
+assert not {"torch", "pettingzoo"} & set(sys.modules)
+from stable_baselines3.common.vec_env import SubprocVecEnv
+
+def make():
+    return DepotFeatures(DepotScores(gym.make("erm_gym:ERM-Nashville-v0")))
+
+erm_agents.run_episode(gym.make("ERM-Nashville-v0", days=0.05), erm_agents.make("hierarchical"), 0)
+here, scores = make(), np.linspace(-1, 1, 40)
+here.reset(seed=3)
+expected = here.step(scores)[0]
+for method in ("fork", "spawn"):
+    theirs, sb3 = gym.vector.AsyncVectorEnv([make], context=method), SubprocVecEnv([make], method)
+    theirs.reset(seed=3), sb3.seed(3), sb3.reset()
+    for env in (theirs, sb3):
+        assert np.array_equal(env.step(scores[None])[0][0], expected)
+        env.close()
+"""
+
+
+def test_envs_run_in_forked_and_spawned_processes_after_a_planner_ran():
+    subprocess.run([sys.executable, "-c", _IN_PROCESSES], check=True, timeout=900)
+
+
+def test_the_speed_study_reports_both_loads_beside_the_baseline():
+    assert ["SyncVectorEnv" in figure.baseline for figure in vector_figures(0.001)] == [True, True]
