@@ -73,7 +73,7 @@ class Reads:
 
     def _contents(self) -> dict[str, str]:
         """Without the agent's own output. A file that someone else changed meanwhile gets a digest that none has."""
-        digests = {}
+        digests: dict[str, str] = {}
         for name, (path, first) in self._read.items():
             same = _stamp(path) == first
             if path not in self._written and (same or path not in self._writable):
@@ -82,7 +82,7 @@ class Reads:
 
     def _searches(self, root: Path) -> dict[str, str]:
         written = [os.path.basename(path) for path in self._written]
-        digests = {}
+        digests: dict[str, str] = {}
         for module in {Path(path) for path, _ in self._read.values() if path.endswith(".py") and os.path.isfile(path)}:
             for pattern in file_patterns(module):
                 if not fnmatch.filter(written, os.path.basename(pattern)):

@@ -16,18 +16,23 @@ from erm_benchmarks.runs.sources import code_digest
 from erm_benchmarks.runs.tasks import Failure, Result, Task, run_task
 from erm_gym import InputError
 
+STARTS = "erm-starts"  # the topic under which workers announce each episode
 _KILLED = (-9, -15)  # exit codes
-_unpacking = threading.Lock()
+_preparing = threading.Lock()  # threads share the files, and `ast.parse` is not safe among them
 _thread = threading.local()  # each of the worker's threads keeps one warm child
 
 
-def run_remotely(env: bytes, parcel: bytes, folder: str, seed: int, index: int, timeout_s: float) -> Result | Failure:
+def run_remotely(
+    name: str, env: bytes, parcel: bytes, folder: str, seed: int, index: int, timeout_s: float
+) -> Result | Failure:
     from distributed import get_worker
 
-    worker, sent = get_worker(), pickle.loads(parcel)
-    _check_code(sent)
+    worker = get_worker()
+    worker.log_event(STARTS, name)
+    sent = pickle.loads(parcel)
     mirror = Path(worker.local_directory, folder).resolve()
-    with _unpacking:
+    with _preparing:
+        _check_code(sent)
         agent, cwd = sent.unpack(mirror)
     arguments = [Task(pickle.loads(env), agent, seed, index), cwd, mirror]
     for _ in range(2):  # a child may be killed through no fault of the agent's
@@ -66,7 +71,7 @@ def _run_in(task: Task, cwd: Path, mirror: Path) -> Result | Failure:
         outcome = run_task(task)
     if isinstance(outcome, Failure):
         missing = outcome.reason.startswith(("FileNotFoundError", "ModuleNotFoundError"))
-        cure = " On a cluster, name the agent's files in its options, and install its libraries on the workers."
+        cure = ". On a cluster, name the agent's files in its options, and install its libraries on the workers."
         return Failure(outcome.reason.replace(str(mirror), "") + cure * missing)
     reads = {name.replace(f"{mirror}{os.sep}", os.sep): digest for name, digest in outcome.reads.items()}
     return dataclasses.replace(outcome, reads=reads)
