@@ -21,6 +21,7 @@ function drawEffort(env, pair) {
     shape(mark, "circle", { cx, cy, r: 5 });
     mark.onpointerenter = () => chart.read(effortText(agent));
   });
+  chart.svg.append(...chart.svg.querySelectorAll(".A, .B")); // on top of the others
   const taken = spots.map(([cx, cy]) => ({ x: cx - 5, y: cy - 5, width: 10, height: 10 }));
   agents.forEach((agent, index) => taken.push(placeName(chart.svg, agent.label, spots[index], box, taken)));
   if (agents.includes(pair[0])) chart.read(effortText(pair[0]));

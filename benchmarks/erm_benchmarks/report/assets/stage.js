@@ -6,9 +6,11 @@ class Stage {
   constructor(figure, env, agent) {
     const [canvas, whole] = [figure.querySelector("canvas"), extent(env.city)];
     this.width = Math.max(120, canvas.clientWidth);
-    this.height = Math.round(Math.max(240, Math.min(540, (this.width * whole.height) / whole.width)));
+    const tallest = Math.min(540, 1.15 * this.width);
+    this.height = Math.round(Math.max(240, Math.min(tallest, (this.width * whole.height) / whole.width)));
     canvas.style.height = `${this.height}px`;
     this.figure = figure;
+    this.city = env.city;
     this.pen = sizedContext(canvas, this.width, this.height);
     this.view = projection(env.city, this.width, this.height, 14);
     this.size = Math.min(1.1, Math.max(0.75, this.view.side / 16));
@@ -35,11 +37,15 @@ class Stage {
   }
 
   draw(time) {
-    const fleet = this.day.fleet(time);
+    const [fleet, calls] = [this.day.fleet(time), this.day.open(time)];
+    // A responder points at its call even before its wheels roll. The oldest call is the one that it is on.
+    for (const { responder, cell } of calls.toReversed()) {
+      if (fleet[responder]?.status === RESPONDING) fleet[responder].to = this.city.cell_xy[cell];
+    }
     this.pen.clearRect(0, 0, this.width, this.height);
     this.pen.drawImage(this.backdrop, 0, 0, this.width, this.height);
     for (const responder of fleet) this.drawLeg(responder);
-    for (const call of this.day.open(time)) this.drawCall(call, time - call.time);
+    for (const call of calls) this.drawCall(call, time - call.time);
     this.drawFleet(fleet);
     this.count(fleet, this.day.responseTimes(time));
   }

@@ -1,0 +1,190 @@
+"""Runs that are stopped, repeated and shared, and what makes a stored episode stale."""
+
+import contextlib
+import os
+import py_compile
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from erm_benchmarks.runs import sources
+from erm_benchmarks.runs.agents import agent_spec
+from erm_benchmarks.runs.runner import Entry, Machines, run_entries
+from erm_benchmarks.runs.specs import env_spec
+from erm_benchmarks.runs.store import Store
+from erm_benchmarks.runs.tasks import Task
+from workshop import (
+    PATIENCE_S,
+    TOWN,
+    alive,
+    journal,
+    process,
+    rows_in,
+    true_means,
+    wait_for,
+    write,
+    write_counted,
+)
+
+FIRST, SECOND = [0, 1, 2, 3], [2, 3, 4, 5]
+COMMAND = ("--env", "town", "--agent", "counted.py:Counted", "--episodes", 4, "--workers", 1)
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    TOWN.save("town")
+    write_counted()
+
+
+def means(*specs, episodes=1):
+    """Each agent's first episode, run or reused."""
+    env = env_spec(TOWN)
+    entries = [Entry(env, agent_spec(spec), episodes) for spec in specs]
+    run_entries(entries, Store(Path("out")), Machines(workers=1))
+    return [entry.failure or entry.results[0].episode.calls["response_s"].mean() for entry in entries]
+
+
+def stored():
+    return {path: path.stat().st_mtime_ns for path in Path("out/episodes").glob("*.npz")}
+
+
+def agent(depots, before=""):
+    return (
+        f"import glob, json, os\nimport numpy as np\nfrom pathlib import Path\nhere = Path(__file__).parent\n{before}\n"
+        f"class A:\n    def __init__(self, path=None): self.depots = {depots}\n"
+        "    def act(self, observation, model): return self.depots\n"
+    )
+
+
+@pytest.mark.parametrize("stop", ["kill -9", "Ctrl-C"])
+def test_a_stopped_run_resumes_with_the_scores_of_an_unbroken_one(erm, stop):
+    write("gate", "")
+    with process("erm_benchmarks", *COMMAND) as run:
+        wait_for(lambda: len(journal()) == 3 and len(list(Path("erm-results/episodes").glob("*.npz"))) == 6, run)
+        if stop == "Ctrl-C":
+            os.killpg(run.pid, signal.SIGINT)
+            err = run.communicate(timeout=PATIENCE_S)[1]
+            assert run.returncode == 130 and "to resume" in err and "Traceback" not in err
+        else:
+            run.kill()
+        wait_for(lambda: not alive(journal()[-1][0]))
+    os.remove("gate")
+    status, _, err = erm("benchmark", *COMMAND)
+    assert status == 0 and "Reusing 6 of 12" in err and len(journal()) == 3 + 2
+    assert rows_in()["counted.py:Counted"]["episode_means_s"] == true_means(FIRST, 4)
+
+
+def test_two_runs_share_a_folder(erm):
+    write("gate", "")
+    with process("erm_benchmarks", *COMMAND) as one, process("erm_benchmarks", *COMMAND, "--agent", "current") as two:
+        wait_for(lambda: len({pid for pid, _ in journal()[2:]}) == 2, two)
+        os.remove("gate")
+        assert (one.wait(PATIENCE_S), two.wait(PATIENCE_S)) == (0, 0)
+    assert rows_in()["counted.py:Counted"]["episode_means_s"] == true_means(FIRST, 4)
+    assert len(Path("erm-results/leaderboard.csv").read_text().splitlines()) == 1 + len(rows_in())
+    assert "Reusing 16 of 16" in erm("benchmark", *COMMAND, "--agent", "current")[2]
+
+
+def test_only_new_damaged_and_failed_episodes_run():
+    write("fails.py", agent(f"{FIRST} if not os.path.exists('gate') else 1 / 0"))
+    write("gate", "")
+    assert "ZeroDivisionError" in means("fails.py:A")[0] and not stored()
+    os.remove("gate")
+    means("counted.py:Counted", episodes=4)
+    cut, flipped, emptied, whole = stored()
+    cut.write_bytes(cut.read_bytes()[:-40])
+    flipped.write_bytes(bytes(byte ^ (index == 100) for index, byte in enumerate(flipped.read_bytes())))
+    emptied.write_bytes(b"")
+    before = stored()
+    assert means("counted.py:Counted", "fails.py:A", episodes=4) == true_means(FIRST, 1) * 2
+    assert len(journal()) == 4 + 3 and stored()[whole] == before[whole]
+
+
+def test_an_edit_to_anything_that_an_agent_reads_is_never_served_a_stale_score():
+    read = "json.loads(Path({}).read_text())".format
+    write("imports/a.py", agent("helper.DEPOTS", "import helper"))
+    write("twin/a.py", agent("helper.DEPOTS", "import helper"))
+    write("twin/helper.py", f"DEPOTS = {FIRST}")
+    write("opens/a.py", agent(read("here / 'weights'")))
+    write("maps/a.py", agent("np.array(np.load(here / 'w.npy', mmap_mode='r+'))"))
+    write("working/a.py", agent(read("'in_cwd'")))
+    write("option/a.py", agent("json.loads(os.popen('cat ' + path).read())"))
+    write("latest/a.py", agent(read("max(here.glob('net_*.json'))")))
+    write("optional/a.py", agent(f"{SECOND} if os.path.exists(here / 'tuned.json') else {FIRST}"))
+    write("package/a.py", agent("DEPOTS", "from .inner import DEPOTS"))
+    specs = [f"{name}/a.py:A" for name in ("itself", "imports", "opens", "maps", "working", "latest", "optional")]
+    specs += ["option/a.py:A,path=given", "package.a:A"]
+    for depots in (FIRST, SECOND):
+        write("itself/a.py", agent(depots))
+        for name in ("opens/weights", "in_cwd", "given", f"latest/net_{depots[0]}.json"):
+            write(name, str(depots))
+        for name in ("imports/helper.py", "package/inner.py"):
+            write(name, f"DEPOTS = {depots}")
+            os.utime(name, (1e9, 1e9))  # as after an edit within a second, which Python's bytecode misses
+        np.save("maps/w.npy", depots)
+        assert means(*specs, "twin/a.py:A") == true_means(depots, 1) * len(specs) + true_means(FIRST, 1)
+        before = stored()
+        assert means(*specs) and stored() == before
+        py_compile.compile("imports/helper.py")
+        write("optional/tuned.json", "")
+
+
+def test_an_edit_during_a_run_is_noticed_by_the_next():
+    write("helper.py", f"DEPOTS = {FIRST}")
+    edit = f"os.system('echo DEPOTS = {SECOND} > helper.py') if helper.DEPOTS == {FIRST} else 0"
+    write("a.py", agent("helper.DEPOTS", f"import helper\n{edit}"))
+    assert means("a.py:A") + means("a.py:A") == true_means(FIRST, 1) + true_means(SECOND, 1)
+
+
+def test_an_agents_own_files_do_not_defeat_reuse():
+    scratch = """
+def scribble(path):
+    with open(path, "a") as log: log.write("again")
+    Path("draft.tmp").write_text(str(os.urandom(8)))
+    os.replace("draft.tmp", here / "state.json")
+    np.save(f"trace_{os.urandom(4).hex()}.npy", [1])
+    return (here / "state.json").read_text() and Path(path).read_text() and [0, 1, 2, 3]
+"""
+    write("a.py", agent("scribble(path)", scratch))
+    assert means("a.py:A,path=log.txt", episodes=3) == true_means(FIRST, 1)
+    before = stored()
+    assert means("a.py:A,path=log.txt", episodes=3) and stored() == before
+
+
+def test_a_key_follows_contents_and_not_names():
+    def key(env="town", spec="hierarchical", seed=0, index=0, **options):
+        return Task(env_spec(env, **options), agent_spec(spec), seed, index).key
+
+    def replay(name, minute):
+        times = [f"2024-01-0{day} {hour:02}:{minute}:00" for day in (1, 2, 3) for hour in range(24)]
+        write(name, "time,latitude,longitude\n" + "".join(f"{time},0.01,0.01\n" for time in times))
+        return key(calls=name)
+
+    TOWN.save("copy")
+    assert key() == key("copy") and replay("a.csv", 10) == replay("b.csv", 10)
+    TOWN.replace(city=TOWN.city.replace(calls_per_hour=TOWN.city.calls_per_hour[::-1])).save("copy")
+    keys = [key(), key("copy"), key("town,responders=5"), key(days=1), key(seed=1), key(index=1), key(spec="low-level")]
+    keys += [key(spec="hierarchical,chains=3"), replay("a.csv", 10), replay("a.csv", 11)]
+    assert len(set(keys)) == len(keys)
+
+
+def test_a_built_in_agents_digest_follows_its_code_and_weights_but_not_comments(monkeypatch):
+    def digest(name, text):
+        write(f"own/{name}", text)
+        return forget() or sources.code_digest("erm_agents.rule.agent")
+
+    def forget():
+        sources.code_digest.cache_clear()
+        sources._tree.cache_clear()
+
+    monkeypatch.setitem(sources._ROOTS, "erm_agents", Path("own").resolve())
+    with contextlib.ExitStack() as stack:
+        stack.callback(forget)
+        first = digest("rule/agent.py", "from erm_agents.near import x\nimport erm_agents.far")
+        assert digest("unrelated.py", "x = 1") == first
+        edits = [("near.py", "x = 1"), ("near.py", "x = 2"), ("far.py", "y = 1"), ("rule/weights.npz", "1")]
+        digests = [first, *(digest(*edit) for edit in edits)]
+        assert len(set(digests)) == 5 and digest("near.py", '"""Why."""\nx = 2  # metres') == digests[-1]
