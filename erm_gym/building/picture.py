@@ -22,11 +22,12 @@ def draw_map(built: Build) -> bytes:
     cells = PolyCollection(list(squares), array=24 * city.mean_calls_per_hour, cmap="YlOrBr", norm=PowerNorm(0.5, 0))
     cells.set(edgecolor="#dddddd", linewidth=0.2)
     axes.add_collection(cells)
-    axes.scatter(
-        *inputs.depot_xy.T / 1000, 36, "#0b57a4", marker="^", edgecolors="white", linewidths=0.6, label="depot"
-    )
-    if len(inputs.hospital_xy):
-        axes.scatter(*inputs.hospital_xy.T / 1000, 48, "black", marker="P", edgecolors="white", label="hospital")
+    for label, xy, marker, colour in (
+        ("depot", inputs.depot_xy, "^", "#0b57a4"),
+        ("hospital", inputs.hospital_xy, "P", "k"),
+    ):
+        if len(xy):
+            axes.plot(*xy.T / 1000, marker, color=colour, markersize=7, markeredgecolor="white", label=label)
     axes.set(aspect="equal", xlabel=f"km east of longitude {city.origin[1]}")
     axes.set(ylabel=f"km north of latitude {city.origin[0]}")
     axes.set_title(f"{city.name[:40]}: {len(inputs.call_xy):,} calls, {city.depots} depots", parse_math=False)

@@ -1,5 +1,7 @@
 """A file of recorded calls, laid on an existing city for replay."""
 
+import functools
+import hashlib
 import logging
 import os
 from dataclasses import dataclass
@@ -13,6 +15,7 @@ from erm_gym.kernels.layout import RECORDED_CALL
 from erm_gym.records import span
 from erm_gym.records.account import AT_ZERO, FAR
 from erm_gym.records.calls import Calls, read_calls
+from erm_gym.records.limits import MAX_BYTES
 from erm_gym.records.options import ReadOptions
 from erm_gym.scenario.city import City
 
@@ -60,8 +63,17 @@ def read_recorded(path: Path, city: City, options: ReadOptions) -> Recorded:
 
 def read_for_replay(path: str | os.PathLike[str], city: City) -> Recorded:
     """Without flags. What was dropped or had to be decided is logged, which by default means standard error."""
+    if not Path(path).is_file() or Path(path).stat().st_size > MAX_BYTES:
+        return _read_once(Path(path), b"", city)  # which refuses it
+    with open(path, "rb") as file:
+        return _read_once(Path(path), hashlib.file_digest(file, "sha256").digest(), city)
+
+
+@functools.lru_cache(maxsize=4)
+def _read_once(path: Path, digest: bytes, city: City) -> Recorded:
+    """Forked workers, as of `AsyncVectorEnv`, find their parent's result here: polars would hang in them."""
     try:
-        recorded = read_recorded(Path(path), city, ReadOptions())
+        recorded = read_recorded(path, city, ReadOptions())
     except InputError as error:
         if "--" not in str(error).replace(str(path), ""):
             raise

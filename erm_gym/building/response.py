@@ -9,7 +9,7 @@ from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration
 
 PLAUSIBLE_S = (1, 3600)
-FEWEST_CALLS = 30
+FEWEST_CALLS, _MOST_CALLS = 30, 150_000
 _FASTEST_S_PER_M = 0.01
 _QUANTILES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 
@@ -24,8 +24,9 @@ def nearest_m(call_xy: np.ndarray, depot_xy: np.ndarray) -> np.ndarray:
 
 def fit_pace(distance_m: np.ndarray, seconds: np.ndarray) -> float | None:
     """Seconds per metre, if the times grow with distance. Distances must be exact: cell centres flatten the pace."""
-    usable = plausible(seconds)
-    pace = median_slope(distance_m[usable], seconds[usable]) if usable.sum() >= FEWEST_CALLS else 0
+    usable = np.flatnonzero(plausible(seconds))
+    usable = usable[:: len(usable) // _MOST_CALLS + 1]
+    pace = median_slope(distance_m[usable], seconds[usable]) if len(usable) >= FEWEST_CALLS else 0
     return pace if pace >= _FASTEST_S_PER_M else None
 
 

@@ -55,11 +55,12 @@ def read_calls(path: Path, timezone: str, city: np.ndarray, options: ReadOptions
     stages = {role: _stage_times(reader, frame, spec, time_s) for role, spec in columns.stages.items()}
     if response:
         stages["arrived"] = time_s + read_seconds(frame[response[0]])
+    frame = frame.select(incident)  # the text is most of the memory
     calls = pl.DataFrame({"time": time_s, "latitude": positions.latitude, "longitude": positions.longitude})
     repeated = np.zeros(len(calls), bool)
     if incident:
         ranked = calls.with_columns(arrived=stages.get("arrived", time_s), faulty=np.any(list(faults.values()), axis=0))
-        repeated, time_s = repeats.find_repeats(frame.select(incident), ranked, options, account)
+        repeated, time_s = repeats.find_repeats(frame, ranked, options, account)
     for reason, rows in faults.items():
         account.drop(reason, rows)
     account.drop_also(REPEATED, repeated)

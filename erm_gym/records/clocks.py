@@ -11,6 +11,23 @@ CLOCK = (
     r"(?:\s*(?<half>[ap])\.?\s?m\.?)?(?:\s*(?<zone>Z|UTC|[A-Z]{2,3}T))?"
     r"(?:\s*(?<sign>[-+])(?<hours>[0-9]{1,2}):?(?<minutes>[0-9]{2})?)?"
 )
+_RARE_SPELLINGS = {
+    r"^([0-9]{8})[T ]([0-9]{2})([0-9]{2})([0-9]{2})": "$1 $2:$3:$4",  # 20190301T100405
+    r"([/.-][0-9]{2,4}|^[0-9]{8})[T ]([0-9]{2})([0-9]{2})(Z?)$": "$1 $2:$3$4",  # 3/1/2019 1004
+    r"^([^:]+ [0-9]{1,2})\.([0-9]{2})\.([0-9]{2})\b": "$1:$2:$3",  # 01-MAR-19 10.04.05
+    r"^([^:]+ [0-9]{1,2})\.([0-9]{2})$": "$1:$2",  # 1.3.2019 10.04
+    r"(?i)(^| )([0-9]{1,2}) ?([ap]m)$": "$1$2:00 $3",  # 10 PM
+    r"([A-Za-z]{3}[0-9]{2,4}|/[0-9]{4}):([0-9]{2}:)": "$1 $2",  # 01MAR2019:10:04:05
+}
+
+
+def respelled(text: pl.Series) -> pl.Series:
+    """With rare clocks in the common spelling."""
+    some = text.gather_every(len(text) // 200 + 1)
+    for pattern, common in _RARE_SPELLINGS.items():
+        if some.str.contains(pattern).any():
+            text = text.str.replace(pattern, common)
+    return text
 
 
 def read_clocks(text: pl.Series, timezone: str) -> tuple[np.ndarray, np.ndarray]:

@@ -72,7 +72,7 @@ def _middle(positions: Positions, rows: np.ndarray) -> tuple[float, float]:
     return float(np.median(positions.latitude[rows])), float(np.median(positions.longitude[rows]))
 
 
-def _spelled(point: tuple[float, float]) -> str:
+def _spelled(point: tuple[float, float] | np.ndarray) -> str:
     return f"{point[0]:.2f}, {point[1]:.2f}"
 
 

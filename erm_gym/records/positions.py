@@ -20,7 +20,7 @@ _ELSEWHERE = "station|depot|unit|vehicle|hospital|dest"  # in a file of calls, t
 _NUMBER, _DECIMAL = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", r"[-+]?\d+[.,]\d+"
 _POINT = rf"(?i)POINT\s*Z?M?\s*\(+\s*({_NUMBER})\s+({_NUMBER})"
 _PAIR = rf"(?m)(?:^|[(\[])\s*({_DECIMAL}|0)\s*[,;\s]\s*({_DECIMAL}|0)\s*(?:[)\]]|\r?$)"
-_NOT_ZERO = "[1-9]"
+_GROUPED, _NOT_ZERO = r"^-?\d{1,3}(,\d{3})+(\.\d+)?$", "[1-9]"
 
 Source = tuple[str, ...]  # the columns of x and y, or the one that holds both
 
@@ -115,7 +115,8 @@ def _only(table: Table, sources: list[Source], options: ReadOptions) -> Source:
 
 
 def _holds_pairs(text: pl.Series) -> bool:
-    return bool((text.str.contains(_POINT) | text.str.contains(_PAIR)).sum() > len(text) / 5)
+    pairs = text.str.contains(_PAIR) & ~text.str.contains(_GROUPED)
+    return bool((text.str.contains(_POINT) | pairs).sum() > len(text) / 5)
 
 
 def _split(text: pl.Series) -> tuple[np.ndarray, np.ndarray]:

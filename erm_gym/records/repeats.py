@@ -36,7 +36,10 @@ def find_repeats(
     repeated, time = np.zeros(len(calls), bool), calls["time"].to_numpy(writable=True)
     number = numbers.select(pl.concat_str(pl.all(), separator="\0")).to_series()
     rows = np.flatnonzero(account.kept & ~number.str.contains(_NO_NUMBER).fill_null(True).to_numpy())
-    incidents = _incidents(calls[rows].with_columns(row=rows, number=number.gather(rows).rank("dense")))
+    codes = number.hash().to_numpy().view(np.int64)[rows]
+    ordered = np.sort(codes)
+    shared = np.isin(codes, ordered[1:][ordered[1:] == ordered[:-1]])
+    incidents = _incidents(calls[rows[shared]].with_columns(row=rows[shared], number=codes[shared]))
     repeats = incidents.filter("repeat")
     if repeats.is_empty():
         return repeated, time
@@ -51,7 +54,7 @@ def find_repeats(
 
 def warn_of_twins(calls: pl.DataFrame, columns: tuple[str, ...], account: Account) -> None:
     """Rows alike in time and place can be separate calls, so without a number they are only pointed out."""
-    twins = len(calls) - calls.n_unique()
+    twins = len(calls) - calls.hash_rows().n_unique()
     if twins > 0.1 * len(calls):
         account.warnings.append(
             f"{twins:,} rows share their time and position with another, and each counts as a call. If the file has "
@@ -60,10 +63,11 @@ def warn_of_twins(calls: pl.DataFrame, columns: tuple[str, ...], account: Accoun
 
 
 def _incidents(calls: pl.DataFrame) -> pl.DataFrame:
-    begins = (pl.col("number").diff().fill_null(1) != 0) | (pl.col("time").diff() > _SAME_CALL_S).fill_null(False)
+    begins = pl.col("number").ne_missing(pl.col("number").shift()) | (pl.col("time").diff() > _SAME_CALL_S).fill_null(
+        False
+    )
     return (
-        calls.filter(pl.col("number").is_duplicated())
-        .fill_nan(None)
+        calls.fill_nan(None)
         .sort("number", "time", nulls_last=True)
         .with_columns(incident=begins.cum_sum())
         .sort("incident", "faulty", "arrived", "time", "row", nulls_last=True)

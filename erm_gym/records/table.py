@@ -1,10 +1,8 @@
 """Any file as named columns of text, of which only the needed ones are loaded."""
 
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import polars as pl
 
@@ -14,10 +12,7 @@ from erm_gym.records.options import ReadOptions
 
 LINE, SPILLED = " line", " spilled"  # names are trimmed, so none can equal these
 GEOMETRY = ("geometry x", "geometry y")
-HEAD_ROWS = 100
-_SAMPLE_ROWS, _BATCH_ROWS = 5_000, 5_000
-
-Rows = Iterator[tuple[int, list[Any]]]  # each with the line at which it begins
+_SAMPLE_ROWS = 5_000
 
 
 @dataclass(eq=False)
@@ -51,31 +46,10 @@ def from_frame(label: str, frame: pl.LazyFrame, crs: str | None = None) -> Table
     numbered = frame.rename(dict(zip(given, columns, strict=True))).with_row_index(LINE, 1)
 
     def load(wanted: list[str], most: int | None) -> pl.DataFrame:
-        texts = [_trimmed(pl.col(name).cast(pl.String)) for name in wanted]
+        texts = [trimmed(pl.col(name).cast(pl.String)) for name in wanted]
         return numbered.slice(0, most).select(LINE, *texts, pl.lit(False).alias(SPILLED)).collect()
 
     return Table(label, columns, load, crs)
-
-
-def from_rows(label: str, rows: Callable[[], Rows], as_text: Callable[[Any], str] | None = None) -> Table:
-    """The table under the header, which may have titles above it. `as_text` is for cells that are not yet text."""
-    head = [(line, list(map(as_text or str, row))) for line, row in itertools.islice(rows(), HEAD_ROWS)]
-    if not any(cell.strip() for _, row in head for cell in row):
-        raise InputError(f"{label} is empty. Export it again.")
-    start = names.find_header([row for _, row in head])
-    header_line, header = head[start]
-    limits.check_count(label, len(header), limits.MAX_COLUMNS, "columns")
-    columns = names.distinct(header, "column")
-
-    def load(wanted: list[str], most: int | None) -> pl.DataFrame:
-        body = itertools.islice(_filled(itertools.islice(rows(), start + 1, None)), most)
-        picks = {name: columns.index(name) for name in wanted}
-        parts = [_batch([], picks, len(columns), as_text)]
-        while batch := list(itertools.islice(body, _BATCH_ROWS)):
-            parts.append(_batch(batch, picks, len(columns), as_text))
-        return pl.concat(parts).with_columns(_trimmed(pl.col(name)) for name in wanted)
-
-    return Table(label, columns, load, notes=[f"The header is line {header_line}."] if start else [])
 
 
 def choose_part(label: str, parts: Sequence[str], likely: Sequence[str], options: ReadOptions) -> str:
@@ -95,23 +69,5 @@ def choose_part(label: str, parts: Sequence[str], likely: Sequence[str], options
     return (likely or parts)[0]
 
 
-def _filled(rows: Rows) -> Rows:
-    return (item for item in rows if any(str(cell).strip() for cell in item[1]))
-
-
-def _batch(
-    batch: list[tuple[int, list[Any]]], picks: dict[str, int], width: int, as_text: Callable[[Any], str] | None
-) -> pl.DataFrame:
-    rows = [row if len(row) >= width else row + [""] * (width - len(row)) for _, row in batch]
-    series = [
-        pl.Series(LINE, [line for line, _ in batch], pl.UInt32),
-        pl.Series(SPILLED, [len(row) > width and any(map(str.strip, row[width:])) for row in rows], pl.Boolean),
-    ]
-    for name, index in picks.items():
-        cells = [row[index] for row in rows]
-        series.append(pl.Series(name, list(map(as_text, cells)) if as_text else cells, pl.String))
-    return pl.DataFrame(series)
-
-
-def _trimmed(text: pl.Expr) -> pl.Expr:
+def trimmed(text: pl.Expr) -> pl.Expr:
     return text.str.strip_chars(" \t\r\n\0\xa0\ufeff\u200b").replace("", None)

@@ -36,7 +36,7 @@ class TimeColumns:
 
 def find_time_columns(table: Table, options: ReadOptions, timezone: str) -> TimeColumns:
     reader = TimeReader(table.label, timezone, options.date_order, trial=True)
-    candidates = _candidates(table, reader)
+    candidates = _candidates(table, TimeReader(table.label, timezone, trial=True))
     stages = {role: spec for spec in reversed(candidates) if (role := _role(spec)) in STAGES}
     stages |= {role: table.find_all(options.columns[role]) for role in STAGES if role in options.columns}
     if options.columns.get("time"):
@@ -81,7 +81,7 @@ def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
     split = [spec for name in times if (spec := _with_date(name, days, stamps, table.columns))]
     if any(_role((name,)) is None for name in stamps):
         split = [spec for spec in split if _role(spec)]
-    elif exact := [spec for spec in split if not names.matching("(hour|hr|hourofday)$", spec[-1:])]:
+    elif exact := [spec for spec in split if not names.matching("^hour|(hour|hr)$", spec[-1:])]:
         split = exact
     return [*((name,) for name in stamps), *split] or list(steady)
 

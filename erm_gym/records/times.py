@@ -1,6 +1,5 @@
 """Reading a time from one column, or from several. Each distinct date and clock is parsed once."""
 
-import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +21,8 @@ PARTS = {
 _DAYS = (3_650, 47_480)  # 1980 to 2100; dates beyond are placeholders or slips
 _SPREADSHEET_EPOCH = 25_569  # 1970-01-01
 _MOST_DATES = 100_000
+
+Distinct = tuple[pl.Series, np.ndarray]  # the distinct values, and each row's index among them
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +63,9 @@ class TimeReader:
         """From one column; or from a date, or its year, month and day, followed by a clock or its parts."""
         part = {name: found[0] for name, words in PARTS.items() if (found := names.matching(words, columns))}
         if {"year", "month", "day"} <= part.keys():
-            used = [part["year"], part["month"], part["day"]]
+            used = [part["day"], part["month"], part["year"]]
             text = frame.select(pl.concat_str(used, separator=" ")).to_series()
-            date = TimeReader(self.label, self.timezone, "ymd").column(text)
+            date = TimeReader(self.label, self.timezone, "dmy").column(text)
         else:
             used, date = [columns[0]], self.column(frame[columns[0]])
         if rest := [name for name in columns if name not in used]:
@@ -79,14 +80,12 @@ class TimeReader:
         rows = np.flatnonzero(numeric)
         day[rows], clock_s[rows], offset_s[rows] = _from_numbers(read_numbers(text.gather(rows), grouped=False))
         rows = np.flatnonzero(~numeric & text.is_not_null().to_numpy())
-        day[rows], clock_s[rows], offset_s[rows] = self._from_text(text.gather(rows))
+        day[rows], clock_s[rows], offset_s[rows] = self._from_text(text.filter(~numeric).drop_nulls())
         return Moments(np.where((day >= _DAYS[0]) & (day < _DAYS[1]), day, np.nan), clock_s, offset_s)
 
     def _from_text(self, text: pl.Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        text = _respelled(text)
-        written, index = _distinct(text.str.extract(re.sub(r"\(\?<\w+>", "(?:", clocks.CLOCK), 0))
-        clock_s, offset_s = (values[index] for values in clocks.read_clocks(written, self.timezone))
-        written, index = _distinct(text.str.replace(clocks.CLOCK, " "))
+        (written, index), (clock, clock_index) = _dates_and_clocks(clocks.respelled(text))
+        clock_s, offset_s = (values[clock_index] for values in clocks.read_clocks(clock, self.timezone))
         if len(written) > _MOST_DATES:
             return np.full(len(text), np.nan), clock_s, offset_s
         return self._days(written.to_list(), np.bincount(index, minlength=len(written)))[index], clock_s, offset_s
@@ -104,7 +103,7 @@ class TimeReader:
 
     def _with_clock(self, date: Moments, frame: pl.DataFrame, columns: list[str], part: dict[str, str]) -> Moments:
         text = frame[columns[0]]
-        clock_s, offset_s = clocks.read_clocks(_respelled(text), self.timezone)
+        clock_s, offset_s = clocks.read_clocks(clocks.respelled(text), self.timezone)
         if np.isnan(clock_s).all():
             clock_s = clocks.numeric_clocks(read_numbers(text, grouped=False))
         for name, unit_s in (("minute", 60), ("second", 1)):
@@ -118,22 +117,20 @@ class TimeReader:
         return Moments(date.day, np.where(np.isnan(clock_s), np.inf, clock_s), offset_s)
 
 
-def _respelled(text: pl.Series) -> pl.Series:
-    """Rare clocks in the common spelling: 20190301T1004, 1.3.2019 10.04 and 10 PM."""
-    if text.head(200).str.contains(":", literal=True).any():
-        return text
-    text = text.str.replace(r"^([0-9]{8})[T ]([0-9]{2})([0-9]{2})([0-9]{2})", "$1 $2:$3:$4")
-    text = text.str.replace(r"([/.-][0-9]{2,4}|^[0-9]{8})[T ]([0-9]{2})([0-9]{2})(Z?)$", "$1 $2:$3$4")
-    text = text.str.replace(r" ([0-9]{1,2})\.([0-9]{2})\.([0-9]{2})$", " $1:$2:$3")
-    return text.str.replace(r" ([0-9]{1,2})\.([0-9]{2})$", " $1:$2").str.replace(
-        r"(?i)\b([0-9]+) ?([ap]m)$", "$1:00 $2"
-    )
+def _dates_and_clocks(text: pl.Series) -> tuple[Distinct, Distinct]:
+    """Cut at the first space or T where that leaves a clock in every row, which is quicker than looking for one."""
+    whole_clock = f"^(?:{clocks.CLOCK})?$"
+    for mark in " T":
+        if len(text) and text.head(100).str.splitn(mark, 2).struct[1].fill_null("-").str.contains(whole_clock).any():
+            date, clock = map(_distinct, text.str.splitn(mark, 2).struct.unnest())
+            if clock[0].str.contains(whole_clock).all() and not date[0].str.contains(clocks.CLOCK).any():
+                return date, clock
+    return _distinct(text.str.replace(clocks.CLOCK, " ")), _distinct(text.str.extract(f"({clocks.CLOCK})"))
 
 
-def _distinct(text: pl.Series) -> tuple[pl.Series, np.ndarray]:
-    """The distinct values, and each row's index among them."""
+def _distinct(text: pl.Series) -> Distinct:
     text = text.fill_null("")
-    values = text.unique().sort()
+    values = text.unique(maintain_order=True)
     return values, text.cast(pl.Enum(values)).to_physical().to_numpy().astype(np.int64)
 
 

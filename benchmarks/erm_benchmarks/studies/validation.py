@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import stats
 
+from erm_benchmarks.scoring.statistics import paired
 from erm_gym import City, ErmEnv, Scenario
 from erm_gym.building import response
 from erm_gym.building.recorded import Recorded
@@ -37,12 +37,12 @@ def rate_gain(city: City, recorded: Recorded) -> dict[str, Any]:
     log_ratios = np.log(rates[hour % WEEK_HOURS, cell] / mean[cell])
     gains = np.bincount(np.searchsorted(weeks, hour // WEEK_HOURS), log_ratios, len(weeks))
     gains = gains - np.bincount(week, (rates.sum(axis=1) - mean.sum())[covered % WEEK_HOURS])
-    gains *= 1000 * len(weeks) / max(1, len(cell))
-    margin = stats.t.ppf(0.975, len(gains) - 1) * stats.sem(gains) if len(gains) > 1 else None
+    gains = gains * 1000 * len(weeks) / max(1, len(cell))
+    gain = paired(gains.tolist(), [0.0] * len(gains))
     return {
         "calls": len(cell),
-        "gain_per_1000_calls": float(gains.mean()),
-        "ci95": None if margin is None else [float(gains.mean() - margin), float(gains.mean() + margin)],
+        "gain_per_1000_calls": gain.mean,
+        "ci95": gain.ci95,
         "weeks": len(weeks),
         "weeks_better": int((gains > 1e-6).sum()),
     }

@@ -1,5 +1,6 @@
 """GeoJSON, shapefiles and GeoPackages."""
 
+import re
 import tempfile
 import warnings
 from dataclasses import dataclass
@@ -51,11 +52,14 @@ def read_layer(path: Path, label: str, options: ReadOptions) -> Layer:
                 layer = _choose_layer(pyogrio.list_layers(path.resolve()), label, options)
             else:
                 path, layer = _in_utf8(path, Path(scratch)), None
+                geometries = sum(1 for _ in re.finditer(rb'"geometry"\s*:\s*\{', path.read_bytes()))
             meta, _, shapes, values = pyogrio.raw.read(path.resolve(), layer, force_2d=True, datetime_as_string=True)
         except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
             cure = "Keep its .shx, .dbf and .prj files beside it." if start[:1] == b"\0" else "Export it again."
             raise InputError(f"Cannot read {label} as a map file ({str(error).split(';')[0]}). {cure}") from None
     shapes = np.full(len(values[0]) if len(values) else 0, None) if shapes is None else shapes
+    if not start.startswith(_BINARY_MAPS) and geometries > len(shapes):  # GDAL passes over them without a word
+        raise InputError(f'{label} has a geometry outside a valid "type": "Feature". Export it again.')
     columns = dict(zip(meta["fields"], values, strict=True))
     return Layer(require("shapely", "city").from_wkb(shapes, "ignore"), columns, meta["crs"])
 

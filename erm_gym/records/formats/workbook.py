@@ -3,15 +3,20 @@
 import itertools
 import re
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from erm_gym.errors import InputError, require
 from erm_gym.records import limits, names
+from erm_gym.records.formats.cells import HEAD_ROWS, Layout
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.table import HEAD_ROWS, Table, choose_part, from_rows
+from erm_gym.records.table import Table, choose_part
 
 _POSITION, _TIME = r"^lat|latitud|^y|northing|location|position|geom|wkt|coord", r"time|date|received"
+_PART_ROWS = 10_000
 
 
 def read(path: Path, label: str, options: ReadOptions) -> Table:
@@ -24,19 +29,26 @@ def read(path: Path, label: str, options: ReadOptions) -> Table:
     except calamine.CalamineError as error:
         raise InputError(f"Cannot read the workbook {label} ({error}). Save it again, without a password.") from None
     headers = {name: _header(sheet) for name, sheet in sheets.items()}
-    placed = [name for name, header in headers.items() if names.matching(_POSITION, header)]
+    placed = [name for name, header in headers.items() if len(header) > 1 and names.matching(_POSITION, header)]
     fitting = [name for name in placed if bool(names.matching(_TIME, headers[name])) == (options.kind == "calls")]
     chosen = choose_part(label, list(sheets), fitting or placed, options)
     sheet = sheets[chosen]
-    table = from_rows(label, lambda: enumerate(sheet.iter_rows(), 1), _as_text)
+    layout = Layout.of(label, enumerate(sheet.iter_rows(), 1))
+    table = layout.table(label, lambda wanted: _frames(sheet, layout, wanted))
     if len(sheets) > 1:
         table.notes.append(f"Read the sheet {chosen!r}, one of {len(sheets)}.")
     return table
 
 
+def _frames(sheet: Any, layout: Layout, wanted: list[str]) -> Iterator[pl.DataFrame]:
+    rows = itertools.islice(enumerate(sheet.iter_rows(), 1), layout.header_line, None)
+    for row in rows:
+        yield layout.frame(itertools.chain([row], itertools.islice(rows, _PART_ROWS)), wanted, _as_text)
+
+
 def _header(sheet: Any) -> list[str]:
     rows = [list(map(_as_text, row)) for row in itertools.islice(sheet.iter_rows(), HEAD_ROWS)]
-    return rows[names.find_header(rows)]
+    return list(filter(None, rows[names.find_header(rows)]))
 
 
 def _as_text(cell: Any) -> str:

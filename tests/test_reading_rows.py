@@ -1,0 +1,148 @@
+import datetime
+
+import numpy as np
+import polars as pl
+import pyproj
+import pytest
+
+from erm_gym import InputError
+from erm_gym.records.numbers import read_seconds
+from erm_gym.records.options import ReaderFlags
+from erm_gym.records.sites import read_sites
+from exports import HEADER, assert_read_as, dropped, made_up_calls, made_up_depots, read, write_csv
+
+CALLS = made_up_calls()
+FEET = pyproj.Transformer.from_crs("EPSG:4326", "EPSG:2274", always_xy=True).transform
+
+
+def sexagesimal(degrees):
+    return f"{int(degrees)}°{int(degrees * 60 % 60)}'{degrees * 3600 % 60:.4f}\""
+
+
+POSITIONS = {
+    "Incident_Lng,Incident_Lat": lambda north, east: [east, north],
+    "POINT_X,POINT_Y": lambda north, east: [east, north],
+    "Y_LAT,X_LON": lambda north, east: [north, east],
+    "the_geom": lambda north, east: [f"POINT ({east} {north})"],
+    "Location": lambda north, east: [f"12 Main St\nNashville, TN 37201\n({north}, {east})"],
+    "geo_point_2d": lambda north, east: [f"{north},{east}"],
+    "lat/lon": lambda north, east: [f"{north}; {east}".replace(".", ",")],
+    "Lat,Long": lambda north, east: [f"{sexagesimal(north)} N", f"{sexagesimal(-east)}W"],
+    "X,Y,latitude,longitude": lambda north, east: [*FEET(east, north), north, east],
+    "station_lat,station_lon,lat,lon": lambda north, east: [36.2, -86.7, north, east],
+    "lat,lon,location": lambda north, east: ["", "", f"({north}, {east})"],
+}
+
+
+def export(folder, header, spell, calls=CALLS):
+    return write_csv(folder / "a.csv", [["time", *header.split(",")], *([c.time, *spell(*c[1:])] for c in calls)])
+
+
+@pytest.mark.parametrize(("header", "spell"), POSITIONS.items(), ids=POSITIONS)
+def test_every_spelling_gives_the_same_positions(tmp_path, header, spell):
+    assert_read_as(read(export(tmp_path, header, spell)), CALLS)
+
+
+@pytest.mark.parametrize("form", ["{:.3f}", "{:,.3f}"])
+def test_projected_positions_need_their_system(tmp_path, form):
+    path = export(tmp_path, "Easting,Northing", lambda north, east: map(form.format, FEET(east, north)))
+    assert_read_as(read(path, crs="EPSG:2274"), CALLS)
+    for crs, cause in [(None, "not degrees.*--crs"), ("EPSG:32616", "far outside.*--crs"), ("feet", "Unknown coord")]:
+        with pytest.raises(InputError, match=cause):
+            read(path, crs=crs)
+
+
+@pytest.mark.parametrize("centre", [(36.16, -86.78), (47.6, -122.3), (-33.87, 151.1)])
+def test_swapped_positions_are_put_right_aloud(tmp_path, centre):
+    calls = made_up_calls(centre=centre)
+    path = export(tmp_path, "latitude,longitude", lambda north, east: [east, north], calls)
+    found, sites = read(path, centre), read_sites(path, ReaderFlags().about("depots"))
+    assert_read_as(found, calls)
+    assert sites.degrees.tolist() == [list(call[1:]) for call in calls]
+    assert "swapped" in found.account.warnings[0]
+    assert "swapped" in sites.account.warnings[0]
+
+
+def test_a_swap_between_two_inhabited_places_is_left_to_the_user(tmp_path):
+    rome = (41.9, 12.5)
+    calls = made_up_calls(centre=rome)
+    path = export(tmp_path, "lat,lon", lambda north, east: [east, north], calls)
+    with pytest.raises(InputError, match=r"look swapped.*--column latitude=NAME"):
+        read(path, rome)
+    assert_read_as(read(path, rome, column=["latitude=lon", "longitude=lat"]), calls)
+
+
+def test_two_positions_must_be_chosen_between(tmp_path):
+    with pytest.raises(InputError, match="several positions"):
+        read(export(tmp_path, "a_lat,a_lon,b_lat,b_lon", lambda north, east: [north, east, 36.2, -86.7]))
+
+
+def test_bad_positions_are_dropped_by_reason_and_line(tmp_path):
+    odd = [(0, 0), ("", ""), (48.85, 2.35), ("#N/A", -86.7), (999, 999), (-1, -1), (36.1, 86.7)]
+    found = read(write_csv(tmp_path / "a.csv", [HEADER, *([CALLS[0].time, *place] for place in odd), *CALLS]))
+    assert_read_as(found, CALLS)
+    assert dropped(found) == {"position at 0,0": [2], "no position": [3, 5], "far from the city": [4, 6, 7, 8]}
+
+
+def test_a_row_for_each_unit_makes_one_call_with_the_first_arrival(tmp_path):
+    minute = datetime.timedelta(minutes=1)
+    units = [("M1", 1, 9), ("E1", 0, 12), ("E2", 2, 5)]
+    rows = [
+        [f"F{index}", unit, call.time + sent * minute, *call[1:], call.time + arrived * minute]
+        for index, call in enumerate(CALLS)
+        for unit, sent, arrived in units
+    ]
+    found = read(write_csv(tmp_path / "a.csv", [["Incident No", "Unit", *HEADER, "Arrival"], *rows]))
+    assert_read_as(found, CALLS)
+    assert set(found.after_s["arrived"]) == {300}
+    assert len(dropped(found)["repeats an incident number"]) == 2 * len(CALLS)
+
+
+@pytest.mark.parametrize("number", [lambda c: "", lambda c: "N/A", lambda c: c.time.strftime("%H%M"), lambda c: 7])
+def test_blank_reused_and_meaningless_numbers_are_no_repeats(tmp_path, number):
+    calls = made_up_calls(400)
+    path = write_csv(tmp_path / "a.csv", [["Call ID", *HEADER], *([number(call), *call] for call in calls)])
+    assert len(read(path).time) >= len({call.time for call in calls})
+
+
+def test_rows_alike_without_a_number_are_kept_and_pointed_out(tmp_path):
+    path = write_csv(tmp_path / "a.csv", [HEADER, *CALLS, *CALLS])
+    found = read(path)
+    assert len(found.time) == 2 * len(CALLS)
+    assert "incident=time+longitude+latitude" in found.account.warnings[0]
+    assert_read_as(read(path, column=["incident=time+longitude+latitude"]), CALLS)
+
+
+def test_rows_are_filtered_by_value(tmp_path):
+    kinds = ["Medical", "FIRE", " trauma"]
+    path = write_csv(tmp_path / "a.csv", [["Call Type", *HEADER], *([kinds[n % 3], *c] for n, c in enumerate(CALLS))])
+    wanted = [call for index, call in enumerate(CALLS) if index % 3 != 1]
+    assert_read_as(read(path, where=["call_type=medical|Trauma"]), wanted)
+    assert_read_as(read(path, where=["Call Type!=Fire", "depots.kind=EMS"]), wanted)
+    with pytest.raises(InputError, match=r"values of 'Call Type' are .*'FIRE'"):
+        read(path, where=["Call Type=EMS"])
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [("1451", "300.5"), ("1,451", "300.5"), ("1.451", "300,5"), ("1 451", "300,5"), ("0:24:11", "300.5 s")],
+)
+def test_seconds_as_people_write_them(texts):
+    assert read_seconds(pl.Series(texts)).tolist() == [1451, 300.5]
+
+
+def test_depots_get_distinct_names_and_lose_their_strays(tmp_path):
+    rows = [["A", 36.1, -86.7], ["A", 36.2, -86.7], ["", 36.1, -86.8], ["B", 36.2, -86.8], ["C", 3.61, -86.7]]
+    sites = read_sites(write_csv(tmp_path / "a.csv", [["Station", "Lat", "Lon"], *rows]), ReaderFlags().about("depots"))
+    assert sites.names == ["A", "A (2)", "Depot 3", "B"]
+    assert dropped(sites) == {"far from the city": [6]}
+
+
+def test_a_count_that_is_none_names_its_line(tmp_path):
+    rows = [[*depot, units] for depot, units in zip(made_up_depots(), [1, "", 2, "two"], strict=True)]
+    path = write_csv(tmp_path / "a.csv", [["name", "lat", "lon", "Ambulances"], *rows])
+    with pytest.raises(InputError, match=r"Line 5 .*'two'.*--column depots.units="):
+        read_sites(path, ReaderFlags().about("depots"))
+    assert read_sites(path, ReaderFlags(column=["depots.units="]).about("depots")).units is None
+    sites = read_sites(path, ReaderFlags(where=["depots.name!=Station 3"]).about("depots"))
+    np.testing.assert_array_equal(sites.units, [1, np.nan, 2])
