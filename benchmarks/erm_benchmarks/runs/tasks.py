@@ -70,6 +70,8 @@ def run_task(task: Task) -> Result | Failure:
         return Result(episode, keyframes, reads)
     except InputError as error:
         return Failure(str(error))
+    except SyntaxError as error:  # which names its own file and line
+        return Failure(f"{type(error).__name__}: {error}")
     except BaseException as error:  # no signal raises here, so even KeyboardInterrupt is the agent's
         frames = traceback.extract_tb(error.__traceback__)
         frame = next((frame for frame in reversed(frames) if frame.filename == str(source)), frames[-1])
