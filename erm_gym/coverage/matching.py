@@ -19,7 +19,7 @@ def assign(model: "Model", responders: ArrayLike, depots: ArrayLike, power: floa
     The other responders keep their depots where there is still room, and otherwise take the nearest places left.
     """
     chosen, goals = np.asarray(responders, np.int64), np.asarray(depots, np.int64)
-    action, seconds = model.state.depot.copy(), model.seconds_to_depots()
+    action, seconds = model.state.depot.copy(), model.seconds_to_depots().round(4)  # noise must not break ties
     room = model.scenario.city.depot_capacity - np.bincount(goals, minlength=seconds.shape[1])
     if len(chosen) != len(goals) or (room < 0).any():
         raise InputError("Give one depot for each responder, and no depot more often than its capacity.")

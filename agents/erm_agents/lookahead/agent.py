@@ -45,7 +45,7 @@ class Lookahead(BuiltIn):
             counted[clock["responder"]] = False
         price_s, most_moves = self._terms(scenario.responders, clock["time"], clock["end_s"])
         for depots in _neighbourhoods(model, prospect, drive_s):
-            nearby = np.isin(action, depots) | (np.arange(len(action)) == clock["responder"])
+            nearby = (action[:, None] == depots).any(axis=1) | (np.arange(len(action)) == clock["responder"])
             movers = np.flatnonzero(nearby & (prospect.chance.max(axis=1) > _LIKELY))
             if len(movers):
                 whole = len(depots) == scenario.city.depots

@@ -35,18 +35,18 @@ class Outlook(NamedTuple):
 
 
 @kernel(fastmath=True)
-def trace(world: World, outlook: Outlook, responder: int, depot: int, scratch: np.ndarray, seconds: np.ndarray) -> None:
-    """Fill `seconds`, (slices * points,), with the drives from where the responder will be on its way to `depot`."""
+def trace(
+    world: World, outlook: Outlook, responder: int, depot: int, first: int, scratch: np.ndarray, seconds: np.ndarray
+) -> None:
+    """Fill `seconds`, (slices * points,), from slice `first` on with the drives from along the way to `depot`."""
     points, pace = len(outlook.x), np.float32(world.rules[0].seconds_per_m)
-    for index in range(len(outlook.ahead_s)):
+    for index in range(first, len(outlook.ahead_s)):
         scratch[0] = outlook.legs[responder, index]
         send(world, scratch[0], depot, outlook.time)
         time = max(outlook.time + outlook.ahead_s[index], scratch[0].ready_s)
         x, y, cell, turn_s = turning_point(world, scratch[0], time)
-        row, lag_s = (
-            seconds[index * points : (index + 1) * points],
-            np.float32(turn_s - time + _TIE_BREAK_S * responder),
-        )
+        row = seconds[index * points : (index + 1) * points]
+        lag_s = np.float32(turn_s - time + _TIE_BREAK_S * responder)
         if len(outlook.table_s):
             table_s = outlook.table_s[cell]
             for point in range(points):
@@ -84,7 +84,7 @@ def rank(outlook: Outlook, seconds: np.ndarray, ranking: np.ndarray) -> float:
                 held_s = own[place * WIDTH + point]
                 mean_s = held_s + own[(DEPTH + place) * WIDTH + point] * (mean_s - held_s)
             cost += calls[point] * mean_s
-        total += cost
+        total += float(cost)
     return total
 
 
@@ -108,10 +108,12 @@ def leave_out(outlook: Outlook, responder: int, seconds: np.ndarray, ranking: np
 
 
 @kernel(fastmath=True)
-def saving(outlook: Outlook, responder: int, seconds: np.ndarray, rivals: np.ndarray) -> tuple[float, float]:
-    """The response seconds that the responder saves with these drives: in all, and in the last slice alone."""
-    blocks, total, last = len(outlook.x) // WIDTH, 0.0, 0.0
-    for index in range(len(outlook.ahead_s)):
+def saving(
+    outlook: Outlook, responder: int, first: int, seconds: np.ndarray, rivals: np.ndarray
+) -> tuple[float, float]:
+    """The response seconds that the responder saves with these drives: from slice `first` on, and in the last slice alone."""
+    blocks, total, last = len(outlook.x) // WIDTH, _ZERO, _ZERO
+    for index in range(first, len(outlook.ahead_s)):
         saved = _ZERO
         for block in range(index * blocks, (index + 1) * blocks if outlook.chance[responder, index] > 0 else 0):
             own, row = rivals[block], seconds[block * WIDTH : (block + 1) * WIDTH]
@@ -121,6 +123,6 @@ def saving(outlook: Outlook, responder: int, seconds: np.ndarray, rivals: np.nda
                     lead_s = own[place * WIDTH + point] - row[point]
                     part += own[(DEPTH + place) * WIDTH + point] * (lead_s if lead_s > _ZERO else _ZERO)
                 saved += part
-        last = saved * outlook.chance[responder, index]  # type: ignore[assignment]
+        last = saved * outlook.chance[responder, index]
         total += last
-    return total, last
+    return float(total), float(last)

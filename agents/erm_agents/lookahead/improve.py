@@ -8,8 +8,10 @@ from erm_agents.lookahead.expectation import DEPTH, WIDTH, Outlook, leave_out, r
 from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.layout import NOBODY, RESPONDER, World
 
-_ROUNDS = 3
-_GAPS = 3  # moves per round for which a relay is tried
+_ROUNDS = 4
+_ANOTHER_ROUND_S = 1.0  # the gain that earns one
+_SURVEYED = 200  # moves judged in full, the nearest for each mover; the rest first by the last slice alone
+_GAPS = 4  # moves per round for which a relay is tried
 _RELAYS = 2  # go-betweens tried for each
 _WORTHWHILE_S = 0.02  # above float32's noise
 
@@ -43,7 +45,7 @@ def _retrace(world: World, outlook: Outlook, search: Search, depot: np.ndarray) 
     """Trace the responders for whom the trial differs from the present assignment, on their way to `depot`."""
     for responder in range(len(depot)):
         if search.trial[responder] != search.depot[responder]:
-            trace(world, outlook, responder, depot[responder], search.leg, search.seconds[responder])
+            trace(world, outlook, responder, depot[responder], 0, search.leg, search.seconds[responder])
 
 
 @kernel()
@@ -90,16 +92,21 @@ def _survey(world: World, outlook: Outlook, choices: Choices, search: Search) ->
         room[search.depot[responder]] -= choices.available[responder]
     shape = len(choices.movers), len(choices.depots)
     gains, late_gains = np.zeros(shape), np.zeros(shape)
+    open_columns, last = np.flatnonzero(room[choices.depots] > 0), len(outlook.ahead_s) - 1
     for index, mover in enumerate(choices.movers):
         own, home = search.depot[mover], search.before[mover]
         leave_out(outlook, mover, search.seconds[mover], search.ranking, search.rivals)
-        now, late_now = saving(outlook, mover, search.seconds[mover], search.rivals)
-        for column, depot in enumerate(choices.depots):
-            if room[depot] > 0 and depot != own:
-                trace(world, outlook, mover, depot, search.leg, search.row)
-                then, late_then = saving(outlook, mover, search.row, search.rivals)
+        now, late_now = saving(outlook, mover, 0, search.seconds[mover], search.rivals)
+        for column in open_columns:
+            depot, nearer = choices.depots[column], 0
+            for other in open_columns:
+                nearer += choices.drive_s[mover, choices.depots[other]] < choices.drive_s[mover, depot]
+            if depot != own:
+                first = 0 if nearer < max(5, _SURVEYED // len(gains)) or not choices.counted[mover] else last
+                trace(world, outlook, mover, depot, first, search.leg, search.row)
+                then, late_then = saving(outlook, mover, first, search.row, search.rivals)
                 price_s = choices.price_s * choices.counted[mover] * (int(depot != home) - int(own != home))
-                gains[index, column] = then - now - price_s
+                gains[index, column] = then - now - price_s if first == 0 else 0.0
                 late_gains[index, column] = (late_then - late_now) * choices.available[mover]
     return gains, late_gains
 
@@ -128,11 +135,11 @@ def _relay(world: World, outlook: Outlook, choices: Choices, search: Search, lat
             lengths[slot] = drive_s[mover, goal] ** 2 + drive_s[follower, search.depot[mover]] ** 2 if fits else np.inf
         for _ in range(_RELAYS):
             slot = int(lengths.argmin())
-            if lengths[slot] > 1.2 * drive_s[follower, goal] ** 2:
+            worth_trying, lengths[slot] = lengths[slot] <= 1.2 * drive_s[follower, goal] ** 2, np.inf
+            if worth_trying and _attempt(world, outlook, choices, search, choices.movers[slot], goal, follower):
                 break
-            lengths[slot] = np.inf
-            if _attempt(world, outlook, choices, search, choices.movers[slot], goal, follower):
-                break
+        else:
+            _attempt(world, outlook, choices, search, follower, goal, NOBODY)
 
 
 @kernel()
@@ -164,7 +171,7 @@ def improve(world: World, outlook: Outlook, choices: Choices, before: np.ndarray
     )
     search.cost[0] = 0.0
     for responder in range(size):
-        trace(world, outlook, responder, start[responder], search.leg, search.seconds[responder])
+        trace(world, outlook, responder, start[responder], 0, search.leg, search.seconds[responder])
         search.cost[0] += choices.price_s * (choices.counted[responder] and start[responder] != before[responder])
     search.cost[0] += rank(outlook, search.seconds, search.ranking)
     for _ in range(_ROUNDS):
@@ -173,6 +180,6 @@ def improve(world: World, outlook: Outlook, choices: Choices, before: np.ndarray
         _move_singly(world, outlook, choices, search, gains)
         _relay(world, outlook, choices, search, late_gains)
         _swap(world, outlook, choices, search)
-        if search.cost[0] == cost:
+        if search.cost[0] > cost - _ANOTHER_ROUND_S:
             break
     return search.depot

@@ -26,8 +26,8 @@ class Prospect:
     def __init__(self, model: Model, hedged: bool = True) -> None:
         scenario, self.present = model.scenario, model.present
         self.points = points_of(scenario)
-        forecasts = (model.forecast(begin, end - begin) for begin, end in itertools.pairwise(EDGES_S.tolist()))
-        self._rates = np.array([self.points.rates(cell_rates) for cell_rates in forecasts])
+        forecasts = (model.forecast(begin, end - begin) for begin, end in itertools.pairwise(EDGES_S[::3].tolist()))
+        self._rates = np.repeat([self.points.rates(cell_rates) for cell_rates in forecasts], 3, axis=0)
         self._legs, self.chance = availability(scenario.world, self.present, EDGES_S)
         self.available = self.present.fleet["status"] <= Status.IN_TRANSIT.value
         if hedged:
@@ -54,6 +54,6 @@ def expected_response(model: Model, actions: list[np.ndarray]) -> list[float | N
     means: list[float | None] = []
     for action in actions:
         for responder, depot in enumerate(action.tolist()):
-            trace(scenario.world, outlook, responder, depot, leg, seconds[responder])
+            trace(scenario.world, outlook, responder, depot, 0, leg, seconds[responder])
         means.append(scenario.delay.mean_s + rank(outlook, seconds, ranking) / float(outlook.calls.sum()))
     return means

@@ -1,0 +1,124 @@
+"""From a situation to a model. Where life breaks the simulator's rules, this mends it as a dispatcher would."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from erm_agents.advice.situation import Place, Responder, Situation
+from erm_gym import Model, Scenario, State, Status
+from erm_gym.errors import InputError
+
+_SHORTEST_OUTAGE_S = 3600.0  # assumed of one that is out for longer than the scenario's failures last
+
+
+def live_scenario(scenario: Scenario, situation: Situation) -> Scenario:
+    """The scenario with this fleet and without the closed depots."""
+    if len(situation.responders) == scenario.responders and not situation.closed:
+        return scenario
+    return _changed(scenario, len(situation.responders), situation.closed)
+
+
+@functools.lru_cache(maxsize=32)
+def _changed(scenario: Scenario, responders: int, closed: frozenset[int]) -> Scenario:
+    capacity = scenario.city.depot_capacity.copy()
+    capacity[list(closed)] = 0
+    if responders > capacity.sum():
+        raise InputError(
+            f"{responders} responders do not fit in the {capacity.sum()} places of the open depots. "
+            "Leave out those that are off duty, or raise the capacity: --env ID,capacity=2."
+        )
+    failures = min(scenario.failures, responders)
+    return scenario.replace(responders=responders, capacity=capacity, failures=failures, posting=None)
+
+
+def dispatch_waiting(scenario: Scenario, situation: Situation) -> list[tuple[Responder, float]]:
+    """Give waiting calls, oldest first, the nearest available responders; returns those with their drives."""
+    sent = []
+    while situation.waiting and (free := [r for r in situation.responders if r.status <= Status.IN_TRANSIT]):
+        call = situation.waiting.pop(0)[1]
+        drives_s = [float(_drive_s(scenario, responder.place, call.cell)) for responder in free]
+        chosen = free[int(np.argmin(drives_s))]
+        chosen.status, chosen.status_s, chosen.call = Status.RESPONDING, 0.0, call
+        chosen.eta_s = chosen.rolling = None
+        sent.append((chosen, min(drives_s)))
+    return sent
+
+
+def live_model(scenario: Scenario, situation: Situation) -> tuple[Model, np.ndarray]:
+    """The model at time 0, and the depot that each responder is known or seen to have (-1 for none)."""
+    responders = situation.responders
+    known, depots = _seat(scenario, responders)
+    rows = [_row(scenario, responder, depot) for responder, depot in zip(responders, depots, strict=True)]
+    columns: dict[str, Any] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
+    state = State(
+        time=0.0,
+        end_s=scenario.days * 86400,
+        week_offset_s=situation.week_s,
+        timer_s=3600.0,
+        event=situation.event,
+        responder=situation.concerned,
+        failed_today=situation.failed_today,
+        spike_size=np.array(situation.spike_sizes),
+        queue_time=np.array([-waited_s for waited_s, _ in situation.waiting]),
+        queue_cell=np.array([place.cell for _, place in situation.waiting], np.int64),
+        **columns,
+    )
+    return Model(scenario, state), known
+
+
+def _drive_s(scenario: Scenario, place: Place, cells: Any) -> np.ndarray:
+    if scenario.city.travel_s is not None:
+        return scenario.travel_s(place.cell, cells)
+    return np.linalg.norm(scenario.city.cell_xy[cells] - place.xy, axis=-1) / scenario.speed_mps
+
+
+def _stands_at(scenario: Scenario, responder: Responder, depot: int) -> bool:
+    city = scenario.city
+    distance_m = np.linalg.norm(city.cell_xy[city.depot_cell[depot]] - responder.place.xy)
+    return responder.status == Status.WAITING and bool(distance_m <= city.cell_size_m)
+
+
+def _seat(scenario: Scenario, responders: list[Responder]) -> tuple[np.ndarray, np.ndarray]:
+    """Whoever has no depot, a closed one or a full one gets the nearest with room; the waiting are seated first."""
+    room, depots = scenario.city.depot_capacity.copy(), np.full(len(responders), -1)
+    known = np.array([-1 if responder.depot is None else responder.depot for responder in responders])
+    order = sorted(range(len(responders)), key=lambda index: responders[index].status)
+    drives_s = np.array([_drive_s(scenario, responder.place, scenario.city.depot_cell) for responder in responders])
+    for index in order:
+        nearest = int(np.lexsort((room == 0, drives_s[index]))[0])
+        if known[index] < 0 and _stands_at(scenario, responders[index], nearest):
+            known[index] = nearest
+        if known[index] >= 0 and room[known[index]]:
+            depots[index] = known[index]
+            room[depots[index]] -= 1
+    for index in order:
+        if depots[index] < 0:
+            depots[index] = np.where(room > 0, drives_s[index], np.inf).argmin()
+            room[depots[index]] -= 1
+    return known, depots
+
+
+def _row(scenario: Scenario, responder: Responder, depot: int) -> dict[str, Any]:
+    """One responder's fields of `State`."""
+    r, status, status_s = responder, responder.status, responder.status_s
+    cell, cell_s, rolling, out_until_s = (r.call or r.place).cell, 0.0, True, r.out_for_s or -1.0
+    if status == Status.WAITING and not _stands_at(scenario, r, depot):
+        status, status_s = Status.IN_TRANSIT, 0.0
+    elif status in (Status.TRANSPORTING, Status.AT_HOSPITAL) and not len(scenario.city.hospital_cell):
+        status = Status.SERVICING
+    elif status == Status.TRANSPORTING and r.call is None:
+        status_s = 0.0  # as if it left from here, now
+    elif status == Status.RESPONDING:
+        cell_s = float(_drive_s(scenario, r.place, cell)) if r.eta_s is None else r.eta_s
+        rolling = status_s >= scenario.delay.mean_s if r.rolling is None else r.rolling
+    elif status == Status.OUT_OF_SERVICE:
+        usual_s = max(_SHORTEST_OUTAGE_S, scenario.failure_hours * 3600 - status_s)
+        out_until_s = usual_s if r.out_for_s is None else r.out_for_s
+    if status <= Status.IN_TRANSIT:
+        out_until_s = -1.0
+    if status in (Status.IN_TRANSIT, Status.OUT_OF_SERVICE):
+        cell = (r.origin or r.place).cell
+        cell_s = -r.left_s if status == Status.IN_TRANSIT else max(out_until_s, -r.left_s)
+    row = {"depot": depot, "status": status, "position": r.place.xy, "since_s": -status_s, "cell": cell}
+    return row | {"cell_s": cell_s, "rolling": rolling, "out_until_s": out_until_s}

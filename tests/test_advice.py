@@ -1,0 +1,159 @@
+"""Advice for a dispatcher."""
+
+import copy
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import erm_agents
+from erm_agents.advice import advise, situation_of
+from erm_gym import InputError, load_scenario
+from towns import play, restless, started, town
+
+EMS = "ERM-NashvilleEMS-v0"
+
+
+@pytest.mark.parametrize(
+    ("env_id", "options", "name"),
+    [
+        (EMS, {"failures": 3}, "lookahead"),
+        (EMS, {"responders": 4}, "lookahead"),
+        ("ERM-NashvilleFailures-v0", {}, "lookahead"),
+        ("ERM-NashvilleRoads-v0", {}, "hierarchical"),
+        ("ERM-Seattle-v0", {}, "static"),
+    ],
+)
+def test_advice_is_what_a_freshly_reset_agent_does_in_the_running_env(env_id, options, name):
+    env = started(load_scenario(env_id, **options))
+    driver, moved = erm_agents.make("lookahead"), 0
+    for step, _ in enumerate(play(env, lambda seen: driver.act(seen, env.model), steps=300)):
+        if step % 7 == 0:
+            agent, before = erm_agents.make(name), env.model.state.depot
+            agent.reset(env.model, 5)
+            action = agent.act(env.model.observation(), env.model)
+            reply = advise(env.scenario, json.loads(json.dumps(situation_of(env.model))), name, seed=5)
+            expected = {
+                f"Medic {r + 1}": env.scenario.city.depot_names[action[r]] for r in np.flatnonzero(action != before)
+            }
+            assert {move["responder"]: move["depot"] for move in reply["moves"]} == expected
+            moved += len(expected)
+    assert moved > 0
+
+
+def standing(scenario, depots):
+    """A situation with no more than the required fields."""
+    degrees = scenario.city.to_degrees(scenario.city.cell_xy[scenario.city.depot_cell[depots]]).tolist()
+    responders = [
+        {"name": f"M{i}", "latitude": a, "longitude": b, "status": "waiting"} for i, (a, b) in enumerate(degrees)
+    ]
+    return {"time": "2026-03-06T17:30:00", "responders": responders}
+
+
+def test_the_expected_response_of_a_standing_fleet_is_its_delay_and_mean_drive():
+    scenario = town(delay=60, posting=[0, 1, 2, 3])
+    reply = advise(scenario, standing(scenario, [0, 1, 2, 3]), "current")
+    drive_s = np.average(scenario.depot_travel_s[:, :4].min(axis=1), weights=scenario.city.calls_per_hour)
+    assert reply["moves"] == []
+    assert (
+        reply["expected_response_before_s"]
+        == reply["expected_response_after_s"]
+        == pytest.approx(60 + drive_s, abs=0.1)
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in erm_agents.names() if name != "ppo"])
+def test_another_fleet_leaves_a_closed_depot_and_an_overfull_one(name):
+    scenario = town(regions=2)
+    reply = advise(scenario, standing(scenario, [0, 1, 1]) | {"closed_depots": ["Depot 0"]}, name)
+    depots = {"M0": "Depot 0", "M1": "Depot 1", "M2": "Depot 1"} | {m["responder"]: m["depot"] for m in reply["moves"]}
+    assert len(set(depots.values()) - {"Depot 0"}) == 3
+
+
+def test_a_crowded_fleet_is_spread_out_and_told_so_in_words():
+    scenario = load_scenario(EMS)
+    reply = advise(EMS, standing(scenario, np.argsort(scenario.city.cell_xy[scenario.city.depot_cell, 1])[:8]))
+    move = reply["moves"][0]
+    assert move["text"] == f"{move['responder']} to {move['depot']}, {move['drive_s'] / 60:.0f} min"
+    assert reply["expected_response_after_s"] < reply["expected_response_before_s"] - 30
+
+
+def test_waiting_calls_take_the_nearest_available_responders_first():
+    scenario = town()
+    situation = standing(scenario, [0, 1])
+    call = {key: situation["responders"][1][key] for key in ("latitude", "longitude")}
+    reply = advise(scenario, situation | {"waiting_calls": [call | {"waiting_s": 30}, call, call]})
+    assert [sent["responder"] for sent in reply["dispatches"]] == ["M1", "M0"] and reply["dispatches"][0][
+        "drive_s"
+    ] == 0
+    assert reply["expected_response_after_s"] is None
+
+
+@pytest.mark.parametrize("table", [False, True])
+def test_positions_and_statuses_alone_are_enough(table):
+    env = started(town(table=table, transport_share=0.5, handover=600, failures=1, responders=5))
+    for _ in play(env, restless(env.scenario), steps=120):
+        situation = situation_of(env.model)
+        keys = ("name", "latitude", "longitude", "status", "status_s")
+        bare = {"time": situation["time"], "responders": [{k: r[k] for k in keys} for r in situation["responders"]]}
+        expected_s = advise(env.scenario, bare)["expected_response_after_s"]
+        assert (expected_s is None) == (not env.model.state.available.any())
+        assert expected_s is None or 0 < expected_s < 1000
+
+
+def test_a_time_with_an_offset_is_the_citys_local_time():
+    situation = standing(load_scenario(EMS), list(range(10)))
+    local, utc, night = (
+        advise(EMS, situation | {"time": t}) for t in ("2026-07-03T13:00", "2026-07-03T18:00Z", "2026-07-03T03:00")
+    )
+    assert local == utc != night
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda s: s.pop("time"), "Add time"),
+        (lambda s: s.update(time="yesterday at noon"), "time must be"),
+        (lambda s: s.update(time=5), "time must be"),
+        (lambda s: s.update(responders=[]), "at least one responder"),
+        (lambda s: s.update(responders=s["responders"] * 2), "name of its own"),
+        (lambda s: s.update(closed=[]), "Did you mean"),
+        (lambda s: s.update(closed_depots=["Depot 9"]), "Unknown depot 'Depot 9'"),
+        (lambda s: s.update(closed_depots=[f"Depot {i}" for i in range(5)]), "do not fit in the 1 places"),
+        (lambda s: s.update(event="free"), 'needs "responder"'),
+        (lambda s: s.update(waiting_calls=[3]), "Expected an object"),
+        (lambda s: s["responders"][0].update(status="asleep"), "M0: Unknown status"),
+        (lambda s: s["responders"][0].update(status_s=-4), "M0: status_s must be"),
+        (lambda s: s["responders"][0].update(latitude=40), "more than 50 km"),
+        (lambda s: s["responders"][0].update(latitude="north"), "latitude must be"),
+    ],
+)
+def test_a_bad_situation_is_refused_with_its_cause(change, cause):
+    situation = copy.deepcopy(standing(town(), [0, 1]))
+    change(situation)
+    with pytest.raises(InputError, match=cause):
+        advise(town(), situation)
+
+
+def test_the_command_answers_line_by_line_and_survives_bad_lines(tmp_path):
+    situation = standing(load_scenario(EMS), list(range(6))) | {"id": 7}
+    situation["responders"][0]["name"] = "<b>A&B</b>\x1b[2J"
+    command = [sys.executable, "-m", "erm_benchmarks", "advise", "--env", EMS]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+
+        def ask(line):
+            process.stdin.write(line + b"\n")
+            process.stdin.flush()
+            return json.loads(process.stdout.readline())
+
+        for bad in (b"{", b"\xff\xfe\x00", b"[]", b'{"time": NaN}', b"[" * 100_000, b"x" * 3_000_000):
+            assert ask(bad).keys() == {"error"}
+        assert ask(b'{"id": 3}').keys() == {"id", "error"}
+        assert ask(json.dumps(situation).encode()) == advise(EMS, situation)
+        process.stdin.close()
+        assert process.wait() == 0
+    (tmp_path / "one.json").write_text(json.dumps(situation, indent=2))
+    with (tmp_path / "one.json").open() as file:
+        assert json.loads(subprocess.check_output(command, stdin=file)) == advise(EMS, situation)
