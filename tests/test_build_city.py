@@ -159,6 +159,7 @@ def test_a_boundary_gives_the_cells_and_drops_the_calls_outside(erm):
         (["--timezone", "Central"], "Unknown --timezone"),
         (["--preset", "papr"], "Did you mean 'paper'"),
         (["--column", "tiem=when"], "Did you mean 'time'"),
+        (["--column", "time=+"], "Unknown column"),
         (["--column", "when"], "ROLE=NAME"),
         (["--where", "Medical"], "NAME=VALUE"),
         (["--date-order", "us"], "Valid: mdy"),

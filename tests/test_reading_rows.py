@@ -98,7 +98,9 @@ def test_a_row_for_each_unit_makes_one_call_with_the_first_arrival(tmp_path):
     assert len(dropped(found)["repeats an incident number"]) == 2 * len(CALLS)
 
 
-@pytest.mark.parametrize("number", [lambda c: "", lambda c: "N/A", lambda c: c.time.strftime("%H%M"), lambda c: 7])
+@pytest.mark.parametrize(
+    "number", [lambda c: "", lambda c: "N/A", lambda c: 0, lambda c: c.time.strftime("%H%M"), lambda c: 7]
+)
 def test_blank_reused_and_meaningless_numbers_are_no_repeats(tmp_path, number):
     calls = made_up_calls(400)
     path = write_csv(tmp_path / "a.csv", [["Call ID", *HEADER], *([number(call), *call] for call in calls)])

@@ -35,6 +35,8 @@ SPELLINGS = {
     "own offsets": {"time": lambda t: aware(t).isoformat()},
     "another offset": {"time": lambda t: aware(t, "Asia/Kolkata").strftime("%m/%d/%Y %I:%M:%S %p %z")},
     "abbreviations": {"time": lambda t: aware(t).strftime("%Y-%m-%d %H:%M %Z")},
+    "Java": {"time": lambda t: f"{aware(t).isoformat()}[{ZONE}]"},
+    "beside a code": {"Dispatch ID": "15%j%H%M0", "time": "%F %T"},
     "ArcGIS": {"time": lambda t: aware(t, "UTC").strftime("%Y/%m/%d %H:%M:%S+00")},
     "UTC by name": {"Time (UTC)": lambda t: aware(t, "UTC").strftime("%Y-%m-%d %H:%M")},
     "epoch seconds": {"timestamp": lambda t: int(aware(t).timestamp())},

@@ -35,6 +35,11 @@ def with_fleet(scenario: Scenario, depots: Sites, options: BuildOptions, finding
             "useful, or leaves out the least useful."
         )
     capacity = _capacities(np.full(len(posted), np.nan) if known is None else known, posted, responders)
+    for depot in np.flatnonzero(posted > capacity)[:1]:
+        raise InputError(
+            f"The depot {depots.names[depot]!r} has {posted[depot]} units but a capacity of {capacity[depot]}. "
+            "Mend its row, or give a larger --capacity."
+        )
     if known is None:
         findings.notes.append(f"Capacities are the least that fit: {capacity.sum()} places. --capacity sets them.")
     posting = np.repeat(np.arange(len(posted)), posted).tolist()

@@ -49,9 +49,8 @@ def read_inputs(options: BuildOptions) -> Inputs:
     """The city's cells are those of the boundary, or else those with a call; and those of depots and hospitals."""
     reader, size_m = options.reader, options.cell_size_m
     depots = read_sites(options.depots, reader.about("depots"))
-    latitude, longitude = np.median(depots.degrees, axis=0).tolist()
-    origin = (round(latitude, 3), round(longitude, 3))
-    timezone = options.timezone or timezone_at(*origin)
+    origin = _origin(depots)
+    timezone = options.timezone or _timezone(origin, depots)
     hospitals = read_sites(options.hospitals, reader.about("hospitals"), depots.degrees) if options.hospitals else None
     outline = _outline_cells(options, origin)
     calls = read_calls(options.calls, timezone, depots.degrees, reader.about("calls"))
@@ -65,6 +64,20 @@ def read_inputs(options: BuildOptions) -> Inputs:
     inside = np.isin(call_codes, codes)
     calls = calls.keep(inside, "outside the boundary")
     return Inputs(calls, depots, hospitals, origin, timezone, call_xy[inside], codes, size_m)
+
+
+def _origin(depots: Sites) -> tuple[float, float]:
+    spans_date_line = np.ptp(depots.degrees[:, 1]) > 180
+    latitude, longitude = (depots.degrees[0] if spans_date_line else np.median(depots.degrees, axis=0)).tolist()
+    return round(latitude, 3), round(longitude, 3)
+
+
+def _timezone(origin: tuple[float, float], depots: Sites) -> str:
+    zones = [timezone_at(*point) for point in [origin, *depots.degrees.tolist()]]
+    ashore = [zone for zone in zones if not zone.startswith("Etc/")]
+    if not ashore:
+        depots.account.warnings.append(f"The depots lie at sea, in the zone {zones[0]}. Check their positions.")
+    return (ashore or zones)[0]
 
 
 def _site_xy(origin: tuple[float, float], sites: Sites | None) -> np.ndarray:

@@ -94,7 +94,7 @@ def _warnings(built: Build, summary: dict[str, Any]) -> list[str]:
             f"Use a smaller --cell-size than {summary['cell_size_m']:g}."
         )
     if summary["days_covered"] < 14:
-        warnings.append(f"The record covers only {summary['days_covered']:g} days, so the rates are rough.")
+        warnings.append("The record covers less than two weeks, so the rates are rough.")
     some_calls = inputs.call_xy[:: len(inputs.call_xy) // 50_000 + 1]
     for depot in np.flatnonzero(response.nearest_m(inputs.depot_xy, some_calls) > REACH_M):
         warnings.append(f"The depot {inputs.depots.names[depot]!r} is over 50 km from the calls. Check its position.")

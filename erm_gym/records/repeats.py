@@ -15,7 +15,8 @@ _NAMES = (  # the likeliest first
     "^(incident|event|call|cad|case|run)$",
     f"^{_NUMBER}$",
 )
-_NO_NUMBER = r"(?i)^(\W*|0+|n/?a|#n/a|nan|null|none|unknown|-1)$"
+_NO_NUMBER = r"(?i)^(\W*|n/?a|#n/a|nan|null|none|unknown|-1)$"
+_MOST_UNITS = 12  # on more rows than this, 0 stands for no number
 _SAME_CALL_S = 12 * 3600  # a number that returns later has been used again, as where numbering restarts
 _SAME_PLACE_DEGREES = 0.01
 
@@ -35,7 +36,9 @@ def find_repeats(
     """
     repeated, time = np.zeros(len(calls), bool), calls["time"].to_numpy(writable=True)
     number = numbers.select(pl.concat_str(pl.all(), separator="\0")).to_series()
-    rows = np.flatnonzero(account.kept & ~number.str.contains(_NO_NUMBER).fill_null(True).to_numpy())
+    zero = number.str.contains("^0+$")
+    unnumbered = number.str.contains(_NO_NUMBER) | (zero & (zero.sum() > _MOST_UNITS))
+    rows = np.flatnonzero(account.kept & ~unnumbered.fill_null(True).to_numpy())
     codes = number.hash().to_numpy().view(np.int64)[rows]
     ordered = np.sort(codes)
     shared = np.isin(codes, ordered[1:][ordered[1:] == ordered[:-1]])

@@ -35,8 +35,8 @@ class Table:
         return found[0]
 
     def find_all(self, joined: str) -> tuple[str, ...]:
-        """The columns of `A+B`."""
-        return (joined,) if joined in self.columns else tuple(self.find(name) for name in joined.split("+") if name)
+        """The columns of `A+B`; none for an empty name."""
+        return (joined,) if joined in self.columns else tuple(map(self.find, joined.split("+") if joined else ()))
 
 
 def from_frame(label: str, frame: pl.LazyFrame, crs: str | None = None) -> Table:

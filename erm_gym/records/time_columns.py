@@ -18,11 +18,11 @@ _ROLE_WORDS = {  # the first that fits a name decides
     "other": "hosp|transport|dest|depart|left|leave|patient|updat|modif|export|load|edit|birth|dob|asof",
     "cleared": "clear|clos|avail|inservice|complet|finish|^end|end(time|date)",
     "arrived": "scene|arriv",
-    "enroute": "enroute|enrt|responding|mobile|rolling",
+    "enroute": "enroute|enrt|responding|respon(se|d)(dt|date)|mobile|rolling",
     "dispatched": "dispatch|assign|notified|^disp",
 }
 _CALL_WORDS = "call|receiv|alarm|incident|creat"
-_TIME_WORDS = "time|date|stamp|epoch|unix|when|dt|^ts|received|created|zeit|datum|fecha|heure|hora|hour|^hr|hr$|hhmm"
+_TIME_WORDS = "time|date|stamp|epoch|unix|when|dt|^ts?$|received|created|zeit|datum|fecha|heure|hora|hour|^hr|hr$|hhmm"
 _DURATION_WORDS = "respon|duration|elapsed|travel|total|turnout|delay"
 _SAME_CALL_S = 3600  # times further apart are not steps in taking one call
 
@@ -64,7 +64,7 @@ def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
         text = text.gather_every(len(text) // 300 + 1)
         numbers = read_numbers(text, grouped=False)
         if not np.isnan(numbers).sum() > len(text) / 2:
-            if not names.matching("|".join([_TIME_WORDS, *list(_ROLE_WORDS.values())[1:]]), [name]):
+            if not _may_be_a_time(name):
                 continue
             if _is_numeric_clock(name, numbers):
                 times.append(name)
@@ -84,6 +84,12 @@ def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
     elif exact := [spec for spec in split if not names.matching("^hour|(hour|hr)$", spec[-1:])]:
         split = exact
     return [*((name,) for name in stamps), *split] or list(steady)
+
+
+def _may_be_a_time(name: str) -> bool:
+    """Of a column of numbers, which could as well be codes."""
+    hinted = names.matching(_TIME_WORDS, [name]) or _role((name,)) in STAGES
+    return bool(hinted) and not names.matching("(id|number|num|no|code|zip)$", [name])
 
 
 def _is_numeric_clock(name: str, numbers: np.ndarray) -> bool:
