@@ -1,5 +1,7 @@
 import datetime
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -221,6 +223,13 @@ def test_every_agent_runs_on_a_new_city(erm, centre, zone, depots, responders):
     }
     assert len(counts) == 1
     assert counts.pop() > 0
+
+
+def test_without_the_extra_the_cure_is_named(tmp_path):
+    code = "import sys; sys.modules['polars'] = None; from erm_benchmarks.cli import main; main()"
+    done = subprocess.run([sys.executable, "-c", code, *BUILD], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "pip install '.[city]'" in done.stderr
 
 
 def test_the_tutorial(erm):

@@ -14,7 +14,7 @@ from erm_gym.scenario.scenario import Scenario
 
 FORMAT = 1
 _LINES_SHOWN = 20
-_SIMULATED_DAYS, _SIMULATED_CALLS = 56, 50_000
+_SIMULATED_DAYS, _SIMULATED_CALLS = 56, 20_000
 
 
 def summarise(built: Build) -> dict[str, Any]:

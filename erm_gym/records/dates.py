@@ -2,6 +2,7 @@
 
 import calendar
 import datetime
+import functools
 import re
 from collections.abc import Mapping
 
@@ -66,6 +67,7 @@ def _compact(readings: Mapping[str, np.ndarray]) -> str | None:
     return best if spans[second] > 3 * spans[best] and (run or spans[second] > 10 * 365) else None
 
 
+@functools.lru_cache(maxsize=2**15)  # the stages of a call repeat its dates
 def _day(text: str, order: str) -> float:
     words = [names.key(word) for word in re.findall(r"\d+|[^\W\d_]+", text[:60])]
     words = [word for word in words if not _FILLER.fullmatch(word)]

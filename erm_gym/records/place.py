@@ -86,7 +86,10 @@ def _on_globe(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
 
 def _near(positions: Positions, city: np.ndarray) -> np.ndarray:
     points = _on_globe(positions.latitude, positions.longitude)
-    return spatial.KDTree(_on_globe(*city.T)).query(points, distance_upper_bound=REACH_M)[0] < REACH_M
+    known = _on_globe(*city.T)
+    near = np.linalg.norm(points - known[len(known) // 2], axis=1) < REACH_M  # which spares most points the search
+    near[~near] = spatial.KDTree(known).query(points[~near], distance_upper_bound=REACH_M)[0] < REACH_M
+    return near
 
 
 def _strays(positions: Positions, placed: np.ndarray) -> np.ndarray:

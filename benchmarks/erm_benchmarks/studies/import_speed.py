@@ -33,8 +33,14 @@ def import_figures(scale: float) -> Iterator[Figure]:
     rows = max(2000, round(_ROWS * scale))
     with tempfile.TemporaryDirectory() as folder:
         _, small, large = (_build(Path(folder), count) for count in (1000, 1000, rows))  # the first may compile
-    met = large.wall_s <= _TARGET_S * max(1, scale) and large.peak_mb <= _TARGET_MB * max(1, scale)
-    yield Figure(f"Import {rows:,} calls", str(large), f"1,000 calls: {small}", "15 s and 1 GB a million", met)
+    met = large.cpu_s <= _TARGET_S * max(1, scale) and large.peak_mb <= _TARGET_MB * max(1, scale)
+    yield Figure(
+        f"Import {rows:,} calls",
+        str(large),
+        f"1,000 calls: {small.cpu_s:.1f} s of CPU",
+        "15 s of CPU and 1 GB a million",
+        met,
+    )
 
 
 def _build(folder: Path, rows: int) -> _Cost:
