@@ -35,9 +35,9 @@ def rate_gain(city: City, recorded: Recorded) -> dict[str, Any]:
     )
     weeks, week = np.unique(covered // WEEK_HOURS, return_inverse=True)
     log_ratios = np.log(rates[hour % WEEK_HOURS, cell] / mean[cell])
-    gains = np.bincount(np.searchsorted(weeks, hour // WEEK_HOURS), log_ratios, len(weeks))
-    gains = gains - np.bincount(week, (rates.sum(axis=1) - mean.sum())[covered % WEEK_HOURS])
-    gains = gains * 1000 * len(weeks) / max(1, len(cell))
+    at_calls = np.bincount(np.searchsorted(weeks, hour // WEEK_HOURS), log_ratios, len(weeks))
+    more_due = np.bincount(week, (rates.sum(axis=1) - mean.sum())[covered % WEEK_HOURS])
+    gains = (at_calls - more_due) * 1000 * len(weeks) / max(1, len(cell))
     gain = paired(gains.tolist(), [0.0] * len(gains))
     return {
         "calls": len(cell),

@@ -15,7 +15,17 @@ from erm_gym.records.formats import archives, delimited, maps, parquet, workbook
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.table import Table
 
-_DAMAGE = (EOFError, OSError, UnicodeError, csv.Error, zipfile.BadZipFile, zlib.error, pl.exceptions.ComputeError)
+_DAMAGE = (
+    EOFError,
+    OSError,
+    UnicodeError,
+    csv.Error,
+    zipfile.BadZipFile,
+    zlib.error,
+    NotImplementedError,
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+)
 
 
 @contextlib.contextmanager
