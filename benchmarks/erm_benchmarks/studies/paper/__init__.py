@@ -1,0 +1,1 @@
+"""`erm reproduce`: the paper's experiments, with its figures beside ours."""

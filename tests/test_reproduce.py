@@ -1,0 +1,38 @@
+"""The surrogate, and `erm reproduce`."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from erm_agents.allocation.forest import surrogate
+from erm_benchmarks import evaluate
+from towns import finished, started, town
+
+
+def test_the_forest_predicts_what_the_env_gives_and_beats_the_queueing_model():
+    scenario = town(calls_per_hour=2, transport_share=0.5, handover=300, days=300)
+    forest = surrogate(scenario, 1)
+    for responders in (3, 4):
+        simulated_s = finished(started(scenario.replace(responders=responders)))["response_s"].mean()
+        assert forest.wait(0, responders, 2.0) == pytest.approx(simulated_s, rel=0.1)
+    assert 0 < forest.regions[0].forest_mse < forest.regions[0].queue_mse / 10
+
+
+def test_the_quick_reproduction_writes_every_figure_and_resumes(erm):
+    status, out, _ = erm("reproduce", "--quick")
+    folder = Path("erm-reproduction")
+    page = (folder / "results.md").read_text()
+    assert status == 0 and "The paper's claims" in out
+    assert re.findall(r"\(figure-(\d+).png\)", page) == [str(number) for number in range(5, 12)]
+    assert all(np.array(Image.open(picture).convert("L")).std() > 10 for picture in folder.glob("*.png"))
+    agent = "hierarchical,chains=5,iterations=24"
+    rows = evaluate("ERM-NashvilleSpikes-v0", agent, baseline="static", episodes=2, days=1, out=folder)["rows"]
+    ours_s = next(row["vs_baseline_s"] for row in rows if row["agent"] == agent)
+    assert f"| Spikes: hierarchical against static | -21.6 | {ours_s:+.1f} [" in page
+
+    episodes = {path: path.stat().st_mtime_ns for path in folder.glob("episodes/*.npz")}
+    assert erm("reproduce", "--quick")[0] == 0
+    assert episodes == {path: path.stat().st_mtime_ns for path in folder.glob("episodes/*.npz")}
