@@ -11,7 +11,7 @@ import erm_agents
 from erm_agents.lookahead.expectation import DEPTH, WIDTH, leave_out, rank, saving, trace
 from erm_agents.lookahead.outlook import AHEAD_S, EDGES_S, Prospect
 from erm_agents.rules.compliance import nested_table
-from erm_benchmarks.studies.speed import ten_times
+from erm_benchmarks.studies.planner_speed import ten_times
 from erm_gym import Duration, ErmEnv, Event, Status, load_scenario
 from towns import play, restless, started, town
 

@@ -11,6 +11,7 @@ from typing import Any
 import filelock
 
 import erm_gym
+from erm_agents.rl.ppo import has_weights
 from erm_benchmarks.report.content import report_content
 from erm_benchmarks.report.files import write_report
 from erm_benchmarks.runs.agents import AgentSpec, agent_spec
@@ -24,7 +25,7 @@ from erm_benchmarks.scoring.rows import YARDSTICK, Contest, score
 from erm_gym.errors import InputError, number
 
 DEFAULT_ENV = "ERM-Nashville-v0"
-DEFAULT_AGENTS = ("static", "best-static", "hierarchical")
+DEFAULT_AGENTS = ("static", "best-static", "hierarchical", "dmexclp", "compliance-table", "lookahead")
 DEFAULT_EPISODES = 5
 DEFAULT_THRESHOLD_S = 480.0
 _REFERENCE = "erm_agents.baselines.instant"
@@ -34,7 +35,7 @@ EnvSource = str | os.PathLike[str] | erm_gym.Scenario
 
 def evaluate(
     envs: EnvSource | Sequence[EnvSource] = DEFAULT_ENV,
-    agents: Any = DEFAULT_AGENTS,
+    agents: Any = None,
     *,
     baseline: str | None = None,
     episodes: int | None = None,
@@ -56,7 +57,7 @@ def evaluate(
     """
     machines = Machines(workers=workers, cluster=cluster, timeout_s=timeout_s, progress=progress)
     number("threshold_s", threshold_s, 0, 86_400, above=True)
-    specs = _agent_specs(agents, baseline)
+    specs = _agent_specs(DEFAULT_AGENTS if agents is None else agents, baseline)
     sources = list(dict.fromkeys(envs if isinstance(envs, list | tuple) else [envs]))
     if not sources:
         raise InputError("Give at least one env.")
@@ -65,7 +66,8 @@ def evaluate(
         env = env_spec(source, days, calls)  # type: ignore[arg-type]
         if any(env.label == other.env.label for other in contests):
             env = dataclasses.replace(env, label=f"{env.label} ({len(contests) + 1})")
-        contests.append(contest(env, dict.fromkeys(specs, _episodes(env, episodes)), seed))
+        trained = [agent_spec("ppo")] if agents is None and baseline != "ppo" and has_weights(env.scenario) else []
+        contests.append(contest(env, dict.fromkeys(specs + trained, _episodes(env, episodes)), seed))
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         return hold(contests, Path(folder), machines, baseline, threshold_s, export_calls)
 

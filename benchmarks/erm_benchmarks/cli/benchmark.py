@@ -14,7 +14,7 @@ from erm_benchmarks.scoring.table import print_leaderboard, say
 _ENV_HELP = "An env id or a scenario's path, with options: ERM-Nashville-v0,responders=28. May be repeated."
 _AGENT_HELP = (
     "A name, module:Class or file.py:Class, with options: hierarchical,regions=7. May be repeated. "
-    f"Default: {', '.join(evaluation.DEFAULT_AGENTS)}."
+    f"Default: {', '.join(evaluation.DEFAULT_AGENTS)}, and ppo where its weights fit."
 )
 
 
@@ -38,7 +38,7 @@ def command(
     """Score agents on identical calls, against best-static."""
     leaderboard = evaluation.evaluate(
         env or evaluation.DEFAULT_ENV,
-        agent or evaluation.DEFAULT_AGENTS,
+        agent or None,
         baseline=baseline,
         episodes=episodes,
         days=days,

@@ -1,17 +1,38 @@
 """`erm speed`."""
 
+import importlib.util
+import sys
 from typing import Annotated
 
 import typer
 from rich.console import Console
 
 from erm_benchmarks.scoring.table import print_table
+from erm_gym.errors import check_names
+
+_PARTS = ("simulator", "planners", "vector", "workers", "import")
 
 
-def command(quick: Annotated[bool, typer.Option("--quick", help="Short and rough measurements.")] = False) -> None:
-    """Measure the simulator and the planners against their speed targets."""
-    from erm_benchmarks.studies.speed import measure
+def command(
+    parts: Annotated[list[str] | None, typer.Argument(help=f"Some of: {', '.join(_PARTS)}. Default: all.")] = None,
+    quick: Annotated[bool, typer.Option("--quick", help="A smoke test, too short to judge the targets.")] = False,
+) -> None:
+    """Measure the simulator, the planners and the runner against their speed targets."""
+    from erm_benchmarks.studies import import_speed, planner_speed, speed, vector_speed, worker_speed
 
-    with Console(stderr=True).status("Measuring on one core"):
-        rows = [(*figure[:4], "met" if figure.met else "MISSED") for figure in measure(0.02 if quick else 1.0)]
+    studies = (
+        speed.simulator_figures,
+        planner_speed.planner_figures,
+        vector_speed.vector_figures,
+        worker_speed.worker_figures,
+        import_speed.import_figures,
+    )
+    can_import = importlib.util.find_spec("polars") and sys.platform != "win32"
+    wanted = parts or [part for part in _PARTS if part != "import" or can_import]
+    check_names("part", wanted, _PARTS)
+    rows = []
+    for part in wanted:
+        with Console(stderr=True).status(f"Measuring: {part}"):
+            for figure in studies[_PARTS.index(part)](0.02 if quick else 1.0):
+                rows.append((*figure[:4], "" if quick else "met" if figure.met else "MISSED"))
     print_table(Console(), ("Work", "Measured", "Baseline", "Target", ""), rows, left=5)
