@@ -1,10 +1,8 @@
 import csv
 import json
 import pickle
-import runpy
 import subprocess
 import sys
-import threading
 from pathlib import Path
 
 import gymnasium as gym
@@ -13,34 +11,20 @@ import pytest
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.buffers import RolloutBuffer
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import erm_agents
-from erm_agents import from_parallel_policy, from_policy, run_episode
+from erm_agents import run_episode
 from erm_agents.rl import training
 from erm_agents.rl.archive import read_archive, write_archive
 from erm_agents.rl.discount import TimedBuffer
 from erm_agents.rl.network import DepotPolicy
 from erm_agents.rl.ppo import has_weights
-from erm_agents.rl.weights import POWER, Weights
-from erm_gym import ErmEnv, InputError, load_scenario, parallel_env
-from erm_gym.wrappers import DepotFeatures, DepotScores, FreedResponder, to_sb3
+from erm_agents.rl.weights import Weights
+from erm_gym import ErmEnv, InputError, load_scenario
+from learners import played, scored
 from towns import IDS, town
 
-EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 SHIPPED = Path(training.__file__).parent / "shipped"
-
-
-def scored(env):
-    return DepotFeatures(DepotScores(env, POWER))
-
-
-def played(env, predict, seed=0):
-    """The call log when `predict` drives the wrapped env itself."""
-    observation, truncated = env.reset(seed=seed)[0], False
-    while not truncated:
-        observation, _, _, truncated, _ = env.step(predict(observation))
-    return env.unwrapped.call_log()
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -157,92 +141,3 @@ def test_without_the_extra_train_says_how_to_install_it(erm, monkeypatch):
     monkeypatch.setitem(sys.modules, "stable_baselines3", None)
     status, _, error = erm("train")
     assert status == 2 and "'.[rl]'" in error
-
-
-class Twice(gym.Wrapper):
-    """Keeps state, and takes two steps at once."""
-
-    def reset(self, **options):
-        self.count = 0
-        return self.env.reset(**options)
-
-    def step(self, action):
-        self.count += 1
-        outcome = self.env.step(np.roll(action, self.count))
-        return outcome if outcome[3] else self.env.step(action)
-
-
-def test_a_policy_acts_as_under_its_own_wrappers_in_every_episode():
-    def wrap(env):
-        return gym.wrappers.FrameStackObservation(Twice(scored(env)), 3)
-
-    def predict(stack):
-        return stack[0, :, 4] - stack[2, :, 1]
-
-    agent, scenario = from_policy(predict, wrap), town(days=0.5)
-    for seed in (0, 1):
-        assert np.array_equal(
-            run_episode(ErmEnv(scenario), agent, seed).calls, played(wrap(ErmEnv(scenario)), predict, seed)
-        )
-
-
-def test_a_policy_acts_under_its_frozen_normalisation(tmp_path):
-    scenario = town(days=0.5)
-    trained = VecNormalize(DummyVecEnv([lambda: gym.wrappers.FlattenObservation(scored(ErmEnv(scenario)))]))
-    model = PPO("MlpPolicy", trained, n_steps=64, seed=0, device="cpu").learn(64)
-    trained.save(tmp_path / "statistics")
-
-    def wrap(env):
-        return VecNormalize.load(
-            tmp_path / "statistics", DummyVecEnv([lambda: gym.wrappers.FlattenObservation(scored(env))])
-        )
-
-    expected = played(
-        trained.venv.envs[0], lambda seen: model.predict(trained.normalize_obs(seen), deterministic=True)[0]
-    )
-    assert np.array_equal(run_episode(ErmEnv(scenario), from_policy(model.predict, wrap), 0).calls, expected)
-
-
-def test_a_policy_that_asks_for_masks_gets_them():
-    env = FreedResponder(ErmEnv(town()))
-    agent = from_policy(lambda observation, action_masks: action_masks.argmax(), FreedResponder)
-    assert np.array_equal(
-        run_episode(ErmEnv(town()), agent, 0).calls, played(env, lambda _: env.action_masks().argmax())
-    )
-
-
-@pytest.mark.parametrize("wrap", [None, to_sb3])
-def test_a_parallel_policy_acts_as_in_the_parallel_env(wrap):
-    def predict(seen):
-        return seen["depots"][..., 4]
-
-    scenario, options = town(regions=2, days=1, failures=1), {"allocator": erm_agents.HighLevelPlanner(), "power": 2}
-    env = parallel_env(scenario, **options)
-    observations = env.reset(seed=0)[0]
-    while env.agents:
-        observations = env.step({name: predict(seen) for name, seen in observations.items()})[0]
-    agent = from_parallel_policy(predict, wrap, **options)
-    assert np.array_equal(run_episode(ErmEnv(scenario), agent, 0).calls, env.call_log())
-
-
-def test_a_policys_error_reaches_the_caller_and_no_thread_stays_behind():
-    before = set(threading.enumerate())
-    with pytest.raises(ZeroDivisionError):
-        run_episode(ErmEnv(town()), from_policy(lambda _: 1 / 0), 0)
-    run_episode(ErmEnv(town()), from_policy(lambda observation: observation["depot"]), 0)
-    for thread in set(threading.enumerate()) - before:
-        thread.join(60)
-        assert not thread.is_alive()
-
-
-def test_policies_and_the_examples_are_scored(erm):
-    town(regions=2, days=0.5).save("town")
-    Path("mine.py").write_text("import erm_agents\nagent = erm_agents.from_policy(lambda seen: seen['depot'])")
-    agents = [
-        word for name in ("mine.py:agent", f"{EXAMPLES}/ranking.py:Ranking", "current") for word in ("--agent", name)
-    ]
-    assert erm("benchmark", "--env", "town", *agents, "--episodes", 2, "--workers", 1)[0] == 0
-    rows = {row["agent"]: row for row in json.loads(Path("erm-results/leaderboard.json").read_text())["rows"]}
-    assert rows["mine.py:agent"]["mean_response_s"] == rows["current"]["mean_response_s"]
-    rows = runpy.run_path(str(EXAMPLES / "regions_ppo.py"))["main"]("town", steps=1, episodes=2)
-    assert {row["agent"]: row["status"] for row in rows}["regions-ppo"] == "ok"

@@ -84,7 +84,7 @@ def test_only_the_freed_responder_is_sent_and_only_where_the_mask_allows(scenari
 @pytest.mark.parametrize(
     "settings", [{}, {"table": True, "hourly": True, "delay": 60, "spikes": [DAILY_SPIKE]}, {"calls_per_hour": 7.0}]
 )
-def test_the_expected_reward_has_the_sampled_rewards_mean_and_less_noise(settings):
+def test_the_expected_reward_has_the_sampled_rewards_mean(settings):
     env = gym.make_vec("ERM-Custom-v0", 100, scenario=town(failures=1, **settings))
     env = wrappers.vector.ExpectedResponseReward(env)
     env.reset(seed=0), env.action_space.seed(0)
