@@ -1,0 +1,19 @@
+"""`erm leaderboard`."""
+
+from pathlib import Path
+
+from erm_benchmarks.cli._options import Cluster, Out, Timeout, Workers
+from erm_benchmarks.cli.benchmark import announce
+from erm_benchmarks.runs.runner import DEFAULT_TIMEOUT_S, Machines
+
+
+def command(
+    out: Out = Path("erm-results"),
+    workers: Workers = None,
+    cluster: Cluster = None,
+    timeout: Timeout = DEFAULT_TIMEOUT_S,
+) -> None:
+    """Rerun the published leaderboard: the built-in agents on every bundled env."""
+    from erm_benchmarks.studies.published import publish
+
+    announce(publish(out, Machines(workers=workers, cluster=cluster, timeout_s=timeout, progress=True)), out)

@@ -1,0 +1,71 @@
+"""What a release promised: the ids' dynamics, data and spaces, and the published results."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import erm_agents
+from conftest import ROOT
+from erm_benchmarks.studies.published import EPISODES
+from erm_gym import ErmEnv, Event
+from towns import IDS, finished, started
+
+# Cells, depots, responders; a week's calls, the sum of their cells and of their response times; the sum of all rates;
+# the forecast's bound. Never edit a row: a change needs a new version of the id.
+PINS = {
+    "ERM-Nashville-v0": (601, 40, 26, 619, 210673, 106728.28, 3.62589, 5),
+    "ERM-NashvilleSpikes-v0": (601, 40, 26, 709, 237370, 124045.94, 3.62589, 20),
+    "ERM-NashvilleFailures-v0": (601, 40, 26, 709, 237370, 124747.40, 3.62589, 20),
+    "ERM-NashvilleRoads-v0": (601, 40, 26, 709, 237370, 106180.19, 3.62589, 20),
+    "ERM-NashvilleEMS-v0": (601, 40, 26, 1888, 646632, 1134290.15, 1864.39495, 17),
+    "ERM-Seattle-v0": (391, 35, 18, 1435, 281644, 740920.20, 1418.49861, 14),
+}
+PUBLISHED = ROOT / "benchmarks" / "results"
+
+
+def rotate_now_and_then(seen):
+    return np.roll(seen["depot"], 1) if seen["event"] == Event.CALL and seen["responder"] % 5 == 0 else seen["depot"]
+
+
+@pytest.mark.parametrize("env_id", IDS)
+def test_an_ids_dynamics_data_and_spaces_do_not_change(env_id):
+    env = started(env_id, days=7)
+    log, city, size = finished(env, rotate_now_and_then), env.scenario.city, env.scenario.responders
+    found = (city.cells, city.depots, size, len(log), log["cell"].sum(), log["response_s"].sum())
+    bound = env.observation_space["forecast"].high[0]
+    assert (*found, city.calls_per_hour.sum(), bound) == pytest.approx(PINS[env_id], rel=1e-8, abs=1e-5)
+    assert env.action_space.nvec.tolist() == [city.depots] * size and ErmEnv(env_id).scenario.days == 10
+    assert {key: space.shape for key, space in env.observation_space.items()} == {
+        **dict.fromkeys(["depot", "status", "status_s"], (size,)),
+        **dict.fromkeys(["hour_of_week", "queue_length"], (1,)),
+        **{"event": (), "responder": (), "position": (size, 2), "forecast": (5,)},
+    }
+
+
+@pytest.fixture(scope="module")
+def published():
+    return json.loads((PUBLISHED / "leaderboard.json").read_text())
+
+
+def test_the_published_leaderboard_is_whole(published):
+    rows = {(row["env"], row["agent"]): row["episodes"] for row in published["rows"]}
+    assert rows == {(env, agent): count for env, agents in EPISODES.items() for agent, count in agents.items()}
+
+
+# Agents that compute in float32 may round differently on another processor, so they are left out.
+@pytest.mark.parametrize(
+    ("env_id", "name"),
+    [*((env_id, "static") for env_id in IDS), (IDS[0], "best-static"), (IDS[0], "hierarchical")],
+)
+def test_this_code_gives_the_published_scores(published, env_id, name):
+    row = next(row for row in published["rows"] if (row["env"], row["agent"]) == (env_id, name))
+    episode = erm_agents.run_episode(ErmEnv(env_id), erm_agents.make(name), published["first_episode_seed"])
+    assert episode.calls["response_s"].mean() == pytest.approx(row["episode_means_s"][0])
+
+
+def test_the_published_report_can_be_redrawn(erm, tmp_path):
+    shutil.copy(PUBLISHED / "report.json.gz", tmp_path)
+    assert erm("report", tmp_path)[0] == 0
+    assert (tmp_path / "report.html").read_bytes() == (PUBLISHED / "report.html").read_bytes()
