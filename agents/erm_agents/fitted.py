@@ -12,7 +12,7 @@ from erm_gym.storage import digest_files, remembered
 
 
 def fitted(kind: str, scenario: Scenario, source: str, fit: Callable[[], Any], extra: str = "") -> Any:
-    """`fit()`, run anew only for another scenario or `extra`, or when the simulator or the code beside `source` has changed."""
+    """`fit()`, run anew only for another scenario or `extra`, or after a change to the kernels or near `source`."""
     return remembered(kind, scenario.fingerprint + extra + _code_digest(Path(source).parent), fit)
 
 

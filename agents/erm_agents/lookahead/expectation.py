@@ -111,7 +111,7 @@ def leave_out(outlook: Outlook, responder: int, seconds: np.ndarray, ranking: np
 def saving(
     outlook: Outlook, responder: int, first: int, seconds: np.ndarray, rivals: np.ndarray
 ) -> tuple[float, float]:
-    """The response seconds that the responder saves with these drives: from slice `first` on, and in the last slice alone."""
+    """The response seconds that these drives save: from slice `first` on, and in the last slice alone."""
     blocks, total, last = len(outlook.x) // WIDTH, _ZERO, _ZERO
     for index in range(first, len(outlook.ahead_s)):
         saved = _ZERO
