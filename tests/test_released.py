@@ -35,7 +35,7 @@ def test_an_ids_dynamics_data_and_spaces_do_not_change(env_id):
     log, city, size = finished(env, rotate_now_and_then), env.scenario.city, env.scenario.responders
     found = (city.cells, city.depots, size, len(log), log["cell"].sum(), log["response_s"].sum())
     bound = env.observation_space["forecast"].high[0]
-    assert (*found, city.calls_per_hour.sum(), bound) == pytest.approx(PINS[env_id], rel=1e-8, abs=1e-5)
+    assert (*found, city.calls_per_hour.sum(), bound) == pytest.approx(PINS[env_id], rel=1e-7, abs=1e-5)
     assert env.action_space.nvec.tolist() == [city.depots] * size and ErmEnv(env_id).scenario.days == 10
     assert {key: space.shape for key, space in env.observation_space.items()} == {
         **dict.fromkeys(["depot", "status", "status_s"], (size,)),

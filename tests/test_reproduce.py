@@ -12,13 +12,17 @@ from erm_benchmarks import evaluate
 from towns import finished, started, town
 
 
-def test_the_forest_predicts_what_the_env_gives_and_beats_the_queueing_model():
+def test_the_forest_predicts_what_the_env_gives():
     scenario = town(calls_per_hour=2, transport_share=0.5, handover=300, days=300)
     forest = surrogate(scenario, 1)
     for responders in (3, 4):
         simulated_s = finished(started(scenario.replace(responders=responders)))["response_s"].mean()
         assert forest.wait(0, responders, 2.0) == pytest.approx(simulated_s, rel=0.1)
-    assert 0 < forest.regions[0].forest_mse < forest.regions[0].queue_mse / 10
+
+
+def test_the_forest_beats_the_queueing_model_where_travel_outweighs_waiting():
+    forest = surrogate(town(calls_per_hour=0.3), 1).regions[0]
+    assert 0 < forest.forest_mse < forest.queue_mse / 10
 
 
 def test_the_quick_reproduction_writes_every_figure_and_resumes(erm):

@@ -35,6 +35,7 @@ def _responder(city: City, state: State, index: int) -> dict[str, Any]:
     status, cell, cell_s = state.status[index], state.cell[index], float(state.cell_s[index] - state.time)
     fields = {"name": f"Medic {index + 1}", **_place(city, state.position[index]), "status": STATUSES[status]}
     fields |= {"status_s": float(state.time - state.since_s[index]), "depot": city.depot_names[state.depot[index]]}
+    fields["xy_m"] = state.position[index].tolist()
     if Status.RESPONDING <= status <= Status.AT_HOSPITAL:
         fields["call"] = _place(city, city.cell_xy[cell])
     elif cell >= 0:

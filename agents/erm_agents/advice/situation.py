@@ -85,7 +85,7 @@ def read_situation(given: Any, scenario: Scenario) -> Situation:
 
 
 def _responder(given: Any, index: int, city: City) -> Responder:
-    optional = ("status_s", "depot", "call", "eta_s", "rolling", "origin", "out_for_s")
+    optional = ("status_s", "depot", "call", "eta_s", "rolling", "origin", "out_for_s", "xy_m")
     fields = _fields(f"responder {index + 1}", given, ("name", "status", *_PLACE), optional)
     if not isinstance(fields["name"], str) or not fields["name"].strip():
         raise InputError(f"The name of responder {index + 1} must be text, not {fields['name']!r}.")
@@ -145,6 +145,10 @@ def _flag(fields: dict[str, Any], key: str) -> bool | None:
 def _place(fields: dict[str, Any], city: City) -> Place:
     degrees = number("latitude", fields["latitude"], -90, 90), number("longitude", fields["longitude"], -180, 180)
     xy = city.to_xy(*degrees)
+    # The projection's last digits would break the ties that a grid is full of.
+    exact = [number("xy_m", metres, -1e8, 1e8) for metres in _items(fields, "xy_m")]
+    if len(exact) == 2 and np.abs(xy - exact).max() < 1:
+        xy = np.array(exact)
     distance_m = np.hypot(*(city.cell_xy - xy).T)
     if not distance_m.min() <= _MAX_OFF_M:
         raise InputError(f"{degrees} is more than 50 km from {city.name}. Are latitude and longitude swapped?")
