@@ -1,6 +1,7 @@
 """What a release promised: the ids' dynamics, data and spaces, and the published results."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import erm_agents
 from conftest import ROOT
+from erm_benchmarks.scoring.text import with_interval
 from erm_benchmarks.studies.published import EPISODES
 from erm_gym import ErmEnv, Event
 from towns import IDS, finished, started
@@ -69,3 +71,16 @@ def test_the_published_report_can_be_redrawn(erm, tmp_path):
     shutil.copy(PUBLISHED / "report.json.gz", tmp_path)
     assert erm("report", tmp_path)[0] == 0
     assert (tmp_path / "report.html").read_bytes() == (PUBLISHED / "report.html").read_bytes()
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/results.md"])
+def test_the_manuals_tables_are_the_published_rows(published, page):
+    rows = {(row["env"], row["agent"]): row for row in published["rows"]}
+    tables = re.findall(r"^\| Agent \| (`ERM.*) \|\n.*\n((?:\| `.*\n)+)", (ROOT / page).read_text(), re.M)
+    assert tables
+    for header, body in tables:
+        for line in body.splitlines():
+            agent, *cells = (cell.strip(" `") for cell in line.strip("|").split("|"))
+            for env_id, cell in zip(re.findall("`(.*?)`", header), cells, strict=True):
+                row = rows.get((env_id, agent))
+                assert cell == (with_interval(row["vs_best_static_s"], row["vs_best_static_ci95_s"]) if row else "")
