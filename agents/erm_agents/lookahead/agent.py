@@ -36,9 +36,16 @@ class Lookahead(BuiltIn):
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         scenario, before, event = model.scenario, np.array(observation["depot"], np.int64), int(observation["event"])
+        action, moves = self._plan(model, before, event)  # at the start too, so that no later decision has to compile
         if event == Event.START:
             rates = model.forecast(0, float(EDGES_S[-1]))
             return coverage.improve(scenario.depot_travel_s, rates, scenario.city.depot_capacity, before, 0.05)
+        self._moves += moves
+        return action
+
+    def _plan(self, model: Model, before: np.ndarray, event: int) -> tuple[np.ndarray, int]:
+        """The improved assignment, and how many moves it takes."""
+        scenario = model.scenario
         prospect, drive_s, action = Prospect(model), model.seconds_to_depots(), before
         clock, counted = prospect.present.clock[0], prospect.available.copy()
         if event in (Event.FREE, Event.REPAIR) and clock["responder"] != NOBODY:
@@ -54,8 +61,7 @@ class Lookahead(BuiltIn):
                 )
                 choices = Choices(movers, depots, prospect.available, counted, drive_s, price_s, most_moves)
                 action = improve(scenario.world, prospect.outlook(patch), choices, before, action)
-        self._moves += int((counted & (action != before)).sum())
-        return action
+        return action, int((counted & (action != before)).sum())
 
     def _terms(self, responders: int, time: float, end_s: float) -> tuple[float, int]:
         """The price of a move, and how many may be made now."""
