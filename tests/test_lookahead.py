@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import erm_agents
-from erm_agents.lookahead.expectation import DEPTH, WIDTH, leave_out, rank, saving, trace
+from erm_agents.lookahead.expectation import BLOCK, leave_out, rank, saving, trace
 from erm_agents.lookahead.outlook import AHEAD_S, EDGES_S, Prospect
 from erm_agents.rules.compliance import nested_table
 from erm_benchmarks.studies.planner_speed import ten_times
@@ -23,7 +23,7 @@ def traced(scenario, steps):
     seconds = np.empty((scenario.responders, outlook.calls.size), np.float32)
     for responder, depot in enumerate(model.state.depot.tolist()):
         trace(scenario.world, outlook, responder, depot, 0, outlook.legs[0, :1].copy(), seconds[responder])
-    return model, outlook, seconds, np.empty((len(outlook.calls), 2 * DEPTH * WIDTH), np.float32)
+    return model, outlook, seconds, np.empty((len(outlook.calls), BLOCK), np.float32)
 
 
 @given(st.integers(0, 50), st.booleans(), st.integers(1, 3), st.integers(1, 30))

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from erm_gym.kernels.compiling import kernel
+from erm_gym.kernels.compiling import inlined, kernel
 from erm_gym.kernels.layout import World
 from erm_gym.kernels.travel import send, turning_point
 
 WIDTH = 64  # points to a block
 DEPTH = 5  # responders ranked; the last is taken to be sure
+_SUMS = 2 * DEPTH * WIDTH  # a block holds its seconds, its chances, and from here a sum for each point
+BLOCK = _SUMS + WIDTH
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _TIE_BREAK_S = 0.002  # times a responder's index, so that its own seconds identify it in a ranking
 
@@ -34,7 +36,7 @@ class Outlook(NamedTuple):
     far_s: float  # what a call costs when nobody is
 
 
-@kernel(fastmath=True)
+@kernel()
 def trace(
     world: World, outlook: Outlook, responder: int, depot: int, first: int, scratch: np.ndarray, seconds: np.ndarray
 ) -> None:
@@ -57,9 +59,19 @@ def trace(
                 row[point] = math.sqrt(east * east + north * north) * pace + lag_s
 
 
-@kernel(fastmath=True)
+@inlined
+def _fold(block: np.ndarray) -> np.float32:
+    """Add up a block's sums in a fixed order. With fast math the order, and so a close decision, varied by build."""
+    for point in range(16):
+        block[_SUMS + point] += block[_SUMS + 16 + point] + (block[_SUMS + 32 + point] + block[_SUMS + 48 + point])
+    for point in range(4):
+        block[_SUMS + point] += block[_SUMS + 4 + point] + (block[_SUMS + 8 + point] + block[_SUMS + 12 + point])
+    return (block[_SUMS] + block[_SUMS + 1]) + (block[_SUMS + 2] + block[_SUMS + 3])
+
+
+@kernel()
 def rank(outlook: Outlook, seconds: np.ndarray, ranking: np.ndarray) -> float:
-    """Fill `ranking`, (slices * blocks, 2 * DEPTH * WIDTH), from all responders' `seconds`; returns the total cost."""
+    """Fill `ranking`, (slices * blocks, BLOCK), from all responders' `seconds`; returns the total cost."""
     blocks, total = len(outlook.x) // WIDTH, 0.0
     for block in range(len(ranking)):
         own, calls = ranking[block], outlook.calls[block]
@@ -77,18 +89,17 @@ def rank(outlook: Outlook, seconds: np.ndarray, ranking: np.ndarray) -> float:
                         own[place * WIDTH + point] = drive_s if nearer else held_s
                         own[(DEPTH + place) * WIDTH + point] = away if nearer else held_away
                         drive_s, away = held_s if nearer else drive_s, held_away if nearer else away
-        cost = _ZERO
         for point in range(WIDTH):
             mean_s = own[(DEPTH - 1) * WIDTH + point]
             for place in range(DEPTH - 2, -1, -1):
                 held_s = own[place * WIDTH + point]
                 mean_s = held_s + own[(DEPTH + place) * WIDTH + point] * (mean_s - held_s)
-            cost += calls[point] * mean_s
-        total += float(cost)
+            own[_SUMS + point] = calls[point] * mean_s
+        total += float(_fold(own))
     return total
 
 
-@kernel(fastmath=True)
+@kernel()
 def leave_out(outlook: Outlook, responder: int, seconds: np.ndarray, ranking: np.ndarray, rivals: np.ndarray) -> None:
     """Fill `rivals`, shaped like `ranking`, with the other responders' seconds and the calls that each would take."""
     blocks = len(outlook.x) // WIDTH
@@ -107,14 +118,16 @@ def leave_out(outlook: Outlook, responder: int, seconds: np.ndarray, ranking: np
                 left *= away
 
 
-@kernel(fastmath=True)
+@kernel()
 def saving(
     outlook: Outlook, responder: int, first: int, seconds: np.ndarray, rivals: np.ndarray
 ) -> tuple[float, float]:
     """The response seconds that these drives save: from slice `first` on, and in the last slice alone."""
     blocks, total, last = len(outlook.x) // WIDTH, _ZERO, _ZERO
     for index in range(first, len(outlook.ahead_s)):
-        saved = _ZERO
+        sums = rivals[index * blocks]
+        for point in range(WIDTH):
+            sums[_SUMS + point] = _ZERO
         for block in range(index * blocks, (index + 1) * blocks if outlook.chance[responder, index] > 0 else 0):
             own, row = rivals[block], seconds[block * WIDTH : (block + 1) * WIDTH]
             for point in range(WIDTH):
@@ -122,7 +135,10 @@ def saving(
                 for place in range(DEPTH - 1):
                     lead_s = own[place * WIDTH + point] - row[point]
                     part += own[(DEPTH + place) * WIDTH + point] * (lead_s if lead_s > _ZERO else _ZERO)
-                saved += part
-        last = saved * outlook.chance[responder, index]
+                own[_SUMS + point] = part
+            if block > index * blocks:
+                for point in range(WIDTH):
+                    sums[_SUMS + point] += own[_SUMS + point]
+        last = _fold(sums) * outlook.chance[responder, index]
         total += last
     return float(total), float(last)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from erm_agents.lookahead.expectation import DEPTH, WIDTH, Outlook, leave_out, rank, saving, trace
+from erm_agents.lookahead.expectation import BLOCK, WIDTH, Outlook, leave_out, rank, saving, trace
 from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.layout import NOBODY, RESPONDER, World
 
@@ -163,8 +163,8 @@ def improve(world: World, outlook: Outlook, choices: Choices, before: np.ndarray
         start.copy(),
         np.empty((size, blocks * WIDTH), np.float32),
         np.empty(1),
-        np.empty((blocks, 2 * DEPTH * WIDTH), np.float32),
-        np.empty((blocks, 2 * DEPTH * WIDTH), np.float32),
+        np.empty((blocks, BLOCK), np.float32),
+        np.empty((blocks, BLOCK), np.float32),
         np.empty(blocks * WIDTH, np.float32),
         np.empty(size, np.int64),
         np.empty(1, RESPONDER),

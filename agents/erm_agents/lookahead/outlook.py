@@ -6,7 +6,7 @@ import numpy as np
 
 from erm_agents.agent import busy_share
 from erm_agents.lookahead.availability import availability
-from erm_agents.lookahead.expectation import DEPTH, WIDTH, Outlook, rank, trace
+from erm_agents.lookahead.expectation import BLOCK, WIDTH, Outlook, rank, trace
 from erm_agents.lookahead.points import Patch, points_of
 from erm_gym import Model, Status
 
@@ -50,7 +50,7 @@ def expected_response(model: Model, actions: list[np.ndarray]) -> list[float | N
     if not prospect.available.any() or not outlook.calls.any():
         return [None] * len(actions)
     seconds = np.empty((scenario.responders, outlook.calls.size), np.float32)
-    ranking, leg = np.empty((len(outlook.calls), 2 * DEPTH * WIDTH), np.float32), outlook.legs[0, :1].copy()
+    ranking, leg = np.empty((len(outlook.calls), BLOCK), np.float32), outlook.legs[0, :1].copy()
     means: list[float | None] = []
     for action in actions:
         for responder, depot in enumerate(action.tolist()):
