@@ -74,7 +74,6 @@ def _large_decision(days: float) -> tuple[float, float]:
 def _lookahead(scale: float) -> Iterator[Figure]:
     for env in (_NASHVILLE, _EMS):
         scenario = load_scenario(env)
-        erm_agents.run_episode(ErmEnv(scenario, days=0.1), erm_agents.make("lookahead"), 0)  # compiles
         own_ms = decision_ms(scenario, "lookahead", 3 * scale)
         yield Figure(f"lookahead, {env}", f"{own_ms:.2f} ms", "", "2 ms", own_ms <= 2)
         large_ms = decision_ms(ten_times(scenario), "lookahead", 0.1 * scale)
