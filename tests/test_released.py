@@ -1,4 +1,4 @@
-"""What a release promised: the ids' dynamics, data and spaces, and the published results."""
+"""What a release promised: the ids' dynamics, data and spaces, the files that it wrote, and the published results."""
 
 import json
 import re
@@ -12,6 +12,7 @@ from conftest import ROOT
 from erm_benchmarks.scoring.text import with_interval
 from erm_benchmarks.studies.published import EPISODES
 from erm_gym import ErmEnv, Event
+from pins import pins
 from towns import IDS, finished, started
 
 # Cells, depots, responders; a week's calls, the sum of their cells and of their response times; the sum of all rates;
@@ -25,6 +26,8 @@ PINS = {
     "ERM-Seattle-v0": (391, 35, 18, 1435, 281644, 740920.20, 1418.49861, 14),
 }
 PUBLISHED = ROOT / "benchmarks" / "results"
+RELEASED = ROOT / "tests" / "released"
+RECORDED = [json.loads(line) for line in (RELEASED / "ids.jsonl").read_text().splitlines()]
 
 
 def rotate_now_and_then(seen):
@@ -44,6 +47,15 @@ def test_an_ids_dynamics_data_and_spaces_do_not_change(env_id):
         **dict.fromkeys(["hour_of_week", "queue_length"], (1,)),
         **{"event": (), "responder": (), "position": (size, 2), "forecast": (5,)},
     }
+
+
+@pytest.mark.parametrize("recorded", RECORDED, ids=lambda recorded: recorded["id"])
+def test_an_id_shows_all_that_it_showed_when_it_was_released(recorded):
+    assert {"id": recorded["id"], **pins(recorded["id"])} == recorded
+
+
+def test_every_id_is_recorded():
+    assert [recorded["id"] for recorded in RECORDED] == IDS
 
 
 @pytest.fixture(scope="module")
