@@ -4,15 +4,15 @@ import gymnasium as _gym
 
 from erm_gym import cities as _cities
 from erm_gym.cities import load_scenario
-from erm_gym.envs.env import ErmEnv
-from erm_gym.envs.making import parallel_env
+from erm_gym.envs.env import ErmEnv, Model
 from erm_gym.errors import InputError
-from erm_gym.model.model import Chains, Model
-from erm_gym.model.state import Event, State, Status
+from erm_gym.model.chains import Chains
+from erm_gym.model.state import Event, State, Status, is_available
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.spike import Spike
+from erm_gym.wrappers.making import parallel_env
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,6 +27,7 @@ __all__ = [
     "Spike",
     "State",
     "Status",
+    "is_available",
     "load_scenario",
     "parallel_env",
 ]

@@ -8,6 +8,8 @@ from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the cure."""
@@ -41,6 +43,13 @@ def number(name: str, value: Any, low: float, high: float, *, above: bool = Fals
         span = f"above {low:,.10g} and at most {high:,.10g}" if above else f"from {low:,.10g} to {high:,.10g}"
         raise InputError(f"{name} must be a number {span}, not {value!r}.")
     return real
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or false, also as 1, 0 or None. Text is refused, since "false" would count as true."""
+    if value is not None and not (isinstance(value, Real | np.bool_) and value in (0, 1)):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -1,20 +1,24 @@
-"""Writing files atomically, and the user's cache folder."""
+"""Writing files atomically, archives of arrays, and the user's cache folder."""
 
 import contextlib
 import hashlib
+import io
 import json
 import os
 import tempfile
 import uuid
-from collections.abc import Callable, Iterable
+import zipfile
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import platformdirs
 
 from erm_gym.errors import InputError
 
-_CACHE_FORMAT = 1
+_DIGEST_BYTES = 32
+_ZIP_END = b"PK\x05\x06"  # begins the record that ends a zip file; its bytes 10 and 11 count the members
 _in_memory: dict[str, Any] = {}
 
 
@@ -27,6 +31,47 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+class DamagedError(Exception):
+    """An archive that is not as it was written."""
+
+
+def write_archive(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    """Named arrays and a JSON header in one .npz file. Nothing is pickled."""
+    content = io.BytesIO()
+    np.savez_compressed(content, header=json.dumps(header), **arrays)
+    write_atomically(path, content.getvalue())
+
+
+def read_archive(path: Path, newest: int, max_bytes: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header and all the arrays, in a format up to `newest`, or else `DamagedError`.
+
+    A checksum covers each member, but none the zip's directory, where one wrong bit can hide the members after it.
+    """
+    try:
+        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
+            members = archive.infolist()
+            if sum(member.file_size for member in members) > max_bytes:
+                raise DamagedError(f"it claims to unpack to more than {max_bytes >> 20} MB")
+            file.seek(max(0, path.stat().st_size - 2**17))
+            if int.from_bytes(file.read().rpartition(_ZIP_END)[2][6:8], "little") != len(members):
+                raise DamagedError("its directory has lost members")
+            arrays = {member.filename.removesuffix(".npy"): _read_member(archive, member) for member in members}
+        header = json.loads(arrays.pop("header").item())
+        version = header.pop("format")
+    except Exception as error:  # a damaged archive raises almost anything
+        raise DamagedError(str(error) or type(error).__name__) from None
+    check_format(path, version, newest)
+    return header, arrays
+
+
+def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
+    with archive.open(member) as stream:
+        array = np.lib.format.read_array(stream, allow_pickle=False)
+        if stream.read(1):  # the checksum is compared only at the end
+            raise DamagedError(f"{member.filename} is longer than its array")
+    return array
 
 
 def digest_files(paths: Iterable[Path]) -> str:
@@ -45,24 +90,32 @@ def cache_folder(*parts: str) -> Path | None:
     return folder
 
 
+def write_cached(path: Path, content: bytes) -> None:
+    """With a checksum in front. A full disk only means that the content is made again next time."""
+    with contextlib.suppress(OSError):
+        write_atomically(path, hashlib.sha256(content).digest() + content)
+
+
+def read_cached(path: Path) -> bytes | None:
+    """What `write_cached` wrote, or None if the file is missing or has changed in any way."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    content = stored[_DIGEST_BYTES:]
+    return content if hashlib.sha256(content).digest() == stored[:_DIGEST_BYTES] else None
+
+
 def remembered(kind: str, key: str, compute: Callable[[], Any]) -> Any:
     """The JSON value that `compute` returns, kept in memory and in the cache folder under `key`."""
-    name = f"{kind}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.json"
+    name = f"{kind}-{hashlib.sha256(key.encode()).hexdigest()[:32]}"
     if name not in _in_memory:
         folder = cache_folder("fitted")
-        _in_memory[name] = _read_or_compute(folder / name, compute) if folder else compute()
+        content = read_cached(folder / name) if folder else None
+        _in_memory[name] = compute() if content is None else json.loads(content)
+        if folder and content is None:
+            write_cached(folder / name, json.dumps(_in_memory[name]).encode())
     return _in_memory[name]
-
-
-def _read_or_compute(path: Path, compute: Callable[[], Any]) -> Any:
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        stored = json.loads(path.read_bytes())
-        if stored["format"] == _CACHE_FORMAT:
-            return stored["value"]
-    value = compute()
-    with contextlib.suppress(OSError):
-        write_atomically(path, json.dumps({"format": _CACHE_FORMAT, "value": value}))
-    return value
 
 
 def check_format(path: Path, found: object, newest: int) -> None:

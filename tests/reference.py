@@ -43,7 +43,7 @@ class Reference:
         goal, track = self.city.depot_cell[depot], [(time, *origin)]
         arrival, cell = time + self.drive(origin, goal), origin[2]
         while self.city.travel_s is not None and cell != goal:
-            cell = self.scenario.world.hop[depot, cell]
+            cell = self.scenario.world.hop[goal, cell]
             if time + self.drive(origin, cell) >= arrival:
                 break
             track.append((time + self.drive(origin, cell), *self.place(cell)))

@@ -87,7 +87,7 @@ def test_the_city_and_the_agents_files_travel_and_bad_agents_fail_alone(erm, clu
         and "exit code -9" in rows_in()["bad:Dies"]["reason"]
     )
     status, _, err = erm(*command, "--agent", "bad.py:Hangs", "--timeout", 1)
-    assert status == 1 and "Reusing 6 of 8" in err and "--timeout" in rows_in()["bad.py:Hangs"]["reason"]
+    assert status == 1 and "Reusing 4 of 8" in err and "--timeout" in rows_in()["bad.py:Hangs"]["reason"]
     write("mine/helper.py", "FIRST = 0")
     assert erm(*command)[0] == 0 and rows_in()[spec]["episode_means_s"] == true_means([0, 3, 4, 5], 2)
 

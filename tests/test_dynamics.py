@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from erm_gym import City, Duration, Scenario, Status, load_scenario
+from erm_gym import City, Duration, Scenario, Status, is_available, load_scenario
 from reference import Reference
 from towns import DAILY_SPIKE, IDS, finished, play, restless, started, stay, town, towns
 
@@ -17,9 +17,9 @@ def chance(scenario, seed, policy=stay):
     env, calls, failures = started(scenario, seed), [], []
     for *_, info in play(env, policy):
         simulation = env._simulation
-        clock = simulation.clocks[0]
         if info["event"] == "call":
-            calls.append(simulation.queue[(clock["queue_head"] + clock["queued"] - 1) % len(simulation.queue)].item())
+            used = simulation.pool[: simulation.clocks[0]["used_slots"]]
+            calls.append(used["call"][used["id"] == len(calls)].item())
         elif info["event"] == "failure":
             hit = simulation.fleet["out_until_s"] == info["time"] + scenario.failure_hours * 3600
             failures.append((info["time"], np.flatnonzero(hit).tolist()))
@@ -35,7 +35,7 @@ def assert_agrees_with_reference(scenario, seed):
         assert (plain.event, plain.time) == (info["event"], pytest.approx(info["time"], abs=1e-5))
         assert observation["responder"] == (scenario.responders if plain.concerned is None else plain.concerned)
         assert observation["depot"].tolist() == [responder.depot for responder in plain.fleet]
-        assert (observation["status"] <= Status.IN_TRANSIT).tolist() == [r.state == "available" for r in plain.fleet]
+        assert is_available(observation["status"]).tolist() == [r.state == "available" for r in plain.fleet]
         assert observation["queue_length"] == len(plain.queue)
     log = env.call_log()
     np.testing.assert_allclose(log[["time", "cell", "responder", "response_s"]].tolist(), plain.log, atol=1e-5)

@@ -11,7 +11,7 @@ import erm_agents
 from erm_agents.lookahead.expectation import BLOCK, leave_out, rank, saving, trace
 from erm_agents.lookahead.outlook import AHEAD_S, EDGES_S, Prospect
 from erm_agents.rules.compliance import nested_table
-from erm_benchmarks.studies.planner_speed import ten_times
+from erm_benchmarks.studies.speed.planners import ten_times
 from erm_gym import Duration, ErmEnv, Event, Status, load_scenario
 from towns import play, restless, started, town
 
@@ -31,7 +31,7 @@ def test_the_expectation_equals_a_sum_over_who_is_available(seed, table, respond
     _, outlook, seconds, ranking = traced(
         town(seed, table=table, responders=responders, scene=Duration(600, 400)), steps
     )
-    calls, chance = outlook.calls.ravel(), np.repeat(outlook.chance, len(outlook.x), axis=1)
+    calls, chance = outlook.calls.ravel(), np.repeat(outlook.chance, len(outlook.points.x), axis=1)
 
     def plain(chance):
         total = 0.0
@@ -56,7 +56,7 @@ def test_a_moving_responder_is_counted_where_it_will_be():
     trace(scenario.world, outlook, 0, int(goal), 0, outlook.legs[0, :1].copy(), seconds[0])
     way = scenario.city.cell_xy[scenario.city.depot_cell[goal]] - state.position[0]
     places = state.position[0] + np.minimum(1, 3 * AHEAD_S / np.linalg.norm(way))[:, None] * way
-    expected = np.hypot(outlook.x - places[:, :1], outlook.y - places[:, 1:]) / 3
+    expected = np.hypot(outlook.points.x - places[:, :1], outlook.points.y - places[:, 1:]) / 3
     np.testing.assert_allclose(seconds[0], expected.ravel(), atol=0.01)
 
 

@@ -78,7 +78,7 @@ def test_nashville_predicts_2020_as_documented(erm, data):
     median, p90 = np.percentile(seconds[(seconds >= 1) & (seconds <= 3600)], [50, 90])
     assert responses["recorded"] == pytest.approx({"median": median, "p90": p90}, abs=1)
     assert responses["simulated"] == pytest.approx({"median": median, "p90": p90}, rel=0.1)
-    page = (DOCS / "data.md").read_text()
+    page = (DOCS / "results.md").read_text()
     assert f"{rates['gain_per_1000_calls']:.1f}" in page
     for figure in ("median", "p90"):
         assert re.search(rf"\| {responses['recorded'][figure]:.0f} s \| {responses['simulated'][figure]:.0f} s", page)

@@ -1,5 +1,6 @@
 """What a release promised: the ids' dynamics, data and spaces, the files that it wrote, and the published results."""
 
+import dataclasses
 import json
 import re
 import shutil
@@ -9,9 +10,11 @@ import pytest
 
 import erm_agents
 from conftest import ROOT
-from erm_benchmarks.scoring.text import with_interval
+from erm_agents.rl import ppo, weights
+from erm_benchmarks.runs.store import Store
 from erm_benchmarks.studies.published import EPISODES
-from erm_gym import ErmEnv, Event
+from erm_benchmarks.text import with_interval
+from erm_gym import City, Duration, ErmEnv, Event, Scenario, coverage, load_scenario
 from pins import pins
 from towns import IDS, finished, started
 
@@ -56,6 +59,67 @@ def test_an_id_shows_all_that_it_showed_when_it_was_released(recorded):
 
 def test_every_id_is_recorded():
     assert [recorded["id"] for recorded in RECORDED] == IDS
+
+
+@pytest.fixture
+def users_folder(erm, tmp_path):
+    """The command line, in a copy of the files that the release wrote."""
+    shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
+    return erm
+
+
+def rows_of(folder):
+    rows = json.loads((folder / "leaderboard.json").read_text())["rows"]
+    return {row["agent"]: row for row in rows}
+
+
+def test_a_released_scenario_opens_whole_and_is_saved_as_it_was(tmp_path):
+    scenario = Scenario.load(RELEASED / "town")
+    assert scenario.handover == Duration(900, kind="exponential") and scenario.posting == (0, 2, 4)
+    assert scenario.city.travel_s.shape == (16, 16) and len(scenario.spikes) == 1
+    scenario.save(tmp_path)
+    assert Scenario.load(tmp_path) == scenario
+
+
+def test_released_results_open_and_their_command_gives_them_again(users_folder, tmp_path):
+    store, then = Store(tmp_path / "results"), rows_of(RELEASED / "results")
+    means = {store.load(path.stem).episode.calls["response_s"].mean() for path in store.folder.glob("episodes/*.npz")}
+    assert len(means) == 8 and means > {mean for row in then.values() for mean in row["episode_means_s"]}
+    assert users_folder("report", "results")[0] == 0
+    agents = ("--agent", "static", "--agent", "ppo,path=trained")
+    assert users_folder("benchmark", "--env", "town", *agents, "--episodes", 2, "--out", "results")[0] == 0
+    for agent, row in rows_of(tmp_path / "results").items():
+        for name in then[agent].keys() - {"decision_cpu_ms"}:
+            assert row[name] == pytest.approx(then[agent][name]), (agent, name)
+
+
+def test_a_released_checkpoint_is_resumed(users_folder, tmp_path):
+    status, _, err = users_folder("train", "--env", "town", "--steps", 8192, "--out", "trained")
+    curve = (tmp_path / "trained/curve.csv").read_text().splitlines()
+    assert status == 0, err
+    assert curve[:-1] == (RELEASED / "trained/curve.csv").read_text().splitlines() and curve[-1].startswith("8192")
+
+
+@pytest.mark.parametrize("kind", [Scenario, City])
+def test_a_new_field_counts_in_a_fingerprint_only_once_it_is_set(kind):
+    scenario = Scenario.load(RELEASED / "town")
+    old = scenario if kind is Scenario else scenario.city
+    later = dataclasses.make_dataclass(
+        "Later", [("novelty", tuple, ())], bases=(kind,), frozen=True, eq=False, kw_only=True
+    )
+    assert later(**old.__getstate__()).fingerprint == old.fingerprint
+    assert later(**old.__getstate__(), novelty=(1,)).fingerprint != old.fingerprint
+
+
+def test_a_new_feature_leaves_released_weights_as_they_were(monkeypatch):
+    def calls():
+        agent = erm_agents.make("ppo", path=RELEASED / "trained")
+        return erm_agents.run_episode(ErmEnv(load_scenario(RELEASED / "town")), agent, 0).calls.tolist()
+
+    before = calls()
+    monkeypatch.setattr(coverage, "FEATURES", ("novelty", *weights.INPUTS))
+    monkeypatch.setattr(ppo, "depot_features", lambda *given: np.insert(coverage.depot_features(*given), 0, 1, axis=-1))
+    assert calls() == before
 
 
 @pytest.fixture(scope="module")

@@ -1,12 +1,13 @@
 import datetime
 import json
+import pickle
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from erm_gym import InputError, load_scenario
+from erm_gym import InputError, load_scenario, parallel_env, wrappers
 from exports import HEADER, START, made_up_calls, write_csv
 from towns import finished
 
@@ -119,3 +120,14 @@ def test_a_file_that_needs_flags_is_cleaned_first(erm, tmp_path):
     np.testing.assert_array_equal(
         window_log(gym.make(ID, calls="clean.csv", days=3), 1), window_log(replay(tmp_path), 1)
     )
+
+
+def test_nothing_on_a_clone_names_the_file_of_future_calls(tmp_path):
+    env, path = replay(tmp_path), tmp_path / "calls.csv"
+    wrapped = wrappers.DepotFeatures(gym.wrappers.TimeLimit(env, 100))
+    regions = parallel_env(env)
+    regions.reset(seed=0)
+    assert wrapped.spec.kwargs["calls"] == env.spec.kwargs["calls"] == path
+    for twin in (env.clone(), env.model.clone(), env.clone().model.clone(), wrapped.clone(), regions.clone()):
+        assert path.name.encode() not in pickle.dumps(twin)
+    assert wrapped.clone().spec.id == ID

@@ -1,6 +1,7 @@
 """Runs that are stopped, repeated and shared, and what makes a stored episode stale."""
 
 import contextlib
+import itertools
 import os
 import py_compile
 import signal
@@ -39,11 +40,11 @@ def _folder(tmp_path, monkeypatch):
     write_counted()
 
 
-def means(*specs, episodes=1):
+def means(*specs, episodes=1, reuse=False):
     """Each agent's first episode, run or reused."""
     env = env_spec(TOWN)
     entries = [Entry(env, agent_spec(spec), episodes) for spec in specs]
-    run_entries(entries, Store(Path("out")), Machines(workers=1))
+    run_entries(entries, Store(Path("out")), Machines(workers=1), reuse)
     return [entry.failure or entry.results[0].episode.calls["response_s"].mean() for entry in entries]
 
 
@@ -74,7 +75,37 @@ def test_a_stopped_run_resumes_with_the_scores_of_an_unbroken_one(erm, stop):
     os.remove("gate")
     status, _, err = erm("benchmark", *COMMAND)
     assert status == 0 and "Reusing 6 of 12" in err and len(journal()) == 3 + 2
+    assert "reusing 2 of 4 episodes, to finish an interrupted run" in err
     assert rows_in()["counted.py:Counted"]["episode_means_s"] == true_means(FIRST, 4)
+    assert "running again" in erm("benchmark", *COMMAND)[2] and len(journal()) == 5 + 4
+    assert "reusing 4 of 4 episodes, as --reuse asks" in erm("benchmark", *COMMAND, "--reuse")[2]
+    assert len(journal()) == 9
+
+
+def interrupted_after(saves, monkeypatch, *specs, **options):
+    def save(*arguments):
+        if next(saved) == saves:
+            raise KeyboardInterrupt
+        original(*arguments)
+
+    saved, original = itertools.count(), Store.save
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Store, "save", save)
+        means(*specs, **options)
+
+
+def test_an_interrupted_run_is_finished_only_with_its_own_episodes_and_the_same_sources(monkeypatch):
+    write("depots.json", str(FIRST))
+    write("a.py", agent("json.loads(Path('depots.json').read_text())"))
+    assert means("a.py:A") == true_means(FIRST, 1)
+    write("depots.json", str(SECOND))
+    interrupted_after(0, monkeypatch, "a.py:A")
+    assert means("a.py:A") == true_means(SECOND, 1)
+    write("helper.py", f"DEPOTS = {FIRST}")
+    write("b.py", agent("helper.DEPOTS", "import helper"))
+    interrupted_after(1, monkeypatch, "b.py:A", episodes=2)
+    write("helper.py", f"DEPOTS = {SECOND}")
+    assert means("b.py:A", episodes=2) == true_means(SECOND, 1)
 
 
 def test_two_runs_share_a_folder(erm):
@@ -85,7 +116,7 @@ def test_two_runs_share_a_folder(erm):
         assert (one.wait(PATIENCE_S), two.wait(PATIENCE_S)) == (0, 0)
     assert rows_in()["counted.py:Counted"]["episode_means_s"] == true_means(FIRST, 4)
     assert len(Path("erm-results/leaderboard.csv").read_text().splitlines()) == 1 + len(rows_in())
-    assert "Reusing 16 of 16" in erm("benchmark", *COMMAND, "--agent", "current")[2]
+    assert "Reusing 16 of 16" in erm("benchmark", *COMMAND, "--agent", "current", "--reuse")[2]
 
 
 def test_only_new_damaged_and_failed_episodes_run():
@@ -99,7 +130,7 @@ def test_only_new_damaged_and_failed_episodes_run():
     flipped.write_bytes(bytes(byte ^ (index == 100) for index, byte in enumerate(flipped.read_bytes())))
     emptied.write_bytes(b"")
     before = stored()
-    assert means("counted.py:Counted", "fails.py:A", episodes=4) == true_means(FIRST, 1) * 2
+    assert means("counted.py:Counted", "fails.py:A", episodes=4, reuse=True) == true_means(FIRST, 1) * 2
     assert len(journal()) == 4 + 3 and stored()[whole] == before[whole]
 
 
@@ -113,21 +144,26 @@ def test_an_edit_to_anything_that_an_agent_reads_is_never_served_a_stale_score()
     write("working/a.py", agent(read("'in_cwd'")))
     write("option/a.py", agent("json.loads(os.popen('cat ' + path).read())"))
     write("latest/a.py", agent(read("max(here.glob('net_*.json'))")))
+    write("listed/a.py", agent(read("max((here / 'nets').iterdir())")))
+    write("absolute/a.py", agent(read(f"max(glob.glob({os.path.abspath('latest/net_*')!r}))")))
+    write("linked/a.py", agent(read("here / 'best'")))
     write("optional/a.py", agent(f"{SECOND} if os.path.exists(here / 'tuned.json') else {FIRST}"))
     write("package/a.py", agent("DEPOTS", "from .inner import DEPOTS"))
     specs = [f"{name}/a.py:A" for name in ("itself", "imports", "opens", "maps", "working", "latest", "optional")]
-    specs += ["option/a.py:A,path=given", "package.a:A"]
+    specs += ["listed/a.py:A", "absolute/a.py:A", "linked/a.py:A", "option/a.py:A,path=given", "package.a:A"]
     for depots in (FIRST, SECOND):
         write("itself/a.py", agent(depots))
-        for name in ("opens/weights", "in_cwd", "given", f"latest/net_{depots[0]}.json"):
+        for name in ("opens/weights", "in_cwd", "given", f"latest/net_{depots[0]}.json", f"listed/nets/{depots[0]}"):
             write(name, str(depots))
+        Path("linked/best").unlink(missing_ok=True)
+        Path("linked/best").symlink_to(f"../listed/nets/{depots[0]}")
         for name in ("imports/helper.py", "package/inner.py"):
             write(name, f"DEPOTS = {depots}")
             os.utime(name, (1e9, 1e9))  # as after an edit within a second, which Python's bytecode misses
         np.save("maps/w.npy", depots)
         assert means(*specs, "twin/a.py:A") == true_means(depots, 1) * len(specs) + true_means(FIRST, 1)
         before = stored()
-        assert means(*specs) and stored() == before
+        assert means(*specs, reuse=True) and stored() == before
         py_compile.compile("imports/helper.py")
         write("optional/tuned.json", "")
 
@@ -139,19 +175,14 @@ def test_an_edit_during_a_run_is_noticed_by_the_next():
     assert means("a.py:A") + means("a.py:A") == true_means(FIRST, 1) + true_means(SECOND, 1)
 
 
-def test_an_agents_own_files_do_not_defeat_reuse():
-    scratch = """
-def scribble(path):
-    with open(path, "a") as log: log.write("again")
-    Path("draft.tmp").write_text(str(os.urandom(8)))
-    os.replace("draft.tmp", here / "state.json")
-    np.save(f"trace_{os.urandom(4).hex()}.npy", [1])
-    return (here / "state.json").read_text() and Path(path).read_text() and [0, 1, 2, 3]
-"""
-    write("a.py", agent("scribble(path)", scratch))
-    assert means("a.py:A,path=log.txt", episodes=3) == true_means(FIRST, 1)
-    before = stored()
-    assert means("a.py:A,path=log.txt", episodes=3) and stored() == before
+def test_even_when_asked_nothing_is_reused_after_a_change_to_the_sources_or_a_file_in_an_option():
+    write("a.py", agent("helper.DEPOTS if path is None else json.loads(Path(path).read_text())", "import helper"))
+    for depots in (FIRST, SECOND):
+        write("helper.py", f"DEPOTS = {depots}")
+        assert means("a.py:A", reuse=True) == true_means(depots, 1)
+    for depots in (FIRST, SECOND):
+        write("given", str(depots))
+        assert means("a.py:A,path=given", reuse=True) == true_means(depots, 1)
 
 
 def test_a_key_follows_contents_and_not_names():

@@ -111,7 +111,7 @@ def impatient(monkeypatch):
 @pytest.mark.usefixtures("impatient")
 def test_osrm_is_asked_again_and_its_gaps_follow_the_stated_rules(erm):
     def flaky(number, origins, goals):
-        assert len(origins) + len(goals) <= 20
+        assert max(len(origins), len(goals)) <= 20
         time.sleep(1.5 * (number == 3))
         return (503, "busy") if number in (0, 1) else flat_table(origins, goals, snap_m=1500 + 447)
 
@@ -126,11 +126,33 @@ def test_osrm_is_asked_again_and_its_gaps_follow_the_stated_rules(erm):
     assert "OSRM has no time for" in summary["warnings"][0]
 
 
+@pytest.mark.parametrize("refusal", [(414, "URI Too Long"), (413, ""), (400, {"code": "TooBig"})])
+def test_requests_are_as_large_as_allowed_and_shrink_when_they_are_refused(erm, refusal):
+    def table(longest):
+        def answer(_, origins, goals):
+            if len(origins) + len(goals) > longest:
+                return refusal
+            sizes.append((len(origins), len(goals)))
+            seconds = 9000 * np.abs(origins[:, None] - goals).sum(axis=2) + 300 * (origins[:, :1] > goals[:, 0])
+            return 200, {"code": "Ok", "durations": seconds.tolist(), "sources": [{"distance": 0}] * len(origins)}
+
+        sizes = []
+        with mock_osrm(answer) as url:
+            cells = built(erm, "--osrm", url, "--cell-size", 800, "--force")["cells"]
+        assert sum(rows * columns for rows, columns in sizes) == cells**2
+        return load_scenario("city").city.travel_s, max(sizes)
+
+    write_city_files()
+    (whole, largest), (pieced, _) = table(200), table(60)
+    assert largest == (100, 100) and (whole == pieced).all()
+
+
 @pytest.mark.usefixtures("impatient")
 @pytest.mark.parametrize(
     ("answer", "cause"),
     [
         (lambda *_: (500, ""), "failed 4 times (status 500)"),
+        (lambda *_: (414, ""), "Even a request for two places is refused (status 414)"),
         (lambda *_: (404, "Not here"), "did not answer as OSRM does"),
         (lambda *_: (200, {"code": "Ok", "durations": [[1]]}), "did not answer as OSRM does"),
     ],
@@ -169,9 +191,10 @@ def edmonton_osrm(data, tmp_path_factory):
 def test_a_table_from_a_real_osrm_server_agrees_with_its_routes(erm, data, edmonton_osrm):
     write_city_files(made_up_calls(1500, centre=(53.54, -113.5)))
     flags = ("--depots", data / "edmonton/stations.csv", "--osrm", edmonton_osrm, "--cell-size", 800)
-    assert "smaller --osrm-batch" in refused(erm, *flags, "--osrm-batch", 400)
-    assert built(erm, *flags)["cells"] > 120
+    assert built(erm, *flags, "--osrm-batch", 400)["cells"] > 120  # more than the server allows
     city = load_scenario("city").city
+    built(erm, *flags, "--force")
+    assert load_scenario("city").city == city
     degrees, ratios = city.to_degrees(city.cell_xy), []
     with httpx.Client(base_url=edmonton_osrm, trust_env=False) as client:
         for pair in np.random.default_rng(0).permutation(city.cells)[:120].reshape(60, 2):

@@ -1,25 +1,32 @@
+import copy
+import gc
+import pickle
 import subprocess
 import sys
+import threading
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.vector import AutoresetMode
+from gymnasium.wrappers.vector import NormalizeObservation, RecordEpisodeStatistics
 from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from erm_benchmarks.studies.vector_speed import vector_figures
+from erm_benchmarks.studies.speed.vector import vector_figures
 from erm_gym import ErmEnv, InputError, wrappers
 from erm_gym.envs.replay import Replay
 from erm_gym.kernels.layout import RECORDED_CALL
 from towns import IDS, town, towns
+from workshop import wait_for
 
 
 def assert_same(ours, theirs):
     if isinstance(ours, dict):
         assert ours.keys() == theirs.keys()
         ours, theirs = list(ours.values()), [theirs[key] for key in ours]
-    if isinstance(ours, tuple | list):
+    if isinstance(ours, tuple | list) or (isinstance(ours, np.ndarray) and ours.dtype == object):
         for mine, other in zip(ours, theirs, strict=True):
             assert_same(mine, other)
     else:
@@ -30,8 +37,10 @@ def native(scenario, size=3, **options):
     return gym.make_vec("ERM-Custom-v0", size, scenario=scenario, **options)
 
 
-def separate(scenario, size=3, wrap=(), **options):
-    return gym.make_vec("ERM-Custom-v0", size, "sync", wrappers=wrap, scenario=scenario, **options)
+def separate(scenario, size=3, wrap=(), autoreset_mode=AutoresetMode.NEXT_STEP, **options):
+    return gym.make_vec(
+        "ERM-Custom-v0", size, "sync", {"autoreset_mode": autoreset_mode}, wrap, scenario=scenario, **options
+    )
 
 
 def run_side_by_side(ours, theirs, seed, steps):
@@ -46,6 +55,10 @@ def run_side_by_side(ours, theirs, seed, steps):
         assert_same(outcome, theirs.step(actions))
         assert outcome[0] in ours.observation_space
         ends += outcome[3].sum()
+        if ours.metadata["autoreset_mode"] is AutoresetMode.DISABLED and outcome[3].any():
+            with pytest.raises(gym.error.ResetNeeded):
+                ours.step(actions)
+            assert_same(*(env.reset(options={"reset_mask": outcome[3].copy()})[0] for env in (ours, theirs)))
     return ends
 
 
@@ -60,6 +73,39 @@ def test_every_id_has_it(env_id):
     ours = gym.make_vec(env_id, 2, days=0.1)
     assert not isinstance(ours, gym.vector.SyncVectorEnv)
     assert run_side_by_side(ours, gym.make_vec(env_id, 2, "sync", days=0.1), [7, 3], 70)
+
+
+@pytest.mark.parametrize("mode", AutoresetMode)
+@pytest.mark.parametrize("limit", [None, 9])
+def test_it_has_gymnasiums_autoreset_modes_and_step_limit(mode, limit):
+    scenario, options = town(days=0.1), {"autoreset_mode": mode, "max_episode_steps": limit}
+    assert run_side_by_side(native(scenario, **options), separate(scenario, **options), 0, 60) >= 6
+
+
+@pytest.mark.parametrize(
+    "option", [{"autoreset_mode": "later"}, {"max_episode_steps": 0}, {"threads": 0}, {"threads": "2"}]
+)
+def test_a_bad_option_is_refused_by_name(option):
+    with pytest.raises(InputError, match=next(iter(option))):
+        native(town(), **option)
+
+
+@pytest.mark.parametrize(("size", "threads"), [(1, 2), (37, 2), (100, 5)])
+def test_threads_change_no_result(size, threads):
+    scenario = town(table=True, failures=1, calls_per_hour=12, days=0.2)
+    assert run_side_by_side(native(scenario, size, threads=threads), native(scenario, size), 0, 200)
+
+
+def test_a_threaded_env_can_be_copied_and_its_threads_end_with_it():
+    before, env = set(threading.enumerate()), native(town(), 20, threads=3)
+    actions = env.reset(seed=0)[0]["depot"].copy()
+    twins = [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
+    assert_same([twin.step(actions) for twin in twins], [env.step(actions)] * 2)
+    helpers = set(threading.enumerate()) - before
+    assert len(helpers) == 6
+    env.close()
+    del twins
+    wait_for(lambda: gc.collect() >= 0 and not any(helper.is_alive() for helper in helpers))
 
 
 def test_long_queues_keep_their_order():
@@ -77,12 +123,14 @@ def test_it_replays_recorded_calls_window_by_window():
 
 
 @pytest.mark.parametrize("action", ["DepotScores", "FreedResponder"])
-def test_its_wrappers_equal_those_of_separate_envs(action):
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
+def test_its_wrappers_equal_those_of_separate_envs(action, mode):
     scenario, names = town(days=0.2, table=True, failures=1), [action, "ExpectedResponseReward", "DepotFeatures"]
-    ours = native(scenario)
+    ours = native(scenario, autoreset_mode=mode)
     for name in names:
         ours = getattr(wrappers.vector, name)(ours)
-    assert run_side_by_side(ours, separate(scenario, wrap=[getattr(wrappers, name) for name in names]), 0, 80)
+    theirs = separate(scenario, wrap=[getattr(wrappers, name) for name in names], autoreset_mode=mode)
+    assert run_side_by_side(ours, theirs, 0, 80)
 
 
 def test_it_renders_each_env():
@@ -105,9 +153,10 @@ def test_a_refused_action_leaves_every_env_untouched(last_row, message):
     assert_same(env.observation(), before)
 
 
-def test_the_adapter_equals_stable_baselines_own():
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_the_adapter_equals_stable_baselines_own(mode):
     scenario = town(days=0.1)
-    ours = wrappers.to_sb3(wrappers.vector.FreedResponder(native(scenario)))
+    ours = wrappers.to_sb3(wrappers.vector.FreedResponder(native(scenario, autoreset_mode=mode)))
     theirs = DummyVecEnv([lambda: wrappers.FreedResponder(ErmEnv(scenario))] * 3)
     ours.seed(5), theirs.seed(5)
     assert_same(ours.reset(), theirs.reset())
@@ -120,6 +169,45 @@ def test_the_adapter_equals_stable_baselines_own():
         ends += outcome[2].sum()
     assert ends >= 3
     assert ours.env_is_wrapped(wrappers.vector.FreedResponder) == [True] * 3
+
+
+def test_the_adapter_takes_the_last_observation_and_statistics_from_gymnasiums_same_step_env():
+    scenario = town(days=0.1)
+    ours = wrappers.to_sb3(RecordEpisodeStatistics(separate(scenario, autoreset_mode=AutoresetMode.SAME_STEP)))
+    theirs, returns, ends = DummyVecEnv([lambda: ErmEnv(scenario)] * 3), np.zeros(3), 0
+    ours.seed(5), theirs.seed(5)
+    actions = ours.reset()["depot"].copy()
+    theirs.reset()
+    for _ in range(60):
+        (_, rewards, done, infos), expected = ours.step(actions), theirs.step(actions)[3]
+        returns += rewards
+        for slot in np.flatnonzero(done):
+            assert_same(infos[slot]["terminal_observation"], expected[slot]["terminal_observation"])
+            assert infos[slot]["event"] == "end" and infos[slot]["episode"]["r"] == pytest.approx(returns[slot])
+            returns[slot], ends = 0, ends + 1
+    assert ends >= 3
+
+
+@pytest.mark.parametrize(
+    "make", [lambda s: wrappers.vector.DepotFeatures(native(s)), lambda s: separate(s, wrap=[wrappers.DepotFeatures])]
+)
+def test_the_adapter_works_around_normalize_observation(make):
+    scenario = town(days=0.1)
+    layer = NormalizeObservation(make(scenario))
+    ours, plain, ends = wrappers.to_sb3(layer), wrappers.to_sb3(make(scenario)), 0
+    ours.seed(5), plain.seed(5), ours.reset(), plain.reset()
+    actions = np.tile(scenario.placement, (3, 1))
+
+    def normalized(features):
+        return pytest.approx((features - layer.obs_rms.mean) / np.sqrt(layer.obs_rms.var + layer.epsilon), abs=1e-4)
+
+    for _ in range(60):
+        (seen, _, done, infos), (features, _, _, plain_infos) = ours.step(actions), plain.step(actions)
+        assert seen == normalized(features)
+        for slot in np.flatnonzero(done):
+            assert infos[slot]["terminal_observation"] == normalized(plain_infos[slot]["terminal_observation"])
+            ends += 1
+    assert ends >= 3 and layer.obs_rms.count == pytest.approx(3 * 61, abs=0.01)
 
 
 _IN_PROCESSES = """
@@ -153,4 +241,4 @@ def test_envs_run_in_forked_and_spawned_processes_after_a_planner_ran():
 
 
 def test_the_speed_study_reports_both_loads_beside_the_baseline():
-    assert ["SyncVectorEnv" in figure.baseline for figure in vector_figures(0.001)] == [True, True]
+    assert ["SyncVectorEnv" in figure.baseline for figure in vector_figures(0.001)] == [True, True, False, False]

@@ -11,7 +11,6 @@ from stable_baselines3.common.env_checker import check_env as check_env_for_sb3
 
 from erm_gym import ErmEnv, InputError, Status, wrappers
 from erm_gym.coverage import FEATURES, depot_features, expected_travel, fill_best, move_gains
-from erm_gym.coverage.hungarian import match
 from erm_gym.wrappers import DepotFeatures, DepotScores, ExpectedResponseReward, FreedResponder
 from towns import DAILY_SPIKE, play, restless, started, town, towns
 
@@ -23,14 +22,6 @@ WRAPPERS = [DepotScores, FreedResponder, ExpectedResponseReward, DepotFeatures]
 def test_both_libraries_accept_each_wrapper(wrapper):
     check_env(wrapper(gym.make("ERM-NashvilleFailures-v0")))
     check_env_for_sb3(wrapper(gym.make("ERM-NashvilleFailures-v0")))
-
-
-@given(st.integers(0, 12), st.integers(0, 5), st.integers(0, 10**6), st.sampled_from([3, 1000]))
-def test_the_compiled_matching_is_as_cheap_as_scipys(rows, spare, seed, levels):
-    costs = np.random.default_rng(seed).integers(levels, size=(rows, rows + spare)) / 7
-    columns = match(costs)
-    assert len(set(columns)) == rows
-    assert costs[range(rows), columns].sum() == pytest.approx(costs[linear_sum_assignment(costs)].sum())
 
 
 @given(towns(), st.integers(0, 1000))

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from erm_gym import Scenario
-from erm_gym.coverage import placement
 from erm_gym.kernels import compiling
+from erm_gym.placement import fixed
 from erm_gym.storage import digest_files, remembered
 
 
@@ -19,4 +19,4 @@ def fitted(kind: str, scenario: Scenario, source: str, fit: Callable[[], Any], e
 @functools.cache
 def _code_digest(folder: Path) -> str:
     kernels = Path(compiling.__file__).parent.glob("*.py")
-    return digest_files([*folder.glob("*.py"), *kernels, Path(placement.__file__)])
+    return digest_files([*folder.glob("*.py"), *kernels, *Path(fixed.__file__).parent.glob("*.py")])

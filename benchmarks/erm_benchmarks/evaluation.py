@@ -22,7 +22,7 @@ from erm_benchmarks.runs.store import Store
 from erm_benchmarks.runs.tasks import FIRST_SEED, MAX_EPISODES
 from erm_benchmarks.scoring import files
 from erm_benchmarks.scoring.rows import YARDSTICK, Contest, score
-from erm_gym.errors import InputError, number
+from erm_gym.errors import InputError, flag, number
 
 DEFAULT_ENV = "ERM-Nashville-v0"
 DEFAULT_AGENTS = ("static", "best-static", "hierarchical", "dmexclp", "compliance-table", "lookahead")
@@ -45,6 +45,7 @@ def evaluate(
     threshold_s: float = DEFAULT_THRESHOLD_S,
     out: str | os.PathLike[str] | None = None,
     export_calls: bool = False,
+    reuse: bool = False,
     workers: int | None = None,
     cluster: str | None = None,
     timeout_s: float = DEFAULT_TIMEOUT_S,
@@ -55,7 +56,8 @@ def evaluate(
     `agents` is one agent, a list of them, or a mapping from names to them. Each is a SPEC, a class, a function that
     returns an agent, or an agent, which is copied for each episode. `episodes` is 5, or in a replay all its windows.
     """
-    machines = Machines(workers=workers, cluster=cluster, timeout_s=timeout_s, progress=progress)
+    machines = Machines(workers=workers, cluster=cluster, timeout_s=timeout_s, progress=flag("progress", progress))
+    export_calls, reuse = flag("export_calls", export_calls), flag("reuse", reuse)
     number("threshold_s", threshold_s, 0, 86_400, above=True)
     specs = _agent_specs(DEFAULT_AGENTS if agents is None else agents, baseline)
     sources = list(dict.fromkeys(envs if isinstance(envs, list | tuple) else [envs]))
@@ -69,7 +71,7 @@ def evaluate(
         trained = [agent_spec("ppo")] if agents is None and baseline != "ppo" and has_weights(env.scenario) else []
         contests.append(contest(env, dict.fromkeys(specs + trained, _episodes(env, episodes)), seed))
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
-        return hold(contests, Path(folder), machines, baseline, threshold_s, export_calls)
+        return hold(contests, Path(folder), machines, baseline, threshold_s, export_calls, reuse)
 
 
 def contest(env: EnvSpec, episodes: Mapping[AgentSpec, int], seed: int = 0) -> Contest:
@@ -87,8 +89,10 @@ def hold(
     baseline: str | None = None,
     threshold_s: float = DEFAULT_THRESHOLD_S,
     export_calls: bool = False,
+    reuse: bool = False,
 ) -> dict[str, Any]:
-    run_entries([entry for each in contests for entry in [*each.entries, each.reference]], Store(folder), machines)
+    entries = [entry for each in contests for entry in [*each.entries, each.reference]]
+    run_entries(entries, Store(folder), machines, reuse)
     seed = contests[0].reference.seed
     leaderboard = {
         "format": files.FORMAT,

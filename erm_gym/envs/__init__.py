@@ -1,1 +1,1 @@
-"""Thin adapters from the kernels to Gymnasium and PettingZoo."""
+"""Thin adapters from a simulation to Gymnasium's env and vector env."""

@@ -1,11 +1,11 @@
 """The state as text and as a picture."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from erm_gym.model.model import Model
-from erm_gym.model.state import State, Status
+from erm_gym.model.generative import GenerativeModel
+from erm_gym.model.state import State, Status, is_available
 from erm_gym.scenario.spike import DAYS
 
 if TYPE_CHECKING:
@@ -16,7 +16,11 @@ STATUS_COLOURS = ("#0072B2", "#56B4E9", "#D55E00", "#E69F00", "#CC79A7", "#009E7
 _SIDE, _LEGEND = 560, 160  # pixels
 
 
-def as_text(model: Model) -> str:
+def render(model: GenerativeModel, mode: str | None) -> Any:
+    return None if mode is None else as_text(model) if mode == "ansi" else as_picture(model)
+
+
+def as_text(model: GenerativeModel) -> str:
     state, names = model.state, model.scenario.city.depot_names
     lines = [_headline(state)]
     for index, (status, depot, (x, y)) in enumerate(zip(state.status, state.depot, state.position, strict=True)):
@@ -24,7 +28,7 @@ def as_text(model: Model) -> str:
     return "\n".join(lines) + "\n"
 
 
-def as_picture(model: Model) -> np.ndarray:
+def as_picture(model: GenerativeModel) -> np.ndarray:
     from PIL import Image, ImageDraw
 
     city, state = model.scenario.city, model.state
@@ -65,7 +69,7 @@ def _box(centre: np.ndarray, half: float) -> list[float]:
 
 
 def _draw_responder(draw: "ImageDraw", centre: np.ndarray, status: int) -> None:
-    if status <= Status.IN_TRANSIT:
+    if is_available(status):
         draw.ellipse(_box(centre, 5), fill=STATUS_COLOURS[status], outline="white")
     else:
         draw.regular_polygon((*centre.tolist(), 8), 3, fill=STATUS_COLOURS[status], outline="white")

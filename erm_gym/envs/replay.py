@@ -22,7 +22,7 @@ class Replay:
             return source
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"calls must be the path of a file of recorded calls, not {source!r}.")
-        from erm_gym.building.recorded import read_for_replay
+        from erm_gym.records.recorded import read_for_replay
 
         recorded = read_for_replay(source, scenario.city)
         stretches_s, length_s = recorded.stretches_s, scenario.days * DAY_S

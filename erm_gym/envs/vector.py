@@ -10,14 +10,18 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from erm_gym.cities import ScenarioSource
-from erm_gym.envs.batch import Batch
-from erm_gym.envs.env import EVENT_NAMES, ErmEnv, Observation
+from erm_gym.envs import rendering
+from erm_gym.envs.env import EVENT_NAMES, ErmEnv
 from erm_gym.envs.replay import Replay
-from erm_gym.errors import InputError, whole_number
+from erm_gym.errors import InputError, flag, unknown, whole_number
 from erm_gym.kernels import draws
-from erm_gym.kernels.layout import END
-from erm_gym.kernels.observe import describe
-from erm_gym.model.simulation import NO_REPLAY, Simulation, seed_key
+from erm_gym.kernels.codes import END
+from erm_gym.kernels.layout import NOBODY
+from erm_gym.kernels.observation import Observation
+from erm_gym.model.actions import as_orders, refusal
+from erm_gym.model.batch import Batch
+from erm_gym.model.generative import GenerativeModel
+from erm_gym.model.simulation import NO_REPLAY, seed_key
 from erm_gym.scenario.scenario import Scenario
 
 _EVENT_NAMES = np.array(EVENT_NAMES, object)
@@ -27,7 +31,9 @@ Seeds = int | Sequence[int | None] | None
 class ErmVectorEnv(VectorEnv):
     """`num_envs` envs stepped in one compiled call. It equals a `SyncVectorEnv` of them, seed for seed.
 
-    An env whose episode has ended is reset by the next step, which ignores its action. Options are those of `ErmEnv`.
+    By default an env whose episode has ended is reset by the next step, which ignores its action. `autoreset_mode` and
+    `max_episode_steps` are as in Gymnasium. `threads` share each step, with equal results. Other options are those of
+    `ErmEnv`.
     """
 
     def __init__(
@@ -38,24 +44,34 @@ class ErmVectorEnv(VectorEnv):
         calls: str | os.PathLike[str] | Replay | None = None,
         strict: bool = False,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        autoreset_mode: str | AutoresetMode = AutoresetMode.NEXT_STEP,
+        threads: int = 1,
         **options: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1, 1_000_000)
-        self._single = single = ErmEnv(scenario, calls=calls, strict=strict, render_mode=render_mode, **options)
-        self.metadata = single.metadata | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+        self._strict, self._mode = flag("strict", strict), _autoreset_mode(autoreset_mode)
+        unlimited = max_episode_steps is None or max_episode_steps == -1  # as gym.make takes it
+        self._max_steps = None if unlimited else whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
+        threads = whole_number("threads", threads, 1, 256)
+        single = ErmEnv(scenario, render_mode=render_mode, **options)
+        self.metadata = single.metadata | {"autoreset_mode": self._mode}
         self.render_mode = render_mode
         self.single_action_space, self.single_observation_space = single.action_space, single.observation_space
         self.action_space = batch_space(single.action_space, self.num_envs)
         self.observation_space = batch_space(single.observation_space, self.num_envs)
-        self._replay = single._replay
-        self._batch = Batch(single.scenario, self.num_envs, self._replay.calls if self._replay else NO_REPLAY)
+        self._replay = None if calls is None else Replay.of(calls, single.scenario)
+        self._batch = Batch(single.scenario, self.num_envs, self._replay.calls if self._replay else NO_REPLAY, threads)
+        self._stepped = self._batch
+        self._steps = np.zeros(self.num_envs, np.int64)  # of each episode, counted only under `max_episode_steps`
         self._windows = np.full(self.num_envs, -1)
         self._ended = np.zeros(self.num_envs, np.bool_)
+        self._everyone = np.ones(self.num_envs, np.bool_)
         self._begun = False
 
     @property
     def scenario(self) -> Scenario:
-        return self._single.scenario
+        return self._batch.scenario
 
     def reset(self, *, seed: Seeds = None, options: dict[str, Any] | None = None) -> tuple[Observation, dict[str, Any]]:
         """Env `i` gets `seed + i`, or `seed[i]`. With `options={"reset_mask": mask}`, only those envs are reset."""
@@ -64,48 +80,72 @@ class ErmVectorEnv(VectorEnv):
         if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
             raise InputError(f"reset_mask must be {self.num_envs} booleans, one for each env.")
         if not chosen.all():
-            self._running()
+            self.batch()
         for index in np.flatnonzero(chosen):
             self._begin(int(index), seeds[index], options.get("window"))
         self._begun, self._ended = True, self._ended & ~chosen
-        start = np.zeros(self.num_envs, np.int64)
-        info = _info(chosen, start, start.copy(), start.copy(), np.zeros(self.num_envs), np.zeros(self.num_envs))
+        info = _info(chosen, np.zeros((3, self.num_envs), np.int64), np.zeros((2, self.num_envs)))
         return self.observation(), info | self._replay_info(chosen)
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        batch, restarting = self._running(), self._ended
-        actions = self._checked(actions)
-        for index in restarting.nonzero()[0]:
-            self._begin(int(index), None, None)
-        codes, values, event, moves, cancelled, time, elapsed, reward = batch.step(actions, restarting)
-        self._ended = event == END
-        info = _info(np.ones(self.num_envs, np.bool_), event, moves, cancelled, time, elapsed)
-        info |= self._replay_info(restarting)
-        return _cut(codes, values), reward, np.zeros(self.num_envs, np.bool_), self._ended.copy(), info
+        batch, restarting = self.batch(), self._ended
+        actions, rows = self._checked(actions), restarting.nonzero()[0].tolist()
+        if rows and self._mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded(f"Env {rows[0]} has ended. Call reset(options={{'reset_mask': mask}}) first.")
+        for index in rows:
+            self._begin(index, None, None)
+        observation, counts, seconds = batch.step(actions, restarting)
+        self._stepped, self._ended = batch, counts[0] == END
+        if self._max_steps is not None:
+            self._steps += ~restarting
+            self._ended |= self._steps >= self._max_steps
+        truncated, final = self._ended.copy(), {}
+        if self._mode is AutoresetMode.SAME_STEP and truncated.any():
+            final, restarting = self._restart_now(observation, counts, seconds[:2]), truncated
+            observation = batch.observation()
+        info = _info(self._everyone, counts, seconds)
+        if final or self._replay:
+            info |= final | self._replay_info(restarting)
+        return observation, seconds[2], np.zeros(self.num_envs, np.bool_), truncated, info
 
     def observation(self) -> Observation:
         """The latest observation, afresh."""
-        return _cut(*self._running().observe())
+        return self.batch().observation()
 
     def forecast(self) -> np.ndarray:
         """(envs, cells): calls per hour, now."""
-        return self._running().forecast()
+        return self.batch().forecast()
 
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
-        batch, frames = self._running(), []
-        for clock, fleet, queue in zip(batch.clocks, batch.fleets, batch.queues, strict=True):
-            self._single._start(
-                Simulation.resumed(self.scenario, describe(self.scenario.world, clock, fleet, queue), 0), 0
-            )
-            frames.append(self._single.render())
-        return tuple(frames)
+        models = (GenerativeModel(self.batch().redrawn(index)) for index in range(self.num_envs))
+        return tuple(rendering.render(model, self.render_mode) for model in models)
 
-    def _running(self) -> Batch:
+    def close_extras(self, **_: Any) -> None:
+        if hasattr(self, "_batch"):  # Gymnasium also closes an env whose options were refused
+            self._batch.crew.dismiss()
+
+    def batch(self, as_stepped: bool = False) -> Batch:
+        """The running episodes, for the wrappers; outside the compatibility promise.
+
+        `as_stepped` shows them as the latest step left them, before it began new ones under `SAME_STEP`.
+        """
         if not self._begun:
             raise gym.error.ResetNeeded("No episode has begun. Call reset() first.")
-        return self._batch
+        return self._stepped if as_stepped else self._batch
+
+    def _restart_now(self, observation: Observation, counts: np.ndarray, seconds: np.ndarray) -> dict[str, Any]:
+        """Begin anew where an episode has just ended. Its last figures move from the rows into the info returned."""
+        ended, last = self._ended, np.full(self.num_envs, None)
+        self._stepped, self._ended = self._batch.kept(), np.zeros(self.num_envs, np.bool_)
+        final_info = _info(ended, counts * ended, seconds * ended)
+        final_info["event"][~ended] = None
+        for index in np.flatnonzero(ended).tolist():
+            last[index] = {key: value[index].copy() for key, value in observation.items()}
+            self._begin(index, None, None)
+        counts[:, ended], seconds[:, ended] = 0, 0.0
+        return masked({"final_obs": last, "final_info": final_info}, ended)
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if np.ndim(seed) == 0:
@@ -122,53 +162,42 @@ class ErmVectorEnv(VectorEnv):
             key = seed_key(draws.EPISODE, int(self.np_random.integers(2**63)) if seed is None else seed)
         if self._replay:
             self._windows[index] = self._replay.choose_window(window, seed, self._windows[index])
+        self._steps[index] = 0
         self._batch.begin(index, key, self._replay.zero_s(self._windows[index]) if self._replay else 0.0)
 
     def _checked(self, given: Any) -> np.ndarray:
         shape = self._batch.fleets.shape
-        try:
-            actions = np.asarray(given)
-        except ValueError:
-            actions = np.empty(0)
-        if actions.shape != shape or actions.dtype.kind not in "iu":
+        actions = as_orders(given, shape)
+        if actions is None:
             raise InputError(f"The actions must be whole numbers of shape {shape}: a depot for each env's responders.")
-        actions = np.array(actions, np.int64, order="C")
-        refused = self._batch.first_refused(actions, self._ended, self._single._strict)
-        if refused >= 0:
-            action = actions[refused]
-            cause = self._single._overfilled if action in self.single_action_space else self._single._outside
-            raise InputError(f"Env {refused}: {cause(action)}")
+        refused = self._batch.first_refused(actions, self._ended, self._strict)
+        if refused != NOBODY:
+            raise InputError(f"Env {refused}: {refusal(self.scenario, actions[refused])}")
         return actions
 
     def _replay_info(self, begun: np.ndarray) -> dict[str, Any]:
         if self._replay is None or not begun.any():
             return {}
         facts = {"window": self._windows, "windows": self._replay.windows, "calls_outside": self._replay.outside}
-        return _masked({name: begun * value for name, value in facts.items()}, begun)
+        return masked({name: begun * value for name, value in facts.items()}, begun)
 
 
-def _info(mask: np.ndarray, event: np.ndarray, *columns: np.ndarray) -> dict[str, Any]:
-    names = ("event", "moves", "rejected_moves", "time", "elapsed")
-    return _masked(dict(zip(names, (_EVENT_NAMES[event], *columns), strict=True)), mask)
+def _autoreset_mode(given: Any) -> AutoresetMode:
+    try:
+        return AutoresetMode(given)
+    except ValueError:
+        raise unknown("autoreset_mode", given, (mode.value for mode in AutoresetMode)) from None
 
 
-def _masked(info: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
-    """Gymnasium's convention: `_name` says which envs have `name`."""
-    return info | {f"_{name}": mask.copy() for name in info}
+def _info(mask: np.ndarray, counts: np.ndarray, seconds: np.ndarray) -> dict[str, Any]:
+    """From the rows of `Batch.step`."""
+    columns = {"event": _EVENT_NAMES.take(counts[0]), "moves": counts[1], "rejected_moves": counts[2]}
+    columns["time"], columns["elapsed"] = seconds[0], seconds[1]
+    return masked(columns, mask)
 
 
-def _cut(codes: np.ndarray, values: np.ndarray) -> Observation:
-    """`spaces.cut` for a batch."""
-    size = codes.shape[1] // 2 - 1
-    two, three = 2 * size, 3 * size
-    return {
-        "depot": codes[:, :size],
-        "status": codes[:, size:two],
-        "position": values[:, :two].reshape(-1, size, 2),
-        "status_s": values[:, two:three],
-        "event": codes[:, two],
-        "responder": codes[:, two + 1],
-        "hour_of_week": values[:, three : three + 1],
-        "queue_length": values[:, three + 1 : three + 2],
-        "forecast": values[:, three + 2 :],
-    }
+def masked(info: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:
+    """Add Gymnasium's masks: `_name` says which envs have `name`."""
+    for name in list(info):
+        info["_" + name] = mask.copy()
+    return info

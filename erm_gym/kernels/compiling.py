@@ -1,19 +1,24 @@
-"""The two decorators through which all code is compiled.
+"""The decorators through which all code is compiled.
 
 Numba's disk cache does not notice an edit to a callee in another file, so the cache folder is named by a digest of this
 package and of the kernel's own folder. A kernel may therefore call only code from those two folders.
 """
 
+import contextlib
 import functools
+import hashlib
 import inspect
+import pickle
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import serialize
 from numba.extending import register_jitable
 
-from erm_gym.storage import cache_folder, digest_files
+from erm_gym.storage import cache_folder, digest_files, read_cached, write_cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,14 +27,16 @@ def kernel(*, allocates: bool = False, fastmath: bool = False) -> Callable[[Func
     """Compile a function that Python calls. It releases the GIL, and counts references only if it `allocates`."""
 
     def decorate(function: Function) -> Function:
+        compiled: Any = numba.njit(nogil=True, **_options(allocates, fastmath))(function)
         folder = _cache_for(Path(inspect.getfile(function)).parent)
-        compile_ = numba.njit(cache=folder is not None, nogil=True, **_options(allocates, fastmath))
-        config: Any = numba.config
-        users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-        try:
-            return cast(Function, compile_(function))
-        finally:
+        if folder and compiled is not function:  # which it is under NUMBA_DISABLE_JIT
+            config: Any = numba.config
+            users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+            with contextlib.suppress(RuntimeError):  # numba's word for a folder that it cannot write to
+                compiled.enable_caching()
+                compiled._cache._cache_file = _CacheFiles(folder, f"{function.__module__}.{function.__name__}")
             config.CACHE_DIR = users_folder
+        return cast(Function, compiled)
 
     return decorate
 
@@ -37,6 +44,47 @@ def kernel(*, allocates: bool = False, fastmath: bool = False) -> Callable[[Func
 def inlined(function: Function) -> Function:
     """Compile a function into the kernels that call it, which spares passing the world's arrays one by one."""
     return cast(Function, register_jitable(forceinline=True, **_options(False, False))(function))
+
+
+def inlined_as_caller(function: Function) -> Function:
+    """As `inlined`, but with fast math inside a kernel that has it."""
+    options = {name: value for name, value in _options(False, False).items() if name != "fastmath"}
+    return cast(Function, register_jitable(forceinline=True, **options)(function))
+
+
+def direct(compiled: Function) -> Function:
+    """A kernel without numba's look at the types of its arguments, which takes most of the time of an env's step.
+
+    The caller must pass the same types every time: dtypes, dimensions and memory order. Nothing checks that.
+    """
+    entry: Any = None if hasattr(compiled, "compile") else compiled
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, call)
+
+
+class _CacheFiles:
+    """In place of numba's index and data files, which fail every later run once one of them is damaged."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._name = folder, name
+
+    def load(self, key: object) -> Any:
+        content = read_cached(self._path(key))
+        return None if content is None else pickle.loads(content)
+
+    def save(self, key: object, compiled: object) -> None:
+        write_cached(self._path(key), serialize.dumps(compiled))
+
+    def _path(self, key: Any) -> Path:
+        """`key` begins with the types of the arguments, and goes on with the processor and the code."""
+        described = repr(([str(each) for each in key[0]], key[1:], numba.__version__, sys.version))
+        return self._folder / f"{self._name}-{hashlib.sha256(described.encode()).hexdigest()[:24]}.nbc"
 
 
 def _options(allocates: bool, fastmath: bool) -> dict[str, Any]:

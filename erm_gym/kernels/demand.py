@@ -100,8 +100,9 @@ def forecast_regions(world: World, clock: Record, rates: np.ndarray) -> None:
 
 
 @kernel(allocates=True)
-def forecast_cells(world: World, clock: Record, ahead_s: float, span_s: float) -> np.ndarray:
-    """Calls per hour in each cell, averaged over `span_s` from `ahead_s` after now."""
+def forecast_cells(world: World, clocks: np.ndarray, row: int, ahead_s: float, span_s: float) -> np.ndarray:
+    """Calls per hour in each cell, averaged over `span_s` from `ahead_s` after the time of one of `clocks`."""
+    clock = clocks[row]
     rates, hourly = np.zeros(len(world.cells)), np.empty(len(world.cells))
     now = hour_at(clock, clock.time)
     begin = clock.time + ahead_s

@@ -1,74 +1,109 @@
-"""Choosing a responder for a call, and sending it (paper 4.4)."""
+"""Who goes to which call (paper 4.4), and the books that are kept on it."""
 
 import numpy as np
 
+from erm_gym.kernels.codes import CALL, DRIVING
 from erm_gym.kernels.compiling import inlined
-from erm_gym.kernels.layout import FREE, NEVER, NOBODY, Record, World
-from erm_gym.kernels.travel import leg_position, reach_s, remoteness, remoteness_s, start_leg
+from erm_gym.kernels.jobs import cut_job, start_job
+from erm_gym.kernels.layout import NEVER, NEVER_IF, NOBODY, Record, Run, World
+from erm_gym.kernels.legs import driven_m, leg_goal, leg_turn
+from erm_gym.kernels.pool import dequeue, enqueue
+from erm_gym.kernels.travel import Place, centre, depot_drive_rank, drive_rank, ranked_drive_s
 
 TIE_S = 1e-3
 
 
 @inlined
-def choose_responder(world: World, fleet: np.ndarray, cell: int, time: float) -> int:
+def _rank(world: World, responder: Record, goal: Place, time: float) -> float:
+    """The `drive_rank` of its way to `goal`; NEVER if it is not available."""
+    r = responder
+    if (time - r.ready_s) * (r.arrive_s - time) >= 0.0:  # on its way: one test that is rarely true, rather than two
+        turn, turn_s = leg_turn(world, r, time)
+        return drive_rank(world, turn, goal, turn_s, turn_s - time)
+    return depot_drive_rank(world, r.depot, leg_goal(r), goal, time) + NEVER_IF[int(time < r.arrive_s)]
+
+
+@inlined
+def nearest_responder(world: World, fleet: np.ndarray, goal: Place, time: float) -> int:
     """The available responder that would arrive first, or NOBODY. Within a millisecond of it the lowest index wins."""
     chosen, best, second = NOBODY, NEVER, NEVER
     for index in range(len(fleet)):
-        far = remoteness(world, fleet[index], cell, time)
-        # Written without branches, which the processor would guess wrong several times a call.
-        chosen = max(chosen, index | -int(far >= best))
-        second = min(second, max(far, best))
-        best = min(best, far)
-    limit_s = remoteness_s(world, best) + TIE_S
-    if remoteness_s(world, second) <= limit_s:
+        rank = _rank(world, fleet[index], goal, time)
+        # `chosen = index if rank < best`, without a branch that the processor would guess wrong several times a call.
+        chosen = max(chosen, index | -int(rank >= best))
+        second = min(second, max(rank, best))
+        best = min(best, rank)
+    limit_s = ranked_drive_s(world, best) + TIE_S
+    if ranked_drive_s(world, second) <= limit_s:
         for index in range(chosen):
-            if remoteness_s(world, remoteness(world, fleet[index], cell, time)) <= limit_s:
+            if ranked_drive_s(world, _rank(world, fleet[index], goal, time)) <= limit_s:
                 return index
     return chosen
 
 
 @inlined
-def finish_job(world: World, responder: Record, handover_s: float) -> None:
-    """Lay out what follows `leave_s`: the hospital, unless `handover_s` is negative, and then the leg."""
-    scene = world.cells[responder.call_cell]
-    if handover_s < 0.0:
-        responder.hospital_s, responder.done_s = NEVER, responder.leave_s
-    else:
-        responder.hospital_s = responder.leave_s + scene.hospital_s
-        responder.done_s = responder.hospital_s + handover_s
-    responder.ready_s, responder.pending = responder.done_s, FREE
-    start_leg(world, responder, responder.call_cell if handover_s < 0.0 else scene.hospital, responder.done_s)
+def chosen_by_rule(world: World, run: Run) -> int:
+    """Whom the event sends to the head of the queue: to a new call the nearest, or else the one that is back."""
+    clock = run.clock
+    if clock.event == CALL:
+        return nearest_responder(world, run.fleet, centre(world, run.pool[clock.queue_head].call.cell), clock.time)
+    return clock.responder
 
 
 @inlined
-def dispatch(world: World, responder: Record, call: Record, time: float) -> float:
-    """Send an available responder to `call`. Returns the seconds from `time` to its arrival."""
-    seconds = call.delay_s + reach_s(world, responder, call.cell, time)
-    responder.start_x, responder.start_y = leg_position(world, responder, time)
-    responder.call_cell = call.cell
-    responder.since_s = time
-    responder.roll_s = time + call.delay_s
-    responder.scene_s = time + seconds
-    responder.leave_s = responder.scene_s + call.scene_s
-    finish_job(world, responder, call.handover_s)
+def job_left_s(clock: Record, responder: Record) -> float:
+    """What is still to come of its job, within the episode."""
+    return max(0.0, min(responder.ends_s[-1], clock.end_s) - clock.time)
+
+
+@inlined
+def dispatch(world: World, run: Run, index: int, slot: int) -> float:
+    """Send an available responder to a waiting call. Returns the seconds until it arrives, which are charged now."""
+    clock, responder, entry = run.clock, run.fleet[index], run.pool[slot]
+    dequeue(clock, run.pool, slot)
+    clock.driven_m += driven_m(world, responder, clock.time)
+    seconds = start_job(world, responder, entry.call, clock.time)
+    responder.call = slot
+    clock.busy_s += job_left_s(clock, responder)
+    if entry.row == NOBODY and clock.logged < len(run.log):
+        entry.row = clock.logged
+        clock.logged += 1
+    if entry.row != NOBODY:
+        row, call = run.log[entry.row], entry.call
+        row.time, row.cell, row.responder = call.time, call.cell, index
+        row.queued_s = clock.time - call.time
+        row.response_s = row.queued_s + seconds
+        row.in_outage = clock.outage_from_s <= call.time < clock.outage_until_s
     return seconds
 
 
 @inlined
-def first_ready(fleet: np.ndarray) -> int:
-    first = 0
-    for index in range(1, len(fleet)):
-        if fleet[index].ready_s < fleet[first].ready_s:
-            first = index
-    return first
+def recall(world: World, run: Run, index: int) -> float:
+    """Undo the dispatch of a responder that has not arrived: its call waits again, at its old age.
+
+    Returns the seconds that were charged for the rest of the drive, as a negative cost.
+    """
+    clock, responder = run.clock, run.fleet[index]
+    refund_s = clock.time - responder.ends_s[DRIVING]
+    clock.busy_s -= job_left_s(clock, responder)
+    enqueue(clock, run.pool, responder.call)
+    responder.call = NOBODY
+    cut_job(world, responder, clock.time)
+    return refund_s
 
 
 @inlined
 def answer(world: World, fleet: np.ndarray, call: Record) -> float:
-    """A call's response time when calls are answered in order, which needs no queue: whoever is ready first goes."""
+    """A call's response time, for rollouts. While calls are served in order of age, they need no clock and no queue.
+
+    A test holds this special case equal to `advance`.
+    """
     time = call.time
-    chosen = choose_responder(world, fleet, call.cell, time)
+    chosen = nearest_responder(world, fleet, centre(world, call.cell), time)
     if chosen == NOBODY:
-        chosen = first_ready(fleet)
+        chosen = 0
+        for index in range(1, len(fleet)):
+            if fleet[index].ready_s < fleet[chosen].ready_s:
+                chosen = index
         time = fleet[chosen].ready_s
-    return time - call.time + dispatch(world, fleet[chosen], call, time)
+    return time - call.time + start_job(world, fleet[chosen], call, time)

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from erm_gym.kernels.codes import NOTHING
 from erm_gym.kernels.compiling import inlined, kernel
 from erm_gym.kernels.draws import FAILED_RESPONDERS, FAILURE_TIMES, fold, uniform
-from erm_gym.kernels.layout import DAY_S, NEVER, NOBODY, NOTHING, REPAIR, Record, World
-from erm_gym.kernels.travel import aim, cut_leg, driven_m
+from erm_gym.kernels.jobs import hold
+from erm_gym.kernels.layout import DAY_S, NEVER, NOBODY, Record, World
+from erm_gym.kernels.legs import cut_leg, driven_m, start_leg
 
 
 @inlined
@@ -23,15 +25,6 @@ def schedule_failure(world: World, clock: Record, day: int) -> None:
     clock.failure_s = time if world.rules[0].failures > 0 else NEVER
 
 
-@inlined
-def hold(world: World, responder: Record) -> None:
-    """Put off the leg until the outage ends, unless the job outlasts it."""
-    if responder.out_until_s > responder.ready_s:
-        responder.depart_s = responder.out_until_s + (responder.depart_s - responder.ready_s)
-        responder.ready_s, responder.pending = responder.out_until_s, REPAIR
-        aim(world, responder, responder.depot)
-
-
 @kernel()
 def fail(world: World, clock: Record, fleet: np.ndarray) -> int:
     """Take today's responders out of service, and return the lowest index among them."""
@@ -45,8 +38,9 @@ def fail(world: World, clock: Record, fleet: np.ndarray) -> int:
             responder = fleet[index]
             if responder.pending == NOTHING:
                 clock.driven_m += driven_m(world, responder, time)
-                cut_leg(world, responder, time)
-                responder.ready_s = responder.done_s = time
+                turn, turn_s = cut_leg(world, responder, time)
+                start_leg(world, responder, turn, turn_s)
+                responder.ready_s = responder.ends_s[-1] = time
             responder.out_until_s = time + rules.outage_s
             hold(world, responder)
     if time > clock.outage_until_s:

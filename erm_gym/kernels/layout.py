@@ -4,6 +4,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from erm_gym.kernels.codes import JOB_PHASES
+from erm_gym.kernels.observation import OFFSETS
+
 Record: TypeAlias = Any  # one element of a structured array, passed by reference
 
 HOUR_S = 3600.0
@@ -12,16 +15,19 @@ WEEK_HOURS = 168
 MAX_SPIKES = 16
 NEVER = np.inf
 LONG_AGO = -1e18
-NOBODY = -1
+NEVER_IF = np.array([0.0, NEVER])  # by a condition; added to a time, it spares a branch that is hard to predict
+NOBODY = -1  # in place of any index
 
-WAITING, IN_TRANSIT, RESPONDING, SERVICING, TRANSPORTING, AT_HOSPITAL, OUT_OF_SERVICE = range(7)
-START, CALL, FREE, FAILURE, REPAIR, TIMER, END = range(7)
-NOTHING = 0  # a responder's `pending` when it awaits neither FREE nor REPAIR
 FIXED, EXPONENTIAL, LOGNORMAL = range(3)
 
 
 def _record(**fields: Any) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
+
+
+def blank(dtype: np.dtype, length: int) -> np.ndarray:
+    """As `np.zeros`, which for records of many fields takes five times as long."""
+    return np.frombuffer(bytearray(length * dtype.itemsize), dtype)
 
 
 # FIXED and EXPONENTIAL have their mean in `a`; LOGNORMAL has the mean and deviation of the logarithm in `a` and `b`.
@@ -38,6 +44,8 @@ RULES = _record(
     outage_s="f8",
     timer_s="f8",
     length_s="f8",
+    regions="i8",
+    observed=OFFSETS,
 )
 CELL = _record(x="f8", y="f8", hospital_s="f8", hospital="i4", spikes="i4")  # `spikes` has a bit for each spike
 DEPOT = _record(x="f8", y="f8", cell="i4", capacity="i4")
@@ -53,37 +61,50 @@ class World(NamedTuple):
     cells: np.ndarray  # CELL, (cells,)
     depots: np.ndarray  # DEPOT, (depots,)
     table: np.ndarray  # float32 seconds, (cells, cells); empty for straight-line travel
-    hop: np.ndarray  # int32, (depots, cells): the next cell on the way to a depot; empty like `table`
+    depot_s: np.ndarray  # float32, (cells, depots): the table's seconds from each depot, side by side; empty like it
+    hop: np.ndarray  # uint16, (goals, cells): the next cell on the way to each goal; empty like `table`
     demand: np.ndarray  # DEMAND, (1 or 168, cells)
     spikes: np.ndarray  # SPIKE, (spikes,)
     zones: np.ndarray  # ZONE, (zones,)
 
 
 # A responder always has a leg: the drive to its depot, which is over, under way, or due once its job and outage end.
+# On a job it also has a plan of when each phase ends (`jobs.py`). What every call asks of it comes first.
 RESPONDER = _record(
     ready_s="f8",  # available from then on
-    depart_s="f8",  # leaves the leg's origin; on a table, later than `ready_s` while it finishes a hop
-    arrive_s="f8",
-    from_x="f8",
-    from_y="f8",
+    arrive_s="f8",  # the leg: it reaches its depot,
     to_x="f8",
     to_y="f8",
-    from_cell="i4",  # meaningless in the middle of a straight line
+    to_cell="i4",
     depot="i4",
+    pending="i2",  # the epoch that it awaits: NOTHING, FREE or REPAIR
+    last_phase="i2",  # of its job: ON_SCENE, or HANDING_OVER after a transport
+    from_cell="i4",  # meaningless in the middle of a straight line
+    from_x="f8",
+    from_y="f8",
+    depart_s="f8",  # it leaves the origin; on a table, later than `ready_s` while it finishes a hop
+    passed_cell="u2",  # on a table, the hop of the leg on which it was last looked for, to go on from there
+    next_cell="u2",
+    start_cell="i4",  # on a table, the cell from which it drives to its call
+    passed_s="f8",
+    next_s="f8",
     since_s="f8",  # the latest dispatch or change of course
     start_x="f8",  # where it was then
     start_y="f8",
-    roll_s="f8",  # the job: the wheels roll,
-    scene_s="f8",  # it reaches the scene,
-    leave_s="f8",  # leaves it,
-    hospital_s="f8",  # reaches the hospital (NEVER without a transport),
-    done_s="f8",  # and is done
-    out_until_s="f8",
+    call="i4",  # the job: its call's slot in the pool, or NOBODY
     call_cell="i4",
-    pending="i4",  # the epoch that it awaits: NOTHING, FREE or REPAIR
+    ends_s=("f8", (JOB_PHASES,)),  # of each phase; one that is skipped ends with the one before it
+    out_until_s="f8",
 )
-# `handover_s` is negative for a call that ends on the scene.
+# What chance decides about a call. `handover_s` is negative for one that ends on the scene.
 CALL_RECORD = _record(time="f8", cell="i8", delay_s="f8", scene_s="f8", handover_s="f8")
+# A slot of the pool, which holds a call from its ring until its job is done.
+SLOT = _record(
+    call=CALL_RECORD,
+    id="i8",  # counts the episode's calls, so that an older one has a lower id; below 0 for those that a clone inherits
+    next="i4",  # the slot behind it in the queue, or among the free ones
+    row="i4",  # its row in the log, or NOBODY
+)
 RECORDED_CALL = _record(time="f8", cell="i8")  # a call's observable part
 LOG_ROW = _record(time="f8", cell="i8", responder="i8", response_s="f8", queued_s="f8", in_outage="?")
 CLOCK = _record(
@@ -106,13 +127,27 @@ CLOCK = _record(
     outage_until_s="f8",
     known_hour="i8",  # spikes that had begun by this hour have their size in `spike_size`; later ones are drawn
     spike_size=("f8", (MAX_SPIKES,)),
-    queue_head="i8",  # the queue is a ring
+    queue_head="i8",  # slots of the pool
+    queue_tail="i8",
     queued="i8",
+    free_slot="i8",  # the first of those that were used and are free again, or NOBODY
+    used_slots="i8",  # those from here on were never used
     logged="i8",
     moves="i8",
     driven_m="f8",
     busy_s="f8",
 )
+
+
+class Run(NamedTuple):
+    """A running episode: all that changes, its future included."""
+
+    clock: Record  # CLOCK
+    fleet: np.ndarray  # RESPONDER, (responders,)
+    pool: np.ndarray  # SLOT; longer than the fleet and the queue together
+    log: np.ndarray  # LOG_ROW; calls beyond its end are not logged
+    replay: np.ndarray  # RECORDED_CALL, timed from a Monday 00:00; empty where calls are drawn
+
 
 # What a dispatcher can know; `erm_gym.State` describes the fields.
 SEEN_CLOCK = _record(

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from erm_gym.kernels.codes import NOTHING, START, is_return
 from erm_gym.kernels.compiling import inlined, kernel
-from erm_gym.kernels.layout import FREE, NOBODY, NOTHING, REPAIR, START, Record, World
-from erm_gym.kernels.travel import driven_m, place, send
+from erm_gym.kernels.layout import NOBODY, Record, World
+from erm_gym.kernels.legs import driven_m, place, send
 
 
 @inlined
@@ -51,10 +52,8 @@ def fit_orders(world: World, fleet: np.ndarray, action: np.ndarray, scratch: np.
 
 
 @kernel()
-def give_orders(
-    world: World, clock: Record, fleet: np.ndarray, action: np.ndarray, scratch: np.ndarray, strict: bool
-) -> int:
-    """Carry out an action and return the number of cancelled moves. If `strict`, any of them cancels all."""
+def give_orders(world: World, clock: Record, fleet: np.ndarray, action: np.ndarray, scratch: np.ndarray) -> int:
+    """Carry out an action and return the number of cancelled moves."""
     instant = clock.event == START or world.rules[0].instant_moves
     changes = 0
     for index in range(len(fleet)):
@@ -62,9 +61,7 @@ def give_orders(
     if changes == 0 and not instant:
         return 0
     cancelled = fit_orders(world, fleet, action, scratch)
-    if strict and cancelled:
-        return cancelled
-    just_freed = clock.responder if clock.event == FREE or clock.event == REPAIR else NOBODY
+    just_freed = clock.responder if is_return(clock.event) else NOBODY
     for index in range(len(fleet)):
         responder, depot = fleet[index], scratch[index]
         available = responder.pending == NOTHING

@@ -5,34 +5,34 @@ import math
 import numpy as np
 
 from erm_gym.kernels.advance import advance, begin
-from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.codes import END, is_before_transport
+from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.demand import draw_next_call
 from erm_gym.kernels.dispatch import answer
 from erm_gym.kernels.draws import CALL_TIMES, draw_call, fold
 from erm_gym.kernels.layout import (
     CALL_RECORD,
     CLOCK,
-    END,
     LOG_ROW,
     NEVER,
     RECORDED_CALL,
     RESPONDER,
-    RESPONDING,
-    SERVICING,
+    SLOT,
     Present,
+    Run,
     World,
 )
+from erm_gym.kernels.legs import leg_turn, start_leg
 from erm_gym.kernels.orders import give_orders, scratch_size
+from erm_gym.kernels.pool import copy_records, is_cramped
 from erm_gym.kernels.restore import restore_clock, restore_fleet, restore_queued
-from erm_gym.kernels.travel import reach_s, start_leg
+from erm_gym.kernels.travel import centre, depot_place, drive_s
 
 
 @kernel(allocates=True)
-def grown(calls: np.ndarray, head: int) -> np.ndarray:
-    """A full array or ring of calls, from `head` on, in an array of twice the length."""
-    larger = np.empty(2 * len(calls), CALL_RECORD)
-    for index in range(len(calls)):
-        larger[index] = calls[(head + index) % len(calls)]
+def _doubled(records: np.ndarray) -> np.ndarray:
+    larger = np.empty(2 * len(records), records.dtype)
+    copy_records(records, larger)
     return larger
 
 
@@ -48,19 +48,13 @@ def sample_chains(world: World, present: Present, key: int, chains: int, horizon
         draw_next_call(world, clock)
         while clock.next_call_s < NEVER:
             if size == len(calls):
-                calls = grown(calls, 0)
+                calls = _doubled(calls)
             call_key = fold(fold(clock.key, CALL_TIMES), size - starts[chain])
             draw_call(world, call_key, clock.next_call_s, clock.next_cell, calls[size])
             size += 1
             draw_next_call(world, clock)
         starts[chain + 1] = size
     return calls[:size], starts
-
-
-@inlined
-def copy_fleet(source: np.ndarray, target: np.ndarray) -> None:
-    for index in range(len(source)):
-        target[index] = source[index]
 
 
 @kernel()
@@ -95,8 +89,8 @@ def roll_out_actions(
         for index in range(len(queue)):
             restore_queued(world, present, chain_key, index, queue[index])
         for index in range(len(actions)):
-            copy_fleet(root, fleet)
-            give_orders(world, clocks[0], fleet, actions[index], scratch, False)
+            copy_records(root, fleet)
+            give_orders(world, clocks[0], fleet, actions[index], scratch)
             costs[index, chain] = _roll_out(world, fleet, queue, time, log_discount)
             costs[index, chain] += _roll_out(world, fleet, calls[starts[chain] : starts[chain + 1]], time, log_discount)
     return costs
@@ -105,14 +99,15 @@ def roll_out_actions(
 @kernel(allocates=True)
 def run_placement(world: World, placement: np.ndarray, key: int) -> tuple[float, int]:
     """Total response seconds and calls of a whole episode, failures included, in which nobody moves."""
-    clocks, fleet, queue = np.empty(1, CLOCK), np.empty(len(placement), RESPONDER), np.empty(16, CALL_RECORD)
+    clocks, fleet, pool = np.empty(1, CLOCK), np.empty(len(placement), RESPONDER), np.empty(2 * len(placement), SLOT)
     log, replay, clock = np.empty(0, LOG_ROW), np.empty(0, RECORDED_CALL), clocks[0]
     begin(world, clock, fleet, replay, placement, key, 0.0)
     cost_s = 0.0
     while clock.event != END:
-        cost_s += advance(world, clock, fleet, queue, log, replay)
-        if clock.queued == len(queue):
-            queue, clock.queue_head = grown(queue, clock.queue_head), 0
+        run = Run(clock, fleet, pool, log, replay)
+        while clock.event != END and not is_cramped(run):
+            cost_s += advance(world, run)
+        pool = _doubled(pool)
     return cost_s, clocks[0].calls
 
 
@@ -124,8 +119,10 @@ def seconds_to_depots(world: World, present: Present) -> np.ndarray:
     seconds = np.empty((len(fleet), len(world.depots)))
     for index in range(len(fleet)):
         responder, seen = fleet[index], present.fleet[index]
-        if seen.status == RESPONDING or seen.status == SERVICING:
-            start_leg(world, responder, seen.cell, responder.ready_s)
+        if is_before_transport(seen.status):
+            start_leg(world, responder, centre(world, seen.cell), responder.ready_s)
+        free_s = max(time, responder.ready_s)
+        turn, turn_s = leg_turn(world, responder, free_s)
         for depot in range(len(world.depots)):
-            seconds[index, depot] = reach_s(world, responder, world.depots[depot].cell, max(time, responder.ready_s))
+            seconds[index, depot] = turn_s - free_s + drive_s(world, turn, depot_place(world, depot), turn_s)
     return seconds

@@ -1,39 +1,85 @@
-"""One step of one environment, in a single compiled call."""
+"""A step: carry out an action, run to the next epoch, and observe. For one episode, or for a batch of them."""
 
 import numpy as np
 
 from erm_gym.kernels.advance import advance
-from erm_gym.kernels.compiling import kernel
-from erm_gym.kernels.layout import World
+from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.layout import NOBODY, Run, World
 from erm_gym.kernels.observe import observe
-from erm_gym.kernels.orders import give_orders, within_bounds
+from erm_gym.kernels.orders import fit_orders, give_orders, within_bounds
+from erm_gym.kernels.pool import is_cramped
 
-OUT_OF_BOUNDS, OVERFILLED = -1, -2  # in place of an event; the state is untouched
+REFUSED = -1  # in place of an event; the state is untouched
+
+
+@inlined
+def refuses(world: World, fleet: np.ndarray, action: np.ndarray, strict: bool, scratch: np.ndarray) -> bool:
+    """Whether the action lies outside the space or, if `strict`, overfills a depot."""
+    return not within_bounds(world, action) or (strict and fit_orders(world, fleet, action, scratch) > 0)
+
+
+@inlined
+def _step(world: World, run: Run, action: np.ndarray, scratch: np.ndarray) -> tuple[float, float, int, int]:
+    """Returns the step's length and reward, and the moves made and cancelled."""
+    clock = run.clock
+    time, moves = clock.time, clock.moves
+    cancelled = give_orders(world, clock, run.fleet, action, scratch)
+    reward = 0.0 - advance(world, run)
+    return clock.time - time, reward, clock.moves - moves, cancelled
 
 
 @kernel()
-def step(
+def step_one(
     world: World,
     clocks: np.ndarray,
     fleet: np.ndarray,
-    queue: np.ndarray,
+    pool: np.ndarray,
     log: np.ndarray,
     replay: np.ndarray,
     scratch: np.ndarray,
     action: np.ndarray,
     strict: bool,
-    codes: np.ndarray,
-    values: np.ndarray,
+    buffers: tuple[np.ndarray, np.ndarray],
 ) -> tuple[int, float, float, float, int, int, bool]:
     """Returns the event, its time, the step's length, the reward, moves made and cancelled, and a need for room."""
+    if refuses(world, fleet, action, strict, scratch):
+        return REFUSED, 0.0, 0.0, 0.0, 0, 0, False
     clock = clocks[0]
-    if not within_bounds(world, action):
-        return OUT_OF_BOUNDS, 0.0, 0.0, 0.0, 0, 0, False
-    time, moves = clock.time, clock.moves
-    cancelled = give_orders(world, clock, fleet, action, scratch, strict)
-    if strict and cancelled:
-        return OVERFILLED, 0.0, 0.0, 0.0, 0, cancelled, False
-    reward = 0.0 - advance(world, clock, fleet, queue, log, replay)
-    observe(world, clock, fleet, codes, values)
-    cramped = clock.queued == len(queue) or clock.logged + clock.queued >= len(log)
-    return clock.event, clock.time, clock.time - time, reward, clock.moves - moves, cancelled, cramped
+    run = Run(clock, fleet, pool, log, replay)
+    elapsed_s, reward, moves, cancelled = _step(world, run, action, scratch)
+    observe(world, clock, fleet, buffers[0], buffers[1])
+    cramped = is_cramped(run) or clock.logged + clock.queued >= len(log)
+    return clock.event, clock.time, elapsed_s, reward, moves, cancelled, cramped
+
+
+@kernel()
+def first_refused(
+    world: World, fleets: np.ndarray, actions: np.ndarray, resting: np.ndarray, strict: bool, scratch: np.ndarray
+) -> int:
+    """The first row whose action is refused, or NOBODY."""
+    for row in range(len(fleets)):
+        if not resting[row] and refuses(world, fleets[row], actions[row], strict, scratch):
+            return row
+    return NOBODY
+
+
+@inlined
+def step_rows(
+    world: World,
+    episodes: tuple[np.ndarray, ...],
+    actions: np.ndarray,
+    resting: np.ndarray,
+    results: tuple[np.ndarray, ...],
+    scratch: np.ndarray,
+    first: int,
+    last: int,
+) -> None:
+    """Step a batch's episodes from `first` up to `last`, apart from the `resting`, and observe them all."""
+    clocks, fleets, pools, log, replay = episodes
+    codes, values, counts, seconds = results
+    for row in range(first, last):
+        run = Run(clocks[row], fleets[row], pools[row], log, replay)
+        outcome = (0.0, 0.0, 0, 0) if resting[row] else _step(world, run, actions[row], scratch)
+        seconds[1, row], seconds[2, row], counts[1, row], counts[2, row] = outcome
+        counts[0, row], seconds[0, row], counts[3, row] = run.clock.event, run.clock.time, is_cramped(run)
+        observe(world, run.clock, run.fleet, codes[row], values[row])

@@ -1,1 +1,1 @@
-"""The running simulation, its observable state, and the generative model that agents are handed."""
+"""Running simulations, their observable state, and the generative model that agents are handed."""

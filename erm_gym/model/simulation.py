@@ -1,69 +1,145 @@
-"""One running episode: the arrays that the kernels work on."""
+"""One episode at a time: the arrays that the kernels work on, and the calls into them."""
 
 from numbers import Integral
+from typing import Any
 
 import numpy as np
+from gymnasium.error import ResetNeeded
 
 from erm_gym.errors import InputError
-from erm_gym.kernels import advance, layout, observe, restore
-from erm_gym.kernels.draws import make_key
+from erm_gym.kernels import advance, demand, draws, layout, observe, restore, step
+from erm_gym.kernels.codes import END
+from erm_gym.kernels.compiling import direct
+from erm_gym.kernels.layout import blank
+from erm_gym.kernels.observation import Observation
 from erm_gym.kernels.orders import scratch_size
+from erm_gym.model.actions import as_orders, refusal
 from erm_gym.scenario.scenario import Scenario
 
 NO_REPLAY = np.empty(0, layout.RECORDED_CALL)
-_SPARE = 8  # free rows in a new queue or log
+SPARE_SLOTS = 8  # in a new pool or log
+
+Snapshot = tuple[np.ndarray, np.ndarray]  # CLOCK (episodes,) and RESPONDER (episodes, responders)
+
+_step, _observe, _describe = direct(step.step_one), direct(observe.observe_one), direct(observe.describe)
+_restore, _forecast = direct(restore.restore), direct(demand.forecast_cells)
 
 
 def seed_key(family: int, seed: int) -> int:
     if not isinstance(seed, int | Integral) or seed < 0:
         raise InputError(f"A seed must be a whole number from 0 up, not {seed!r}.")
     high, low = divmod(int(seed), 2**63)
-    return make_key(family, low, high % (2**63 - 25))
+    return draws.make_key(family, low, high % (2**63 - 25))
+
+
+def lengthened(records: np.ndarray) -> np.ndarray:
+    """A copy with as much room again along the last axis."""
+    return np.concatenate([records, records], axis=-1, dtype=records.dtype)
+
+
+def present_of(world: layout.World, clocks: np.ndarray, fleet: np.ndarray, pool: np.ndarray) -> layout.Present:
+    """The observable state of the episode whose clock is the one of `clocks`."""
+    queue = np.empty(clocks["queued"][0], layout.RECORDED_CALL)
+    present = layout.Present(blank(layout.SEEN_CLOCK, 1), blank(layout.SEEN_RESPONDER, len(fleet)), queue)
+    _describe(world, clocks, fleet, pool, present)
+    return present
 
 
 class Simulation:
     """Owns the mutable state, future included. It holds no dynamics."""
 
-    __slots__ = ("clocks", "fleet", "log", "queue", "replay", "scenario", "scratch")
+    __slots__ = ("begun", "clocks", "ended", "fleet", "key", "keys_drawn", "log", "pool", "replay", "scenario", "work")
 
     def __init__(self, scenario: Scenario, queued: int = 0) -> None:
         self.scenario = scenario
-        self.clocks = np.zeros(1, layout.CLOCK)
-        self.fleet = np.zeros(scenario.responders, layout.RESPONDER)
-        self.queue = np.empty(queued + _SPARE, layout.CALL_RECORD)
-        self.log = np.empty(queued + _SPARE, layout.LOG_ROW)
-        self.scratch = np.empty(scratch_size(scenario.responders, scenario.city.depots), np.int64)
+        self.clocks = blank(layout.CLOCK, 1)
+        self.fleet = blank(layout.RESPONDER, scenario.responders)
+        self.pool = blank(layout.SLOT, scenario.responders + queued + SPARE_SLOTS)
+        self.log = blank(layout.LOG_ROW, queued + SPARE_SLOTS)
+        self.work = np.empty(scratch_size(scenario.responders, scenario.city.depots), np.int64)
         self.replay = NO_REPLAY
-
-    @classmethod
-    def begun(cls, scenario: Scenario, key: int, replay: np.ndarray = NO_REPLAY, zero_s: float = 0.0) -> "Simulation":
-        new = cls(scenario)
-        new.replay = replay
-        advance.begin(scenario.world, new.clocks[0], new.fleet, replay, scenario.placement, key, zero_s)
-        return new
+        self.begun, self.ended, self.key, self.keys_drawn = False, True, 0, 0
 
     @classmethod
     def resumed(cls, scenario: Scenario, present: layout.Present, key: int) -> "Simulation":
+        """From an observable state that is known to be sound, with the future that `key` fixes."""
         new = cls(scenario, len(present.queue))
-        restore.restore(scenario.world, present, key, new.clocks, new.fleet, new.queue)
+        _restore(scenario.world, present, key, new.clocks, new.fleet, new.pool)
+        new.begun, new.ended, new.key = True, bool(present.clock["event"][0] == END), key
         return new
 
-    def redrawn(self, key: int) -> "Simulation":
-        """`resumed` from this one's present, in one compiled call."""
-        new = Simulation(self.scenario, len(self.queue) - _SPARE)
-        restore.redraw(self.scenario.world, self.clocks, self.fleet, self.queue, key, new.clocks, new.fleet, new.queue)
-        return new
+    def begin(self, key: int, replay: np.ndarray = NO_REPLAY, zero_s: float = 0.0) -> None:
+        """Start an episode. With recorded calls, its time 0 is their `zero_s`."""
+        advance.begin(self.scenario.world, self.clocks[0], self.fleet, replay, self.scenario.placement, key, zero_s)
+        self.replay, self.begun, self.ended, self.key, self.keys_drawn = replay, True, False, key, 0
+
+    def step(self, action: Any, strict: bool) -> tuple[Observation, int, float, float, float, int, int]:
+        """Returns the observation, the event and its time, the step's length and reward, moves made and cancelled."""
+        if self.ended:
+            raise ResetNeeded("No episode is running. Call reset() first.")
+        scenario = self.scenario
+        world, shown = scenario.world, scenario.observation_layout
+        orders, buffers = as_orders(action, self.fleet.shape), shown.buffers()
+        if orders is None:
+            raise refusal(scenario, action)
+        event, time, elapsed, reward, moves, cancelled, cramped = _step(
+            world, self.clocks, self.fleet, self.pool, self.log, self.replay, self.work, orders, strict, buffers
+        )
+        if event == step.REFUSED:
+            raise refusal(scenario, orders)
+        if cramped:
+            self._make_room()
+        self.ended = event == END
+        return shown.cut(buffers), event, time, elapsed, reward, moves, cancelled
+
+    def fresh_key(self, family: int, seed: int | None) -> int:
+        """The key of `seed`, or without one the next of this episode's own."""
+        self._check_begun()
+        if seed is not None:
+            return seed_key(family, seed)
+        self.keys_drawn += 1
+        return draws.make_key(draws.UNSEEDED_CLONE, self.key, self.keys_drawn)
+
+    def redrawn(self, seed: int | None) -> "Simulation":
+        """The same present with a newly drawn future."""
+        return self.resumed(self.scenario, self.present(), self.fresh_key(draws.SEEDED_CLONE, seed))
 
     def present(self) -> layout.Present:
-        return observe.describe(self.scenario.world, self.clocks[0], self.fleet, self.queue)
+        self._check_begun()
+        return present_of(self.scenario.world, self.clocks, self.fleet, self.pool)
 
-    def make_room(self) -> None:
-        """Grow the queue so that it takes one more call, and the log so that it takes all the queue."""
-        clock = self.clocks[0]
-        if clock["queued"] == len(self.queue):
-            self.queue = np.resize(np.roll(self.queue, -clock["queue_head"]), 2 * len(self.queue))
-            clock["queue_head"] = 0
-        if clock["logged"] + clock["queued"] >= len(self.log):
-            log = np.empty(4 * len(self.log), layout.LOG_ROW)
-            log[: len(self.log)] = self.log
-            self.log = log
+    def observation(self) -> Observation:
+        self._check_begun()
+        buffers = self.scenario.observation_layout.buffers()
+        _observe(self.scenario.world, self.clocks, self.fleet, buffers)
+        return self.scenario.observation_layout.cut(buffers)
+
+    def forecast(self, ahead_s: float, span_s: float) -> np.ndarray:
+        self._check_begun()
+        return _forecast(self.scenario.world, self.clocks, 0, ahead_s, span_s)
+
+    def snapshot(self) -> Snapshot:
+        """A copy of the clock and the fleet, as a batch of one."""
+        self._check_begun()
+        return self.clocks.copy(), self.fleet[None].copy()
+
+    def call_log(self, since: int = 0) -> np.ndarray:
+        self._check_begun()
+        return self.log[since : self.clocks["logged"][0]].copy()
+
+    def totals(self) -> dict[str, float]:
+        self._check_begun()
+        driven_m, busy_s = advance.totals(self.scenario.world, self.clocks[0], self.fleet)
+        return {"moves": int(self.clocks["moves"][0]), "driven_m": driven_m, "busy_s": busy_s}
+
+    def _check_begun(self) -> None:
+        if not self.begun:
+            raise ResetNeeded("No episode has begun. Call reset() first.")
+
+    def _make_room(self) -> None:
+        """Let the pool take one more call, and the log all the queue and that call."""
+        queued = self.clocks["queued"][0]
+        if len(self.fleet) + queued >= len(self.pool):
+            self.pool = lengthened(self.pool)
+        if self.clocks["logged"][0] + queued >= len(self.log):
+            self.log = lengthened(self.log)

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from erm_gym.errors import InputError, check_names, number, whole_number
 from erm_gym.kernels.layout import WEEK_HOURS
-from erm_gym.kernels.travel import close_table
+from erm_gym.kernels.routes import close_table
+from erm_gym.kernels.travel import Place
 from erm_gym.scenario import limits, projection
 from erm_gym.scenario.frozen import Frozen, digest, finite_array, index_array, read_only
 from erm_gym.scenario.regions import cluster_cells
@@ -23,6 +24,11 @@ MILE_M = 1609.344
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class City(Frozen):
     """Immutable and self-validating. Lists are accepted wherever an array is stored."""
+
+    _FIRST_FIELDS = frozenset(
+        {"cell_xy", "calls_per_hour", "depot_cell", "depot_capacity", "depot_names", "hospital_cell", "travel_s"}
+        | {"cell_size_m", "name", "origin", "timezone", "_stored_regions", "_closed_digest"}
+    )
 
     cell_xy: np.ndarray  # (cells, 2): centres, in metres east and north of `origin`
     calls_per_hour: np.ndarray  # (cells,), or (168, cells) by hour of the week from Monday 00:00
@@ -74,6 +80,10 @@ class City(Frozen):
             self._regions[count] = cluster_cells(self.cell_xy, self.mean_calls_per_hour, self.depot_cell, count)
         return read_only(self._regions[count])
 
+    def centres(self, cells: Any) -> Place:
+        """The places of `cells`, as `erm_gym.kernels` read them; like them, outside the compatibility promise."""
+        return Place(self.cell_xy[cells, 0], self.cell_xy[cells, 1], cells)
+
     def to_xy(self, latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
         return projection.to_xy(self.origin, latitude, longitude)
 
@@ -98,6 +108,8 @@ class City(Frozen):
         xy = finite_array("cell_xy", self.cell_xy)
         if xy.ndim != 2 or xy.shape[1] != 2 or not 1 <= len(xy) <= limits.MAX_CELLS:
             raise InputError(f"cell_xy must hold x and y for 1 to {limits.MAX_CELLS:,} cells, not shape {xy.shape}.")
+        if np.abs(xy).max() > limits.MAX_METRES:
+            raise InputError(f"cell_xy must be metres from the city's origin, at most {limits.MAX_METRES:,}.")
         rates = finite_array("calls_per_hour", self.calls_per_hour)
         if rates.shape not in [(len(xy),), (WEEK_HOURS, len(xy))]:
             raise InputError(f"calls_per_hour must have shape ({len(xy)},) or (168, {len(xy)}), not {rates.shape}.")

@@ -4,7 +4,7 @@ import dataclasses
 import hashlib
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from erm_gym.errors import InputError
 
 class Frozen:
     """A frozen dataclass that is equal by content, and whose cached values are never copied or pickled."""
+
+    # The fields of the first release. Any other counts in the fingerprint only when it differs from its default, so
+    # that a new field leaves the fingerprints in users' files valid.
+    _FIRST_FIELDS: ClassVar[frozenset[str]]
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
@@ -31,7 +35,11 @@ class Frozen:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of the whole content."""
-        return digest(self.__getstate__())
+        content = self.__getstate__()
+        for field in dataclasses.fields(cast(Any, self)):
+            if field.name not in self._FIRST_FIELDS and digest(content[field.name]) == digest(field.default):
+                del content[field.name]
+        return digest(content)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Frozen) and self.fingerprint == other.fingerprint
@@ -69,8 +77,24 @@ def finite_array(name: str, value: Any, dtype: type = np.float64) -> np.ndarray:
     return read_only(array)
 
 
+def amounts(name: str, value: Any, most: float = 1e30, dtype: type = np.float64) -> np.ndarray:
+    """`value` as an array, refused unless all of it is numbers from 0 to `most`. It is copied only if it must be."""
+    try:
+        with np.errstate(over="ignore"):
+            array: np.ndarray = np.asarray(value, dtype)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}") from None
+    if array.size and not 0 <= array.min() <= array.max() <= most:
+        raise InputError(f"{name} must hold numbers from 0 to {most:g} only. Replace any NaN or infinity.")
+    return array
+
+
 def index_array(name: str, value: Any, below: int) -> np.ndarray:
     """A read-only int64 copy of a list of whole numbers from 0 up to `below`."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "iu" and value.ndim == 1 and len(value) < 64:
+        listed = value.tolist()  # quicker than numpy for a few
+        if not listed or 0 <= min(listed) <= max(listed) < below:
+            return read_only(np.array(value, np.int64))
     array = finite_array(name, value)
     if array.ndim != 1 or (array != np.rint(array)).any() or (array < 0).any() or (array >= below).any():
         raise InputError(f"{name} must be a list of whole numbers from 0 to {below - 1:,}.")

@@ -9,3 +9,4 @@ MAX_DAYS = 3_660
 MAX_CALLS_PER_HOUR = 10_000
 MAX_DURATION_S = 7 * 86_400
 MAX_CITY_BYTES = 512 * 2**20  # unpacked
+MAX_METRES = 1_000_000_000  # east or north of a city's origin

@@ -5,7 +5,7 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from erm_gym.scenario.city import City
 from erm_gym.scenario.city_file import read_city, write_city
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.limits import MAX_RESPONDERS
-from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.settings import Settings
 from erm_gym.storage import check_format, write_atomically
+
+Kind = TypeVar("Kind", bound=Settings)
 
 FORMAT = 1
 FILE_NAME = "scenario.toml"
@@ -44,7 +46,7 @@ hours = [18, 23]
 size = [2, 5]"""
 
 
-def read_scenario(given: str | os.PathLike[str]) -> Scenario:
+def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
     path = Path(given) / FILE_NAME if Path(given).is_dir() else Path(given)
     settings = _read_toml(path)
     check_format(path, settings.pop("format", None), FORMAT)
@@ -52,12 +54,12 @@ def read_scenario(given: str | os.PathLike[str]) -> Scenario:
     try:
         check_names("key", settings, [*_SETTINGS, "spikes", "depots", "city", "format"])
         city, posting = _apply_depots(city, settings.pop("depots", {}))
-        return Scenario(city=city, posting=posting, **{"responders": len(posting) or None, **settings})
+        return kind(city=city, posting=posting, **{"responders": len(posting) or None, **settings})
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def write_scenario(scenario: Scenario, folder: str | os.PathLike[str], notes: Mapping[str, str] | None = None) -> None:
+def write_scenario(scenario: Settings, folder: str | os.PathLike[str], notes: Mapping[str, str] | None = None) -> None:
     """`notes` say, by setting, where its value came from."""
     write_city(scenario.city, Path(folder) / "city.npz")
     write_atomically(Path(folder) / FILE_NAME, _as_toml(scenario, notes or {}))
@@ -88,7 +90,7 @@ def _apply_depots(city: City, depots: Any) -> tuple[City, list[int]]:
     return city if np.array_equal(capacity, city.depot_capacity) else city.replace(depot_capacity=capacity), posting
 
 
-def _as_toml(scenario: Scenario, notes: Mapping[str, str]) -> str:
+def _as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
     import tomlkit
 
     def inline(values: Mapping[str, Any]) -> Any:

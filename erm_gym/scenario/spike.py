@@ -1,7 +1,7 @@
 """A recurring rise in demand (paper 5, non-stationary rates)."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from erm_gym.errors import InputError, check_names, number, whole_number
 from erm_gym.kernels.layout import WEEK_HOURS
+from erm_gym.scenario.city import City
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
@@ -70,3 +71,14 @@ def ages(spike: Spike) -> np.ndarray:
     for day in spike.days:
         age[(24 * DAYS.index(day) + spike.hours[0] + since) % WEEK_HOURS] = since
     return age
+
+
+def spike_area(city: City, spike: Spike) -> np.ndarray:
+    """(cells,): which of them it covers."""
+    return np.linalg.norm(city.cell_xy - city.to_xy(spike.latitude, spike.longitude), axis=1) <= spike.radius_m
+
+
+def peak_calls_per_hour(city: City, spikes: Sequence[Spike]) -> float:
+    """A bound on the whole city's rate."""
+    sizes = np.prod([np.where(ages(spike) < 0, 1.0, spike.size[1]) for spike in spikes], axis=0)
+    return float(np.max(city.calls_per_hour.sum(axis=-1) * sizes))

@@ -1,24 +1,23 @@
 """Packing a scenario into the arrays that the kernels read."""
 
+import functools
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from erm_gym.kernels import layout
+from erm_gym.kernels.observation import ObservationLayout
+from erm_gym.kernels.routes import hop_table
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import KINDS, Duration
 from erm_gym.scenario.frozen import read_only
-from erm_gym.scenario.spike import Spike, ages
-
-if TYPE_CHECKING:
-    from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.settings import Settings
+from erm_gym.scenario.spike import ages, spike_area
 
 TIMER_S = 3600.0
-_NEIGHBOURS = 24  # a hop ends in one of this many nearest cells
 
 
-def build(scenario: "Scenario") -> layout.World:
+def build_world(scenario: Settings) -> layout.World:
     city = scenario.city
     cells = _cells(scenario)
     table = np.empty((0, 0), np.float32) if city.travel_s is None else city.travel_s
@@ -28,22 +27,13 @@ def build(scenario: "Scenario") -> layout.World:
         cells,
         _records(layout.DEPOT, *city.cell_xy[city.depot_cell].T, city.depot_cell, city.depot_capacity),
         table,
-        _hops(city, table) if table.size else np.empty((0, 0), np.int32),
+        np.ascontiguousarray(table[city.depot_cell].T) if table.size else table,
+        _hops(city),
         _records(layout.DEMAND, rates, rates.cumsum(axis=1)),
         np.array([(*spike.size, ages(spike)) for spike in scenario.spikes], layout.SPIKE),
         _zones(scenario.cell_region, cells["spikes"], rates),
     )
     return layout.World(*map(read_only, arrays))
-
-
-def spike_area(city: City, spike: Spike) -> np.ndarray:
-    return np.linalg.norm(city.cell_xy - city.to_xy(spike.latitude, spike.longitude), axis=1) <= spike.radius_m
-
-
-def peak_calls_per_hour(scenario: "Scenario") -> float:
-    """A bound on the whole city's rate."""
-    sizes = np.prod([np.where(ages(spike) < 0, 1.0, spike.size[1]) for spike in scenario.spikes], axis=0)
-    return float(np.max(scenario.city.calls_per_hour.sum(axis=-1) * sizes))
 
 
 def _records(dtype: np.dtype, *columns: np.ndarray) -> np.ndarray:
@@ -61,7 +51,7 @@ def _duration(duration: Duration) -> tuple[int, float, float]:
     return kind, math.log(duration.mean_s) - variance / 2, math.sqrt(variance)
 
 
-def _rules(scenario: "Scenario") -> np.ndarray:
+def _rules(scenario: Settings) -> np.ndarray:
     rules = np.zeros(1, layout.RULES)
     rules["seconds_per_m"] = 1 / scenario.speed_mps
     rules["on_table"] = scenario.city.travel_s is not None
@@ -73,10 +63,12 @@ def _rules(scenario: "Scenario") -> np.ndarray:
     rules["outage_s"] = scenario.failure_hours * layout.HOUR_S
     rules["timer_s"] = TIMER_S
     rules["length_s"] = scenario.days * layout.DAY_S
+    rules["regions"] = scenario.regions
+    rules["observed"] = ObservationLayout(scenario.responders, scenario.regions).offsets
     return rules
 
 
-def _cells(scenario: "Scenario") -> np.ndarray:
+def _cells(scenario: Settings) -> np.ndarray:
     city = scenario.city
     cells = np.zeros(city.cells, layout.CELL)
     cells["x"], cells["y"] = city.cell_xy.T
@@ -88,18 +80,9 @@ def _cells(scenario: "Scenario") -> np.ndarray:
     return cells
 
 
-def _hops(city: City, table: np.ndarray) -> np.ndarray:
-    """For each depot and cell, the nearby cell that is nearer the depot and least out of the way."""
-    hops = np.empty((city.depots, city.cells), np.int32)
-    to_depots = table[:, city.depot_cell]
-    count = min(_NEIGHBOURS + 1, city.cells)
-    for cell in range(city.cells):
-        nearby = np.argsort(table[cell], kind="stable")[:count]
-        step_s = table[cell, nearby, None]
-        # A tenth of the step is added, so that a short step with a slight detour beats a long and exact one.
-        via_s = np.where(to_depots[nearby] < to_depots[cell], 1.1 * step_s + to_depots[nearby], np.inf)
-        hops[:, cell] = np.where(np.isfinite(via_s.min(axis=0)), nearby[via_s.argmin(axis=0)], city.depot_cell)
-    return hops
+@functools.lru_cache(maxsize=2)
+def _hops(city: City) -> np.ndarray:
+    return np.empty((0, 0), np.uint16) if city.travel_s is None else hop_table(city.travel_s)
 
 
 def _zones(cell_region: np.ndarray, cell_spikes: np.ndarray, rates: np.ndarray) -> np.ndarray:

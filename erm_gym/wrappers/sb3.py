@@ -1,12 +1,15 @@
 """Adapters to stable-baselines3's `VecEnv`, which resets an env in the step that ends its episode."""
 
+import contextlib
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv
+from gymnasium.vector import VectorEnv, VectorObservationWrapper
 from gymnasium.vector.utils import concatenate, create_empty_array
+from gymnasium.wrappers.vector import NormalizeObservation, RecordEpisodeStatistics
 from pettingzoo import ParallelEnv
 from stable_baselines3.common.vec_env import VecEnv
 
@@ -68,6 +71,8 @@ class _Adapter(VecEnv):
 class _FromVector(_Adapter):
     def __init__(self, env: VectorEnv) -> None:
         self._env: Any = env
+        # Under SAME_STEP these keys stand in the new episode's info, but are about the old one.
+        self._statistics = [each._stats_key for each in _layers(env) if isinstance(each, RecordEpisodeStatistics)]
         super().__init__([env] * env.num_envs, env.single_observation_space, env.single_action_space)
 
     def reset(self) -> Any:
@@ -82,11 +87,20 @@ class _FromVector(_Adapter):
         observation, reward, terminated, truncated, info = self._env.step(self._actions)
         done, infos = terminated | truncated, _split(info, self.num_envs)
         if done.any():
-            for slot in np.flatnonzero(done).tolist():
-                _mark_end(infos[slot], _row(observation, slot), terminated[slot])
-            observation, info = self._env.reset(options={"reset_mask": done.copy()})
-            fresh = _split(info, self.num_envs)
-            self.reset_infos = [new or old for new, old in zip(fresh, self.reset_infos, strict=True)]
+            ended = np.flatnonzero(done).tolist()
+            if "final_obs" in info:  # under SAME_STEP the env has begun anew by itself
+                for slot in ended:
+                    self.reset_infos[slot] = fresh = infos[slot]
+                    infos[slot] = fresh.pop("final_info")
+                    infos[slot] |= {name: fresh.pop(name) for name in self._statistics if name in fresh}
+                    _mark_end(infos[slot], fresh.pop("final_obs"), terminated[slot])
+            else:
+                for slot in ended:
+                    _mark_end(infos[slot], _row(observation, slot), terminated[slot])
+                with _allowing_partial_resets(self._env):
+                    observation, info = self._env.reset(options={"reset_mask": done.copy()})
+                fresh_infos = _split(info, self.num_envs)
+                self.reset_infos = [new or old for new, old in zip(fresh_infos, self.reset_infos, strict=True)]
         return observation, reward.astype(np.float32), done, infos
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
@@ -147,6 +161,19 @@ def _layers(env: Any) -> Iterator[Any]:
     while env is not None:
         yield env
         env = vars(env).get("env")
+
+
+@contextlib.contextmanager
+def _allowing_partial_resets(env: VectorEnv) -> Iterator[None]:
+    """`NormalizeObservation` refuses one, as it would count the other envs twice. So let it normalize and not count."""
+    with contextlib.ExitStack() as undo:
+        for layer in _layers(env):
+            if isinstance(layer, NormalizeObservation):
+                undo.callback(setattr, layer, "update_running_mean", layer.update_running_mean)
+                undo.callback(delattr, layer, "reset")
+                layer.update_running_mean = False
+                vars(layer)["reset"] = functools.partial(VectorObservationWrapper.reset, layer)
+        yield
 
 
 def _holder(env: Any, name: str) -> Any:

@@ -7,13 +7,15 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
-from erm_gym.coverage import depot_features, fill_best, open_depots, send_freed
-from erm_gym.coverage.expected import expected_response
-from erm_gym.envs.depot_spaces import feature_space, score_space
+from erm_gym.envs.env import Model
 from erm_gym.envs.spaces import action_space
 from erm_gym.errors import InputError, number
-from erm_gym.model.model import Model
+from erm_gym.model.generative import simulation_of
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.wrappers.expected import expected_response
+from erm_gym.wrappers.features import depot_features, feature_space
+from erm_gym.wrappers.freed import open_depots, send_freed
+from erm_gym.wrappers.scores import fill_best, score_space
 
 
 def check_takes_depots(wrapper: object, inner: gym.Space, scenario: Scenario) -> None:
@@ -43,7 +45,11 @@ class _Wrapper(gym.Wrapper, RecordConstructorArgs):
     def clone(self, seed: int | None = None) -> Self:
         """The env's clone, under copies of all the wrappers from this one inwards."""
         base: Any = self.unwrapped
-        return copy.deepcopy(self, {id(base): base.clone(seed)})
+        twin = copy.deepcopy(self, {id(base): base.clone(seed)})
+        layer: Any = twin
+        while isinstance(layer, gym.Wrapper):
+            layer._cached_spec, layer = None, layer.env  # the original's, which may name a file of future calls
+        return twin
 
 
 class DepotScores(_Wrapper):
@@ -93,10 +99,10 @@ class ExpectedResponseReward(_Wrapper):
         super().__init__(env)
 
     def step(self, action: Any) -> Any:
-        simulation = self.model._env._running()
-        before = simulation.clocks.copy(), simulation.fleet[None].copy()
+        simulation = simulation_of(self.model)
+        before = simulation.snapshot()
         observation, sampled, terminated, truncated, info = self.env.step(action)
-        seconds, calls, covered = expected_response(self.scenario, before, (simulation.clocks, simulation.fleet[None]))
+        seconds, calls, covered = expected_response(self.scenario, before, simulation.snapshot())
         reward = 0.0 - float(seconds.sum(dtype=np.float64)) if covered[0] else sampled
         info = info | {"sampled_reward": sampled, "expected_calls": float(calls[0])}
         return observation, reward, terminated, truncated, info

@@ -7,11 +7,12 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
-from erm_gym.coverage import depot_features, fill_best, open_depots, send_freed
-from erm_gym.coverage.expected import expected_response
-from erm_gym.envs.depot_spaces import feature_space, score_space
-from erm_gym.envs.vector import ErmVectorEnv
+from erm_gym.envs.vector import ErmVectorEnv, masked
 from erm_gym.errors import InputError, number
+from erm_gym.wrappers.expected import expected_response
+from erm_gym.wrappers.features import depot_features, feature_space
+from erm_gym.wrappers.freed import open_depots, send_freed
+from erm_gym.wrappers.scores import fill_best, score_space
 from erm_gym.wrappers.single import check_takes_depots
 
 __all__ = ["DepotFeatures", "DepotScores", "ExpectedResponseReward", "FreedResponder"]
@@ -62,14 +63,17 @@ class ExpectedResponseReward(_Wrapper):
     """See `erm_gym.wrappers.ExpectedResponseReward`."""
 
     def step(self, actions: Any) -> Any:
-        batch = self._base._running()
-        before = batch.clocks.copy(), batch.fleets.copy()
+        before = self._base.batch().snapshot()
         observation, sampled, terminated, truncated, info = self.env.step(actions)
-        seconds, calls, covered = expected_response(batch.scenario, before, (batch.clocks, batch.fleets))
+        after = self._base.batch(as_stepped=True)
+        seconds, calls, covered = expected_response(after.scenario, before, (after.clocks, after.fleets))
         reward = np.where(covered, 0.0 - seconds.sum(axis=1, dtype=np.float64), sampled)
-        info |= {"sampled_reward": sampled, "expected_calls": calls}
-        info |= dict.fromkeys(("_sampled_reward", "_expected_calls"), info["event"] != "start")
-        return observation, reward, terminated, truncated, info
+        figures = {"sampled_reward": sampled, "expected_calls": calls}
+        if "final_info" in info:
+            ended = info["_final_info"]
+            info["final_info"] |= masked({name: column * ended for name, column in figures.items()}, ended)
+            figures = {name: column * ~ended for name, column in figures.items()}
+        return observation, reward, terminated, truncated, info | masked(figures, info["event"] != "start")
 
 
 class DepotFeatures(_Wrapper):
@@ -85,8 +89,13 @@ class DepotFeatures(_Wrapper):
         return self._features(), info
 
     def step(self, actions: Any) -> Any:
-        _, *outcome = self.env.step(actions)
-        return self._features(), *outcome
+        _, *outcome, info = self.env.step(actions)
+        if "final_obs" in info:
+            last = self._features(as_stepped=True)
+            for index in np.flatnonzero(info["_final_obs"]):
+                info["final_obs"][index] = last[index]
+        return self._features(), *outcome, info
 
-    def _features(self) -> np.ndarray:
-        return depot_features(self._base.scenario, self._base.observation(), self._base.forecast())
+    def _features(self, as_stepped: bool = False) -> np.ndarray:
+        batch = self._base.batch(as_stepped)
+        return depot_features(batch.scenario, batch.observation(), batch.forecast())

@@ -7,6 +7,7 @@ import numpy as np
 
 from erm_agents.advice.situation import STATUSES
 from erm_gym import City, Model, State, Status
+from erm_gym.kernels.codes import is_on_job
 
 _A_MONDAY = datetime.datetime(2024, 1, 1)
 
@@ -36,7 +37,7 @@ def _responder(city: City, state: State, index: int) -> dict[str, Any]:
     fields = {"name": f"Medic {index + 1}", **_place(city, state.position[index]), "status": STATUSES[status]}
     fields |= {"status_s": float(state.time - state.since_s[index]), "depot": city.depot_names[state.depot[index]]}
     fields["xy_m"] = state.position[index].tolist()
-    if Status.RESPONDING <= status <= Status.AT_HOSPITAL:
+    if is_on_job(status):
         fields["call"] = _place(city, city.cell_xy[cell])
     elif cell >= 0:
         fields["origin"] = _place(city, city.cell_xy[cell]) | {"left_s": -cell_s}

@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from erm_agents.advice.situation import Place, Responder, Situation
+from erm_agents.advice.situation import Responder, Situation
 from erm_gym import Model, Scenario, State, Status
 from erm_gym.errors import InputError
+from erm_gym.kernels.codes import has_patient, is_available
+from erm_gym.kernels.layout import NOBODY
+from erm_gym.kernels.travel import Place
+from erm_gym.placement.matching import reseat_in_turn
 
 _SHORTEST_OUTAGE_S = 3600.0  # assumed of one that is out for longer than the scenario's failures last
 
@@ -35,7 +39,7 @@ def _changed(scenario: Scenario, responders: int, closed: frozenset[int]) -> Sce
 def dispatch_waiting(scenario: Scenario, situation: Situation) -> list[tuple[Responder, float]]:
     """Give waiting calls, oldest first, the nearest available responders; returns those with their drives."""
     sent = []
-    while situation.waiting and (free := [r for r in situation.responders if r.status <= Status.IN_TRANSIT]):
+    while situation.waiting and (free := [r for r in situation.responders if is_available(r.status)]):
         call = situation.waiting.pop(0)[1]
         drives_s = [float(_drive_s(scenario, responder.place, call.cell)) for responder in free]
         chosen = free[int(np.argmin(drives_s))]
@@ -68,20 +72,18 @@ def live_model(scenario: Scenario, situation: Situation) -> tuple[Model, np.ndar
 
 
 def _drive_s(scenario: Scenario, place: Place, cells: Any) -> np.ndarray:
-    if scenario.city.travel_s is not None:
-        return scenario.travel_s(place.cell, cells)
-    return np.linalg.norm(scenario.city.cell_xy[cells] - place.xy, axis=-1) / scenario.speed_mps
+    return scenario.drive_s(place, scenario.city.centres(cells))
 
 
 def _stands_at(scenario: Scenario, responder: Responder, depot: int) -> bool:
     city = scenario.city
-    distance_m = np.linalg.norm(city.cell_xy[city.depot_cell[depot]] - responder.place.xy)
+    distance_m = np.linalg.norm(city.cell_xy[city.depot_cell[depot]] - responder.place[:2])
     return responder.status == Status.WAITING and bool(distance_m <= city.cell_size_m)
 
 
 def _seat(scenario: Scenario, responders: list[Responder]) -> tuple[np.ndarray, np.ndarray]:
     """Whoever has no depot, a closed one or a full one gets the nearest with room; the waiting are seated first."""
-    room, depots = scenario.city.depot_capacity.copy(), np.full(len(responders), -1)
+    room, depots = scenario.city.depot_capacity.copy(), np.full(len(responders), NOBODY)
     known = np.array([-1 if responder.depot is None else responder.depot for responder in responders])
     order = sorted(range(len(responders)), key=lambda index: responders[index].status)
     drives_s = np.array([_drive_s(scenario, responder.place, scenario.city.depot_cell) for responder in responders])
@@ -92,10 +94,8 @@ def _seat(scenario: Scenario, responders: list[Responder]) -> tuple[np.ndarray, 
         if known[index] >= 0 and room[known[index]]:
             depots[index] = known[index]
             room[depots[index]] -= 1
-    for index in order:
-        if depots[index] < 0:
-            depots[index] = np.where(room > 0, drives_s[index], np.inf).argmin()
-            room[depots[index]] -= 1
+    unseated = [index for index in order if depots[index] < 0]
+    reseat_in_turn(drives_s, unseated, room, depots)
     return known, depots
 
 
@@ -105,7 +105,7 @@ def _row(scenario: Scenario, responder: Responder, depot: int) -> dict[str, Any]
     cell, cell_s, rolling, out_until_s = (r.call or r.place).cell, 0.0, True, r.out_for_s or -1.0
     if status == Status.WAITING and not _stands_at(scenario, r, depot):
         status, status_s = Status.IN_TRANSIT, 0.0
-    elif status in (Status.TRANSPORTING, Status.AT_HOSPITAL) and not len(scenario.city.hospital_cell):
+    elif has_patient(status) and not len(scenario.city.hospital_cell):
         status = Status.SERVICING
     elif status == Status.TRANSPORTING and r.call is None:
         status_s = 0.0  # as if it left from here, now
@@ -115,10 +115,10 @@ def _row(scenario: Scenario, responder: Responder, depot: int) -> dict[str, Any]
     elif status == Status.OUT_OF_SERVICE:
         usual_s = max(_SHORTEST_OUTAGE_S, scenario.failure_hours * 3600 - status_s)
         out_until_s = usual_s if r.out_for_s is None else r.out_for_s
-    if status <= Status.IN_TRANSIT:
+    if is_available(status):
         out_until_s = -1.0
     if status in (Status.IN_TRANSIT, Status.OUT_OF_SERVICE):
         cell = (r.origin or r.place).cell
         cell_s = -r.left_s if status == Status.IN_TRANSIT else max(out_until_s, -r.left_s)
-    row = {"depot": depot, "status": status, "position": r.place.xy, "since_s": -status_s, "cell": cell}
+    row = {"depot": depot, "status": status, "position": r.place[:2], "since_s": -status_s, "cell": cell}
     return row | {"cell_s": cell_s, "rolling": rolling, "out_until_s": out_until_s}

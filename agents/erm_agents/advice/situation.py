@@ -10,6 +10,8 @@ import numpy as np
 
 from erm_gym import City, Event, Scenario, Status
 from erm_gym.errors import InputError, check_names, number
+from erm_gym.kernels.codes import is_return
+from erm_gym.kernels.travel import Place
 
 STATUSES = [status.name.lower() for status in Status]
 EVENTS = [event.name.lower() for event in Event if event != Event.END]
@@ -17,12 +19,6 @@ MAX_ITEMS = 1000  # responders, or waiting calls
 _MAX_S = 366 * 86400
 _MAX_OFF_M = 50_000  # from the nearest cell
 _PLACE = ("latitude", "longitude")
-
-
-@dataclass(frozen=True, eq=False)
-class Place:
-    xy: np.ndarray
-    cell: int
 
 
 @dataclass(eq=False)
@@ -67,7 +63,7 @@ def read_situation(given: Any, scenario: Scenario) -> Situation:
             f"spike_sizes needs a number or null for each of the scenario's {len(scenario.spikes)} spikes."
         )
     event = Event(_index("event", fields.get("event", "timer"), EVENTS))
-    if event in (Event.FREE, Event.REPAIR) and "responder" not in fields:
+    if is_return(event) and "responder" not in fields:
         raise InputError(f'The event {fields["event"]!r} needs "responder": the name of the one that is back.')
     return Situation(
         week_s=_week_s(fields["time"], city),
@@ -152,7 +148,7 @@ def _place(fields: dict[str, Any], city: City) -> Place:
     distance_m = np.hypot(*(city.cell_xy - xy).T)
     if not distance_m.min() <= _MAX_OFF_M:
         raise InputError(f"{degrees} is more than 50 km from {city.name}. Are latitude and longitude swapped?")
-    return Place(xy, int(distance_m.argmin()))
+    return Place(float(xy[0]), float(xy[1]), int(distance_m.argmin()))
 
 
 def _week_s(text: Any, city: City) -> float:

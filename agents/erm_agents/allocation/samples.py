@@ -10,7 +10,7 @@ from erm_gym.coverage import expected_travel, greedy_add
 from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.dispatch import answer
 from erm_gym.kernels.layout import RESPONDER, World
-from erm_gym.kernels.travel import place
+from erm_gym.kernels.legs import place
 
 _RATES = 80
 _CALLS = 3000  # per sample, fewer where the fleet is large

@@ -3,8 +3,10 @@
 import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
-from erm_gym import Model, Status
-from erm_gym.coverage import assign, expected_travel, greedy_add, improve
+from erm_agents.baselines.p_median import nearest_depots, p_median
+from erm_gym import Model
+from erm_gym.kernels.codes import is_available
+from erm_gym.placement.matching import match_orders
 
 _REMEMBERED = 20_000
 
@@ -16,21 +18,27 @@ class BestDepots(BuiltIn):
     """
 
     def prepare(self, model: Model, seed: int) -> None:
+        self._near = nearest_depots(model.scenario)
         self._best: dict[tuple[int, bytes], np.ndarray] = {}
         self._latest: dict[int, np.ndarray] = {}
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
-        available, rates = np.flatnonzero(observation["status"] <= Status.IN_TRANSIT), model.forecast()
+        available, rates = is_available(observation["status"]).nonzero()[0], model.forecast()
         key = len(available), rates.tobytes()
-        if key not in self._best:
+        if (depots := self._best.get(key)) is None:
             if len(self._best) * len(rates) > _REMEMBERED * 600:
                 self._best.clear()
-            self._best[key] = self._latest[len(available)] = self._p_median(model, rates, len(available))
-        return assign(model, available, self._best[key])
+            depots = self._best[key] = self._latest[len(available)] = self._search(rates, len(available))
+        action = observation["depot"].copy()  # the runner's own, so `coverage.assign` need not check it
+        match_orders(model.seconds_to_depots(), self._near.capacity, available, depots, 1.0, action)
+        return action
 
-    def _p_median(self, model: Model, rates: np.ndarray, count: int) -> np.ndarray:
-        """Exchange search from the latest answers for this number and its neighbours."""
-        problem = (model.scenario.depot_travel_s, rates, model.scenario.city.depot_capacity)
-        starts = [self._latest[near][:count] for near in (count, count - 1, count + 1) if near in self._latest]
-        found = [improve(*problem, greedy_add(*problem, count, start=start)) for start in starts or [np.empty(0)]]
-        return min(found, key=lambda placement: expected_travel(*problem[:2], placement))
+    def _search(self, rates: np.ndarray, count: int) -> np.ndarray:
+        """From the latest answers for this number and its neighbours."""
+        starts: dict[tuple[int, ...], np.ndarray] = {}
+        for near in (count, count - 1, count + 1):
+            if near in self._latest:
+                starts.setdefault(tuple(sorted(self._latest[near][:count].tolist())), self._latest[near])
+        weights = rates / (rates.sum() or 1.0)
+        found = [p_median(self._near, weights, start, count) for start in starts.values() or [np.empty(0, np.int64)]]
+        return min(found, key=lambda answer: answer[0])[1]

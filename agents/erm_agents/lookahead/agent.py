@@ -10,6 +10,7 @@ from erm_agents.lookahead.improve import Choices, improve
 from erm_agents.lookahead.outlook import EDGES_S, Prospect
 from erm_gym import Event, Model, coverage
 from erm_gym.errors import number
+from erm_gym.kernels.codes import is_return
 from erm_gym.kernels.layout import NOBODY
 
 _LEAST_PRICE_S = 0.02  # in response seconds, for a move
@@ -35,7 +36,8 @@ class Lookahead(BuiltIn):
         self._began_s = model.state.time
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
-        scenario, before, event = model.scenario, np.array(observation["depot"], np.int64), int(observation["event"])
+        scenario, event = model.scenario, int(observation["event"])
+        before = model.present.fleet["depot"].copy()  # kernels read it, so the observation's is not taken on trust
         action, moves = self._plan(model, before, event)  # at the start too, so that no later decision has to compile
         if event == Event.START:
             rates = model.forecast(0, float(EDGES_S[-1]))
@@ -48,7 +50,7 @@ class Lookahead(BuiltIn):
         scenario = model.scenario
         prospect, drive_s, action = Prospect(model), model.seconds_to_depots(), before
         clock, counted = prospect.present.clock[0], prospect.available.copy()
-        if event in (Event.FREE, Event.REPAIR) and clock["responder"] != NOBODY:
+        if is_return(event) and clock["responder"] != NOBODY:
             counted[clock["responder"]] = False
         price_s, most_moves = self._terms(scenario.responders, clock["time"], clock["end_s"])
         for depots in _neighbourhoods(model, prospect, drive_s):

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from erm_gym.kernels.codes import OUT_OF_SERVICE, is_on_job
 from erm_gym.kernels.compiling import inlined, kernel
-from erm_gym.kernels.layout import IN_TRANSIT, OUT_OF_SERVICE, RESPONDER, Present, Record, World
+from erm_gym.kernels.layout import RESPONDER, Present, Record, World
+from erm_gym.kernels.legs import start_leg
 from erm_gym.kernels.restore import restore_fleet
-from erm_gym.kernels.travel import start_leg
+from erm_gym.kernels.travel import centre
 
 _DRAWS = 32  # of the jobs' remainders, always with the same keys, so that the estimate adds no jitter
 
@@ -24,7 +26,7 @@ def availability(world: World, present: Present, edges_s: np.ndarray) -> tuple[n
             status, begin_s, end_s = present.fleet[responder].status, time + edges_s[index], time + edges_s[index + 1]
             if status == OUT_OF_SERVICE:
                 free[responder, index] = _share_after(fleets[0, responder].ready_s, begin_s, end_s)
-            elif status > IN_TRANSIT:
+            elif is_on_job(status):
                 free[responder, index] = _summarise(world, fleets[:, responder], begin_s, end_s, legs[responder, index])
     return legs, free
 
@@ -48,5 +50,5 @@ def _summarise(world: World, draws: np.ndarray, begin_s: float, end_s: float, le
             other, other_s, other_cell = other + share, other_s + share * ready_s, draws[draw].from_cell
     if first + other > 0:
         leg.ready_s = first_s / first if first >= other else other_s / other
-        start_leg(world, leg, leg.from_cell if first >= other else other_cell, leg.ready_s)
+        start_leg(world, leg, centre(world, leg.from_cell if first >= other else other_cell), leg.ready_s)
     return (first + other) / len(draws)

@@ -5,14 +5,14 @@ responders: their seconds, and the chance that each is unavailable. Arrays are f
 lets the compiler turn every inner loop into vector instructions.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from erm_gym.kernels.compiling import inlined, kernel
 from erm_gym.kernels.layout import World
-from erm_gym.kernels.travel import send, turning_point
+from erm_gym.kernels.legs import leg_turn, send
+from erm_gym.kernels.travel import Goals, drives_s
 
 WIDTH = 64  # points to a block
 DEPTH = 5  # responders ranked; the last is taken to be sure
@@ -28,9 +28,7 @@ class Outlook(NamedTuple):
     time: float
     ahead_s: np.ndarray  # (slices,): the moment that stands for each slice
     calls: np.ndarray  # (slices * blocks, WIDTH): expected calls, weighted by how much the slice counts
-    x: np.ndarray  # (points,)
-    y: np.ndarray
-    table_s: np.ndarray  # (cells, points), or empty for straight lines
+    points: Goals
     legs: np.ndarray  # RESPONDER, (responders, slices): its way to its present depot, given that it is free by then
     chance: np.ndarray  # (responders, slices): that it is available
     far_s: float  # what a call costs when nobody is
@@ -41,22 +39,14 @@ def trace(
     world: World, outlook: Outlook, responder: int, depot: int, first: int, scratch: np.ndarray, seconds: np.ndarray
 ) -> None:
     """Fill `seconds`, (slices * points,), from slice `first` on with the drives from along the way to `depot`."""
-    points, pace = len(outlook.x), np.float32(world.rules[0].seconds_per_m)
+    points = len(outlook.points.x)
     for index in range(first, len(outlook.ahead_s)):
         scratch[0] = outlook.legs[responder, index]
         send(world, scratch[0], depot, outlook.time)
         time = max(outlook.time + outlook.ahead_s[index], scratch[0].ready_s)
-        x, y, cell, turn_s = turning_point(world, scratch[0], time)
+        turn, turn_s = leg_turn(world, scratch[0], time)
         row = seconds[index * points : (index + 1) * points]
-        lag_s = np.float32(turn_s - time + _TIE_BREAK_S * responder)
-        if len(outlook.table_s):
-            table_s = outlook.table_s[cell]
-            for point in range(points):
-                row[point] = table_s[point] + lag_s
-        else:
-            for point in range(points):
-                east, north = outlook.x[point] - np.float32(x), outlook.y[point] - np.float32(y)
-                row[point] = math.sqrt(east * east + north * north) * pace + lag_s
+        drives_s(world, turn, outlook.points, turn_s, turn_s - time + _TIE_BREAK_S * responder, row)
 
 
 @inlined
@@ -72,7 +62,7 @@ def _fold(block: np.ndarray) -> np.float32:
 @kernel()
 def rank(outlook: Outlook, seconds: np.ndarray, ranking: np.ndarray) -> float:
     """Fill `ranking`, (slices * blocks, BLOCK), from all responders' `seconds`; returns the total cost."""
-    blocks, total = len(outlook.x) // WIDTH, 0.0
+    blocks, total = len(outlook.points.x) // WIDTH, 0.0
     for block in range(len(ranking)):
         own, calls = ranking[block], outlook.calls[block]
         for index in range(DEPTH * WIDTH):
@@ -102,7 +92,7 @@ def rank(outlook: Outlook, seconds: np.ndarray, ranking: np.ndarray) -> float:
 @kernel()
 def leave_out(outlook: Outlook, responder: int, seconds: np.ndarray, ranking: np.ndarray, rivals: np.ndarray) -> None:
     """Fill `rivals`, shaped like `ranking`, with the other responders' seconds and the calls that each would take."""
-    blocks = len(outlook.x) // WIDTH
+    blocks = len(outlook.points.x) // WIDTH
     for block in range(len(ranking)):
         own, out, calls = ranking[block], rivals[block], outlook.calls[block]
         row = seconds[block * WIDTH : (block + 1) * WIDTH]
@@ -123,7 +113,7 @@ def saving(
     outlook: Outlook, responder: int, first: int, seconds: np.ndarray, rivals: np.ndarray
 ) -> tuple[float, float]:
     """The response seconds that these drives save: from slice `first` on, and in the last slice alone."""
-    blocks, total, last = len(outlook.x) // WIDTH, _ZERO, _ZERO
+    blocks, total, last = len(outlook.points.x) // WIDTH, _ZERO, _ZERO
     for index in range(first, len(outlook.ahead_s)):
         sums = rivals[index * blocks]
         for point in range(WIDTH):

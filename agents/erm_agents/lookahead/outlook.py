@@ -8,7 +8,7 @@ from erm_agents.agent import busy_share
 from erm_agents.lookahead.availability import availability
 from erm_agents.lookahead.expectation import BLOCK, WIDTH, Outlook, rank, trace
 from erm_agents.lookahead.points import Patch, points_of
-from erm_gym import Model, Status
+from erm_gym import Model, is_available
 
 EDGES_S = np.array([0.0, 60, 160, 310, 540, 900, 1800])
 AHEAD_S = (EDGES_S[:-1] + EDGES_S[1:]) / 2
@@ -29,7 +29,7 @@ class Prospect:
         forecasts = (model.forecast(begin, end - begin) for begin, end in itertools.pairwise(EDGES_S[::3].tolist()))
         self._rates = np.repeat([self.points.rates(cell_rates) for cell_rates in forecasts], 3, axis=0)
         self._legs, self.chance = availability(scenario.world, self.present, EDGES_S)
-        self.available = self.present.fleet["status"] <= Status.IN_TRANSIT.value
+        self.available = is_available(self.present.fleet["status"])
         if hedged:
             self.chance[~self.available] *= _TRUST_IN_RETURN
             self.chance *= 1 - _TAKEN_PER_BUSY * busy_share(scenario, self._rates[0].sum(), scenario.responders)
@@ -39,8 +39,8 @@ class Prospect:
     def outlook(self, patch: Patch) -> Outlook:
         calls = (self._rates[:, patch.chosen] * _HOURS[:, None]).astype(np.float32, order="C")
         calls[:, patch.size :] = 0
-        time, place = float(self.present.clock[0]["time"]), (patch.x, patch.y, patch.table_s)
-        return Outlook(time, AHEAD_S, calls.reshape(-1, WIDTH), *place, self._legs, self.chance, self._far_s)
+        time = float(self.present.clock[0]["time"])
+        return Outlook(time, AHEAD_S, calls.reshape(-1, WIDTH), patch.goals, self._legs, self.chance, self._far_s)
 
 
 def expected_response(model: Model, actions: list[np.ndarray]) -> list[float | None]:

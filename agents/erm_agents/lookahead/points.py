@@ -6,6 +6,7 @@ import numpy as np
 
 from erm_agents.lookahead.expectation import WIDTH
 from erm_gym import Scenario
+from erm_gym.kernels.travel import goals_in
 
 _FEWEST_POINTS = 256
 _POINTS_PER_DEPOT = 6
@@ -27,8 +28,7 @@ class Points:
             cells.append(int(error.argmax()))
         self.count = len(cells)
         self.longest_drive_s = float(scenario.depot_travel_s.max())
-        self._xy = city.cell_xy[cells].astype(np.float32)
-        self._table_s = None if city.travel_s is None else city.travel_s[:, cells]
+        self.world, self.cells = scenario.world, np.array(cells)
         self._near_depots = np.argsort(scenario.depot_travel_s[cells], axis=1)[:, :_NEAR_DEPOTS]
         self.everywhere = Patch(self, np.arange(self.count))
 
@@ -46,11 +46,7 @@ class Patch:
     def __init__(self, points: Points, chosen: np.ndarray) -> None:
         self.size = len(chosen)
         self.chosen = np.pad(chosen, (0, -len(chosen) % WIDTH if len(chosen) else WIDTH))
-        self.x, self.y = (np.ascontiguousarray(axis) for axis in points._xy[self.chosen].T)
-        table_s = points._table_s
-        self.table_s = (
-            np.empty((0, 0), np.float32) if table_s is None else np.ascontiguousarray(table_s[:, self.chosen])
-        )
+        self.goals = goals_in(points.world, points.cells[self.chosen])
 
 
 @functools.lru_cache(maxsize=4)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
-from erm_agents.rl.weights import POWER, Origin, Weights
+from erm_agents.rl.weights import POWER, Origin, Weights, inputs_of
 from erm_gym import InputError, Model, Scenario
 from erm_gym.coverage import depot_features, fill_best
 
@@ -32,7 +32,7 @@ class Ppo(BuiltIn):
         self._weights = weights
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
-        scores = self._weights.scores(depot_features(model.scenario, observation, model.forecast()))
+        scores = self._weights.scores(inputs_of(depot_features(model.scenario, observation, model.forecast())))
         return fill_best(model.scenario, observation, scores, POWER)
 
 

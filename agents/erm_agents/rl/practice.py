@@ -5,9 +5,10 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorWrapper
+from gymnasium.vector.utils import batch_space
 
-from erm_agents.rl.weights import POWER, Weights
+from erm_agents.rl.weights import INPUTS, POWER, Weights, inputs_of
 from erm_gym import Scenario
 from erm_gym.wrappers import vector
 
@@ -40,7 +41,7 @@ def _plain(scenario: Scenario, envs: int) -> VectorEnv:
 
 
 def _scored(env: VectorEnv) -> VectorEnv:
-    return vector.DepotFeatures(vector.DepotScores(vector.ExpectedResponseReward(env), POWER))
+    return _Inputs(vector.DepotFeatures(vector.DepotScores(vector.ExpectedResponseReward(env), POWER)))
 
 
 def _mean_response_s(env: VectorEnv, policy: Callable[[Any], np.ndarray]) -> float:
@@ -52,6 +53,17 @@ def _mean_response_s(env: VectorEnv, policy: Callable[[Any], np.ndarray]) -> flo
         seconds, calls = seconds - reward @ running, calls + info["expected_calls"] @ running
         running &= ~truncated & (info["time"] < _WEEK_S)
     return float(seconds / max(calls, 1e-9))
+
+
+class _Inputs(VectorObservationWrapper):
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        depots, _ = env.single_observation_space.shape or ()
+        self.single_observation_space = gym.spaces.Box(0, 1, (depots, len(INPUTS)))
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    def observations(self, observations: np.ndarray) -> np.ndarray:
+        return inputs_of(observations)
 
 
 class _Staggered(VectorWrapper):

@@ -106,8 +106,9 @@ class Training:
                 raise InputError(f"{self._folder} holds an agent but no checkpoint to resume. Choose another --out.")
             return None
         header, arrays = read_archive(self._folder / CHECKPOINT_FILE, "checkpoint")
+        stored = dataclasses.asdict(Settings()) | header["identity"]  # a later setting is at its default
         for name, value in self._identity.items():
-            if header["identity"][name] != value:
+            if stored[name] != value:
                 raise InputError(f"{self._folder} holds a run with another {name}. Repeat it, or choose another --out.")
         return header, arrays
 

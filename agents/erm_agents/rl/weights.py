@@ -12,12 +12,16 @@ from typing import Any
 import numpy as np
 
 from erm_agents.rl.archive import read_archive, write_archive
-from erm_gym import City, InputError, Scenario
-from erm_gym.coverage import FEATURES
+from erm_gym import City, InputError, Scenario, coverage
 
 AGENT_FILE = "agent.npz"
 POWER = 2.0  # of the matching: chains of short moves close a gap sooner than one long move
 WIDTH = 32
+# The network's inputs. They are picked by name, so that a new feature leaves stored weights valid.
+INPUTS = (
+    *("held", "reach", "busy_reach", "busy_time", "cover", "backup", "move_gain", "move_share", "best_move"),
+    *("move_drive", "demand", "available", "call_rate"),
+)
 _KIND = "trained agent"
 _FLEET_LEEWAY = 0.25
 
@@ -59,7 +63,7 @@ class Weights:
     arrays: Mapping[str, np.ndarray]  # named as in `DepotActor.state_dict()`
 
     def scores(self, features: np.ndarray) -> np.ndarray:
-        """(…, depots) from (…, depots, features)."""
+        """(…, depots) from (…, depots, INPUTS)."""
         arrays, hidden = self.arrays, 2 * features - 1
         for layer in ("first", "second"):
             hidden = np.maximum(hidden @ arrays[f"{layer}.weight"].T + arrays[f"{layer}.bias"], 0)
@@ -84,8 +88,13 @@ class Weights:
         raise InputError(f"The weights in {path} are damaged. Train them again with erm train.")
 
 
+def inputs_of(features: np.ndarray) -> np.ndarray:
+    """The `INPUTS` among the columns of `coverage.depot_features`."""
+    return features.take([coverage.FEATURES.index(name) for name in INPUTS], axis=-1)
+
+
 def _shapes(depots: int) -> dict[str, tuple[int, ...]]:
-    weights = {"first.weight": (WIDTH, len(FEATURES)), "second.weight": (WIDTH, WIDTH), "last.weight": (1, WIDTH)}
+    weights = {"first.weight": (WIDTH, len(INPUTS)), "second.weight": (WIDTH, WIDTH), "last.weight": (1, WIDTH)}
     return weights | {"first.bias": (WIDTH,), "second.bias": (WIDTH,), "offset": (depots,)}
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation, busy_share
 from erm_agents.rules.tuning import tuned
-from erm_gym import Event, Model, Scenario, Status
-from erm_gym.coverage import assign, expected_travel, greedy_add, improve
+from erm_gym import Event, Model, Scenario, is_available
+from erm_gym.coverage import assign, greedy_add, improve
 from erm_gym.errors import number
+from erm_gym.kernels.placement import cover_of, least_useful
 
 
 class ComplianceTable(BuiltIn):
@@ -34,7 +35,7 @@ class ComplianceTable(BuiltIn):
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         if observation["event"] == Event.START:
             return self._table.copy()
-        available = np.flatnonzero(observation["status"] <= Status.IN_TRANSIT.value)
+        available = np.flatnonzero(is_available(observation["status"]))
         wanted = self._table[: len(available)]
         if sorted(observation["depot"][available].tolist()) == sorted(wanted.tolist()):
             return observation["depot"].copy()
@@ -51,7 +52,7 @@ def nested_table(scenario: Scenario, busy: float) -> np.ndarray:
     problem = (scenario.depot_travel_s, scenario.city.mean_calls_per_hour, scenario.city.depot_capacity)
     usual = max(1, round(scenario.responders * (1 - _usually_busy(scenario))))
     kept, dropped = improve(*problem, greedy_add(*problem, usual, busy), busy).tolist(), []
+    cover = cover_of(*problem[:2], busy)
     while kept:
-        costs = [expected_travel(*problem[:2], kept[:index] + kept[index + 1 :], busy) for index in range(len(kept))]
-        dropped.append(kept.pop(int(np.argmin(costs))))
+        dropped.append(kept.pop(least_useful(cover, np.array(kept))))
     return greedy_add(*problem, scenario.responders, busy, start=dropped[::-1])

@@ -4,9 +4,11 @@ import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
 from erm_agents.rules.tuning import tuned
-from erm_gym import Event, Model, Status
+from erm_gym import Model
 from erm_gym.coverage import expected_travel
 from erm_gym.errors import number
+from erm_gym.kernels.codes import is_available, is_return
+from erm_gym.kernels.matching import take_places
 
 _RADII = (0.7, 1.0, 1.3, 1.65, 2.0, 2.5, 3.2, 4.2)  # in mean drives to a call
 _BUSY = (0.1, 0.25, 0.4, 0.6)
@@ -33,11 +35,12 @@ class Dmexclp(BuiltIn):
         self._all_busy = settings["busy"] ** np.arange(scenario.responders)
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
-        action, freed = observation["depot"].copy(), observation["responder"]
-        if int(observation["event"]) not in (Event.FREE, Event.REPAIR):
-            return action
-        others = observation["status"] <= Status.IN_TRANSIT.value
-        if not others[freed]:
+        if not is_return(int(observation["event"])):
+            return observation["depot"].copy()
+        seen = model.observation()  # a kernel reads it, so it is not taken on trust
+        action, freed = seen["depot"], seen["responder"]
+        others = is_available(seen["status"])
+        if freed == len(action) or not others[freed]:
             return action
         others[freed] = False
         capacity = model.scenario.city.depot_capacity
@@ -46,8 +49,5 @@ class Dmexclp(BuiltIn):
         gains[idle >= capacity] = -np.inf
         best, old = gains.argmax(), action[freed]
         if gains[best] > gains[old] * (1 + 1e-9):
-            holders = action == best
-            if holders.sum() == capacity[best]:  # a busy responder gives up its place, and will choose anew when free
-                action[(holders & ~others).argmax()] = old
-            action[freed] = best
+            take_places(capacity, others[None], np.array([freed]), np.array([best]), action[None])
         return action

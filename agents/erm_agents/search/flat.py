@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erm_agents.search.hierarchical import LowLevel
-from erm_agents.search.planner import Situation, TreeSearch, cheapest, room_left
+from erm_agents.search.planner import Decision, TreeSearch, cheapest, room_left
 from erm_agents.search.tree import Problem
 from erm_gym import Scenario
 
@@ -30,19 +30,19 @@ class Decentralized(TreeSearch):
     iterations: int = 14
     candidates: int = 6
 
-    def plan(self, situation: Situation, action: np.ndarray) -> None:
-        team, room = np.flatnonzero(situation.in_service), room_left(situation, action)
+    def plan(self, decision: Decision, action: np.ndarray) -> None:
+        team, room = np.flatnonzero(decision.in_service), room_left(decision, action)
         if not room.any():
             return
-        seen, everywhere = situation.present.fleet[team], np.ones(situation.model.scenario.city.cells, bool)
+        seen, everywhere = decision.present.fleet[team], np.ones(decision.model.scenario.city.cells, bool)
         problems = []
-        for member, seconds in enumerate(situation.model.seconds_to_depots()[team]):
+        for member, seconds in enumerate(decision.model.seconds_to_depots()[team]):
             nearest = np.argsort(seconds, kind="stable")
             goals = nearest[(room[nearest] > 0) & (nearest != action[team[member]])][: self._actions - 1]
             candidates = np.tile(action[team], (len(goals) + 1, 1))
             candidates[1:, member] = goals
             problems.append(Problem(seen, candidates, False, everywhere))
-        scores = self.score(situation, problems)
+        scores = self.score(decision, problems)
         # Where two want the same last place, the one that expects more from it gets it.
         for member in np.argsort([own.min() - own[0] for own in scores], kind="stable"):
             goal = problems[member].candidates[cheapest(scores[member]), member]

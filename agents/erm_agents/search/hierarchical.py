@@ -4,10 +4,12 @@ import numpy as np
 
 from erm_agents.allocation.high_level import FORECAST_AHEAD_S, HighLevelPlanner
 from erm_agents.search.candidates import Candidates
-from erm_agents.search.matching import orders_for
-from erm_agents.search.planner import Situation, TreeSearch, cheapest, room_left
+from erm_agents.search.occupying import orders_for
+from erm_agents.search.planner import Decision, TreeSearch, cheapest, room_left
 from erm_agents.search.tree import Problem
-from erm_gym import Model, Scenario, Status
+from erm_gym import Model, Scenario, is_available
+from erm_gym.kernels.layout import NOBODY
+from erm_gym.placement.matching import transfers
 
 _BUSY_PENALTY_S = 1e6  # a busy responder is transferred only if no available one can be
 
@@ -25,40 +27,37 @@ class LowLevel(TreeSearch):
     def split(self, scenario: Scenario) -> np.ndarray:
         return self._high_level.cell_region(scenario)
 
-    def plan(self, situation: Situation, action: np.ndarray) -> None:
-        model, present = situation.model, situation.present
+    def plan(self, decision: Decision, action: np.ndarray) -> None:
+        model, present = decision.model, decision.present
         rates = model.forecast(FORECAST_AHEAD_S)
-        responder_region = np.where(situation.in_service, self._depot_region[action], -1)
+        responder_region = np.where(decision.in_service, self._depot_region[action], NOBODY)
         teams, problems = [], []
         for region, cells in enumerate(self._region_cells):
             team = np.flatnonzero(responder_region == region)
             if len(team) and len(candidates := self._candidates[region].including(action[team], rates)) > 1:
                 teams.append(team)
                 problems.append(Problem(present.fleet[team], candidates, True, cells))
-        for team, problem, scores in zip(teams, problems, self.score(situation, problems), strict=True):
+        for team, problem, scores in zip(teams, problems, self.score(decision, problems), strict=True):
             if best := cheapest(scores):
                 stay, chosen = problem.candidates[[0, best]]
                 time = present.clock[0]["time"]
-                action[team] = orders_for(model.scenario.world, problem.team, stay, chosen, time, situation.chains.key)
+                action[team] = orders_for(model.scenario.world, problem.team, stay, chosen, time, decision.chains.key)
 
 
 class Hierarchical(LowLevel):
     """The paper's full planner: Algorithm 2 with the queueing model, transfers, and then Algorithm 3."""
 
-    def plan(self, situation: Situation, action: np.ndarray) -> None:
-        self._transfer(situation, action, self._high_level(situation.model))
-        super().plan(situation, action)
+    def plan(self, decision: Decision, action: np.ndarray) -> None:
+        self._transfer(decision, action, self._high_level(decision.model))
+        super().plan(decision, action)
 
-    def _transfer(self, situation: Situation, action: np.ndarray, counts: np.ndarray) -> None:
-        """Until the counts hold, make the shortest drive from a region with too many to one with too few."""
-        regions, in_service = self._depot_region, situation.in_service
-        while (surplus := np.bincount(regions[action[in_service]], minlength=len(counts)) - counts).any():
-            seconds = situation.model.seconds_to_depots()
-            seconds[situation.present.fleet["status"] > Status.IN_TRANSIT] += _BUSY_PENALTY_S
-            seconds[~in_service | (surplus[regions[action]] <= 0)] = np.inf
-            seconds[:, (surplus[regions] >= 0) | (room_left(situation, action) == 0)] = np.inf
-            responder, depot = np.unravel_index(seconds.argmin(), seconds.shape)
-            action[responder] = depot
+    def _transfer(self, decision: Decision, action: np.ndarray, counts: np.ndarray) -> None:
+        team = np.where(decision.in_service, self._depot_region[action], NOBODY)
+        if (np.bincount(team[decision.in_service], minlength=len(counts)) != counts).any():
+            seconds = decision.model.seconds_to_depots()
+            seconds[~is_available(decision.present.fleet["status"])] += _BUSY_PENALTY_S
+            for responder, depot in transfers(seconds, team, self._depot_region, counts, room_left(decision, action)):
+                action[responder] = depot
 
 
 class HierarchicalForest(Hierarchical):

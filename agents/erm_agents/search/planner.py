@@ -14,13 +14,15 @@ from erm_agents.search.tree import Problem, Settings, search_chains
 from erm_gym import Chains, Event, Model
 from erm_gym.errors import InputError, number, whole_number
 from erm_gym.kernels.layout import RESPONDER, Present
+from erm_gym.placement.matching import reseat_in_turn
 
 _MAX_TREE_BYTES = 2**30
 _TIE_S = 1e-6
+_OTHER_REGION_S = 1e6  # longer than any drive
 
 
 @dataclass(frozen=True)
-class Situation:
+class Decision:
     """One decision's view of the present."""
 
     model: Model
@@ -71,26 +73,26 @@ class TreeSearch(BuiltIn):
         if observation["event"] == Event.START:
             present.fleet["depot"] = self._first_placement
         chains = model.sample_calls(self.horizon_s, self.chains, int(self._seeds.integers(2**63)))
-        situation = Situation(model, present, ~model.state.failed, chains, deadline)
+        decision = Decision(model, present, ~model.state.failed, chains, deadline)
         action = present.fleet["depot"].copy()
-        self.plan(situation, action)
-        self._seat_failed(situation, action)
+        self.plan(decision, action)
+        self._seat_failed(decision, action)
         return action
 
-    def plan(self, situation: Situation, action: np.ndarray) -> None:
+    def plan(self, decision: Decision, action: np.ndarray) -> None:
         """Change `action` for the responders in service, as if the others held no place."""
         raise NotImplementedError
 
-    def score(self, situation: Situation, problems: list[Problem]) -> list[np.ndarray]:
+    def score(self, decision: Decision, problems: list[Problem]) -> list[np.ndarray]:
         """Each problem's mean cost for each of its candidates. The result does not depend on the threads."""
-        world, chains = situation.model.scenario.world, situation.chains
+        world, chains = decision.model.scenario.world, decision.chains
 
         def run(task: tuple[Problem, int, int]) -> np.ndarray:
             problem, first, last = task
-            arguments = (situation.present, chains.calls, chains.starts, chains.key, first, last)
+            arguments = (decision.present, chains.calls, chains.starts, chains.key, first, last)
             return search_chains(world, problem, self._settings, *arguments)[0]
 
-        per_task = 1 if situation.deadline else math.ceil(len(chains) / self.threads)
+        per_task = 1 if decision.deadline else math.ceil(len(chains) / self.threads)
         scores: list[list[np.ndarray]] = [[] for _ in problems]
         with ThreadPoolExecutor(self.threads) as pool:
             for begin in range(0, len(chains), per_task * self.threads):
@@ -100,27 +102,25 @@ class TreeSearch(BuiltIn):
                 ]
                 for index, rows in enumerate(pool.map(run, tasks) if self.threads > 1 else map(run, tasks)):
                     scores[index // len(firsts)].append(rows)
-                if situation.deadline and time.perf_counter() > situation.deadline:
+                if decision.deadline and time.perf_counter() > decision.deadline:
                     break
         return [np.vstack(rows).mean(axis=0) for rows in scores]
 
-    def _seat_failed(self, situation: Situation, action: np.ndarray) -> None:
+    def _seat_failed(self, decision: Decision, action: np.ndarray) -> None:
         """A failed responder whose place was taken gets the nearest free one, in its own region if there is one."""
-        scenario = situation.model.scenario
-        city, room = scenario.city, room_left(situation, action)
-        depot_region = self._high_level.cell_region(scenario)[city.depot_cell]
-        for responder in sorted(np.flatnonzero(~situation.in_service), key=lambda index: room[action[index]] == 0):
-            own = action[responder]
-            if room[own] == 0:
-                seconds = scenario.depot_travel_s[city.depot_cell[own]]
-                action[responder] = np.lexsort((seconds, depot_region != depot_region[own], room == 0))[0]
-            room[action[responder]] -= 1
+        scenario, failed = decision.model.scenario, np.flatnonzero(~decision.in_service)
+        if len(failed):
+            own_cell, room = scenario.city.depot_cell[action], room_left(decision, action)
+            cell_region = self._high_level.cell_region(scenario)
+            elsewhere = cell_region[own_cell, None] != cell_region[scenario.city.depot_cell]
+            seconds = scenario.depot_travel_s[own_cell] + _OTHER_REGION_S * elsewhere
+            reseat_in_turn(seconds, sorted(failed, key=lambda index: room[action[index]] == 0), room, action)
 
 
-def room_left(situation: Situation, action: np.ndarray) -> np.ndarray:
+def room_left(decision: Decision, action: np.ndarray) -> np.ndarray:
     """(depots,): the places that no responder in service holds."""
-    city = situation.model.scenario.city
-    return city.depot_capacity - np.bincount(action[situation.in_service], minlength=city.depots)
+    city = decision.model.scenario.city
+    return city.depot_capacity - np.bincount(action[decision.in_service], minlength=city.depots)
 
 
 def cheapest(scores: np.ndarray) -> int:

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from erm_agents.search.matching import occupy, restore_team
+from erm_agents.search.occupying import occupy, restore_team
 from erm_gym.kernels.compiling import inlined, kernel
 from erm_gym.kernels.dispatch import answer
 from erm_gym.kernels.draws import fold
 from erm_gym.kernels.layout import CALL_RECORD, NEVER, NOBODY, RESPONDER, Present, World
+from erm_gym.kernels.legs import send
+from erm_gym.kernels.pool import copy_records
 from erm_gym.kernels.restore import restore_queued
-from erm_gym.kernels.rollout import copy_fleet
-from erm_gym.kernels.travel import send
 
 STAY = 0  # the first candidate changes no order, at any depth
 NODE = np.dtype([(name, "i8") for name in ("parent", "action", "depth", "tried", "open", "visits")] + [("cost", "f8")])
@@ -134,7 +134,7 @@ def search(
             row = tree.child[row, action]
             continue
         fleet = work.fleet if is_leaf else tree.fleets[rows]
-        copy_fleet(tree.fleets[row], fleet)
+        copy_records(tree.fleets[row], fleet)
         _act(world, problem, work, fleet, action, work.times[node.depth])
         cost = node.cost + roll_out(world, work, fleet, node.depth, calls if is_leaf else node.depth + 1)
         if is_leaf:

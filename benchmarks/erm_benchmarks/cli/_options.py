@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results. Episodes that it holds are reused.")]
+Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the results. A run in it is resumed.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Worker processes. Default: all cores.")]
 Timeout = Annotated[float, typer.Option(metavar="SECONDS", help="An episode that runs longer fails its agent.")]
 Cluster = Annotated[

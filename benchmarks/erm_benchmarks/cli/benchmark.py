@@ -16,6 +16,7 @@ _AGENT_HELP = (
     "A name, module:Class or file.py:Class, with options: hierarchical,regions=7. May be repeated. "
     f"Default: {', '.join(evaluation.DEFAULT_AGENTS)}, and ppo where its weights fit."
 )
+_REUSE_HELP = "Keep the stored episodes of your own agents, if their sources and options are the same."
 
 
 def command(
@@ -30,6 +31,7 @@ def command(
         float, typer.Option(metavar="SECONDS", help="For the share of calls reached in time.")
     ] = evaluation.DEFAULT_THRESHOLD_S,
     export_calls: Annotated[bool, typer.Option("--export-calls", help="Also write every call to calls.csv.")] = False,
+    reuse: Annotated[bool, typer.Option("--reuse", help=_REUSE_HELP)] = False,
     out: Out = Path("erm-results"),
     workers: Workers = None,
     cluster: Cluster = None,
@@ -46,6 +48,7 @@ def command(
         calls=calls,
         threshold_s=threshold_s,
         export_calls=export_calls,
+        reuse=reuse,
         out=out,
         workers=workers,
         cluster=cluster,

@@ -30,7 +30,7 @@ def command(
     cell_size: Annotated[float, typer.Option(metavar="METRES", help="The side of a cell.")] = MILE_M,
     roads: Annotated[Path | None, typer.Option(metavar="FILE", help="Road lines, for a travel table.")] = None,
     osrm: Annotated[str | None, typer.Option(metavar="URL", help="Your OSRM server, for a travel table.")] = None,
-    osrm_batch: Annotated[int, typer.Option(metavar="N", help="The most locations in one request.")] = 100,
+    osrm_batch: Annotated[int, typer.Option(metavar="N", help="The server's --max-table-size.")] = 100,
     travel_table: Annotated[Path | None, typer.Option(metavar="FILE", help="Seconds between cells.")] = None,
     column: Column = None,
     where: Where = None,

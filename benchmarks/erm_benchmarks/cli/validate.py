@@ -9,7 +9,7 @@ from rich.console import Console
 
 from erm_benchmarks.cli._reading import Column, Crs, DateOrder, Sheet, Where, print_account, print_warnings
 from erm_benchmarks.scoring.table import print_table, say
-from erm_benchmarks.scoring.text import with_interval
+from erm_benchmarks.text import with_interval
 from erm_gym import load_scenario
 from erm_gym.storage import write_atomically
 
@@ -31,8 +31,8 @@ def command(
 ) -> None:
     """Check a city's rates and response times against later calls."""
     from erm_benchmarks.studies import validation
-    from erm_gym.building.recorded import read_recorded
     from erm_gym.records.options import ReaderFlags
+    from erm_gym.records.recorded import read_recorded
     from erm_gym.records.sites import read_sites
 
     flags = ReaderFlags(column=column or (), where=where or (), sheet=sheet or (), crs=crs, date_order=date_order)

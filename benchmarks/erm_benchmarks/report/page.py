@@ -8,7 +8,7 @@ import jinja2
 
 from erm_benchmarks.report.ranking import figure, interval, ranking, verdict
 from erm_benchmarks.scoring.rows import YARDSTICK
-from erm_benchmarks.scoring.text import printable
+from erm_benchmarks.text import printable
 from erm_gym import Status
 from erm_gym.envs.rendering import STATUS_COLOURS
 

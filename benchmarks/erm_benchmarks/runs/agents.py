@@ -1,4 +1,4 @@
-"""Agents as the runner holds them: what to build, and a digest of all that their scores depend on."""
+"""Agents as the runner holds them: what to build, and a digest of their sources and options."""
 
 import hashlib
 import importlib
@@ -16,6 +16,7 @@ from typing import Any
 
 import erm_agents
 from erm_agents.registry import BUILT_IN, construct
+from erm_benchmarks.runs.needs import is_library, named_files
 from erm_benchmarks.runs.sources import code_digest, files_under
 from erm_benchmarks.runs.specs import parse_spec
 from erm_gym.errors import InputError, unknown
@@ -84,19 +85,20 @@ def agent_spec(given: Any, label: str | None = None) -> AgentSpec:
         return AgentSpec(name, uuid.uuid4().hex, pickled=_pickle(given))  # its code is unknown, so it is never reused
     target, options = parse_spec(given)
     source = None
-    contents: dict[str, str] = {}  # what a user's agent reads is known only once it has run
     if target in BUILT_IN:
         erm_agents.make(target, **options)  # refuses bad options before anything runs
         code = code_digest(BUILT_IN[target].partition(":")[0]) + target
-        contents = {key: _digest_tree(Path(value)) for key, value in options.items() if names_a_path(value)}
     elif ":" in target:
         place, _, attribute = target.rpartition(":")
         source, files = _locate(place)
+        if not is_library(root := AgentSpec("", "", target, source=source).root):
+            files += [file for file in named_files(source, root, data=False) if file.suffix == ".py"]
         # With its place, since copies of one file may lie beside different modules or weights.
         where = source.relative_to(Path.cwd()) if source.is_relative_to(Path.cwd()) else source
         code = code_digest("erm_agents", "erm_gym") + digest_files(files) + f"{where}:{attribute}"
     else:
         raise InputError(f"{unknown('agent', target, BUILT_IN)} For your own, write file.py:Class or module:Class.")
+    contents = {key: _digest_tree(Path(value)) for key, value in options.items() if names_a_path(value)}
     digest = hashlib.sha256(repr((code, sorted(options.items()), sorted(contents.items()))).encode()).hexdigest()
     return AgentSpec(label or given, digest, target, options, source)
 

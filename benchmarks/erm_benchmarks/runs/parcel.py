@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from erm_benchmarks.runs.agents import AgentSpec, names_a_path
-from erm_benchmarks.runs.needs import named_files
-from erm_benchmarks.runs.reads import is_library
+from erm_benchmarks.runs.needs import is_library, named_files
 from erm_benchmarks.runs.sources import code_digest, files_under
 from erm_gym import InputError
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from erm_gym import ErmEnv
 from erm_gym.kernels.compiling import kernel
+from erm_gym.kernels.jobs import whereabouts
 from erm_gym.kernels.layout import DAY_S, World
-from erm_gym.kernels.observe import whereabouts
 from erm_gym.kernels.orders import give_orders
+from erm_gym.model.generative import simulation_of
+from erm_gym.model.simulation import Snapshot
 
 FRAME_S = 20.0
 KEYFRAME = np.dtype([("responder", "i4"), ("time", "f4"), ("x", "f4"), ("y", "f4"), ("status", "i4")])
@@ -18,18 +20,18 @@ class Recorder:
     """An `on_epoch` for `run_episode`. Between epochs it reads the responders' own plans, so tracks are exact."""
 
     def __init__(self, env: ErmEnv) -> None:
-        self._env = env
+        self._simulation = simulation_of(env.model)
         frames = int(min(DAY_S, env.scenario.days * DAY_S) / FRAME_S)
         self._frames = np.zeros((frames, env.scenario.responders, 3), np.float32)
-        self._before: tuple[np.ndarray, np.ndarray] | None = None
+        self._before: Snapshot | None = None
 
     def __call__(self, observation: dict[str, Any], info: dict[str, Any]) -> None:
-        simulation, world = self._env._running(), self._env.scenario.world
+        simulation, world = self._simulation, self._simulation.scenario.world
         if self._before is not None:
-            clocks, fleet = self._before
-            give_orders(world, clocks[0], fleet, observation["depot"], simulation.scratch, False)
+            clocks, (fleet,) = self._before
+            give_orders(world, clocks[0], fleet, observation["depot"], simulation.work)
             _film(world, fleet, simulation.fleet, clocks[0]["time"], info["time"], self._frames)
-        self._before = (simulation.clocks.copy(), simulation.fleet.copy()) if info["time"] < DAY_S else None
+        self._before = simulation.snapshot() if info["time"] < DAY_S else None
 
     def keyframes(self) -> np.ndarray:
         """By responder and time, the frames between which it moves steadily and keeps its status."""

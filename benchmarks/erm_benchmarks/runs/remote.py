@@ -2,8 +2,6 @@
 
 import concurrent.futures
 import contextlib
-import dataclasses
-import os
 import pickle
 import socket
 import threading
@@ -73,5 +71,4 @@ def _run_in(task: Task, cwd: Path, mirror: Path) -> Result | Failure:
         missing = outcome.reason.startswith(("FileNotFoundError", "ModuleNotFoundError"))
         cure = ". On a cluster, name the agent's files in its options, and install its libraries on the workers."
         return Failure(outcome.reason.replace(str(mirror), "") + cure * missing)
-    reads = {name.replace(f"{mirror}{os.sep}", os.sep): digest for name, digest in outcome.reads.items()}
-    return dataclasses.replace(outcome, reads=reads)
+    return outcome

@@ -15,7 +15,7 @@ from erm_benchmarks.runs.local import Submit, all_cores, local_workers, outcome_
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_benchmarks.runs.store import Store
 from erm_benchmarks.runs.tasks import MAX_EPISODES, MAX_SEED, Failure, Result, Task
-from erm_benchmarks.scoring.text import printable
+from erm_benchmarks.text import printable
 from erm_gym.errors import InputError, number, whole_number
 
 DEFAULT_TIMEOUT_S = 1800.0
@@ -67,26 +67,53 @@ class Machines:
             print(printable(news), file=sys.stderr, flush=True)
 
 
-def run_entries(entries: Sequence[Entry], store: Store, machines: Machines) -> None:
-    """Each result is saved as it comes in. An entry's first failure cancels the rest of its episodes."""
+def run_entries(entries: Sequence[Entry], store: Store, machines: Machines, reuse: bool = False) -> None:
+    """Each result is saved as it comes in. An entry's first failure cancels the rest of its episodes.
+
+    Nobody can know all that a user's agent reads. So its episodes are reused only to finish the attempt that saved
+    them, or where the user asks with `reuse`.
+    """
     store.check_writable()
     tasks = {task.key: task for entry in entries for task in entry.tasks}
-    outcomes: dict[str, Result | Failure] = {key: found for key, task in tasks.items() if (found := store.find(task))}
+    users = [entry for entry in entries if entry.agent.source]
+    attempts: dict[str, str] = {}
+    for entry in users:
+        attempts |= dict.fromkeys((task.key for task in entry.tasks), store.open_attempt(entry.tasks[0]))
+    outcomes: dict[str, Result | Failure] = {
+        key: found for key in tasks if (found := store.load(key, None if reuse else attempts.get(key)))
+    }
     missing = sorted((task for key, task in tasks.items() if key not in outcomes), key=lambda task: task.index)
     if outcomes:
         machines.tell(f"Reusing {len(outcomes):,} of {len(tasks):,} episodes from {store.folder}.")
+    for entry in users:
+        _tell_of_reuse(entry, sum(task.key in outcomes for task in entry.tasks), store, machines, reuse)
     try:
-        outcomes |= _run(missing, len(outcomes), store, machines) if missing else {}
+        outcomes |= _run(missing, len(outcomes), attempts, store, machines) if missing else {}
     except KeyboardInterrupt:
         machines.tell("Interrupted. The episodes that ended are saved: run the same command to resume.")
         raise
+    for entry in users:
+        store.close_attempt(entry.tasks[0])
     for entry in entries:
         own = [outcomes[task.key] for task in entry.tasks]
         entry.failure = next((outcome.reason for outcome in own if isinstance(outcome, Failure)), None)
         entry.results = [] if entry.failure else [outcome for outcome in own if isinstance(outcome, Result)]
 
 
-def _run(tasks: list[Task], done: int, store: Store, machines: Machines) -> dict[str, Result | Failure]:
+def _tell_of_reuse(entry: Entry, reused: int, store: Store, machines: Machines, asked: bool) -> None:
+    """A reuse is told even without a progress bar, since it may be stale."""
+    name = f"{entry.agent.label} on {entry.env.label}"
+    if reused:
+        cause = "as --reuse asks" if asked else "to finish an interrupted run"
+        news = f"{name}: reusing {reused:,} of {entry.episodes:,} episodes, {cause}."
+        print(printable(f"{news} The files that it reads were not checked."), file=sys.stderr, flush=True)
+    elif store.load(entry.tasks[0].key):
+        machines.tell(f"{name}: running again, since files that it reads may have changed. --reuse keeps its episodes.")
+
+
+def _run(
+    tasks: list[Task], done: int, attempts: dict[str, str], store: Store, machines: Machines
+) -> dict[str, Result | Failure]:
     outcomes = {}
     with (
         machines.start(len(tasks)) as submit,
@@ -95,7 +122,7 @@ def _run(tasks: list[Task], done: int, store: Store, machines: Machines) -> dict
         for task, outcome in _as_they_end({submit(task): task for task in tasks}, machines.timeout_s):
             outcomes[task.key] = outcome
             if isinstance(outcome, Result):
-                store.save(task, outcome)
+                store.save(task, outcome, attempts.get(task.key))
             tick()
     return outcomes
 

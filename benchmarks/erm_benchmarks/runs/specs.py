@@ -8,6 +8,7 @@ from typing import Any
 
 from erm_gym import InputError, Scenario, load_scenario
 from erm_gym.envs.replay import Replay
+from erm_gym.errors import flag
 
 
 def parse_spec(text: str) -> tuple[str, dict[str, Any]]:
@@ -45,4 +46,4 @@ def env_spec(source: str | os.PathLike[str] | Scenario, days: float | None = Non
     calls, strict = options.pop("calls", calls), options.pop("strict", False)
     scenario = load_scenario(name, **({} if days is None else {"days": days}) | options)
     label = scenario.city.name if isinstance(source, Scenario) else os.fspath(source)
-    return EnvSpec(label, scenario, None if calls is None else Replay.of(calls, scenario), bool(strict))
+    return EnvSpec(label, scenario, None if calls is None else Replay.of(calls, scenario), flag("strict", strict))

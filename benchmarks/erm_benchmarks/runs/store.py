@@ -1,20 +1,18 @@
 """A results folder: a file per episode, named by its task's key."""
 
+import contextlib
 import dataclasses
-import io
-import json
 import tempfile
+import uuid
 from pathlib import Path
 
-import numpy as np
-
 from erm_agents import Episode
-from erm_benchmarks.runs.reads import unchanged
 from erm_benchmarks.runs.tasks import Result, Task
 from erm_gym import InputError
-from erm_gym.storage import check_format, write_atomically
+from erm_gym.storage import DamagedError, read_archive, write_archive, write_atomically
 
 FORMAT = 1
+_MAX_BYTES = 2**36
 
 
 class Store:
@@ -28,33 +26,33 @@ class Store:
         except OSError as error:
             raise InputError(f"Cannot write to {self.folder} ({error.strerror}). Choose another --out.") from None
 
-    def save(self, task: Task, result: Result) -> None:
+    def open_attempt(self, first: Task) -> str:
+        """The name of the unfinished attempt at the episodes that begin with `first`, or else of a new one."""
+        with contextlib.suppress(OSError, ValueError):
+            return uuid.UUID(self._marker(first).read_text()).hex
+        write_atomically(self._marker(first), name := uuid.uuid4().hex)
+        return name
+
+    def close_attempt(self, first: Task) -> None:
+        self._marker(first).unlink(missing_ok=True)
+
+    def save(self, task: Task, result: Result, attempt: str | None) -> None:
         figures = {field.name: getattr(result.episode, field.name) for field in dataclasses.fields(Episode)}
-        calls = figures.pop("calls")
-        names = {"env": task.env.label, "agent": task.agent.label, "seed": task.episode_seed}
-        header = json.dumps({"format": FORMAT, **names, "figures": figures, "reads": result.reads})
-        content = io.BytesIO()
-        np.savez_compressed(content, header=np.array(header), calls=calls, keyframes=result.keyframes)
-        write_atomically(self._path(task.key), content.getvalue())
+        arrays = {"calls": figures.pop("calls"), "keyframes": result.keyframes}
+        names = {"env": task.env.label, "agent": task.agent.label, "seed": task.episode_seed, "attempt": attempt}
+        write_archive(self._path(task.key), {"format": FORMAT, **names, "figures": figures}, arrays)
 
-    def find(self, task: Task) -> Result | None:
-        """The stored result, unless it is damaged or a file that the agent read has changed since."""
-        result, agent = self.load(task.key), task.agent
-        return result if result and (agent.source is None or unchanged(result.reads, agent.root)) else None
-
-    def load(self, key: str) -> Result | None:
-        path = self._path(key)
+    def load(self, key: str, attempt: str | None = None) -> Result | None:
+        """The stored result, unless it is damaged, or an `attempt` is named that did not save it."""
         try:
-            with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as stored:
-                if stored.zip is None or stored.zip.testzip():
-                    return None
-                header = json.loads(str(stored["header"]))
-                check_format(path, header["format"], FORMAT)
-                return Result(Episode(calls=stored["calls"], **header["figures"]), stored["keyframes"], header["reads"])
-        except InputError:
-            raise
-        except Exception:  # a damaged archive raises almost anything
+            header, arrays = read_archive(self._path(key), FORMAT, _MAX_BYTES)
+            result = Result(Episode(calls=arrays["calls"], **header["figures"]), arrays["keyframes"])
+        except (DamagedError, KeyError, TypeError):
             return None
+        return result if attempt in (None, header.get("attempt")) else None
 
     def _path(self, key: str) -> Path:
         return self.folder / "episodes" / f"{key}.npz"
+
+    def _marker(self, first: Task) -> Path:
+        return self._path(first.key).with_suffix(".unfinished")

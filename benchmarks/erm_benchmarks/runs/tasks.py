@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import hashlib
+import os
 import sys
 import traceback
 from dataclasses import dataclass
@@ -13,8 +14,8 @@ import numpy as np
 
 from erm_agents import Episode, run_episode
 from erm_benchmarks.runs.agents import AgentSpec
+from erm_benchmarks.runs.imports import imports
 from erm_benchmarks.runs.playback import KEYFRAME, Recorder
-from erm_benchmarks.runs.reads import Reads
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_gym import ErmEnv, InputError, Scenario
 from erm_gym.scenario.frozen import digest
@@ -48,7 +49,6 @@ class Task:
 class Result:
     episode: Episode
     keyframes: np.ndarray  # KEYFRAME; empty after a run's first episode
-    reads: dict[str, str]  # digests of the files that a user's agent imported or opened
 
 
 @dataclass(frozen=True)
@@ -62,12 +62,13 @@ def run_task(task: Task) -> Result | Failure:
     try:
         env = ErmEnv(_warm(task.env.scenario), calls=task.env.replay, strict=task.env.strict)
         recorder = Recorder(env) if task.index == 0 else None
-        watch = _reads().watch(task.agent) if source else contextlib.nullcontext(dict[str, str]())
-        with contextlib.redirect_stdout(sys.stderr), watch as reads:
+        if source:
+            imports().switch_to(task.agent)
+        with contextlib.redirect_stdout(sys.stderr), contextlib.chdir(os.getcwd()):
             options = {"window": task.index}
             episode = run_episode(env, task.agent.build(), task.episode_seed, options=options, on_epoch=recorder)
         keyframes = recorder.keyframes() if recorder else np.empty(0, KEYFRAME)
-        return Result(episode, keyframes, reads)
+        return Result(episode, keyframes)
     except InputError as error:
         return Failure(str(error))
     except SyntaxError as error:  # which names its own file and line
@@ -82,8 +83,3 @@ def run_task(task: Task) -> Result | Failure:
 def _warm(scenario: Scenario) -> Scenario:
     """An equal scenario whose derived arrays this worker has already made."""
     return scenario
-
-
-@functools.cache
-def _reads() -> Reads:
-    return Reads()

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from erm_benchmarks.scoring.rows import COLUMNS, Contest, Row
-from erm_benchmarks.scoring.text import as_csv
+from erm_benchmarks.text import as_csv
 from erm_gym.storage import write_atomically
 
 FORMAT = 1

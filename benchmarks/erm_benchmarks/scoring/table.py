@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from erm_benchmarks.scoring.rows import Row
-from erm_benchmarks.scoring.text import printable, with_interval
+from erm_benchmarks.text import printable, with_interval
 
 
 def print_table(console: Console, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:

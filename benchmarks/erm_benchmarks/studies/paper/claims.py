@@ -7,9 +7,9 @@ import numpy as np
 
 from erm_agents.allocation.forest import surrogate
 from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired
-from erm_benchmarks.scoring.text import with_interval
 from erm_benchmarks.studies.paper import experiments as ex
 from erm_benchmarks.studies.paper.experiments import Experiments
+from erm_benchmarks.text import with_interval
 
 ESTIMATORS = {"queue_mse": "M/M/c wait", "queue_and_travel_mse": "M/M/c wait + travel", "forest_mse": "forest"}
 Series = Sequence[float | None]

@@ -9,8 +9,8 @@ from erm_gym.envs.env import ErmEnv
 from erm_gym.errors import InputError
 
 if TYPE_CHECKING:
-    from erm_gym.envs.parallel import RegionsEnv
-    from erm_gym.envs.teams import Allocator
+    from erm_gym.wrappers.parallel import RegionsEnv
+    from erm_gym.wrappers.teams import Allocator
 
 
 def parallel_env(
@@ -28,7 +28,7 @@ def parallel_env(
     `reward` is "local", for the calls of the region's own cells, or "shared", for all. `expected` is as under
     `ExpectedResponseReward`, and `power` as in `DepotScores`. Other options are those of `gym.make`.
     """
-    from erm_gym.envs.parallel import RegionsEnv
+    from erm_gym.wrappers.parallel import RegionsEnv
 
     if not isinstance(env_id, gym.Env):
         env_id = ErmEnv(options.pop("scenario", env_id), **options)

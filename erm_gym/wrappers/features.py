@@ -2,18 +2,18 @@
 
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from erm_gym.coverage.batches import drives_to_depots, fleet_rows, rows
-from erm_gym.coverage.placement import expected_travel
+from erm_gym.kernels.codes import is_available, is_on_job
 from erm_gym.kernels.compiling import inlined, kernel
-from erm_gym.kernels.layout import IN_TRANSIT, OUT_OF_SERVICE, World
-
-if TYPE_CHECKING:
-    from erm_gym.scenario.scenario import Scenario
+from erm_gym.kernels.layout import World
+from erm_gym.placement.fixed import expected_travel
+from erm_gym.scenario.scenario import Scenario
+from erm_gym.wrappers.observed import Observed, drives_to_depots, rows
 
 FEATURES = (
     "held",
@@ -48,22 +48,25 @@ class _Map(NamedTuple):
     calls_per_hour: float
 
 
-def depot_features(scenario: "Scenario", observation: Mapping[str, Any], rates: ArrayLike) -> np.ndarray:
+def feature_space(depots: int) -> Box:
+    return Box(0, 1, (depots, len(FEATURES)))
+
+
+def depot_features(scenario: Scenario, observation: Mapping[str, Any], rates: ArrayLike) -> np.ndarray:
     """float32 (depots, features) for one observation, or with a batch's axis in front. `FEATURES` names the columns.
 
     `rates` is the forecast of calls per hour in each cell.
     """
-    city = scenario.city
-    batch, depot, status, position = fleet_rows(observation, scenario.responders, city.depots)
-    status_s = rows("the observation's status_s", observation["status_s"], np.float32, batch, scenario.responders)
-    cell_rates = rows("the rates", rates, np.float64, batch, city.cells)
-    features = np.zeros((len(depot), city.depots, len(FEATURES)), np.float32)
-    _describe(scenario.world, _map(scenario), depot, status, position, status_s, cell_rates, features)
-    return features.reshape(*batch, city.depots, -1)
+    city, seen = scenario.city, Observed(scenario, observation)
+    position, status_s = seen.read("position"), seen.read("status_s")
+    cell_rates = rows("the rates", rates, np.float64, seen.batch, city.cells, span=(0, 1e18))
+    features = np.zeros((len(position), city.depots, len(FEATURES)), np.float32)
+    _describe(scenario.world, _map(scenario), seen.depot, seen.status, position, status_s, cell_rates, features)
+    return features.reshape(*seen.batch, city.depots, -1)
 
 
 @functools.lru_cache(maxsize=8)
-def _map(scenario: "Scenario") -> _Map:
+def _map(scenario: Scenario) -> _Map:
     rates = scenario.city.mean_calls_per_hour
     cells = np.flatnonzero(rates)
     seconds = scenario.depot_travel_s[cells]
@@ -147,9 +150,9 @@ def _describe_fleet(town: _Map, seconds: np.ndarray, status: np.ndarray, status_
     for depot in range(len(out)):
         free_s, busy_s, busy_for_s = 1e9, 1e9, 0.0
         for index in range(len(status)):
-            if status[index] <= IN_TRANSIT:
+            if is_available(status[index]):
                 free_s = min(free_s, seconds[index, depot])
-            elif status[index] != OUT_OF_SERVICE and seconds[index, depot] < busy_s:
+            elif is_on_job(status[index]) and seconds[index, depot] < busy_s:
                 busy_s, busy_for_s = seconds[index, depot], status_s[index]
         out[depot, REACH] = 1.0 - _squash(free_s / town.travel_s)
         out[depot, BUSY_REACH] = 1.0 - _squash(busy_s / town.travel_s)
@@ -173,7 +176,7 @@ def _describe(
     for row in range(len(depots)):
         out, held, total = features[row], np.zeros(size, np.int64), max(rates[row].sum(), 1e-12)
         for index in range(responders):
-            held[depots[row, index]] += statuses[row, index] <= IN_TRANSIT
+            held[depots[row, index]] += is_available(statuses[row, index])
         for cell in range(len(weights)):
             weights[cell] = rates[row, town.cells[cell]] / total
             out[town.nearest[cell], DEMAND] += weights[cell]

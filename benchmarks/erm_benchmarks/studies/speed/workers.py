@@ -10,7 +10,7 @@ from erm_benchmarks.runs.local import all_cores
 from erm_benchmarks.runs.runner import Entry, Machines, run_entries
 from erm_benchmarks.runs.specs import env_spec
 from erm_benchmarks.runs.store import Store
-from erm_benchmarks.studies.speed import Figure
+from erm_benchmarks.studies.speed.timing import Figure
 
 _TARGET = 1.7
 _EPISODES = 24

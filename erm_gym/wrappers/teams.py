@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from erm_gym.coverage.scores import NO_TEAM
+from erm_gym.envs.env import Model
 from erm_gym.errors import InputError
-from erm_gym.model.model import Model
+from erm_gym.kernels.layout import NOBODY
+from erm_gym.placement.matching import transfers
 from erm_gym.scenario.scenario import Scenario
 
 Allocator = Callable[[Model], ArrayLike]  # how many of the responders in service each region should have
@@ -18,23 +19,18 @@ def places_by_region(scenario: Scenario) -> np.ndarray:
 
 
 def form_teams(model: Model, allocator: Allocator | None) -> np.ndarray:
-    """(responders,): each one's region, or NO_TEAM for a failed one. Regions over their count give up the nearest."""
+    """(responders,): each one's region, or NOBODY for a failed one. Regions over their count give up the nearest."""
     scenario, state = model.scenario, model.state
-    team = np.where(state.failed, NO_TEAM, scenario.depot_region[state.depot])
-    serving, places = team[team != NO_TEAM], places_by_region(scenario)
+    team = np.where(state.failed, NOBODY, scenario.depot_region[state.depot])
+    serving, places = team[team != NOBODY], places_by_region(scenario)
     if allocator is None:
         counts = _in_proportion(np.bincount(scenario.cell_region, model.forecast()), places, len(serving))
     else:
         counts = _checked(allocator(model), places, len(serving))
-    surplus = np.bincount(serving, minlength=scenario.regions) - counts
-    if surplus.any():
-        seconds = np.where(scenario.city.depot_capacity > 0, model.seconds_to_depots(), np.inf)
-        while surplus.any():
-            possible = ((team != NO_TEAM) & (surplus[team] > 0))[:, None] & (surplus[scenario.depot_region] < 0)
-            responder, depot = np.unravel_index(np.where(possible, seconds, np.inf).argmin(), seconds.shape)
-            surplus[team[responder]] -= 1
+    if (np.bincount(serving, minlength=scenario.regions) != counts).any():
+        room = np.where(scenario.city.depot_capacity > 0, len(team), 0)  # the region itself will say who stands where
+        for responder, depot in list(transfers(model.seconds_to_depots(), team, scenario.depot_region, counts, room)):
             team[responder] = scenario.depot_region[depot]
-            surplus[team[responder]] += 1
     return team
 
 

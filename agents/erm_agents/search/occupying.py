@@ -1,15 +1,19 @@
-"""From a set of depots to orders, inside the search."""
+"""From a set of depots to orders, inside the search.
+
+It runs at every node, so it takes the nearest pair in turn rather than solve a matching.
+"""
 
 import numpy as np
 
 from erm_gym.kernels.compiling import inlined, kernel
 from erm_gym.kernels.layout import NEVER, NOBODY, RESPONDER, World
+from erm_gym.kernels.legs import leg_turn, send
 from erm_gym.kernels.restore import restore_fleet
-from erm_gym.kernels.travel import drive_s, send, turning_point
+from erm_gym.kernels.travel import depot_place, drive_s
 
 
 @inlined
-def _match_group(
+def _occupy_group(
     world: World,
     fleet: np.ndarray,
     depots: np.ndarray,
@@ -31,10 +35,10 @@ def _match_group(
     while count:
         best_s, best_slot, best_depot = NEVER, 0, NOBODY
         for slot in range(count):
-            x, y, cell, turn_s = turning_point(world, fleet[waiting[slot]], time)
+            turn, turn_s = leg_turn(world, fleet[waiting[slot]], time)
             for depot in depots:
                 if room[depot] > 0:
-                    arrive_s = turn_s + drive_s(world, x, y, cell, world.depots[depot].cell, turn_s)
+                    arrive_s = turn_s + drive_s(world, turn, depot_place(world, depot), turn_s)
                     if arrive_s < best_s:
                         best_s, best_slot, best_depot = arrive_s, slot, depot
         send(world, fleet[waiting[best_slot]], best_depot, time)
@@ -51,7 +55,7 @@ def occupy(
     for depot in depots:
         room[depot] += 1
     for group in range(2):
-        _match_group(world, fleet, depots, time, group == 0, room, waiting)
+        _occupy_group(world, fleet, depots, time, group == 0, room, waiting)
 
 
 @inlined

@@ -5,27 +5,24 @@ running simulations, so it serves training and is not offered to agents.
 """
 
 import functools
-import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from erm_gym.kernels.codes import NOTHING
 from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.demand import forecast_cells, hour_at
-from erm_gym.kernels.layout import HOUR_S, NOTHING, World
+from erm_gym.kernels.layout import HOUR_S, World
+from erm_gym.kernels.legs import leg_turn
 from erm_gym.kernels.orders import give_orders, scratch_size
-from erm_gym.kernels.travel import turning_point
-
-if TYPE_CHECKING:
-    from erm_gym.scenario.scenario import Scenario
+from erm_gym.kernels.travel import Goals, drives_s, goals_in
+from erm_gym.model.simulation import Snapshot
+from erm_gym.scenario.scenario import Scenario
 
 _SLICE_S = 120.0  # while somebody drives, the cover is taken in the middle of slices this long
 
-Snapshot = tuple[np.ndarray, np.ndarray]  # CLOCK (batch,) and RESPONDER (batch, responders)
-
 
 def expected_response(
-    scenario: "Scenario", before: Snapshot, after: Snapshot
+    scenario: Scenario, before: Snapshot, after: Snapshot
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For a batch of steps: response seconds (batch, cells), calls (batch,), and whether anybody was available.
 
@@ -38,41 +35,40 @@ def expected_response(
 
 
 @functools.lru_cache(maxsize=8)
-def _tables(scenario: "Scenario") -> tuple[np.ndarray, np.ndarray]:
-    """float32: seconds as (depots, cells), and the cells' positions as (2, cells)."""
-    return scenario.depot_travel_s.T.copy(), scenario.city.cell_xy.T.astype(np.float32, order="C")
+def _tables(scenario: Scenario) -> tuple[np.ndarray, Goals]:
+    """float32 seconds as (depots, cells), and all the cells."""
+    return scenario.depot_travel_s.T.copy(), goals_in(scenario.world, slice(None))
 
 
 @kernel(fastmath=True)
 def _cover(
-    world: World, by_depot: np.ndarray, xy: np.ndarray, fleet: np.ndarray, time: float, nearest: np.ndarray
+    world: World,
+    by_depot: np.ndarray,
+    cells: Goals,
+    fleet: np.ndarray,
+    time: float,
+    scratch: np.ndarray,
+    nearest: np.ndarray,
 ) -> None:
     """Fill `nearest` with the seconds in which the first available responder would reach each cell."""
     for cell in range(len(nearest)):
         nearest[cell] = 1e9
-    pace = np.float32(world.rules[0].seconds_per_m)
     for responder in fleet:
-        if responder.pending != NOTHING:
-            continue
-        x, y, turn, turn_s = turning_point(world, responder, time)
-        if time >= responder.arrive_s:
+        if responder.pending == NOTHING:
             row = by_depot[responder.depot]
+            if time < responder.arrive_s:
+                turn, turn_s = leg_turn(world, responder, time)
+                drives_s(world, turn, cells, turn_s, turn_s - time, scratch)
+                row = scratch
             for cell in range(len(nearest)):
                 nearest[cell] = min(nearest[cell], row[cell])
-        elif world.rules[0].on_table:
-            for cell in range(len(nearest)):
-                nearest[cell] = min(nearest[cell], np.float32(turn_s - time) + world.table[turn, cell])
-        else:
-            for cell in range(len(nearest)):
-                east, north = xy[0, cell] - np.float32(x), xy[1, cell] - np.float32(y)
-                nearest[cell] = min(nearest[cell], pace * math.sqrt(east * east + north * north))
 
 
 @kernel(allocates=True)
 def _integrate(
     world: World,
     by_depot: np.ndarray,
-    xy: np.ndarray,
+    cells: Goals,
     delay_s: float,
     clocks: np.ndarray,
     fleets: np.ndarray,
@@ -82,13 +78,13 @@ def _integrate(
     calls: np.ndarray,
     covered: np.ndarray,
 ) -> None:
-    size, nearest = fleets.shape[1], np.empty(len(world.cells), np.float32)
+    size, nearest, drives = fleets.shape[1], np.empty(len(cells.x), np.float32), np.empty(len(cells.x), np.float32)
     orders, scratch = np.empty(size, np.int64), np.empty(scratch_size(size, len(world.depots)), np.int64)
     for row in range(len(clocks)):
         clock, fleet, out = clocks[row], fleets[row], seconds[row]
         for index in range(size):
             orders[index] = fleets_after[row, index].depot
-        give_orders(world, clock, fleet, orders, scratch, False)
+        give_orders(world, clock, fleet, orders, scratch)
         time, end_s, settled_s, hour = clock.time, clocks_after[row].time, clock.time, hour_at(clock, clock.time)
         for responder in fleet:
             if responder.pending == NOTHING:
@@ -96,11 +92,11 @@ def _integrate(
         while time < end_s:
             hour += 1
             hour_ends = min(end_s, hour * HOUR_S - clock.week_offset_s)
-            rates = forecast_cells(world, clock, (time + hour_ends) / 2 - clock.time, 0.0)
+            rates = forecast_cells(world, clocks, row, (time + hour_ends) / 2 - clock.time, 0.0)
             calls[row] += rates.sum() * (hour_ends - time) / HOUR_S
             while time < hour_ends:
                 until = min(hour_ends, time + _SLICE_S) if time < settled_s else hour_ends
-                _cover(world, by_depot, xy, fleet, (time + until) / 2, nearest)
+                _cover(world, by_depot, cells, fleet, (time + until) / 2, drives, nearest)
                 hours = covered[row] * (until - time) / HOUR_S
                 for cell in range(len(out)):
                     out[cell] += hours * rates[cell] * (delay_s + nearest[cell])

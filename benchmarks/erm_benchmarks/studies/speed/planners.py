@@ -11,7 +11,7 @@ import numpy as np
 
 import erm_agents
 from erm_agents.advice import advise, situation_of
-from erm_benchmarks.studies.speed import Figure
+from erm_benchmarks.studies.speed.timing import Figure
 from erm_gym import City, ErmEnv, Scenario, load_scenario
 
 _NASHVILLE, _ROADS, _EMS = "ERM-Nashville-v0", "ERM-NashvilleRoads-v0", "ERM-NashvilleEMS-v0"

@@ -1,4 +1,4 @@
-"""The PettingZoo env: one agent for each region."""
+"""The PettingZoo env: one agent for each region. It wraps an env, and acts by scores on features."""
 
 import copy
 from collections.abc import Mapping
@@ -9,18 +9,18 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from erm_gym.coverage import FEATURES, depot_features
-from erm_gym.coverage.batches import rows
-from erm_gym.coverage.expected import expected_response
-from erm_gym.coverage.scores import fill_by_team
-from erm_gym.envs.depot_spaces import feature_space, score_space
-from erm_gym.envs.env import ErmEnv, Observation
-from erm_gym.envs.teams import Allocator, form_teams, places_by_region
-from erm_gym.errors import InputError, check_names, number
-from erm_gym.kernels.layout import IN_TRANSIT
-from erm_gym.model.model import Model
-from erm_gym.model.simulation import Simulation
+from erm_gym.envs.env import ErmEnv, Model
+from erm_gym.errors import InputError, check_names, flag, number
+from erm_gym.kernels.codes import is_available
+from erm_gym.kernels.observation import Observation
+from erm_gym.model.generative import simulation_of
+from erm_gym.model.simulation import Simulation, Snapshot
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.wrappers.expected import expected_response
+from erm_gym.wrappers.features import FEATURES, depot_features, feature_space
+from erm_gym.wrappers.observed import rows
+from erm_gym.wrappers.scores import fill_by_team, score_space
+from erm_gym.wrappers.teams import Allocator, form_teams, places_by_region
 
 
 class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
@@ -37,8 +37,8 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
         check_names("reward", [reward], ["local", "shared"])
         if allocator is not None and (isinstance(allocator, type) or not callable(allocator)):
             raise InputError(f"allocator must be a function of the model, as HighLevelPlanner() is, not {allocator!r}.")
-        self._env, self._allocator, self._shared, self._expected = env, allocator, reward == "shared", bool(expected)
-        self._power = number("power", power, 1, 4)
+        self._env, self._allocator, self._shared = env, allocator, reward == "shared"
+        self._expected, self._power = flag("expected", expected), number("power", power, 1, 4)
         self.render_mode = env.render_mode
         self.possible_agents = [f"region_{region}" for region in range(self.scenario.regions)]
         self.agents: list[str] = []
@@ -68,10 +68,10 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
     def step(self, actions: Mapping[str, np.ndarray]) -> tuple[dict, dict, dict, dict, dict]:
         if not self.agents:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
-        scenario, names, simulation = self.scenario, self.possible_agents, self.model._env._running()
+        scenario, names, simulation = self.scenario, self.possible_agents, simulation_of(self.model)
         scores = self._scores(actions)
         action = fill_by_team(scenario, self._observation, scores, self._power, self._team, scenario.depot_region)
-        before, waited_s = (simulation.clocks.copy(), simulation.fleet[None].copy()), _waited_s(simulation)
+        before, waited_s = simulation.snapshot(), _waited_s(simulation)
         observation, _, _, truncated, info = self._env.step(action)
         cost_s = self._cost_s(simulation, before, waited_s)
         rewards = dict(zip(names, (0.0 - cost_s).tolist(), strict=True))
@@ -113,19 +113,19 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
             raise InputError(f"The actions must be a dict with an entry for each of {', '.join(self.possible_agents)}.")
         scores = np.empty(self.scenario.city.depots)
         for name, depots in zip(self.possible_agents, self._depots, strict=True):
-            padded = rows(f"the action of {name}", actions[name], np.float64, (), *self._shapes["open"])
+            padded = rows(f"the action of {name}", actions[name], np.float64, (), *self._shapes["open"], span=None)
             scores[depots] = padded[0, : len(depots)]
         return scores
 
-    def _cost_s(self, simulation: Simulation, before: tuple[np.ndarray, np.ndarray], waited_s: Any) -> np.ndarray:
+    def _cost_s(self, simulation: Simulation, before: Snapshot, waited_s: Any) -> np.ndarray:
         """(regions,): the step's response seconds."""
         scenario, covered = self.scenario, np.zeros(1, np.bool_)
         if self._expected:
-            seconds, _, covered = expected_response(scenario, before, (simulation.clocks, simulation.fleet[None]))
+            seconds, _, covered = expected_response(scenario, before, simulation.snapshot())
         if covered[0]:
             cost_s = np.bincount(scenario.cell_region, seconds[0], scenario.regions)
         else:
-            new = simulation.log[before[0][0]["logged"] : simulation.clocks[0]["logged"]]
+            new = simulation.call_log(since=before[0]["logged"][0])
             answered_s = np.bincount(scenario.cell_region[new["cell"]], new["response_s"], scenario.regions)
             cost_s = answered_s + _waited_s(simulation) - waited_s
         return np.full(scenario.regions, cost_s.sum()) if self._shared else cost_s
@@ -136,7 +136,7 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
         features = depot_features(self.scenario, observation, model.forecast())
         bounds = self._env.observation_space["position"]
         fleet = np.ones((len(self._team), 4), np.float32)
-        fleet[:, 1] = observation["status"] <= IN_TRANSIT
+        fleet[:, 1] = is_available(observation["status"])
         fleet[:, 2:] = (observation["position"] - bounds.low) / (bounds.high - bounds.low)
         observations, infos = {}, {}
         for region, (name, depots) in enumerate(zip(self.possible_agents, self._depots, strict=True)):

@@ -1,0 +1,1 @@
+"""The studies of `erm speed`. Each takes a `scale`, which shortens or lengthens its measurements."""

@@ -1,0 +1,81 @@
+"""Many running episodes of one scenario, side by side in arrays."""
+
+import copy
+
+import numpy as np
+
+from erm_gym.kernels import advance, layout, step
+from erm_gym.kernels.compiling import direct, kernel
+from erm_gym.kernels.demand import forecast_cells
+from erm_gym.kernels.observation import Observation, ObservationLayout
+from erm_gym.kernels.orders import scratch_size
+from erm_gym.kernels.pool import copy_records
+from erm_gym.model.crew import Crew
+from erm_gym.model.simulation import SPARE_SLOTS, Simulation, Snapshot, lengthened, present_of
+from erm_gym.scenario.scenario import Scenario
+
+_NO_LOG = np.empty(0, layout.LOG_ROW)
+_first_refused = direct(step.first_refused)
+
+
+class Batch:
+    """Owns the mutable state, as `Simulation` does for one episode. It holds no dynamics."""
+
+    def __init__(self, scenario: Scenario, size: int, replay: np.ndarray, threads: int) -> None:
+        self.scenario = scenario
+        self.clocks = np.zeros(size, layout.CLOCK)
+        self.fleets = np.zeros((size, scenario.responders), layout.RESPONDER)
+        self._pools = np.empty((size, scenario.responders + SPARE_SLOTS), layout.SLOT)
+        self._replay, self._shown = replay, ObservationLayout(scenario.responders, scenario.regions, (size,))
+        self._scratch = np.empty(scratch_size(scenario.responders, scenario.city.depots), np.int64)
+        self.crew = Crew(threads, len(self._scratch))
+
+    def begin(self, index: int, key: int, zero_s: float) -> None:
+        world, placement = self.scenario.world, self.scenario.placement
+        advance.begin(world, self.clocks[index], self.fleets[index], self._replay, placement, key, zero_s)
+
+    def first_refused(self, actions: np.ndarray, resting: np.ndarray, strict: bool) -> int:
+        """The first row whose action lies outside the space or, if `strict`, overfills a depot; otherwise NOBODY."""
+        return _first_refused(self.scenario.world, self.fleets, actions, resting, strict, self._scratch)
+
+    def step(self, actions: np.ndarray, resting: np.ndarray) -> tuple[Observation, np.ndarray, np.ndarray]:
+        """Step all but the `resting`, by actions that `first_refused` has passed.
+
+        Returns the observation, the rows of event, moves and cancelled moves, and those of time, length and reward.
+        """
+        buffers = self._shown.buffers()
+        counts, seconds = np.empty((4, len(actions)), np.int64), np.empty((3, len(actions)))
+        episodes = self.clocks, self.fleets, self._pools, _NO_LOG, self._replay
+        self.crew.step(self.scenario.world, episodes, actions, resting, (*buffers, counts, seconds))
+        if np.count_nonzero(counts[3]):
+            self._pools = lengthened(self._pools)
+        return self._shown.cut(buffers), counts[:3], seconds
+
+    def observation(self) -> Observation:
+        return self.step(np.empty(self.fleets.shape, np.int64), np.ones(len(self.clocks), np.bool_))[0]
+
+    def forecast(self) -> np.ndarray:
+        return _forecast(self.scenario.world, self.clocks)
+
+    def snapshot(self) -> Snapshot:
+        return self.clocks.copy(), self.fleets.copy()
+
+    def kept(self) -> "Batch":
+        """A copy to look at, while some of this batch's episodes begin anew."""
+        twin = copy.copy(self)
+        twin.clocks, twin.fleets = self.snapshot()
+        return twin
+
+    def redrawn(self, index: int) -> Simulation:
+        """One episode's present, with another future."""
+        clocks = self.clocks[index : index + 1]
+        present = present_of(self.scenario.world, clocks, self.fleets[index], self._pools[index])
+        return Simulation.resumed(self.scenario, present, 0)
+
+
+@kernel(allocates=True)
+def _forecast(world: layout.World, clocks: np.ndarray) -> np.ndarray:
+    rates = np.empty((len(clocks), len(world.cells)))
+    for row in range(len(clocks)):
+        copy_records(forecast_cells(world, clocks, row, 0.0, 0.0), rates[row])
+    return rates

@@ -1,0 +1,94 @@
+"""The generative model that an agent plans with."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from erm_gym.errors import InputError, number, whole_number
+from erm_gym.kernels import draws, layout, rollout
+from erm_gym.kernels.compiling import direct
+from erm_gym.kernels.observation import Observation
+from erm_gym.model.actions import as_orders
+from erm_gym.model.chains import Chains, checked
+from erm_gym.model.simulation import Simulation
+from erm_gym.model.state import State, unpack
+from erm_gym.scenario.frozen import read_only
+from erm_gym.scenario.limits import MAX_DAYS
+from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.spike import peak_calls_per_hour
+
+_MAX_SPAN_S = MAX_DAYS * layout.DAY_S
+_MAX_SAMPLED_CALLS = 50_000_000
+_seconds_to_depots = direct(rollout.seconds_to_depots)
+
+
+class GenerativeModel:
+    """What is known of a simulation now, and draws of what may come. Nothing public on it leads to the real future."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self._simulation = simulation
+
+    @property
+    def scenario(self) -> Scenario:
+        return self._simulation.scenario
+
+    @property
+    def state(self) -> State:
+        return unpack(self.present, len(self.scenario.spikes))
+
+    @property
+    def present(self) -> layout.Present:
+        """`state` as `erm_gym.kernels` read it; like them, outside the compatibility promise."""
+        return self._simulation.present()
+
+    def observation(self) -> Observation:
+        """The state as the env shows it."""
+        return self._simulation.observation()
+
+    def forecast(self, ahead_s: float = 0.0, span_s: float = 0.0) -> np.ndarray:
+        """(cells,): calls per hour at `ahead_s` from now, or averaged over `span_s` from then."""
+        ahead_s, span_s = number("ahead_s", ahead_s, 0, _MAX_SPAN_S), number("span_s", span_s, 0, _MAX_SPAN_S)
+        return self._simulation.forecast(ahead_s, span_s)
+
+    def seconds_to_depots(self) -> np.ndarray:
+        """(responders, depots): the drive from where each one is, or for a busy one from its call or hospital."""
+        return _seconds_to_depots(self.scenario.world, self.present)
+
+    def sample_calls(self, horizon_s: float, chains: int = 1, seed: int | None = None) -> Chains:
+        """Independent draws of the calls of the next `horizon_s`, whether or not the episode lasts that long."""
+        horizon_s, chains = number("horizon_s", horizon_s, 0, _MAX_SPAN_S), whole_number("chains", chains, 1, 10**7)
+        hours, city, spikes = chains * horizon_s / 3600, self.scenario.city, self.scenario.spikes
+        if hours > 2500 and hours * peak_calls_per_hour(city, spikes) > _MAX_SAMPLED_CALLS:
+            raise InputError(f"That could be more than {_MAX_SAMPLED_CALLS:,} calls. Sample fewer or shorter chains.")
+        key = self._simulation.fresh_key(draws.CHAIN, seed)
+        calls, starts = rollout.sample_chains(self.scenario.world, self.present, key, chains, horizon_s)
+        return Chains(read_only(calls), read_only(starts), key)
+
+    def rollout(self, actions: ArrayLike, chains: Chains, discount: float = 1.0) -> np.ndarray:
+        """(actions, chains): total response seconds if each action is taken now, and no move or failure follows.
+
+        Waiting calls count too. Each call is weighted by `discount` per second from now until it comes in.
+        """
+        city, responders = self.scenario.city, self.scenario.responders
+        batch = _as_batch(actions, responders)
+        if batch is None or ((batch < 0) | (batch >= city.depots)).any():
+            raise InputError(f"Each action must be {responders} whole numbers from 0 to {city.depots - 1}.")
+        present, log_discount = self.present, math.log(number("discount", discount, 0, 1, above=True))
+        chains = checked(chains, self.scenario, float(present.clock["time"][0]))
+        return rollout.roll_out_actions(
+            self.scenario.world, present, batch, chains.calls, chains.starts, chains.key, log_discount
+        )
+
+
+def simulation_of(model: GenerativeModel) -> Simulation:
+    """With the real future. It is for the wrappers' rewards and the runner's playback, not for agents."""
+    return model._simulation
+
+
+def _as_batch(actions: ArrayLike, responders: int) -> np.ndarray | None:
+    try:
+        batch = np.atleast_2d(actions)
+    except ValueError:
+        return None
+    return as_orders(batch, (len(batch), responders))

@@ -1,0 +1,61 @@
+"""An observation, or a batch of them, checked and laid out for kernels; and the drives from its positions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from erm_gym.errors import InputError
+from erm_gym.kernels.codes import STATUSES
+from erm_gym.kernels.compiling import inlined
+from erm_gym.kernels.layout import World
+from erm_gym.kernels.travel import depot_place, drive_s, locate
+from erm_gym.scenario.scenario import Scenario
+
+_HUGE = 1e18  # squares of less stay finite, also in float32
+
+Span = tuple[float, float] | None
+
+
+def rows(
+    name: str, value: Any, dtype: type, batch: tuple[int, ...], *shape: int, span: Span = (-_HUGE, _HUGE)
+) -> np.ndarray:
+    """`value`, of shape `batch + shape` and within `span`, as a fresh array with exactly one batch axis."""
+    try:
+        array = np.asarray(value)
+        array = array if array.dtype.kind in "biuf" else array.astype(np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be an array of numbers of shape {batch + shape}.") from None
+    if array.shape != batch + shape:
+        raise InputError(f"For this scenario {name} must have shape {batch + shape}, not {array.shape}.")
+    if span and array.size and not span[0] <= float(array.min()) <= float(array.max()) <= span[1]:
+        raise InputError(f"Every value of {name} must be a finite number from {span[0]:g} to {span[1]:g}.")
+    return np.array(array, dtype, order="C").reshape(-1, *shape)
+
+
+class Observed:
+    """Reads the keys of an observation as arrays with one batch axis."""
+
+    def __init__(self, scenario: Scenario, observation: Mapping[str, Any]) -> None:
+        self._shapes, self._observation = scenario.observation_layout.shapes, observation
+        self.batch = np.shape(self._get("depot"))[:-1]  # () for one observation
+        self.depot = self.read("depot", np.int64, span=(0, scenario.city.depots - 1))
+        self.status = self.read("status", np.int64, span=(0, STATUSES - 1))
+
+    def read(self, key: str, dtype: type = np.float32, **bounds: Any) -> np.ndarray:
+        return rows(f"the observation's {key}", self._get(key), dtype, self.batch, *self._shapes[key], **bounds)
+
+    def _get(self, key: str) -> Any:
+        try:
+            return self._observation[key]
+        except (LookupError, TypeError):
+            raise InputError(f"The observation has no {key!r}. Give the env's own, as model.observation().") from None
+
+
+@inlined
+def drives_to_depots(world: World, depot: np.ndarray, position: np.ndarray, seconds: np.ndarray) -> None:
+    """Fill `seconds`, (responders, depots), with the drives from the observed positions, as at time 0."""
+    for index in range(len(depot)):
+        origin = locate(world, position[index, 0], position[index, 1], depot_place(world, depot[index]))
+        for goal in range(len(world.depots)):
+            seconds[index, goal] = drive_s(world, origin, depot_place(world, goal), 0.0)
