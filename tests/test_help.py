@@ -1,0 +1,9 @@
+import pytest
+
+from erm_benchmarks.cli import COMMANDS
+
+
+@pytest.mark.parametrize("command", [[], *([name] for name in COMMANDS)], ids=str)
+def test_every_command_explains_itself(erm, command):
+    status, out, _ = erm(*command, "--help")
+    assert status == 0 and out.startswith(f"Usage: {' '.join(['erm', *command])} [OPTIONS]")
