@@ -135,7 +135,12 @@ def test_the_published_leaderboard_is_whole(published):
 # Agents that compute in float32 may round differently on another processor, so they are left out.
 @pytest.mark.parametrize(
     ("env_id", "name"),
-    [*((env_id, "static") for env_id in IDS), (IDS[0], "best-static"), (IDS[0], "hierarchical")],
+    [
+        *((env_id, "static") for env_id in IDS),
+        (IDS[0], "best-static"),
+        (IDS[0], "hierarchical"),
+        (IDS[2], "hierarchical"),
+    ],
 )
 def test_this_code_gives_the_published_scores(published, env_id, name):
     row = next(row for row in published["rows"] if (row["env"], row["agent"]) == (env_id, name))

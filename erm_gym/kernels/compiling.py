@@ -23,7 +23,7 @@ from erm_gym.storage import cache_folder, digest_files, read_cached, write_cache
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(*, allocates: bool = False, fastmath: bool = False) -> Callable[[Function], Function]:
+def kernel(*, allocates: bool = False, fastmath: bool | set[str] = False) -> Callable[[Function], Function]:
     """Compile a function that Python calls. It releases the GIL, and counts references only if it `allocates`."""
 
     def decorate(function: Function) -> Function:
@@ -87,7 +87,7 @@ class _CacheFiles:
         return self._folder / f"{self._name}-{hashlib.sha256(described.encode()).hexdigest()[:24]}.nbc"
 
 
-def _options(allocates: bool, fastmath: bool) -> dict[str, Any]:
+def _options(allocates: bool, fastmath: bool | set[str]) -> dict[str, Any]:
     return {"_nrt": allocates, "fastmath": fastmath, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 

@@ -96,7 +96,7 @@ def _add_cell(
         totals[depot] += own[depot]
 
 
-@kernel(allocates=True, fastmath=True)
+@kernel(allocates=True, fastmath={"contract"})  # fused but not reordered: the last bits decide among equal moves
 def neighbour_costs(cover: Cover, placement: np.ndarray, moves: bool) -> tuple[float, np.ndarray]:
     """The placement's cost, and with `moves` that with each responder moved to each depot, (responders, depots)."""
     travel_s, weights, shares, far_s = cover
