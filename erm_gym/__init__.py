@@ -10,7 +10,9 @@ from erm_gym.model.chains import Chains
 from erm_gym.model.state import Event, State, Status, is_available
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration
+from erm_gym.scenario.priority import Priority
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.shift import Shift
 from erm_gym.scenario.spike import Spike
 from erm_gym.wrappers.making import parallel_env
 
@@ -23,7 +25,9 @@ __all__ = [
     "Event",
     "InputError",
     "Model",
+    "Priority",
     "Scenario",
+    "Shift",
     "Spike",
     "State",
     "Status",

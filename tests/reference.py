@@ -1,113 +1,266 @@
-"""A plain simulator, written from the rules in docs/environment.md and sharing no code with the kernels.
+"""A plain simulator, written from docs/environment.md and docs/service.md, sharing no code with the kernels.
 
 It is handed what chance decided (the calls and the failures) and, on a table, the next cell of each route.
 """
 
+import itertools
 import math
 from collections import Counter, deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+
+DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+@dataclass
+class Call:
+    time: float
+    cell: int
+    delay_s: float
+    scene_s: float
+    handover_s: float
+    priority: int = 0
+    hospital: int | None = None
+    x: float | None = None
+    y: float | None = None
+    intake_s: float = 0.0
+    approach_s: float = 0.0
+    turnaround_s: float = 0.0
+    row: int | None = None  # in the log
+
+
+@dataclass
+class Drive:
+    stops: list  # (time, (x, y, cell)): where it can turn; between two of them only on straight lines
+    pace: float = 1.0
 
 
 @dataclass
 class Responder:
     depot: int
-    track: list  # (time, x, y, cell): the places at which it can turn; between two of them only on straight lines
-    state: str = "available"  # or "busy", "out"
+    drive: Drive | None = None  # to its depot, or on a job to its call
+    state: str = "available"  # or "busy", "out", "off"
+    call: Call | None = None
+    rolls: float = 0.0
+    arrives: float = 0.0
     job_ends: float = 0.0
     out_until: float = -1.0
     hop_left: float = 0.0  # of a hop that an outage interrupted
-    at: tuple = field(default=())  # (x, y, cell) from which it will drive once it is back
+    at: tuple = ()  # (x, y, cell) from which it will drive once it is back
+    shift_ends: float = math.inf
+    on_shift: bool = True
+
+
+class Map:
+    def __init__(self, scenario):
+        self.scenario, self.city = scenario, scenario.city
+        self.xy = self.city.cell_xy.tolist()
+        self.depots = self.sites(self.city.depot_cell, self.city.depot_xy)
+        self.hospitals = self.sites(self.city.hospital_cell, self.city.hospital_xy)
+
+    def centre(self, cell):
+        return (*self.xy[cell], cell)
+
+    def sites(self, cells, xy):
+        if xy is None or not self.scenario.exact_places:
+            return [self.centre(cell) for cell in cells]
+        return [(*position, cell) for position, cell in zip(xy.tolist(), cells, strict=True)]
+
+    def scene(self, call):
+        return self.centre(call.cell) if call.x is None else (call.x, call.y, call.cell)
+
+    def free(self, origin, goal):
+        def straight(one, other):
+            return math.dist(one[:2], other[:2]) / self.scenario.speed_mps
+
+        if self.city.travel_s is None or origin[2] == goal[2]:
+            return straight(origin, goal)
+        legs = straight(origin, self.centre(origin[2])) + straight(goal, self.centre(goal[2]))
+        return float(self.city.travel_s[origin[2], goal[2]]) + legs
+
+    def hours(self, time):
+        """Each hour from `time` on: its beginning, its end and its factor."""
+        for hour in itertools.count(int(time // 3600)):
+            yield max(time, hour * 3600), (hour + 1) * 3600, self.scenario.traffic[hour % 168]
+
+    def arrival(self, origin, goal, time, pace=1.0):
+        left = pace * self.free(origin, goal)
+        if self.scenario.traffic is None:
+            return time + left
+        for begins, ends, factor in self.hours(time):
+            if left <= (ends - begins) / factor:
+                return begins + left * factor
+            left -= (ends - begins) / factor
+
+    def progress(self, since, until):
+        if self.scenario.traffic is None:
+            return until - since
+        hours = itertools.takewhile(lambda hour: hour[0] < until, self.hours(since))
+        return sum((min(ends, until) - begins) / factor for begins, ends, factor in hours)
+
+    def route(self, origin, time, goal, pace=1.0):
+        stops, arrival, cell = [(time, origin)], self.arrival(origin, goal, time, pace), origin[2]
+        while self.city.travel_s is not None:
+            cell = self.scenario.world.hop[goal[2], cell]
+            passes = self.arrival(origin, self.centre(cell), time, pace)
+            if cell == goal[2] or passes >= arrival:
+                break
+            stops.append((passes, self.centre(cell)))
+        return Drive([*stops, (arrival, goal)], pace)
+
+    def turn(self, drive, time):
+        """When and where a drive can next turn."""
+        (t0, origin), (t1, goal) = drive.stops[0], drive.stops[-1]
+        if time >= t1:
+            return time, goal
+        if self.city.travel_s is not None or time <= t0:
+            return next(stop for stop in drive.stops if stop[0] >= time)
+        share = self.progress(t0, time) / self.progress(t0, t1)
+        return time, (*(a + share * (b - a) for a, b in zip(origin[:2], goal[:2], strict=True)), None)
 
 
 class Reference:
     def __init__(self, scenario, calls, failures):
-        self.scenario, self.city = scenario, scenario.city
-        self.xy = self.city.cell_xy.tolist()
-        self.calls, self.failures, self.queue, self.log = deque(calls), deque(failures), deque(), []
+        self.scenario, self.city, self.map = scenario, scenario.city, Map(scenario)
+        self.calls = deque(sorted((Call(*call) for call in calls), key=lambda call: call.time + call.intake_s))
+        self.failures, self.queue, self.log = deque(failures), [], []
         self.time, self.timer, self.end = 0.0, 3600.0, scenario.days * 86400
-        self.event, self.concerned, self.moves = "start", None, 0
-        self.fleet = [self.standing(depot) for depot in scenario.placement]
+        self.event, self.concerned, self.moves, self.overtime = "start", None, 0, 0.0
+        self.fleet = [Responder(depot) for depot in scenario.placement]
+        for responder in self.fleet:
+            self.drive_home(responder, self.map.depots[responder.depot])
+            if scenario.shifts:
+                responder.state, responder.on_shift = "off", False
+        self.starts = self.roster()
+        self.next_start = next(self.starts, (math.inf,))
+        while self.next_start[0] <= 0:
+            if self.next_start[1] > 0:
+                self.start_shift(*self.next_start[1:])
+            self.next_start = next(self.starts)
 
-    def place(self, cell):
-        return (*self.xy[cell], cell)
+    def roster(self):
+        """(start, end, crew) of every shift, from a week before the episode."""
+        crews = [shift for shift in self.scenario.shifts for _ in range(shift.count)]
+        for day in itertools.count(-7) if crews else ():
+            today = [
+                (86400 * day + 3600 * s.start, s.hours, crew) for crew, s in enumerate(crews) if DAYS[day % 7] in s.days
+            ]
+            yield from ((start, start + 3600 * hours, crew) for start, hours, crew in sorted(today))
 
-    def standing(self, depot):
-        return Responder(depot, [(self.time, *self.place(self.city.depot_cell[depot]))])
+    def pace(self, call):
+        return self.scenario.priorities[call.priority].pace if self.scenario.priorities else 1.0
 
-    def drive(self, origin, cell):
-        if self.city.travel_s is not None:
-            return float(self.city.travel_s[origin[2], cell])
-        return math.dist(origin[:2], self.xy[cell]) / self.scenario.speed_mps
-
-    def route(self, origin, time, depot):
-        goal, track = self.city.depot_cell[depot], [(time, *origin)]
-        arrival, cell = time + self.drive(origin, goal), origin[2]
-        while self.city.travel_s is not None and cell != goal:
-            cell = self.scenario.world.hop[goal, cell]
-            if time + self.drive(origin, cell) >= arrival:
-                break
-            track.append((time + self.drive(origin, cell), *self.place(cell)))
-        return [*track, (arrival, *self.place(goal))]
+    def drive_home(self, responder, origin, after=0.0):
+        responder.drive = self.map.route(origin, self.time + after, self.map.depots[responder.depot])
 
     def turn(self, responder):
-        """When and where it can next turn."""
-        if self.time >= responder.track[-1][0]:
-            return self.time, responder.track[-1][1:]
-        if self.city.travel_s is not None:
-            return next((point[0], point[1:]) for point in responder.track if point[0] >= self.time)
-        (t0, x0, y0, _), (t1, x1, y1, _) = responder.track
-        share = (self.time - t0) / (t1 - t0)
-        return self.time, (x0 + share * (x1 - x0), y0 + share * (y1 - y0), None)
+        if responder.state == "busy" and self.time < responder.rolls:  # it stands, with the rest of a hop before it
+            return self.time + (responder.drive.stops[0][0] - responder.rolls), responder.drive.stops[0][1]
+        return self.map.turn(responder.drive, self.time)
 
-    def reach(self, responder, cell):
+    def reach(self, responder, call):
         time, origin = self.turn(responder)
-        return time - self.time + self.drive(origin, cell)
+        return self.map.arrival(origin, self.map.scene(call), time, self.pace(call)) - self.time
 
     def accept(self, action):
-        wanted, old = list(action), [responder.depot for responder in self.fleet]
-        while full := [d for d, count in Counter(wanted).items() if count > self.city.depot_capacity[d]]:
-            last = max(index for index, depot in enumerate(wanted) if depot == full[0] != old[index])
-            wanted[last] = old[last]
+        """The depots of those on shift, by index."""
+        wanted = {index: action[index] for index, responder in enumerate(self.fleet) if responder.on_shift}
+        while full := [d for d, count in Counter(wanted.values()).items() if count > self.city.depot_capacity[d]]:
+            last = max(index for index, depot in wanted.items() if depot == full[0] != self.fleet[index].depot)
+            wanted[last] = self.fleet[last].depot
         return wanted
 
     def order(self, action):
         accepted = self.accept(action)
-        for index, (responder, depot) in enumerate(zip(self.fleet, accepted, strict=True)):
+        for index, depot in accepted.items():
+            responder = self.fleet[index]
+            changed, responder.depot = depot != responder.depot, depot
             if self.event == "start":
-                self.fleet[index] = self.standing(depot)
-            elif depot != responder.depot:
-                responder.depot = depot
-                if responder.state == "available":
-                    time, origin = self.turn(responder)
-                    responder.track = self.route(origin, time, depot)
-                    self.moves += not (self.event in ("free", "repair") and index == self.concerned)
-        return sum(a != b for a, b in zip(action, accepted, strict=True))
+                self.drive_home(responder, self.map.depots[depot])
+            elif changed and responder.state == "available":
+                time, origin = self.turn(responder)
+                self.drive_home(responder, origin, time - self.time)
+                self.moves += not (self.event in ("free", "repair", "shift") and index == self.concerned)
+        return sum(action[index] != depot for index, depot in accepted.items())
 
-    def serve(self, index):
-        time, cell, delay, scene, handover = self.queue.popleft()
-        responder = self.fleet[index]
-        arrival = self.time + delay + self.reach(responder, cell)
-        self.log.append((time, cell, index, arrival - time))
-        responder.state, responder.job_ends, responder.at = "busy", arrival + scene, self.place(cell)
-        responder.hop_left = 0.0
-        if handover >= 0:
-            hospital = min(self.city.hospital_cell, key=lambda goal: self.drive(self.place(cell), goal))
-            responder.job_ends += self.drive(self.place(cell), hospital) + handover
-            responder.at = self.place(hospital)
+    def serve(self, index, call):
+        self.queue.remove(call)
+        responder, scene = self.fleet[index], self.map.scene(call)
+        time, origin = self.turn(responder)
+        responder.drive = self.map.route(origin, time + call.delay_s, scene, self.pace(call))
+        responder.rolls, responder.arrives = self.time + call.delay_s, responder.drive.stops[-1][0] + call.approach_s
+        if call.row is None:
+            call.row = len(self.log)
+            self.log.append(None)
+        self.log[call.row] = (call.time, call.cell, index, responder.arrives - call.time)
+        responder.state, responder.call, responder.hop_left = "busy", call, 0.0
+        responder.job_ends, responder.at = responder.arrives + call.scene_s, scene
+        if call.handover_s >= 0:
+            nearest = min(self.map.hospitals, key=lambda goal: self.map.free(self.map.centre(call.cell), goal))
+            responder.at = self.map.hospitals[call.hospital] if self.scenario.hospital_choice else nearest
+            responder.job_ends = self.map.arrival(scene, responder.at, responder.job_ends) + call.handover_s
+        responder.job_ends += call.turnaround_s
+
+    def wait(self, call):
+        self.queue.append(call)
+        self.queue.sort(key=lambda call: (call.priority, call.time))
+
+    def on_their_way(self):
+        if self.scenario.dispatch != "divert":
+            return {}
+        return {index: r for index, r in enumerate(self.fleet) if r.state == "busy" and self.time < r.arrives}
+
+    def recall(self, responder):
+        time, responder.at = self.turn(responder)
+        self.wait(responder.call)
+        responder.state, responder.hop_left = (
+            "out" if responder.out_until > self.time else "available",
+            time - self.time,
+        )
+        self.drive_home(responder, responder.at, responder.hop_left)
+        self.leave_if_late(responder)
+
+    def leave_if_late(self, responder):
+        if not responder.on_shift:
+            responder.state = "off"
+            self.overtime += self.time - responder.shift_ends
 
     def returns(self):
         for index, responder in enumerate(self.fleet):
-            if responder.state == "out" or (responder.state == "busy" and responder.out_until > responder.job_ends):
-                yield responder.out_until, 0, "repair", index
+            held = responder.out_until > responder.job_ends and responder.on_shift
+            if responder.state == "out" or (responder.state == "busy" and held):
+                yield responder.out_until, 1, "repair", index
             elif responder.state == "busy":
-                yield responder.job_ends, 1, "free", index
+                yield responder.job_ends, 2, "free", index
 
-    def come_back(self, index):
-        responder = self.fleet[index]
+    def come_back(self, responder):
         responder.state = "available"
-        responder.track = self.route(responder.at, self.time + responder.hop_left, responder.depot)
-        if self.queue:
-            self.serve(index)
+        self.drive_home(responder, responder.at, responder.hop_left)
+        self.leave_if_late(responder)
+
+    def takeover_gain(self, newcomer, holder):
+        if self.time < holder.rolls:
+            return self.reach(holder, holder.call) - self.reach(newcomer, holder.call)
+        stages = self.scenario.priorities[holder.call.priority] if self.scenario.priorities else self.scenario
+        return holder.drive.stops[-1][0] - self.time - self.reach(newcomer, holder.call) - stages.delay.mean_s
+
+    def put_to_work(self, index):
+        """One that has become available. Returns whom the epoch concerns."""
+        while self.fleet[index].state == "available":
+            options = [
+                (holder.call.priority, -gain, other)
+                for other, holder in self.on_their_way().items()
+                if (gain := self.takeover_gain(self.fleet[index], holder)) > self.scenario.divert_margin_s
+                and (not self.queue or holder.call.priority < self.queue[0].priority)
+            ]
+            if not options:
+                if self.queue:
+                    self.serve(index, self.queue[0])
+                break
+            holder = self.fleet[other := min(options)[2]]
+            self.recall(holder)
+            self.serve(index, holder.call)
+            index = other if holder.state == "available" else index
+        return index
 
     def fail(self, indices):
         for responder in (self.fleet[index] for index in indices):
@@ -116,36 +269,82 @@ class Reference:
                 time, responder.at = self.turn(responder)
                 responder.state, responder.hop_left = "out", time - self.time
 
+    def start_shift(self, ends, crew):
+        base = self.scenario.bases[crew]
+        held = Counter(responder.depot for responder in self.fleet if responder.on_shift)
+        open_ = [depot for depot in range(self.city.depots) if held[depot] < self.city.depot_capacity[depot]]
+        index = min((r.state != "off", index) for index, r in enumerate(self.fleet) if not r.on_shift)[1]
+        responder = self.fleet[index]
+        responder.depot = min(
+            open_, key=lambda d: (d != base, self.map.free(self.map.depots[base], self.map.depots[d]))
+        )
+        if responder.state == "off":
+            responder.state = "out" if responder.out_until > self.time else "available"
+            responder.at, responder.hop_left = self.map.depots[base], 0.0
+            self.drive_home(responder, responder.at)
+        else:
+            self.overtime += self.time - responder.shift_ends
+        responder.on_shift, responder.shift_ends = True, ends
+        return index
+
+    def change_shift(self):
+        for responder in self.fleet:
+            if responder.on_shift and responder.shift_ends <= self.time:
+                responder.on_shift = False
+                if responder.state != "busy" or responder.job_ends < self.time:
+                    responder.state = "off"
+        if self.next_start[0] > self.time:
+            return None
+        index, self.next_start = self.start_shift(*self.next_start[1:]), next(self.starts)
+        return self.put_to_work(index)
+
     def take_call(self):
-        self.queue.append(self.calls.popleft())
-        cell = self.queue[-1][1]
-        times = {i: self.reach(r, cell) for i, r in enumerate(self.fleet) if r.state == "available"}
-        chosen = next((index for index, time in times.items() if time <= min(times.values()) + 1e-3), None)
+        self.wait(self.calls.popleft())
+        sent = []
+        while True:
+            call = self.queue[0]
+            times = {i: self.reach(r, call) for i, r in enumerate(self.fleet) if r.state == "available"}
+            chosen = next((index for index, time in times.items() if time <= min(times.values()) + 1e-3), None)
+            diverted = [
+                (self.reach(r, call), index)
+                for index, r in self.on_their_way().items()
+                if r.call.priority > call.priority and r.on_shift and r.out_until <= self.time
+            ]
+            if not diverted or times.get(chosen, math.inf) - min(diverted)[0] <= self.scenario.divert_margin_s:
+                break
+            sent.append(min(diverted)[1])
+            self.recall(self.fleet[sent[-1]])
+            self.serve(sent[-1], call)
         if chosen is not None:
-            self.serve(chosen)
-        return chosen
+            self.serve(chosen, call)
+        return [*sent, chosen][0]
+
+    def tick(self, *further):
+        changes = [self.next_start[0], *(responder.shift_ends for responder in self.fleet if responder.on_shift)]
+        events = [*further, (min(changes), 0, "shift", None), *self.returns()]
+        events += [(self.calls[0].time + self.calls[0].intake_s, 4, "call", None)] if self.calls else []
+        self.time, _, self.event, self.concerned = min(events)
+        if self.event in ("free", "repair"):
+            self.come_back(self.fleet[self.concerned])
+            self.concerned = self.put_to_work(self.concerned)
+        elif self.event == "shift":
+            self.concerned = self.change_shift()
+        elif self.event == "failure":
+            indices = self.failures.popleft()[1]
+            self.fail(indices)
+            self.concerned = min(indices)
+        elif self.event == "call":
+            self.concerned = self.take_call()
 
     def advance(self):
         while True:
-            events = [(self.end, -1, "end", None), (self.timer, 4, "timer", None), *self.returns()]
-            events += [(self.failures[0][0], 2, "failure", None)] if self.failures else []
-            events += [(self.calls[0][0], 3, "call", None)] if self.calls else []
-            self.time, _, self.event, self.concerned = min(events)
-            if self.event in ("free", "repair"):
-                self.come_back(self.concerned)
-                if self.event == "free" and self.fleet[self.concerned].state == "busy":
-                    continue
-            elif self.event == "failure":
-                indices = self.failures.popleft()[1]
-                self.fail(indices)
-                self.concerned = min(indices)
-            elif self.event == "call":
-                self.concerned = self.take_call()
-            elif self.event == "end":
-                while self.queue:
-                    self.time, _, _, index = min(self.returns())
-                    self.come_back(index)
-                self.time = self.end
+            failure = [(self.failures[0][0], 3, "failure", None)] if self.failures else []
+            self.tick((self.end, -1, "end", None), (self.timer, 5, "timer", None), *failure)
             if self.event != "free":
                 self.timer = self.time + 3600
-            return
+            if self.event != "free" or self.fleet[self.concerned].state == "available":
+                return
+
+    def drain(self):
+        while self.queue or self.calls or self.on_their_way():
+            self.tick()

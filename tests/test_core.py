@@ -1,4 +1,4 @@
-"""What the kernels offer to rules that no id uses yet, and their special cases against the general ones."""
+"""The kernels' clock and jobs, run by hand, and their special cases against the general ones."""
 
 import numba
 import numpy as np
@@ -15,12 +15,13 @@ from erm_gym.kernels.advance import tick
 from erm_gym.kernels.dispatch import dispatch, recall
 from erm_gym.kernels.jobs import cut_job, phase_at
 from erm_gym.kernels.matching import match
-from erm_gym.kernels.travel import centre, drive_s, drives_s, goals_in
+from erm_gym.kernels.travel import centre, drives_s, free_drive_s, goals_in
 from erm_gym.model.generative import simulation_of
 from erm_gym.model.simulation import lengthened
 from towns import finished, play, restless, started, town, towns
 
 TICK, DISPATCH, RECALL, CUT, PHASE = range(5)
+SERVICE = pytest.mark.xdist_group("service")
 
 
 @numba.njit
@@ -56,8 +57,9 @@ class Dispatcher:
         return slots[:-1]
 
 
+@SERVICE
 def test_the_clock_stops_before_a_dispatch_and_anybody_can_be_sent():
-    scenario = town(delay=60)
+    scenario = town(delay=60, km_cost_s=1)  # any rule makes the records that a job's cut needs
     by_rule = finished(started(scenario))[0]
     hand = Dispatcher(started(scenario))
     while not hand.waiting():
@@ -70,8 +72,10 @@ def test_the_clock_stops_before_a_dispatch_and_anybody_can_be_sent():
     assert hand.do(DISPATCH, other, hand.waiting()[0]) == pytest.approx(60 + drive)
 
 
+@SERVICE
 @given(towns(), st.integers(0, 100))
 def test_dispatches_and_recalls_at_will_lose_no_call_and_open_no_shortcut(scenario, seed):
+    scenario = scenario.replace(km_cost_s=1)
     hand, random = Dispatcher(started(scenario, seed)), np.random.default_rng(seed)
     sim, city, cost_s, rings = hand.simulation, scenario.city, 0.0, []
     stood = [(0.0, cell) for cell in city.depot_cell[scenario.placement]]  # the latest scene that each one reached
@@ -101,6 +105,7 @@ def test_dispatches_and_recalls_at_will_lose_no_call_and_open_no_shortcut(scenar
     assert cost_s == pytest.approx(answered["response_s"].sum() + (state.time - state.queue_time).sum())
 
 
+@SERVICE
 @pytest.mark.parametrize("table", [False, True])
 @pytest.mark.parametrize(
     ("after_s", "phase", "home_s"),
@@ -116,7 +121,9 @@ def test_a_job_can_be_cut_in_every_phase(table, after_s, phase, home_s):
     xy = np.array([(1000.0 * x, 0) for x in range(11)])
     travel_s = np.abs(xy[:, :1] - xy[:, 0]) / 10 if table else None
     city = City(cell_xy=xy, calls_per_hour=np.eye(11)[6], depot_cell=[0], hospital_cell=[10], travel_s=travel_s)
-    scenario = Scenario(city=city, responders=1, speed_mps=10, delay=60, scene=500, transport_share=1, handover=900)
+    scenario = Scenario(
+        city=city, responders=1, speed_mps=10, delay=60, scene=500, transport_share=1, handover=900, km_cost_s=1
+    )
     calls = np.array([(100.0, 6), (100.0 + after_s, 6)], layout.RECORDED_CALL)
     hand = Dispatcher(started(scenario, steps=2, calls=Replay(calls, np.zeros(1), 0)))
     assert hand.do(PHASE) == phase
@@ -148,7 +155,7 @@ def test_looking_at_an_episode_does_not_change_it(scenario):
 @numba.njit
 def _drives_from(world, cell, goals, row):
     drives_s(world, centre(world, cell), goals, 0.0, 7.0, row)
-    return [drive_s(world, centre(world, cell), centre(world, goal), 0.0) for goal in range(len(row))]
+    return [free_drive_s(world, centre(world, cell), centre(world, goal)) for goal in range(len(row))]
 
 
 @pytest.mark.parametrize("table", [False, True])

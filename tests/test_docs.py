@@ -17,7 +17,11 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def in_group(page):
+    return pytest.param(page, marks=[pytest.mark.xdist_group("service")] * (page.name == "service.md"), id=page.name)
+
+
+@pytest.mark.parametrize("page", [in_group(page) for page in PAGES if blocks(page, "python")])
 def test_python_examples_run(page, tmp_path):
     (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
     run = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)

@@ -14,16 +14,15 @@ from towns import DAILY_SPIKE, IDS, finished, play, restless, started, stay, tow
 
 def chance(scenario, seed, policy=stay):
     """The calls, with their durations, and the failures of an episode."""
-    env, calls, failures = started(scenario, seed), [], []
+    env, calls, failures = started(scenario, seed), {}, []
     for *_, info in play(env, policy):
         simulation = env._simulation
-        if info["event"] == "call":
-            used = simulation.pool[: simulation.clocks[0]["used_slots"]]
-            calls.append(used["call"][used["id"] == len(calls)].item())
-        elif info["event"] == "failure":
+        used = simulation.pool[: simulation.clocks[0]["used_slots"]]
+        calls |= zip(used["id"].tolist(), used["call"].tolist(), strict=True)
+        if info["event"] == "failure":
             hit = simulation.fleet["out_until_s"] == info["time"] + scenario.failure_hours * 3600
             failures.append((info["time"], np.flatnonzero(hit).tolist()))
-    return calls, failures
+    return [calls[number] for number in range(len(calls))], failures
 
 
 def assert_agrees_with_reference(scenario, seed):
@@ -34,13 +33,18 @@ def assert_agrees_with_reference(scenario, seed):
         total += reward
         assert (plain.event, plain.time) == (info["event"], pytest.approx(info["time"], abs=1e-5))
         assert observation["responder"] == (scenario.responders if plain.concerned is None else plain.concerned)
-        assert observation["depot"].tolist() == [responder.depot for responder in plain.fleet]
+        assert all(r.depot == depot for r, depot in zip(plain.fleet, observation["depot"], strict=True) if r.on_shift)
         assert is_available(observation["status"]).tolist() == [r.state == "available" for r in plain.fleet]
-        assert observation["queue_length"] == len(plain.queue)
-    log = env.call_log()
+        assert (observation["status"] == Status.OFF_DUTY).tolist() == [r.state == "off" for r in plain.fleet]
+        assert observation["queue_length"] == (0 if plain.event == "end" else len(plain.queue))
+    log, totals = env.call_log(), env.totals()
+    late_s = sum(plain.time - r.shift_ends for r in plain.fleet if r.state == "busy" and not r.on_shift)
+    assert (totals["moves"], totals.get("overtime_s", 0)) == pytest.approx((plain.moves, plain.overtime + late_s))
+    plain.drain()
     np.testing.assert_allclose(log[["time", "cell", "responder", "response_s"]].tolist(), plain.log, atol=1e-5)
-    assert total == pytest.approx(-log["response_s"].sum())
-    assert env.totals()["moves"] == plain.moves
+    weights = np.array([each.weight for each in scenario.priorities])[log["priority"]] if scenario.priorities else 1
+    effort_s = scenario.move_cost_s * plain.moves + scenario.km_cost_s * totals["driven_m"] / 1000
+    assert total == pytest.approx(-(weights * log["response_s"]).sum() - effort_s)
 
 
 @given(towns(), st.integers(0, 100))

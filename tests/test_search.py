@@ -28,6 +28,7 @@ def brute_force(scenario, calls, actions, discount):
             if plain.event == "call" and orders and (order := orders.pop(0)):
                 plain.order(actions[order].tolist())
             plain.advance()
+        plain.drain()
         return sum(discount**time * response_s for time, _, _, response_s in plain.log)
 
     later = list(itertools.product(range(len(actions)), repeat=max(0, len(calls) - 1)))

@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from erm_gym import City, Duration, ErmEnv, Scenario, Spike
+from erm_gym import City, Duration, ErmEnv, Priority, Scenario, Shift, Spike
 from erm_gym.cities import BUNDLED
 
 IDS = list(BUNDLED)
@@ -94,3 +94,58 @@ def assert_same_observation(ours, theirs, tolerance=0.0):
     assert ours.keys() == theirs.keys()
     for key in ours:
         np.testing.assert_allclose(ours[key], theirs[key], rtol=0, atol=tolerance, err_msg=key)
+
+
+URGENT, ROUTINE = Priority("urgent", 0.4, weight=3, pace=0.7, scene=900), Priority("routine", 0.6, target_s=1200)
+ROSTER = (Shift(7, 12, 2), Shift(10, 10, 1, base=0), Shift(19, 12, 2), Shift(22, 5, 1, days=("sun", "mon")))
+ALL_RULES = {
+    "intake": Duration(90, 80),
+    "delay": Duration(40, 30),
+    "approach": Duration(120, 90),
+    "turnaround": Duration(400, 300),
+    "transport_share": 0.6,
+    "handover": Duration(900, 400),
+    "traffic": [1 + 0.6 * (hour % 3) for hour in range(24)],
+    "exact_places": True,
+    "hospital_choice": 300,
+    "priorities": (URGENT, ROUTINE),
+    "responders": None,
+    "shifts": ROSTER,
+    "dispatch": "divert",
+    "divert_margin_s": 20,
+    "move_cost_s": 10,
+    "km_cost_s": 1,
+}
+
+
+def service(seed=0, **settings):
+    """A town under all the rules of a real service, unless `settings` say otherwise."""
+    scenario = town(seed, **ALL_RULES | settings)
+    city, random = scenario.city, np.random.default_rng(seed)
+    depot_xy, hospital_xy = (
+        city.cell_xy[cells] + random.uniform(-800, 800, (len(cells), 2))
+        for cells in (city.depot_cell, city.hospital_cell)
+    )
+    return scenario.replace(city=city.replace(depot_xy=depot_xy, hospital_xy=hospital_xy))
+
+
+@st.composite
+def services(draw):
+    """The rules of a real service in every mixture, each on more often than off."""
+    off = {"intake": 0, "approach": 0, "turnaround": 0, "traffic": None, "exact_places": False, "hospital_choice": 0}
+    off |= {"priorities": (), "dispatch": "nearest", "delay": 0}
+    settings = {name: off[name] for name in draw(st.sets(st.sampled_from(list(off)), max_size=4))}
+    three = (Priority("a", 0.2, 5, pace=0.5, delay=10), Priority("b", 0.3, 2, transport_share=1), Priority("c", 0.5))
+    settings = draw(st.sampled_from([{}, {"priorities": three}])) | settings
+    settings |= draw(st.sampled_from([{}, {}, {"shifts": (), "responders": 5}, {"shifts": [Shift(6, 9, 4)]}]))
+    return service(
+        seed=draw(st.integers(0, 1000)),
+        calls_per_hour=draw(st.sampled_from([1.5, 3.0, 8.0])),
+        speed_mps=draw(st.sampled_from([4, 13])),
+        capacity=draw(st.integers(1, 2)),
+        table=draw(st.booleans()),
+        scene=Duration(600, 500),
+        failures=draw(st.integers(0, 2)),
+        failure_hours=draw(st.sampled_from([0.2, 8])),
+        **settings,
+    )

@@ -36,6 +36,10 @@ class BuiltIn:
         raise NotImplementedError
 
 
-def busy_share(scenario: Scenario, calls_per_hour: float, responders: int) -> float:
+def usual_busy_share(scenario: Scenario) -> float:
+    return busy_share(scenario, scenario.calls_per_hour, float(scenario.on_duty.mean()))
+
+
+def busy_share(scenario: Scenario, calls_per_hour: float, responders: float) -> float:
     """Roughly how often each of `responders` is on a job, kept short of always."""
     return min(0.8, calls_per_hour * scenario.mean_job_s / 3600 / max(1, responders))

@@ -16,8 +16,9 @@ from erm_gym.kernels import draws
 from erm_gym.kernels.codes import END
 from erm_gym.kernels.observation import Observation
 from erm_gym.model.generative import GenerativeModel
+from erm_gym.model.packing import pack
 from erm_gym.model.simulation import Simulation, seed_key
-from erm_gym.model.state import Event, State, pack
+from erm_gym.model.state import Event, State
 from erm_gym.scenario.scenario import Scenario
 
 EVENT_NAMES = tuple(event.name.lower() for event in Event)
@@ -82,7 +83,7 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
             simulation.begin(key)
         else:
             self._window = self._replay.choose_window((options or {}).get("window"), seed, self._window)
-            simulation.begin(key, self._replay.calls, self._replay.zero_s(self._window))
+            simulation.begin(key, self._replay.records(self.scenario), self._replay.zero_s(self._window))
             info |= {"window": self._window, "windows": self._replay.windows, "calls_outside": self._replay.outside}
         super().reset(seed=None if seed is None else int(seed))
         return simulation.observation(), info

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from erm_gym.model.generative import GenerativeModel
-from erm_gym.model.state import State, Status, is_available
+from erm_gym.model.state import State, Status, is_available, statuses_of
 from erm_gym.scenario.spike import DAYS
 
 if TYPE_CHECKING:
     from PIL.ImageDraw import ImageDraw
 
 # Okabe and Ito's colours, which colour-blind readers tell apart; available responders are also round.
-STATUS_COLOURS = ("#0072B2", "#56B4E9", "#D55E00", "#E69F00", "#CC79A7", "#009E73", "#000000")
+STATUS_COLOURS = ("#0072B2", "#56B4E9", "#D55E00", "#E69F00", "#CC79A7", "#009E73", "#000000", "#F0E442")
 _SIDE, _LEGEND = 560, 160  # pixels
 
 
@@ -43,14 +43,15 @@ def as_picture(model: GenerativeModel) -> np.ndarray:
     rates = model.forecast()
     for centre, share in zip(pixels(city.cell_xy), np.sqrt(rates / (rates.max() or 1)), strict=True):
         draw.rectangle(_box(centre, city.cell_size_m * scale / 2), fill=(int(240 - 130 * share),) * 3)
-    for centre in pixels(city.cell_xy[city.depot_cell]):
+    for centre in pixels(np.column_stack(model.scenario.depot_places[:2])):
         draw.rectangle(_box(centre, 7), outline="black")
     for centre, status in zip(pixels(state.position), state.status, strict=True):
-        _draw_responder(draw, centre, status)
-    for x, y in pixels(city.cell_xy[state.queue_cell]):
+        if status != Status.OFF_DUTY:
+            _draw_responder(draw, centre, status)
+    for x, y in pixels(city.cell_xy[state.queue_cell] if state.queue_xy is None else state.queue_xy):
         draw.text((x, y), "!", fill=STATUS_COLOURS[Status.RESPONDING], font_size=22, anchor="mm")
     draw.text((10, 8), _headline(state), fill="black", font_size=15)
-    _draw_legend(draw)
+    _draw_legend(draw, min(statuses_of(model.scenario), Status.OFF_DUTY))
     return np.array(picture)
 
 
@@ -75,10 +76,10 @@ def _draw_responder(draw: "ImageDraw", centre: np.ndarray, status: int) -> None:
         draw.regular_polygon((*centre.tolist(), 8), 3, fill=STATUS_COLOURS[status], outline="white")
 
 
-def _draw_legend(draw: "ImageDraw") -> None:
-    for row, label in enumerate([*map(_label, Status), "depot", "forecast calls"]):
+def _draw_legend(draw: "ImageDraw", statuses: int) -> None:
+    for row, label in enumerate([*map(_label, range(statuses)), "depot", "forecast calls"]):
         centre = np.array([_SIDE + 12, 60 + 24 * row])
-        if row < len(Status):
+        if row < statuses:
             _draw_responder(draw, centre, row)
         else:
             draw.rectangle(_box(centre, 7), **({"outline": "black"} if label == "depot" else {"fill": "#999999"}))  # type: ignore[arg-type]

@@ -1,12 +1,12 @@
 """Recorded calls, cut into consecutive windows of an episode's length."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from erm_gym.errors import InputError, whole_number
-from erm_gym.kernels.layout import DAY_S
+from erm_gym.kernels.layout import DAY_S, NOBODY, SERVICE_CALL
 from erm_gym.scenario.scenario import Scenario
 
 
@@ -15,6 +15,8 @@ class Replay:
     calls: np.ndarray  # RECORDED_CALL, in order, timed on the local clock from a Monday 00:00
     starts_s: np.ndarray  # (windows,): where each window begins on that clock
     outside: int  # calls of the file that lie outside the city
+    xy: np.ndarray | None = None  # (calls, 2): where each one was
+    _records: dict[bool, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, source: "str | os.PathLike[str] | Replay", scenario: Scenario) -> "Replay":
@@ -33,7 +35,19 @@ class Replay:
                 f"{source} covers {days:g} unbroken days, which is shorter than an episode of {scenario.days:g}. "
                 "Use fewer days, or a longer file."
             )
-        return cls(recorded.in_order()[0], np.concatenate(starts_s), recorded.outside)
+        calls, order = recorded.in_order()
+        xy = scenario.city.to_xy(recorded.calls.latitude, recorded.calls.longitude)[order]
+        return cls(calls, np.concatenate(starts_s), recorded.outside, xy)
+
+    def records(self, scenario: Scenario) -> np.ndarray:
+        """The calls as the scenario's kernels read them. Their priorities are drawn."""
+        if scenario.is_plain:
+            return self.calls
+        if scenario.exact_places not in self._records:
+            records = self._records[scenario.exact_places] = np.zeros(len(self.calls), SERVICE_CALL)
+            records["time"], records["cell"], records["priority"] = self.calls["time"], self.calls["cell"], NOBODY
+            records["x"], records["y"] = self.xy.T if scenario.exact_places and self.xy is not None else (np.nan,) * 2
+        return self._records[scenario.exact_places]
 
     @property
     def windows(self) -> int:

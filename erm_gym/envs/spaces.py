@@ -3,9 +3,10 @@
 import numpy as np
 from gymnasium import spaces
 
-from erm_gym.kernels.codes import EVENTS, STATUSES
-from erm_gym.kernels.layout import DAY_S, WEEK_HOURS
+from erm_gym.kernels.layout import DAY_S, HOUR_S, WEEK_HOURS
 from erm_gym.kernels.observe import MAX_OBSERVED_QUEUE
+from erm_gym.model.state import events_of, statuses_of
+from erm_gym.scenario.limits import MAX_SHIFT_HOURS
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.spike import peak_calls_per_hour
 
@@ -16,18 +17,22 @@ def action_space(scenario: Scenario) -> spaces.MultiDiscrete:
 
 def observation_space(scenario: Scenario) -> spaces.Dict:
     size, city, shapes = scenario.responders, scenario.city, scenario.observation_layout.shapes
-    low = np.tile(city.cell_xy.min(axis=0) - city.cell_size_m, (size, 1)).astype(np.float32)
-    high = np.tile(city.cell_xy.max(axis=0) + city.cell_size_m, (size, 1)).astype(np.float32)
+    margin_m = city.cell_size_m * (2 if scenario.exact_places else 1)  # a replayed call may lie beside the cells
+    peak = scenario.demand * peak_calls_per_hour(city, scenario.spikes)
+    shifts = {"shift_left_s": spaces.Box(0, MAX_SHIFT_HOURS * HOUR_S, (size,))} if scenario.shifts else {}
+    low = np.tile(city.cell_xy.min(axis=0) - margin_m, (size, 1)).astype(np.float32)
+    high = np.tile(city.cell_xy.max(axis=0) + margin_m, (size, 1)).astype(np.float32)
     return spaces.Dict(
         {
             "depot": action_space(scenario),
-            "status": spaces.MultiDiscrete(np.full(shapes["status"], STATUSES)),
+            "status": spaces.MultiDiscrete(np.full(shapes["status"], statuses_of(scenario))),
             "position": spaces.Box(low, high),
             "status_s": spaces.Box(0, DAY_S, shapes["status_s"]),
-            "event": spaces.Discrete(EVENTS),
+            "event": spaces.Discrete(events_of(scenario)),
             "responder": spaces.Discrete(size + 1),
             "hour_of_week": spaces.Box(0, WEEK_HOURS, shapes["hour_of_week"]),
             "queue_length": spaces.Box(0, MAX_OBSERVED_QUEUE, shapes["queue_length"]),
-            "forecast": spaces.Box(0, np.floor(peak_calls_per_hour(city, scenario.spikes)) + 2, shapes["forecast"]),
+            "forecast": spaces.Box(0, np.floor(peak) + 2, shapes["forecast"]),
+            **shifts,
         }
     )

@@ -21,7 +21,7 @@ from erm_gym.kernels.observation import Observation
 from erm_gym.model.actions import as_orders, refusal
 from erm_gym.model.batch import Batch
 from erm_gym.model.generative import GenerativeModel
-from erm_gym.model.simulation import NO_REPLAY, seed_key
+from erm_gym.model.simulation import seed_key
 from erm_gym.scenario.scenario import Scenario
 
 _EVENT_NAMES = np.array(EVENT_NAMES, object)
@@ -61,7 +61,8 @@ class ErmVectorEnv(VectorEnv):
         self.action_space = batch_space(single.action_space, self.num_envs)
         self.observation_space = batch_space(single.observation_space, self.num_envs)
         self._replay = None if calls is None else Replay.of(calls, single.scenario)
-        self._batch = Batch(single.scenario, self.num_envs, self._replay.calls if self._replay else NO_REPLAY, threads)
+        recorded = self._replay.records(single.scenario) if self._replay else None
+        self._batch = Batch(single.scenario, self.num_envs, recorded, threads)
         self._stepped = self._batch
         self._steps = np.zeros(self.num_envs, np.int64)  # of each episode, counted only under `max_episode_steps`
         self._windows = np.full(self.num_envs, -1)

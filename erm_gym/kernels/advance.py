@@ -2,25 +2,28 @@
 
 import numpy as np
 
-from erm_gym.kernels.codes import CALL, END, FAILURE, FREE, NOTHING, REPAIR, START, TIMER
-from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.codes import CALL, END, FAILURE, FREE, NOTHING, REPAIR, SHIFT, START, TIMER, is_return
+from erm_gym.kernels.compiling import inlined, kernel, optional, pasted, stay_apart
 from erm_gym.kernels.demand import schedule_call
-from erm_gym.kernels.dispatch import chosen_by_rule, dispatch, job_left_s
-from erm_gym.kernels.draws import CALL_TIMES, draw_call, fold
+from erm_gym.kernels.dispatch import dispatch, job_left_s, nearest_to_head
+from erm_gym.kernels.diverting import divert, owed_s, take_over
 from erm_gym.kernels.failures import day_at, fail, schedule_failure
-from erm_gym.kernels.layout import HOUR_S, LONG_AGO, NEVER, NEVER_IF, NOBODY, WEEK_HOURS, Record, Run, World
-from erm_gym.kernels.legs import driven_m, place
-from erm_gym.kernels.pool import close_call, empty_pool, enqueue, open_call
+from erm_gym.kernels.intake import next_known_s, take_call
+from erm_gym.kernels.layout import CLOCK, LONG_AGO, NEVER, NEVER_IF, NOBODY, WEEK_HOURS, WEEK_S, Record, Run, World
+from erm_gym.kernels.legs import driven_m, note_week, place
+from erm_gym.kernels.pool import close_call, empty_pool
+from erm_gym.kernels.shifts import begin_shifts, change_shift, leave_if_late, running_overtime_s
 
 
 @inlined
-def wind_clock(clock: Record, key: int, time: float) -> None:
+def wind_clock(world: World, clock: Record, key: int, time: float, end_s: float) -> None:
     """Give the clock a key and a time, with nothing drawn, queued or counted."""
     clock.key, clock.time, clock.next_call_s = key, time, time
+    clock.end_s, clock.stop_s, clock.shift_s = end_s, end_s, NEVER
     clock.arrival_draws = clock.calls = clock.logged = clock.moves = 0
-    clock.driven_m = clock.busy_s = 0.0
-    clock.outage_from_s = clock.outage_until_s = LONG_AGO
-    clock.replay_next = NOBODY
+    clock.driven_m = clock.busy_s = clock.overtime_s = clock.effort_s = clock.owed_s = clock.log_discount = 0.0
+    clock.outage_from_s = clock.outage_until_s = clock.resumed_s = LONG_AGO
+    clock.replay_next, clock.whole_calls, clock.spare_slots = NOBODY, False, world.rules[0].spare_slots
     empty_pool(clock)
 
 
@@ -35,12 +38,12 @@ def begin(
     replay_zero_s: float,
 ) -> None:
     """Start an episode. `replay` holds recorded calls, timed from a Monday 00:00; if it is empty, calls are drawn."""
-    wind_clock(clock, key, 0.0)
-    clock.end_s, clock.timer_s = world.rules[0].length_s, world.rules[0].timer_s
+    wind_clock(world, clock, key, 0.0, world.rules[0].length_s)
+    clock.timer_s = world.rules[0].timer_s
     clock.event, clock.responder = START, NOBODY
     clock.known_hour = -WEEK_HOURS
     clock.replay_zero_s = replay_zero_s
-    clock.week_offset_s = replay_zero_s % (WEEK_HOURS * HOUR_S)
+    clock.week_offset_s = replay_zero_s % WEEK_S
     if len(replay):
         clock.replay_next = 0
         while clock.replay_next < len(replay) and replay[clock.replay_next].time < replay_zero_s:
@@ -48,7 +51,9 @@ def begin(
     for index in range(len(fleet)):
         r = fleet[index]
         r.pending, r.call, r.ends_s[-1], r.out_until_s = NOTHING, NOBODY, LONG_AGO, LONG_AGO
+        note_week(world, r, clock.week_offset_s)
         place(world, r, placement[index], 0.0)
+    begin_shifts(world, clock, fleet)
     schedule_call(world, clock, replay)
     schedule_failure(world, clock, day_at(clock, 0.0))
 
@@ -77,85 +82,125 @@ def _returning(fleet: np.ndarray, time: float) -> int:
 @inlined
 def _pass_time(clock: Record, time: float) -> float:
     """Move the clock, and return the waiting that accrues in the queue."""
-    waited_s = clock.queued * (time - clock.time)
+    waited_s = clock.queued_weight * (time - clock.time)
     clock.time = time
     return waited_s
 
 
 @inlined
-def _ring(world: World, run: Run) -> None:
-    """The next call comes in, and joins the queue."""
-    clock = run.clock
-    slot = open_call(clock, run.pool, clock.calls)
-    draw_call(world, fold(fold(clock.key, CALL_TIMES), clock.calls), clock.time, clock.next_cell, run.pool[slot].call)
-    enqueue(clock, run.pool, slot)
-    clock.calls += 1
-    schedule_call(world, clock, run.replay)
-
-
-@inlined
 def tick(world: World, run: Run) -> float:
-    """Run to the next event and stop before any dispatch that it allows. Returns the waiting that accrued."""
+    """Run to the next event and stop before any dispatch that it allows. Returns the cost of the time that passed."""
     clock, fleet = run.clock, run.fleet
-    return_s = _next_return_s(fleet)
-    time = min(return_s, clock.failure_s, clock.next_call_s, clock.timer_s, clock.end_s)
-    waited_s = _pass_time(clock, time)
-    if time == clock.end_s:
+    return_s, call_s = _next_return_s(fleet), next_known_s(world, run)
+    time = min(return_s, clock.shift_s, clock.failure_s, call_s, clock.timer_s, clock.stop_s)
+    cost_s = _pass_time(clock, time)
+    if time == clock.stop_s:
         event, index = END, NOBODY
+    elif time == clock.shift_s:
+        event, index = SHIFT, change_shift(world, clock, fleet, run.pool)
     elif time == return_s:
         index = _returning(fleet, time)
         event, fleet[index].pending = fleet[index].pending, NOTHING
         close_call(clock, run.pool, fleet[index])
+        leave_if_late(world, clock, fleet[index])
     elif time == clock.failure_s:
         event, index = FAILURE, fail(world, clock, fleet)
-    elif time == clock.next_call_s:
+    elif time == call_s:
         event, index = CALL, NOBODY
-        _ring(world, run)
+        cost_s += take_call(world, run)
     else:
         event, index = TIMER, NOBODY
     clock.event, clock.responder = event, index
-    if event != FREE:
+    if event != FREE and clock.stop_s < NEVER:
         clock.timer_s = time + world.rules[0].timer_s
-    return waited_s
-
-
-@kernel(allocates=True)
-def _drain(world: World, ended: Run) -> float:
-    """Charge the calls that still wait at the end, on a copy of the fleet so that the last observation is the end's."""
-    cost_s, clock = 0.0, ended.clock
-    run = Run(clock, ended.fleet.copy(), ended.pool, ended.log, ended.replay)
-    while clock.queued:
-        cost_s += _pass_time(clock, _next_return_s(run.fleet))
-        cost_s += dispatch(world, run, _returning(run.fleet, clock.time), clock.queue_head)
-    clock.time = clock.end_s
     return cost_s
 
 
 @kernel()
-def advance(world: World, run: Run) -> float:
-    """Run to the next epoch, dispatching by the rule, and return the response seconds charged.
-
-    The pool must not be cramped. A responder that takes a waiting call as it finishes a job makes no epoch.
-    """
-    cost_s, clock = 0.0, run.clock
+def _to_epoch(world: World, run: Run, cost_s: float) -> float:
+    """Tick and dispatch by the rule until there is something to decide. Returns `cost_s` with the cost of that."""
+    stay_apart()
+    clock, fleet = run.clock, run.fleet
     while True:
         cost_s += tick(world, run)
-        if clock.event == END:
-            return cost_s + _drain(world, run)
-        if not clock.queued or clock.event == FAILURE:
+        index = NOBODY
+        if clock.event == CALL:
+            cost_s += divert(world, run)
+            index = nearest_to_head(world, run)
+            clock.responder = index if clock.responder == NOBODY else clock.responder
+        elif is_return(clock.event) and clock.responder != NOBODY:
+            cost_s += take_over(world, run)
+            index = clock.responder if clock.queued and fleet[clock.responder].pending == NOTHING else NOBODY
+        if index != NOBODY:
+            cost_s += dispatch(world, run, index, clock.queue_head)
+        if clock.event != FREE or fleet[clock.responder].pending == NOTHING:
             return cost_s
-        clock.responder = chosen_by_rule(world, run)
-        if clock.responder != NOBODY:
-            cost_s += dispatch(world, run, clock.responder, clock.queue_head)
-        if clock.event != FREE:
-            return cost_s
+
+
+@inlined
+def _has_open_calls(world: World, run: Run) -> bool:
+    clock = run.clock
+    return clock.queued + clock.ringing > 0 or clock.next_call_s < NEVER or owed_s(world, run) > 0.0
+
+
+@pasted
+def run_out(world: World, run: Run) -> float:
+    """Serve all the calls that are open or given, with no further order or failure. Returns the cost."""
+    cost_s, clock = 0.0, run.clock
+    clock.stop_s = clock.failure_s = clock.timer_s = NEVER
+    while _has_open_calls(world, run):
+        cost_s = _to_epoch(world, run, cost_s)
+    return cost_s
+
+
+@kernel(allocates=True)
+def _drain(world: World, ended: Run) -> float:
+    """Charge the calls that are open at the end, on a copy, so that the last observation is the end's."""
+    clock, clocks = ended.clock, np.empty(1, CLOCK)
+    clocks[0] = clock
+    cost_s = run_out(world, Run(clocks[0], ended.fleet.copy(), ended.pool.copy(), ended.log, ended.replay))
+    clock.logged, clock.calls = clocks[0].logged, clocks[0].calls
+    clock.queued = clock.ringing = 0
+    return cost_s
+
+
+@pasted
+def advance(world: World, run: Run) -> float:
+    """Run to the next epoch, and return what its calls were charged. The pool must not be cramped."""
+    cost_s = _to_epoch(world, run, 0.0)
+    return cost_s + _drain(world, run) if run.clock.event == END else cost_s
+
+
+@inlined
+def _driven_m(world: World, clock: Record, fleet: np.ndarray, time: float) -> float:
+    driven = clock.driven_m
+    for responder in fleet:
+        driven += driven_m(world, responder, time)
+    return driven
+
+
+@inlined
+def effort_s(world: World, clock: Record, fleet: np.ndarray, time: float) -> float:
+    """The cost of the moves so far, and of the kilometres up to `time`."""
+    terms = world.terms[0]
+    km = _driven_m(world, clock, fleet, time) / 1000 if terms.km_cost_s else 0.0
+    return terms.move_cost_s * clock.moves + terms.km_cost_s * km
+
+
+@optional(0.0)
+def settle(world: World, run: Run) -> float:
+    """What to add to the charges since the last time, for moves, kilometres, and seconds not to be paid ahead."""
+    clock, before_s = run.clock, run.clock.effort_s - run.clock.owed_s
+    clock.effort_s = effort_s(world, clock, run.fleet, clock.time)
+    clock.owed_s = 0.0 if clock.event == END else owed_s(world, run)
+    return clock.effort_s - clock.owed_s - before_s
 
 
 @kernel()
-def totals(world: World, clock: Record, fleet: np.ndarray) -> tuple[float, float]:
-    """Metres driven to depots and seconds spent on jobs, up to now."""
-    driven, busy_s = clock.driven_m, clock.busy_s
+def totals(world: World, clock: Record, fleet: np.ndarray) -> tuple[float, float, float]:
+    """Metres driven to depots, and seconds spent on jobs and on overtime, up to now."""
+    busy_s, overtime_s = clock.busy_s, clock.overtime_s
     for responder in fleet:
-        driven += driven_m(world, responder, clock.time)
         busy_s -= job_left_s(clock, responder)
-    return driven, busy_s
+        overtime_s += running_overtime_s(world, responder, clock.time)
+    return _driven_m(world, clock, fleet, clock.time), busy_s, overtime_s

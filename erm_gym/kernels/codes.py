@@ -10,19 +10,15 @@ import numpy as np
 
 from erm_gym.kernels.compiling import inlined
 
-# An observation's spaces have this many codes. A rule that needs more adds them only where it is on.
-STATUSES, EVENTS = 7, 7
-
-WAITING, IN_TRANSIT, RESPONDING, SERVICING, TRANSPORTING, AT_HOSPITAL, OUT_OF_SERVICE = range(STATUSES)
-START, CALL, FREE, FAILURE, REPAIR, TIMER, END = range(EVENTS)
-NOTHING = 0  # a responder's `pending` when it awaits neither FREE nor REPAIR
+WAITING, IN_TRANSIT, RESPONDING, SERVICING, TRANSPORTING, AT_HOSPITAL, OUT_OF_SERVICE, TURNAROUND, OFF_DUTY = range(9)
+START, CALL, FREE, FAILURE, REPAIR, TIMER, END, SHIFT = range(8)
+NOTHING, OFF = 0, SHIFT  # a responder's `pending` when it awaits neither FREE nor REPAIR, and when it is off duty
 
 # Phases are finer than statuses, and hidden. Those of a job come first, in their order.
-DELAYED, DRIVING, ON_SCENE, CARRYING, HANDING_OVER, HELD, RETURNING, STANDING = range(8)
-JOB_PHASES = HANDING_OVER + 1
-PHASE_STATUS = np.array(
-    [RESPONDING, RESPONDING, SERVICING, TRANSPORTING, AT_HOSPITAL, OUT_OF_SERVICE, IN_TRANSIT, WAITING]
-)
+DELAYED, DRIVING, ON_SCENE, CARRYING, HANDING_OVER, TURNING_AROUND, HELD, RETURNING, STANDING, PARKED = range(10)
+JOB_PHASES = TURNING_AROUND + 1
+_JOB_STATUSES = RESPONDING, RESPONDING, SERVICING, TRANSPORTING, AT_HOSPITAL, TURNAROUND
+PHASE_STATUS = np.array([*_JOB_STATUSES, OUT_OF_SERVICE, IN_TRANSIT, WAITING, OFF_DUTY])
 
 
 @inlined
@@ -43,10 +39,10 @@ def has_patient(status: Any) -> Any:
 
 @inlined
 def is_on_job(status: Any) -> Any:
-    return is_before_transport(status) | has_patient(status)
+    return is_before_transport(status) | has_patient(status) | (status == TURNAROUND)
 
 
 @inlined
 def is_return(event: Any) -> Any:
-    """Whether the event is a responder's coming back, from a job or an outage."""
-    return (event == FREE) | (event == REPAIR)
+    """Whether the event is a responder's coming back from a job or an outage, or starting its shift."""
+    return (event == FREE) | (event == REPAIR) | (event == SHIFT)

@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import serialize
-from numba.extending import register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 from erm_gym.storage import cache_folder, digest_files, read_cached, write_cached
 
@@ -27,9 +27,9 @@ def kernel(*, allocates: bool = False, fastmath: bool | set[str] = False) -> Cal
     """Compile a function that Python calls. It releases the GIL, and counts references only if it `allocates`."""
 
     def decorate(function: Function) -> Function:
-        compiled: Any = numba.njit(nogil=True, **_options(allocates, fastmath))(function)
+        compiled: Any = numba.njit(nogil=True, forceinline=False, **_options(allocates, fastmath))(function)
         folder = _cache_for(Path(inspect.getfile(function)).parent)
-        if folder and compiled is not function:  # which it is under NUMBA_DISABLE_JIT
+        if folder:
             config: Any = numba.config
             users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
             with contextlib.suppress(RuntimeError):  # numba's word for a folder that it cannot write to
@@ -52,17 +52,62 @@ def inlined_as_caller(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **options)(function))
 
 
+def pasted(function: Function) -> Function:
+    """As `inlined`, for a thin function around a large kernel, which numba would compile once more for it."""
+    return cast(Function, numba.njit(inline="always", **_options(False, False))(function))
+
+
+@intrinsic
+def _stay_apart(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return numba.types.void(), generate
+
+
+stay_apart = cast(Callable[[], None], _stay_apart)  # called in a large kernel, it keeps it out of its callers
+
+
+def under_rules(*, otherwise: Callable[..., Any], allocates: bool = False) -> Callable[[Function], Function]:
+    """As `inlined`, for a function of a world that reads the rules of a real service.
+
+    For a world without them, `otherwise` is compiled in its place. So those pay nothing, in running or compiling.
+    """
+
+    def decorate(function: Function) -> Function:
+        options: Any = {"forceinline": True, **_options(allocates, False)}
+
+        @overload(function, jit_options=options, strict=False)
+        def choose(*types: Any) -> Any:
+            return function if "terms" in types[0].fields else otherwise
+
+        return function
+
+    return decorate
+
+
+def optional(otherwise: float | None) -> Callable[[Function], Function]:
+    """`under_rules`, where without them nothing happens and the result is a constant."""
+
+    def constant(*arguments: Any) -> Any:
+        return otherwise
+
+    return under_rules(otherwise=constant)
+
+
 def direct(compiled: Function) -> Function:
     """A kernel without numba's look at the types of its arguments, which takes most of the time of an env's step.
 
-    The caller must pass the same types every time: dtypes, dimensions and memory order. Nothing checks that.
+    The first argument may be of several classes, as worlds are. With each, the caller must pass the same types every
+    time: dtypes, dimensions and memory order. Nothing checks that.
     """
-    entry: Any = None if hasattr(compiled, "compile") else compiled
+    entries: dict[type, Any] = {}
 
     def call(*arguments: Any) -> Any:
-        nonlocal entry
+        entry = entries.get(type(arguments[0]))
         if entry is None:
-            entry = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
+            entry = entries[type(arguments[0])] = cast(Any, compiled).compile(tuple(map(numba.typeof, arguments)))
         return entry(*arguments)
 
     return cast(Function, call)

@@ -51,16 +51,16 @@ def _reaches(counters: np.ndarray, target: int) -> bool:
 
 @kernel()
 def step_together(
-    member: int,
-    scratch: np.ndarray,
-    bell: np.ndarray,
-    number: int,
-    tally: np.ndarray,
     world: World,
     episodes: tuple[np.ndarray, ...],
     actions: np.ndarray,
     resting: np.ndarray,
     results: tuple[np.ndarray, ...],
+    bell: np.ndarray,
+    number: int,
+    tally: np.ndarray,
+    member: int,
+    scratch: np.ndarray,
 ) -> bool:
     """Work on step `number`, then wait a while. Returns whether that wait ended in time.
 

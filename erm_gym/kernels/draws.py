@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from erm_gym.kernels.compiling import inlined, kernel
-from erm_gym.kernels.layout import EXPONENTIAL, FIXED, Record, World
+from erm_gym.kernels.compiling import inlined, kernel, optional, under_rules
+from erm_gym.kernels.layout import EXPONENTIAL, FIXED, NOBODY, Record, World
 
 # Families of keys
 EPISODE, NEXT_EPISODE, SEEDED_CLONE, UNSEEDED_CLONE, CHAIN, TUNING = range(1, 7)
 # Streams under one key
 ARRIVALS, CALL_TIMES, QUEUED_TIMES, RESUMED_TIMES, SPIKE_SIZES, FAILURE_TIMES, FAILED_RESPONDERS = range(11, 18)
 # Streams under one call's key
-DELAY, SCENE, TRANSPORT, HANDOVER = range(21, 25)
+DELAY, SCENE, TRANSPORT, HANDOVER, PRIORITY, EAST, NORTH, HOSPITAL, INTAKE, APPROACH, TURNAROUND = range(21, 32)
 
 
 @inlined
@@ -77,12 +77,46 @@ def draw_handover(rules: Record, key: int) -> float:
     return -1.0
 
 
+def _the_rules(world: World, priority: int) -> Record:
+    return world.rules[0]
+
+
+@under_rules(otherwise=_the_rules)
+def stages_of(world: World, priority: int) -> Record:
+    """The record that has the `delay`, `scene`, `transport_share` and `handover` of a priority."""
+    return world.priorities[priority]
+
+
 @inlined
-def draw_call(world: World, key: int, time: float, cell: int, call: Record) -> None:
-    """Fill in `call`, with the durations that belong to it."""
-    rules = world.rules[0]
+def draw_hospital(world: World, key: int, cell: int) -> int:
+    share, odds, hospital = uniform(key, HOSPITAL), world.hospital_odds[cell], 0
+    for index in range(len(odds) - 1):
+        hospital += odds[index] < share
+    return hospital
+
+
+@optional(0)
+def _draw_further(world: World, key: int, priority: int, call: Record) -> int:
+    """What only the rules of a real service ask. Returns the priority, which is drawn if it is given as NOBODY."""
+    terms, at, drawn = world.terms[0], world.cells[call.cell], 0
+    for index in range(len(world.priorities) - 1):
+        drawn += world.priorities[index].cumulative < uniform(key, PRIORITY)
+    call.priority = drawn if priority == NOBODY else priority
+    stages, side_m = world.priorities[call.priority], terms.cell_size_m * terms.exact_places
+    call.x, call.y = at.x + side_m * (uniform(key, EAST) - 0.5), at.y + side_m * (uniform(key, NORTH) - 0.5)
+    call.hospital = draw_hospital(world, key, call.cell)
+    call.intake_s = draw_duration(stages.intake, fold(key, INTAKE), 0.0)
+    call.approach_s = draw_duration(stages.approach, fold(key, APPROACH), 0.0)
+    call.turnaround_s = draw_duration(terms.turnaround, fold(key, TURNAROUND), 0.0)
+    return call.priority
+
+
+@inlined
+def draw_call(world: World, key: int, time: float, cell: int, priority: int, call: Record) -> None:
+    """Fill in `call`, with all that chance decides about it."""
     call.time = time
     call.cell = cell
-    call.delay_s = draw_duration(rules.delay, fold(key, DELAY), 0.0)
-    call.scene_s = draw_duration(rules.scene, fold(key, SCENE), 0.0)
-    call.handover_s = draw_handover(rules, key)
+    stages = stages_of(world, _draw_further(world, key, priority, call))
+    call.delay_s = draw_duration(stages.delay, fold(key, DELAY), 0.0)
+    call.scene_s = draw_duration(stages.scene, fold(key, SCENE), 0.0)
+    call.handover_s = draw_handover(stages, key)

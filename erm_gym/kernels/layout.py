@@ -12,6 +12,7 @@ Record: TypeAlias = Any  # one element of a structured array, passed by referenc
 HOUR_S = 3600.0
 DAY_S = 86400.0
 WEEK_HOURS = 168
+WEEK_S = WEEK_HOURS * HOUR_S
 MAX_SPIKES = 16
 NEVER = np.inf
 LONG_AGO = -1e18
@@ -23,6 +24,10 @@ FIXED, EXPONENTIAL, LOGNORMAL = range(3)
 
 def _record(**fields: Any) -> np.dtype:
     return np.dtype(list(fields.items()), align=True)
+
+
+def _extended(record: np.dtype, **fields: Any) -> np.dtype:
+    return _record(**{name: record[name] for name in record.names or ()} | fields)
 
 
 def blank(dtype: np.dtype, length: int) -> np.ndarray:
@@ -45,6 +50,7 @@ RULES = _record(
     timer_s="f8",
     length_s="f8",
     regions="i8",
+    spare_slots="i8",  # of the pool and the log: the most calls that may ring between two epochs
     observed=OFFSETS,
 )
 CELL = _record(x="f8", y="f8", hospital_s="f8", hospital="i4", spikes="i4")  # `spikes` has a bit for each spike
@@ -54,7 +60,7 @@ SPIKE = _record(low="f8", high="f8", age=("i2", (WEEK_HOURS,)))  # `age`: hours 
 ZONE = _record(region="i4", spikes="i4", rate=("f8", (WEEK_HOURS,)))  # the cells of one region under the same spikes
 
 
-class World(NamedTuple):
+class PlainWorld(NamedTuple):
     """A scenario as the kernels read it. Constant, and free of any future."""
 
     rules: np.ndarray  # RULES, (1,)
@@ -68,6 +74,51 @@ class World(NamedTuple):
     zones: np.ndarray  # ZONE, (zones,)
 
 
+TERMS = _record(
+    exact_places="?",
+    diverts="?",
+    has_traffic="?",
+    cell_size_m="f8",
+    divert_margin_s="f8",
+    move_cost_s="f8",
+    km_cost_s="f8",
+    intake_window_s="f8",
+    turnaround=DURATION,
+    traffic=("f8", (WEEK_HOURS,)),
+)
+PRIORITY = _record(
+    cumulative="f8",  # the share of calls that are this urgent or more
+    weight="f8",
+    pace="f8",
+    mean_delay_s="f8",
+    transport_share="f8",
+    **dict.fromkeys(["intake", "delay", "approach", "scene", "handover"], DURATION),
+)
+HOSPITAL = _record(x="f8", y="f8", cell="i8")
+ROSTER = _record(start_s="f8", length_s="f8", crew="i4", base="i4")  # one crew's shift on one day, from Monday 00:00
+
+
+class ServiceWorld(NamedTuple):
+    """A world with any rule of a real service. Its records have further fields, which code `under_rules` reads."""
+
+    rules: np.ndarray
+    cells: np.ndarray
+    depots: np.ndarray
+    table: np.ndarray
+    depot_s: np.ndarray
+    hop: np.ndarray
+    demand: np.ndarray
+    spikes: np.ndarray
+    zones: np.ndarray
+    terms: np.ndarray  # TERMS, (1,)
+    priorities: np.ndarray  # PRIORITY, at least one
+    hospitals: np.ndarray  # HOSPITAL
+    hospital_odds: np.ndarray  # (cells, hospitals): the cumulative chances of each
+    roster: np.ndarray  # ROSTER, in order of time; empty without shifts
+
+
+World: TypeAlias = Any  # a PlainWorld or a ServiceWorld; kernels are compiled apart for each
+
 # A responder always has a leg: the drive to its depot, which is over, under way, or due once its job and outage end.
 # On a job it also has a plan of when each phase ends (`jobs.py`). What every call asks of it comes first.
 RESPONDER = _record(
@@ -77,15 +128,14 @@ RESPONDER = _record(
     to_y="f8",
     to_cell="i4",
     depot="i4",
-    pending="i2",  # the epoch that it awaits: NOTHING, FREE or REPAIR
-    last_phase="i2",  # of its job: ON_SCENE, or HANDING_OVER after a transport
+    pending="i2",  # the epoch that it awaits: NOTHING, FREE, REPAIR or OFF
+    last_phase="i2",  # of its job: the last that is not skipped
     from_cell="i4",  # meaningless in the middle of a straight line
     from_x="f8",
     from_y="f8",
     depart_s="f8",  # it leaves the origin; on a table, later than `ready_s` while it finishes a hop
     passed_cell="u2",  # on a table, the hop of the leg on which it was last looked for, to go on from there
     next_cell="u2",
-    start_cell="i4",  # on a table, the cell from which it drives to its call
     passed_s="f8",
     next_s="f8",
     since_s="f8",  # the latest dispatch or change of course
@@ -93,7 +143,7 @@ RESPONDER = _record(
     start_y="f8",
     call="i4",  # the job: its call's slot in the pool, or NOBODY
     call_cell="i4",
-    ends_s=("f8", (JOB_PHASES,)),  # of each phase; one that is skipped ends with the one before it
+    ends_s=("f8", (JOB_PHASES - 1,)),  # of each phase; one that is skipped ends with the one before it
     out_until_s="f8",
 )
 # What chance decides about a call. `handover_s` is negative for one that ends on the scene.
@@ -102,15 +152,44 @@ CALL_RECORD = _record(time="f8", cell="i8", delay_s="f8", scene_s="f8", handover
 SLOT = _record(
     call=CALL_RECORD,
     id="i8",  # counts the episode's calls, so that an older one has a lower id; below 0 for those that a clone inherits
+    rank="f8",  # the queue is in order of this, and then of `id`
+    weight="f8",  # of each of its seconds
     next="i4",  # the slot behind it in the queue, or among the free ones
     row="i4",  # its row in the log, or NOBODY
 )
 RECORDED_CALL = _record(time="f8", cell="i8")  # a call's observable part
-LOG_ROW = _record(time="f8", cell="i8", responder="i8", response_s="f8", queued_s="f8", in_outage="?")
+LOG_ROW = _record(time="f8", cell="i8", responder="i8", response_s="f8", queued_s="f8", in_outage="?", priority="i4")
+
+SERVICE_RESPONDER = _extended(
+    RESPONDER,
+    ends_s=("f8", (JOB_PHASES,)),
+    week_offset_s="f8",  # the clock's, since traffic goes by the hour of the week
+    shift_end_s="f8",
+    crew="i4",  # NOBODY after its shift, when it holds no place
+    priority="i4",  # of its call, which rang at `ring_s`
+    ring_s="f8",
+    call_x="f8",
+    call_y="f8",
+    hospital="i4",
+    run_cell="i4",  # the run, its drive to the call: the origin,
+    run_x="f8",
+    run_y="f8",
+    run_s="f8",  # when it leaves that,
+    near_s="f8",  # and when only the approach is left
+)
+SERVICE_CALL = _extended(
+    CALL_RECORD, priority="i8", hospital="i8", x="f8", y="f8", intake_s="f8", approach_s="f8", turnaround_s="f8"
+)
+SERVICE_SLOT = _extended(SLOT, call=SERVICE_CALL)
 CLOCK = _record(
     time="f8",
     end_s="f8",
     week_offset_s="f8",  # seconds from Monday 00:00 to time 0
+    stop_s="f8",  # `end_s`, or NEVER while the last calls are served
+    resumed_s="f8",  # when a clone or a rollout began
+    log_discount="f8",  # per second, in a rollout
+    shift_s="f8",  # the next change of shift
+    next_start="i8",
     timer_s="f8",
     event="i8",
     responder="i8",
@@ -121,6 +200,7 @@ CLOCK = _record(
     calls="i8",
     replay_next="i8",  # index of the next recorded call, or NOBODY when calls are drawn
     replay_zero_s="f8",  # the record's time at time 0
+    whole_calls="?",  # whether those calls come with their durations, as a chain's do
     failure_s="f8",
     failure_day="i8",
     outage_from_s="f8",  # the latest unbroken stretch in which somebody has failed
@@ -130,12 +210,19 @@ CLOCK = _record(
     queue_head="i8",  # slots of the pool
     queue_tail="i8",
     queued="i8",
+    queued_weight="f8",
+    ringing_head="i8",  # the calls that are still being taken
+    ringing="i8",
+    spare_slots="i8",
     free_slot="i8",  # the first of those that were used and are free again, or NOBODY
     used_slots="i8",  # those from here on were never used
     logged="i8",
     moves="i8",
     driven_m="f8",
     busy_s="f8",
+    overtime_s="f8",
+    effort_s="f8",  # the cost of moves and kilometres, and what `diverting.owed_s` was, at the latest `settle`
+    owed_s="f8",
 )
 
 
@@ -158,11 +245,47 @@ SEEN_CLOCK = _record(
     event="i8",
     responder="i8",
     failed_today="?",
+    starts_due="i8",
     spike_size=("f8", (MAX_SPIKES,)),
 )
 SEEN_RESPONDER = _record(
     depot="i8", status="i8", position=("f8", (2,)), since_s="f8", cell="i8", cell_s="f8", out_until_s="f8", rolling="?"
 )
+SERVICE_SEEN = _extended(
+    SEEN_RESPONDER,
+    priority="i8",
+    ring_s="f8",
+    call_xy=("f8", (2,)),
+    hospital="i8",
+    origin=("f8", (2,)),
+    origin_cell="i8",
+    origin_s="f8",
+    crew="i8",
+    shift_end_s="f8",
+    week_offset_s="f8",
+)
+SERVICE_WAITING = _extended(RECORDED_CALL, priority="i8", xy=("f8", (2,)))
+
+
+class Records(NamedTuple):
+    """The dtypes that go with one kind of world."""
+
+    responder: np.dtype
+    call: np.dtype
+    slot: np.dtype
+    recorded: np.dtype
+    seen: np.dtype
+    waiting: np.dtype
+
+
+_RECORDS = {
+    PlainWorld: Records(RESPONDER, CALL_RECORD, SLOT, RECORDED_CALL, SEEN_RESPONDER, RECORDED_CALL),
+    ServiceWorld: Records(SERVICE_RESPONDER, SERVICE_CALL, SERVICE_SLOT, SERVICE_CALL, SERVICE_SEEN, SERVICE_WAITING),
+}
+
+
+def records_of(world: World) -> Records:
+    return _RECORDS[type(world)]
 
 
 class Present(NamedTuple):
@@ -170,4 +293,4 @@ class Present(NamedTuple):
 
     clock: np.ndarray  # SEEN_CLOCK, (1,)
     fleet: np.ndarray  # SEEN_RESPONDER, (responders,)
-    queue: np.ndarray  # RECORDED_CALL, (waiting calls,), oldest first
+    queue: np.ndarray  # RECORDED_CALL, (waiting calls,), in the order of service

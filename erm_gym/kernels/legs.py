@@ -4,10 +4,20 @@ import math
 
 import numpy as np
 
-from erm_gym.kernels.compiling import inlined
-from erm_gym.kernels.drives import Drive, Hop, between, hop_at, outset, turning_point
+from erm_gym.kernels.compiling import inlined, optional
+from erm_gym.kernels.drives import Drive, Hop, along, between, hop_at, hop_ends, outset, turning_point
 from erm_gym.kernels.layout import Record, World
-from erm_gym.kernels.travel import Place, centre, depot_place, drive_s, square_m2
+from erm_gym.kernels.travel import Place, depot_place, paced_drive_s, square_m2
+
+
+@optional(None)
+def note_week(world: World, responder: Record, offset_s: float) -> None:
+    responder.week_offset_s = offset_s
+
+
+@optional(0.0)
+def week_offset_s(world: World, responder: Record) -> float:
+    return responder.week_offset_s
 
 
 @inlined
@@ -24,7 +34,7 @@ def leg_goal(responder: Record) -> Place:
 def _leg_at(world: World, responder: Record, time: float) -> tuple[Drive, Hop]:
     """The leg, and on a table its hop at `time`. The responder remembers that, as the next look is usually later."""
     r = responder
-    leg = Drive(leg_origin(r), leg_goal(r), r.depart_s, r.arrive_s)
+    leg = Drive(leg_origin(r), leg_goal(r), r.depart_s, r.arrive_s, 1.0, week_offset_s(world, r))
     hop = outset(leg)
     if world.rules[0].on_table and r.depart_s < time < r.arrive_s:
         if r.passed_s < time:
@@ -48,10 +58,10 @@ def leg_position(world: World, responder: Record, time: float) -> tuple[float, f
         return r.to_x, r.to_y
     if time < r.depart_s and r.ready_s < r.depart_s:  # still on the hop during which it turned
         return between(r.start_x, r.start_y, max(r.since_s, r.ready_s), r.from_x, r.from_y, r.depart_s, time)
+    leg, hop = _leg_at(world, r, time)
     if not world.rules[0].on_table:
-        return between(r.from_x, r.from_y, r.depart_s, r.to_x, r.to_y, r.arrive_s, time)
-    hop = _leg_at(world, r, time)[1]
-    passed, ahead = centre(world, hop.passed_cell), centre(world, hop.next_cell)
+        return along(world, leg, time)
+    passed, ahead = hop_ends(world, leg, hop)
     return between(passed.x, passed.y, hop.passed_s, ahead.x, ahead.y, hop.next_s, time)
 
 
@@ -67,7 +77,8 @@ def start_leg(world: World, responder: Record, origin: Place, depart_s: float) -
     r, goal = responder, depot_place(world, responder.depot)
     r.from_x, r.from_y, r.from_cell = origin
     r.to_x, r.to_y, r.to_cell = goal
-    r.depart_s, r.arrive_s = depart_s, depart_s + drive_s(world, origin, goal, depart_s)
+    r.depart_s = depart_s
+    r.arrive_s = depart_s + paced_drive_s(world, origin, goal, week_offset_s(world, r) + depart_s, 1.0)
     r.passed_s = np.inf  # no hop of this leg is known yet
 
 

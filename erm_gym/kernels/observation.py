@@ -17,6 +17,7 @@ _KEYS: dict[str, tuple[int, tuple[Any, ...]]] = {
     "hour_of_week": (VALUES, (1,)),
     "queue_length": (VALUES, (1,)),
     "forecast": (VALUES, ("regions",)),
+    "shift_left_s": (VALUES, ("responders",)),  # only under shifts
 }
 OFFSETS = np.dtype([(key, "u8") for key in _KEYS])  # where each key begins in its buffer
 
@@ -26,12 +27,13 @@ Observation = dict[str, Any]
 class ObservationLayout:
     """For one scenario. With `batch`, the buffers and every key have that axis in front."""
 
-    def __init__(self, responders: int, regions: int, batch: tuple[int, ...] = ()) -> None:
+    def __init__(self, responders: int, regions: int, shifts: bool, batch: tuple[int, ...] = ()) -> None:
         lengths: dict[Any, int] = {"responders": responders, "regions": regions}
-        self.shapes = {key: tuple(lengths.get(axis, axis) for axis in axes) for key, (_, axes) in _KEYS.items()}
+        keys = {key: value for key, value in _KEYS.items() if shifts or key != "shift_left_s"}
+        self.shapes = {key: tuple(lengths.get(axis, axis) for axis in axes) for key, (_, axes) in keys.items()}
         self.offsets = np.zeros((), OFFSETS)
         self._parts, ends = [], [0, 0]
-        for key, (buffer, _) in _KEYS.items():
+        for key, (buffer, _) in keys.items():
             begin = self.offsets[key] = ends[buffer]
             ends[buffer] += math.prod(self.shapes[key])
             part = slice(begin, ends[buffer]) if self.shapes[key] else begin

@@ -2,12 +2,23 @@
 
 import numpy as np
 
-from erm_gym.kernels.codes import DELAYED, DRIVING, OUT_OF_SERVICE, RESPONDING, WAITING, is_on_job
-from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.codes import (
+    DELAYED,
+    OFF_DUTY,
+    OUT_OF_SERVICE,
+    RESPONDING,
+    SERVICING,
+    WAITING,
+    has_patient,
+    is_on_job,
+)
+from erm_gym.kernels.compiling import inlined, kernel, optional
 from erm_gym.kernels.demand import forecast_regions, hour_at, spike_size
 from erm_gym.kernels.failures import day_at
-from erm_gym.kernels.jobs import is_standing, phase_at, whereabouts
+from erm_gym.kernels.jobs import is_standing, phase_at, run_ends_s, run_lag_s, run_origin, whereabouts
 from erm_gym.kernels.layout import DAY_S, HOUR_S, LONG_AGO, NOBODY, WEEK_HOURS, Present, Record, World
+from erm_gym.kernels.legs import leg_origin
+from erm_gym.kernels.shifts import starts_due
 
 MAX_OBSERVED_QUEUE = 10_000
 
@@ -15,6 +26,12 @@ MAX_OBSERVED_QUEUE = 10_000
 @kernel()
 def observe_one(world: World, clocks: np.ndarray, fleet: np.ndarray, buffers: tuple[np.ndarray, np.ndarray]) -> None:
     observe(world, clocks[0], fleet, buffers[0], buffers[1])
+
+
+@optional(None)
+def _observe_shifts(world: World, time: float, fleet: np.ndarray, left_s: np.ndarray) -> None:
+    for index in range(len(fleet) if len(world.roster) else 0):
+        left_s[index] = max(0.0, fleet[index].shift_end_s - time)
 
 
 @inlined
@@ -35,12 +52,34 @@ def observe(world: World, clock: Record, fleet: np.ndarray, codes: np.ndarray, v
         positions[2 * index], positions[2 * index + 1], status_s[index] = x, y, min(time - since_s, DAY_S)
     for index in range(len(fleet)):
         depots[index] = fleet[index].depot
+    _observe_shifts(world, time, fleet, values[at.shift_left_s :])
     codes[at.event] = clock.event
     codes[at.responder] = len(fleet) if clock.responder == NOBODY else clock.responder
     hours = (time + clock.week_offset_s) / HOUR_S
     values[at.hour_of_week] = hours - WEEK_HOURS * int(hours / WEEK_HOURS)
     values[at.queue_length] = min(clock.queued, MAX_OBSERVED_QUEUE)
     forecast_regions(world, clock, values[at.forecast :][: world.rules[0].regions])
+
+
+@optional(None)
+def _describe_further(world: World, r: Record, time: float, seen: Record) -> None:
+    seen.crew, seen.shift_end_s, seen.week_offset_s = r.crew, r.shift_end_s, r.week_offset_s
+    seen.priority, seen.hospital = NOBODY, r.hospital if has_patient(seen.status) else NOBODY
+    if is_on_job(seen.status):
+        seen.priority, seen.ring_s, seen.call_xy[0], seen.call_xy[1] = r.priority, r.ring_s, r.call_x, r.call_y
+    if seen.status == RESPONDING:
+        seen.origin[0], seen.origin[1], seen.origin_cell = run_origin(r)
+        seen.origin_s = r.run_s if seen.rolling else time + run_lag_s(r)
+    elif seen.status == WAITING or not (world.rules[0].on_table or is_on_job(seen.status)):
+        seen.origin[0], seen.origin[1], seen.origin_cell = seen.position[0], seen.position[1], r.to_cell
+    elif seen.status != SERVICING:  # on the scene, where the leg begins would tell whether a transport follows
+        seen.origin[0], seen.origin[1], seen.origin_cell = leg_origin(r)
+    seen.origin_cell *= world.rules[0].on_table  # straight lines go by the metres alone
+
+
+@optional(None)
+def _describe_waiting(world: World, call: Record, waiting: Record) -> None:
+    waiting.priority, waiting.xy[0], waiting.xy[1] = call.priority, call.x, call.y
 
 
 @inlined
@@ -52,14 +91,12 @@ def _describe_responder(world: World, responder: Record, time: float, seen: Reco
     seen.rolling = phase_at(r, time) != DELAYED
     seen.cell, seen.cell_s = NOBODY, 0.0
     if status == RESPONDING:
-        # A drive worked out as a difference would carry the hidden delay in its last bits, hence the rounding.
-        roll_s, scene_s = r.ends_s[DELAYED], r.ends_s[DRIVING]
-        seen.cell = r.call_cell
-        seen.cell_s = scene_s if seen.rolling else time + np.rint((scene_s - roll_s) * 1e6) / 1e6
+        seen.cell, seen.cell_s = r.call_cell, run_ends_s(world, r, time)
     elif is_on_job(status):
         seen.cell = r.call_cell
-    elif status != WAITING and world.rules[0].on_table:
+    elif status != WAITING and status != OFF_DUTY and world.rules[0].on_table:
         seen.cell, seen.cell_s = r.from_cell, r.depart_s
+    _describe_further(world, r, time, seen)
 
 
 @kernel()
@@ -70,11 +107,12 @@ def describe(world: World, clocks: np.ndarray, fleet: np.ndarray, pool: np.ndarr
     seen.time, seen.end_s, seen.week_offset_s, seen.timer_s = time, clock.end_s, clock.week_offset_s, clock.timer_s
     seen.event, seen.responder = clock.event, clock.responder
     seen.failed_today = clock.failure_day > day_at(clock, time)
-    hour = hour_at(clock, time)
+    seen.starts_due, hour = starts_due(world, clock), hour_at(clock, time)
     for index in range(len(world.spikes)):
         seen.spike_size[index] = spike_size(world, clock, index, hour, hour)
     for index in range(len(fleet)):
         _describe_responder(world, fleet[index], time, present.fleet[index])
     slot = clock.queue_head
     for waiting in present.queue:
+        _describe_waiting(world, pool[slot].call, waiting)
         waiting.time, waiting.cell, slot = pool[slot].call.time, pool[slot].call.cell, pool[slot].next

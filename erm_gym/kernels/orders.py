@@ -3,7 +3,8 @@
 import numpy as np
 
 from erm_gym.kernels.codes import NOTHING, START, is_return
-from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.compiling import inlined, kernel, optional
+from erm_gym.kernels.jobs import holds_place
 from erm_gym.kernels.layout import NOBODY, Record, World
 from erm_gym.kernels.legs import driven_m, place, send
 
@@ -23,10 +24,32 @@ def scratch_size(responders: int, depots: int) -> int:
 
 
 @inlined
+def park(fleet: np.ndarray, room: np.ndarray, depots: np.ndarray) -> None:
+    """Where `depots` is NOBODY, let the responder keep its own if that has `room`, or else take the first that has."""
+    for index in range(len(fleet)):
+        if depots[index] == NOBODY and room[fleet[index].depot] > 0:
+            depots[index] = fleet[index].depot
+            room[depots[index]] -= 1
+    first = 0
+    for index in range(len(fleet)):
+        if depots[index] == NOBODY:
+            while room[first] <= 0:
+                first += 1
+            depots[index] = first
+            room[first] -= 1
+
+
+@optional(None)
+def _park_off_duty(world: World, fleet: np.ndarray, room: np.ndarray, depots: np.ndarray) -> None:
+    park(fleet, room, depots)
+
+
+@inlined
 def fit_orders(world: World, fleet: np.ndarray, action: np.ndarray, scratch: np.ndarray) -> int:
     """Leave each responder's accepted depot at the front of `scratch`, and return how many moves were cancelled.
 
     While a depot is overfull, the responder with the highest index among those moving into it keeps its old depot.
+    Those whose shift is over make way for anybody, so the result fits with them too.
     """
     size, depots = len(fleet), len(world.depots)
     accepted, previous_mover = scratch[:size], scratch[size : 2 * size]
@@ -34,6 +57,9 @@ def fit_orders(world: World, fleet: np.ndarray, action: np.ndarray, scratch: np.
     for depot in range(depots):
         room[depot], last_mover[depot] = world.depots[depot].capacity, NOBODY
     for index in range(size):
+        if not holds_place(world, fleet[index]):
+            accepted[index] = NOBODY
+            continue
         depot = accepted[index] = action[index]
         room[depot] -= 1
         if depot != fleet[index].depot:
@@ -48,6 +74,7 @@ def fit_orders(world: World, fleet: np.ndarray, action: np.ndarray, scratch: np.
             depot = accepted[mover] = fleet[mover].depot
             room[depot] -= 1
             cancelled += 1
+    _park_off_duty(world, fleet, room, accepted)
     return cancelled
 
 
@@ -70,6 +97,8 @@ def give_orders(world: World, clock: Record, fleet: np.ndarray, action: np.ndarr
             clock.driven_m += driven_m(world, responder, clock.time)
         if instant and available:
             place(world, responder, depot, clock.time)
-        else:
+        elif holds_place(world, responder):
             send(world, responder, depot, clock.time)
+        else:
+            responder.depot = depot
     return cancelled

@@ -4,42 +4,28 @@ import math
 
 import numpy as np
 
-from erm_gym.kernels.advance import advance, begin
-from erm_gym.kernels.codes import END, is_before_transport
+from erm_gym.kernels.advance import effort_s, run_out
+from erm_gym.kernels.codes import is_before_transport
 from erm_gym.kernels.compiling import kernel
-from erm_gym.kernels.demand import draw_next_call
+from erm_gym.kernels.demand import draw_next_call, schedule_call
 from erm_gym.kernels.dispatch import answer
 from erm_gym.kernels.draws import CALL_TIMES, draw_call, fold
-from erm_gym.kernels.layout import (
-    CALL_RECORD,
-    CLOCK,
-    LOG_ROW,
-    NEVER,
-    RECORDED_CALL,
-    RESPONDER,
-    SLOT,
-    Present,
-    Run,
-    World,
-)
-from erm_gym.kernels.legs import leg_turn, start_leg
+from erm_gym.kernels.intake import intake_s
+from erm_gym.kernels.jobs import scene_of
+from erm_gym.kernels.layout import CLOCK, LOG_ROW, LONG_AGO, NEVER, NOBODY, Present, Run, World
+from erm_gym.kernels.legs import leg_turn, start_leg, week_offset_s
 from erm_gym.kernels.orders import give_orders, scratch_size
-from erm_gym.kernels.pool import copy_records, is_cramped
-from erm_gym.kernels.restore import restore_clock, restore_fleet, restore_queued
-from erm_gym.kernels.travel import centre, depot_place, drive_s
-
-
-@kernel(allocates=True)
-def _doubled(records: np.ndarray) -> np.ndarray:
-    larger = np.empty(2 * len(records), records.dtype)
-    copy_records(records, larger)
-    return larger
+from erm_gym.kernels.pool import copy_records, doubled
+from erm_gym.kernels.records import new_calls, new_fleet, new_pool
+from erm_gym.kernels.restore import restore_clock, restore_fleet, restore_queued, restore_run
+from erm_gym.kernels.shifts import as_if_on_duty
+from erm_gym.kernels.travel import depot_place, paced_drive_s
 
 
 @kernel(allocates=True)
 def sample_chains(world: World, present: Present, key: int, chains: int, horizon_s: float) -> tuple[np.ndarray, ...]:
     """The calls of all chains end to end, and the index at which each chain starts, with the total last."""
-    calls, starts, size = np.empty(256, CALL_RECORD), np.zeros(chains + 1, np.int64), 0
+    calls, starts, size = new_calls(world, 256), np.zeros(chains + 1, np.int64), 0
     clocks = np.empty(1, CLOCK)
     for chain in range(chains):
         clock = clocks[0]
@@ -48,10 +34,11 @@ def sample_chains(world: World, present: Present, key: int, chains: int, horizon
         draw_next_call(world, clock)
         while clock.next_call_s < NEVER:
             if size == len(calls):
-                calls = _doubled(calls)
-            call_key = fold(fold(clock.key, CALL_TIMES), size - starts[chain])
-            draw_call(world, call_key, clock.next_call_s, clock.next_cell, calls[size])
-            size += 1
+                calls = doubled(calls)
+            call_key = fold(fold(clock.key, CALL_TIMES), clock.calls)
+            draw_call(world, call_key, clock.next_call_s, clock.next_cell, NOBODY, calls[size])
+            size += clock.next_call_s + intake_s(world, calls[size]) >= clock.time  # or else it is known already
+            clock.calls += 1
             draw_next_call(world, clock)
         starts[chain + 1] = size
     return calls[:size], starts
@@ -76,11 +63,11 @@ def roll_out_actions(
     key: int,
     log_discount: float,
 ) -> np.ndarray:
-    """Response seconds, (actions, chains), of the waiting calls and each chain's. No further failure happens."""
+    """Response seconds, (actions, chains), of the waiting calls and each chain's. For a plain world."""
     size, time = len(present.fleet), present.clock[0].time
     costs = np.empty((len(actions), len(starts) - 1))
-    root, fleet = np.empty(size, RESPONDER), np.empty(size, RESPONDER)
-    queue, clocks = np.empty(len(present.queue), CALL_RECORD), np.empty(1, CLOCK)
+    root, fleet = new_fleet(world, size), new_fleet(world, size)
+    queue, clocks = new_calls(world, len(present.queue)), np.empty(1, CLOCK)
     scratch = np.empty(scratch_size(size, len(world.depots)), np.int64)
     for chain in range(len(starts) - 1):
         chain_key = fold(key, chain)
@@ -97,32 +84,50 @@ def roll_out_actions(
 
 
 @kernel(allocates=True)
-def run_placement(world: World, placement: np.ndarray, key: int) -> tuple[float, int]:
-    """Total response seconds and calls of a whole episode, failures included, in which nobody moves."""
-    clocks, fleet, pool = np.empty(1, CLOCK), np.empty(len(placement), RESPONDER), np.empty(2 * len(placement), SLOT)
-    log, replay, clock = np.empty(0, LOG_ROW), np.empty(0, RECORDED_CALL), clocks[0]
-    begin(world, clock, fleet, replay, placement, key, 0.0)
-    cost_s = 0.0
-    while clock.event != END:
-        run = Run(clock, fleet, pool, log, replay)
-        while clock.event != END and not is_cramped(run):
-            cost_s += advance(world, run)
-        pool = _doubled(pool)
-    return cost_s, clocks[0].calls
+def run_actions(
+    world: World,
+    present: Present,
+    actions: np.ndarray,
+    calls: np.ndarray,
+    starts: np.ndarray,
+    key: int,
+    log_discount: float,
+) -> np.ndarray:
+    """`roll_out_actions` under the rules of a real service, which take the clock. Moves and kilometres count too."""
+    size, costs = len(present.fleet), np.empty((len(actions), len(starts) - 1))
+    fleet, clocks, log = new_fleet(world, size), np.empty(1, CLOCK), np.empty(0, LOG_ROW)
+    scratch = np.empty(scratch_size(size, len(world.depots)), np.int64)
+    for chain in range(len(starts) - 1):
+        given, clock = calls[starts[chain] : starts[chain + 1]].copy(), clocks[0]
+        run = Run(clock, fleet, new_pool(world, size + len(present.queue) + len(given)), log, given)
+        for index in range(len(actions)):
+            restore_run(world, present, fold(key, chain), run)
+            cost_s = clock.owed_s - clock.effort_s
+            for waiting in present.queue:
+                cost_s += world.priorities[waiting.priority].weight * (clock.time - waiting.time)
+            clock.end_s, clock.log_discount, clock.whole_calls = NEVER, log_discount, True
+            clock.replay_next, clock.replay_zero_s = 0, 0.0
+            schedule_call(world, clock, given)
+            give_orders(world, clock, fleet, actions[index], scratch)
+            cost_s += run_out(world, run)
+            costs[index, chain] = cost_s + effort_s(world, clock, fleet, -LONG_AGO)  # with the drives still to come
+    return costs
 
 
 @kernel(allocates=True)
 def seconds_to_depots(world: World, present: Present) -> np.ndarray:
     """(responders, depots). A busy responder starts from its call, or from the hospital once it is bound for one."""
-    time, fleet = present.clock[0].time, np.empty(len(present.fleet), RESPONDER)
+    time, fleet = present.clock[0].time, new_fleet(world, len(present.fleet))
     restore_fleet(world, present.fleet, time, 0, fleet)
     seconds = np.empty((len(fleet), len(world.depots)))
     for index in range(len(fleet)):
         responder, seen = fleet[index], present.fleet[index]
         if is_before_transport(seen.status):
-            start_leg(world, responder, centre(world, seen.cell), responder.ready_s)
+            start_leg(world, responder, scene_of(world, responder), responder.ready_s)
+        as_if_on_duty(world, responder, time)
         free_s = max(time, responder.ready_s)
         turn, turn_s = leg_turn(world, responder, free_s)
+        lag_s, week_s = turn_s - free_s, week_offset_s(world, responder) + turn_s
         for depot in range(len(world.depots)):
-            seconds[index, depot] = turn_s - free_s + drive_s(world, turn, depot_place(world, depot), turn_s)
+            seconds[index, depot] = lag_s + paced_drive_s(world, turn, depot_place(world, depot), week_s, 1.0)
     return seconds

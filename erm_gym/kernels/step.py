@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from erm_gym.kernels.advance import advance
-from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.advance import advance, settle
+from erm_gym.kernels.compiling import inlined, kernel, pasted
 from erm_gym.kernels.layout import NOBODY, Run, World
 from erm_gym.kernels.observe import observe
 from erm_gym.kernels.orders import fit_orders, give_orders, within_bounds
-from erm_gym.kernels.pool import is_cramped
+from erm_gym.kernels.pool import calls_to_come, is_cramped
 
 REFUSED = -1  # in place of an event; the state is untouched
 
@@ -18,13 +18,14 @@ def refuses(world: World, fleet: np.ndarray, action: np.ndarray, strict: bool, s
     return not within_bounds(world, action) or (strict and fit_orders(world, fleet, action, scratch) > 0)
 
 
-@inlined
+@pasted
 def _step(world: World, run: Run, action: np.ndarray, scratch: np.ndarray) -> tuple[float, float, int, int]:
     """Returns the step's length and reward, and the moves made and cancelled."""
     clock = run.clock
     time, moves = clock.time, clock.moves
     cancelled = give_orders(world, clock, run.fleet, action, scratch)
-    reward = 0.0 - advance(world, run)
+    cost_s = advance(world, run)
+    reward = 0.0 - (cost_s + settle(world, run))
     return clock.time - time, reward, clock.moves - moves, cancelled
 
 
@@ -48,7 +49,7 @@ def step_one(
     run = Run(clock, fleet, pool, log, replay)
     elapsed_s, reward, moves, cancelled = _step(world, run, action, scratch)
     observe(world, clock, fleet, buffers[0], buffers[1])
-    cramped = is_cramped(run) or clock.logged + clock.queued >= len(log)
+    cramped = is_cramped(run) or clock.logged + calls_to_come(clock) > len(log)
     return clock.event, clock.time, elapsed_s, reward, moves, cancelled, cramped
 
 
@@ -63,7 +64,7 @@ def first_refused(
     return NOBODY
 
 
-@inlined
+@pasted
 def step_rows(
     world: World,
     episodes: tuple[np.ndarray, ...],

@@ -11,7 +11,7 @@ from erm_gym.kernels.observation import Observation, ObservationLayout
 from erm_gym.kernels.orders import scratch_size
 from erm_gym.kernels.pool import copy_records
 from erm_gym.model.crew import Crew
-from erm_gym.model.simulation import SPARE_SLOTS, Simulation, Snapshot, lengthened, present_of
+from erm_gym.model.simulation import Simulation, Snapshot, lengthened, no_replay, present_of, spare_slots
 from erm_gym.scenario.scenario import Scenario
 
 _NO_LOG = np.empty(0, layout.LOG_ROW)
@@ -21,12 +21,14 @@ _first_refused = direct(step.first_refused)
 class Batch:
     """Owns the mutable state, as `Simulation` does for one episode. It holds no dynamics."""
 
-    def __init__(self, scenario: Scenario, size: int, replay: np.ndarray, threads: int) -> None:
+    def __init__(self, scenario: Scenario, size: int, replay: np.ndarray | None, threads: int) -> None:
         self.scenario = scenario
         self.clocks = np.zeros(size, layout.CLOCK)
-        self.fleets = np.zeros((size, scenario.responders), layout.RESPONDER)
-        self._pools = np.empty((size, scenario.responders + SPARE_SLOTS), layout.SLOT)
-        self._replay, self._shown = replay, ObservationLayout(scenario.responders, scenario.regions, (size,))
+        records = layout.records_of(scenario.world)
+        self.fleets = np.zeros((size, scenario.responders), records.responder)
+        self._pools = np.zeros((size, scenario.responders + spare_slots(scenario.world)), records.slot)
+        self._replay = no_replay(scenario.world) if replay is None else replay
+        self._shown = ObservationLayout(scenario.responders, scenario.regions, bool(scenario.shifts), (size,))
         self._scratch = np.empty(scratch_size(scenario.responders, scenario.city.depots), np.int64)
         self.crew = Crew(threads, len(self._scratch))
 

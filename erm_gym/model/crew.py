@@ -11,7 +11,7 @@ import numpy as np
 from erm_gym.kernels.compiling import direct
 from erm_gym.kernels.crew import LINE, step_together
 
-_step_together = direct(step_together)
+_step_together: Any = direct(step_together)
 
 
 @dataclass
@@ -39,18 +39,18 @@ class Crew:
         return Crew, (self._threads, len(self._scratch))
 
     def step(self, *work: Any) -> None:
-        """`work` is the arguments of `step_together` from `world` on."""
+        """`work` is the arguments of `step_together` up to `results`."""
         post, self._steps = self._post, self._steps + 1
-        post.job = (post.bell, self._steps, np.zeros((self._threads + 1, LINE), np.int64), *work)
+        post.job = (*work, post.bell, self._steps, np.zeros((self._threads + 1, LINE), np.int64))
         while post.sleepers:
             post.sleepers.pop().put(True)
-        while not _step_together(0, self._scratch, *post.job):
+        while not _step_together(*post.job, 0, self._scratch):
             pass  # a helper is in the middle of its episodes
 
 
 def _help(post: _Post, member: int, alarm: queue.SimpleQueue[bool], scratch: np.ndarray) -> None:
     while alarm.get():
-        while _step_together(member, scratch, *post.job):
+        while _step_together(*post.job, member, scratch):
             pass
         post.sleepers.append(alarm)
 

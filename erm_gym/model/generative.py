@@ -11,8 +11,9 @@ from erm_gym.kernels.compiling import direct
 from erm_gym.kernels.observation import Observation
 from erm_gym.model.actions import as_orders
 from erm_gym.model.chains import Chains, checked
+from erm_gym.model.packing import unpack
 from erm_gym.model.simulation import Simulation
-from erm_gym.model.state import State, unpack
+from erm_gym.model.state import State
 from erm_gym.scenario.frozen import read_only
 from erm_gym.scenario.limits import MAX_DAYS
 from erm_gym.scenario.scenario import Scenario
@@ -35,7 +36,7 @@ class GenerativeModel:
 
     @property
     def state(self) -> State:
-        return unpack(self.present, len(self.scenario.spikes))
+        return unpack(self.present, self.scenario)
 
     @property
     def present(self) -> layout.Present:
@@ -58,7 +59,7 @@ class GenerativeModel:
     def sample_calls(self, horizon_s: float, chains: int = 1, seed: int | None = None) -> Chains:
         """Independent draws of the calls of the next `horizon_s`, whether or not the episode lasts that long."""
         horizon_s, chains = number("horizon_s", horizon_s, 0, _MAX_SPAN_S), whole_number("chains", chains, 1, 10**7)
-        hours, city, spikes = chains * horizon_s / 3600, self.scenario.city, self.scenario.spikes
+        hours, city, spikes = self.scenario.demand * chains * horizon_s / 3600, self.scenario.city, self.scenario.spikes
         if hours > 2500 and hours * peak_calls_per_hour(city, spikes) > _MAX_SAMPLED_CALLS:
             raise InputError(f"That could be more than {_MAX_SAMPLED_CALLS:,} calls. Sample fewer or shorter chains.")
         key = self._simulation.fresh_key(draws.CHAIN, seed)
@@ -66,7 +67,7 @@ class GenerativeModel:
         return Chains(read_only(calls), read_only(starts), key)
 
     def rollout(self, actions: ArrayLike, chains: Chains, discount: float = 1.0) -> np.ndarray:
-        """(actions, chains): total response seconds if each action is taken now, and no move or failure follows.
+        """(actions, chains): the cost in response seconds if each action is taken now, and no move or failure follows.
 
         Waiting calls count too. Each call is weighted by `discount` per second from now until it comes in.
         """
@@ -76,9 +77,9 @@ class GenerativeModel:
             raise InputError(f"Each action must be {responders} whole numbers from 0 to {city.depots - 1}.")
         present, log_discount = self.present, math.log(number("discount", discount, 0, 1, above=True))
         chains = checked(chains, self.scenario, float(present.clock["time"][0]))
-        return rollout.roll_out_actions(
-            self.scenario.world, present, batch, chains.calls, chains.starts, chains.key, log_discount
-        )
+        world = self.scenario.world
+        run = rollout.roll_out_actions if isinstance(world, layout.PlainWorld) else rollout.run_actions
+        return run(world, present, batch, chains.calls, chains.starts, chains.key, log_discount)
 
 
 def simulation_of(model: GenerativeModel) -> Simulation:

@@ -13,11 +13,11 @@ from erm_gym.kernels.compiling import direct
 from erm_gym.kernels.layout import blank
 from erm_gym.kernels.observation import Observation
 from erm_gym.kernels.orders import scratch_size
+from erm_gym.kernels.pool import calls_to_come
 from erm_gym.model.actions import as_orders, refusal
 from erm_gym.scenario.scenario import Scenario
 
-NO_REPLAY = np.empty(0, layout.RECORDED_CALL)
-SPARE_SLOTS = 8  # in a new pool or log
+_PLAIN_ROW = np.dtype([(name, layout.LOG_ROW[name]) for name in layout.LOG_ROW.names or ()][:-1], align=True)
 
 Snapshot = tuple[np.ndarray, np.ndarray]  # CLOCK (episodes,) and RESPONDER (episodes, responders)
 
@@ -32,6 +32,15 @@ def seed_key(family: int, seed: int) -> int:
     return draws.make_key(family, low, high % (2**63 - 25))
 
 
+def no_replay(world: layout.World) -> np.ndarray:
+    return blank(layout.records_of(world).recorded, 0)
+
+
+def spare_slots(world: layout.World) -> int:
+    """In a new pool or log."""
+    return 8 if isinstance(world, layout.PlainWorld) else 2 * int(world.rules["spare_slots"][0])
+
+
 def lengthened(records: np.ndarray) -> np.ndarray:
     """A copy with as much room again along the last axis."""
     return np.concatenate([records, records], axis=-1, dtype=records.dtype)
@@ -39,8 +48,9 @@ def lengthened(records: np.ndarray) -> np.ndarray:
 
 def present_of(world: layout.World, clocks: np.ndarray, fleet: np.ndarray, pool: np.ndarray) -> layout.Present:
     """The observable state of the episode whose clock is the one of `clocks`."""
-    queue = np.empty(clocks["queued"][0], layout.RECORDED_CALL)
-    present = layout.Present(blank(layout.SEEN_CLOCK, 1), blank(layout.SEEN_RESPONDER, len(fleet)), queue)
+    records = layout.records_of(world)
+    queue = blank(records.waiting, clocks["queued"][0])
+    present = layout.Present(blank(layout.SEEN_CLOCK, 1), blank(records.seen, len(fleet)), queue)
     _describe(world, clocks, fleet, pool, present)
     return present
 
@@ -53,23 +63,25 @@ class Simulation:
     def __init__(self, scenario: Scenario, queued: int = 0) -> None:
         self.scenario = scenario
         self.clocks = blank(layout.CLOCK, 1)
-        self.fleet = blank(layout.RESPONDER, scenario.responders)
-        self.pool = blank(layout.SLOT, scenario.responders + queued + SPARE_SLOTS)
-        self.log = blank(layout.LOG_ROW, queued + SPARE_SLOTS)
+        world = scenario.world
+        records, slots = layout.records_of(world), scenario.responders + queued + spare_slots(world)
+        self.fleet = blank(records.responder, scenario.responders)
+        self.pool, self.log = blank(records.slot, slots), blank(layout.LOG_ROW, slots)
         self.work = np.empty(scratch_size(scenario.responders, scenario.city.depots), np.int64)
-        self.replay = NO_REPLAY
+        self.replay = no_replay(world)
         self.begun, self.ended, self.key, self.keys_drawn = False, True, 0, 0
 
     @classmethod
     def resumed(cls, scenario: Scenario, present: layout.Present, key: int) -> "Simulation":
         """From an observable state that is known to be sound, with the future that `key` fixes."""
         new = cls(scenario, len(present.queue))
-        _restore(scenario.world, present, key, new.clocks, new.fleet, new.pool)
+        _restore(scenario.world, present, key, new.clocks, new.fleet, new.pool, new.log, new.replay)
         new.begun, new.ended, new.key = True, bool(present.clock["event"][0] == END), key
         return new
 
-    def begin(self, key: int, replay: np.ndarray = NO_REPLAY, zero_s: float = 0.0) -> None:
+    def begin(self, key: int, replay: np.ndarray | None = None, zero_s: float = 0.0) -> None:
         """Start an episode. With recorded calls, its time 0 is their `zero_s`."""
+        replay = self.replay[:0] if replay is None else replay
         advance.begin(self.scenario.world, self.clocks[0], self.fleet, replay, self.scenario.placement, key, zero_s)
         self.replay, self.begun, self.ended, self.key, self.keys_drawn = replay, True, False, key, 0
 
@@ -125,21 +137,22 @@ class Simulation:
 
     def call_log(self, since: int = 0) -> np.ndarray:
         self._check_begun()
-        return self.log[since : self.clocks["logged"][0]].copy()
+        log = self.log[since : self.clocks["logged"][0]]
+        return (log if self.scenario.priorities else log.view(_PLAIN_ROW)).copy()
 
     def totals(self) -> dict[str, float]:
         self._check_begun()
-        driven_m, busy_s = advance.totals(self.scenario.world, self.clocks[0], self.fleet)
-        return {"moves": int(self.clocks["moves"][0]), "driven_m": driven_m, "busy_s": busy_s}
+        driven_m, busy_s, overtime_s = advance.totals(self.scenario.world, self.clocks[0], self.fleet)
+        totals = {"moves": int(self.clocks["moves"][0]), "driven_m": driven_m, "busy_s": busy_s}
+        return totals | {"overtime_s": overtime_s} if self.scenario.shifts else totals
 
     def _check_begun(self) -> None:
         if not self.begun:
             raise ResetNeeded("No episode has begun. Call reset() first.")
 
     def _make_room(self) -> None:
-        """Let the pool take one more call, and the log all the queue and that call."""
-        queued = self.clocks["queued"][0]
-        if len(self.fleet) + queued >= len(self.pool):
+        to_come = calls_to_come(self.clocks.view(np.recarray)[0])
+        while len(self.fleet) + to_come > len(self.pool):
             self.pool = lengthened(self.pool)
-        if self.clocks["logged"][0] + queued >= len(self.log):
+        while self.clocks["logged"][0] + to_come > len(self.log):
             self.log = lengthened(self.log)

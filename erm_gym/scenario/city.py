@@ -41,6 +41,8 @@ class City(Frozen):
     name: str = "city"
     origin: tuple[float, float] = (0.0, 0.0)  # latitude, longitude
     timezone: str = "UTC"
+    depot_xy: np.ndarray | None = None  # (depots, 2), for `exact_places`; by default their cells' centres
+    hospital_xy: np.ndarray | None = None
     _stored_regions: Mapping[int, np.ndarray] = field(default_factory=dict)
     _closed_digest: str = ""  # of a table known to be closed, which spares closing it again
 
@@ -49,6 +51,8 @@ class City(Frozen):
         self._check_depots()
         self._check_place()
         self._set("hospital_cell", index_array("hospital_cell", self.hospital_cell, self.cells))
+        self._check_exact("depot_xy", self.depot_cell)
+        self._check_exact("hospital_xy", self.hospital_cell)
         if self.travel_s is not None:
             self._close_table()
         self._set(
@@ -83,6 +87,13 @@ class City(Frozen):
     def centres(self, cells: Any) -> Place:
         """The places of `cells`, as `erm_gym.kernels` read them; like them, outside the compatibility promise."""
         return Place(self.cell_xy[cells, 0], self.cell_xy[cells, 1], cells)
+
+    def depot_index(self, depot: Any) -> int:
+        """From a depot's index or its name."""
+        if isinstance(depot, str):
+            check_names("depot", [depot], self.depot_names)
+            return self.depot_names.index(depot)
+        return whole_number("A depot", depot, 0, self.depots - 1)
 
     def to_xy(self, latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
         return projection.to_xy(self.origin, latitude, longitude)
@@ -132,6 +143,13 @@ class City(Frozen):
             raise InputError(f"Give each of the {self.depots} depots one capacity and a name of its own.")
         self._set("depot_capacity", capacity)
         self._set("depot_names", names)
+
+    def _check_exact(self, name: str, cells: np.ndarray) -> None:
+        if getattr(self, name) is not None:
+            xy = finite_array(name, getattr(self, name))
+            if xy.shape != (len(cells), 2) or (np.abs(xy - self.cell_xy[cells]) > self.cell_size_m).any():
+                raise InputError(f"{name} must hold x and y for each of the {len(cells)}, within its own cell.")
+            self._set(name, xy)
 
     def _check_place(self) -> None:
         if np.shape(self.origin) != (2,):

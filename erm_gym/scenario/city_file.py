@@ -8,7 +8,8 @@ from erm_gym.scenario.limits import MAX_CITY_BYTES
 from erm_gym.storage import DamagedError, read_archive, write_archive
 
 FORMAT = 1
-_ARRAYS = ("cell_xy", "calls_per_hour", "depot_cell", "depot_capacity", "hospital_cell", "travel_s")
+_OPTIONAL = ("travel_s", "depot_xy", "hospital_xy")
+_ARRAYS = ("cell_xy", "calls_per_hour", "depot_cell", "depot_capacity", "hospital_cell", *_OPTIONAL)
 _HEADER = ("name", "cell_size_m", "origin", "timezone", "depot_names", "_closed_digest")
 _REGIONS = "regions_"
 
@@ -27,7 +28,7 @@ def read_city(path: Path) -> City:
         header, arrays = read_archive(path, FORMAT, MAX_CITY_BYTES)
         regions = {int(key.removeprefix(_REGIONS)): arrays[key] for key in arrays if key.startswith(_REGIONS)}
         fields = {name: header[name.lstrip("_")] for name in _HEADER}
-        fields |= {name: arrays[name] for name in _ARRAYS if name != "travel_s" or name in arrays}
+        fields |= {name: arrays[name] for name in _ARRAYS if name not in _OPTIONAL or name in arrays}
         return City(**fields, _stored_regions=regions)
     except InputError:
         raise

@@ -1,10 +1,12 @@
 """How long a part of a job takes."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from erm_gym.errors import InputError, check_names, number
+from erm_gym.kernels.layout import LOGNORMAL
 from erm_gym.scenario.limits import MAX_DURATION_S
 
 KINDS = ("fixed", "exponential", "lognormal")  # in the order of the kernels' codes
@@ -27,6 +29,15 @@ class Duration:
         object.__setattr__(self, "mean_s", number("mean_s", self.mean_s, 0, MAX_DURATION_S, above=sd_s > 0))
         object.__setattr__(self, "sd_s", sd_s)
         object.__setattr__(self, "kind", kind)
+
+
+def kernel_form(duration: Duration) -> tuple[int, float, float]:
+    """As a `layout.DURATION`."""
+    kind = KINDS.index(duration.kind)
+    if kind != LOGNORMAL:
+        return kind, duration.mean_s, 0.0
+    variance = max(math.log1p((duration.sd_s / duration.mean_s) ** 2), 1e-12)
+    return kind, math.log(duration.mean_s) - variance / 2, math.sqrt(variance)
 
 
 def as_duration(name: str, value: Any) -> Duration:

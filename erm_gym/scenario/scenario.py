@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from erm_gym.errors import check_names
-from erm_gym.kernels.layout import World
+from erm_gym.kernels.layout import WEEK_HOURS, World
 from erm_gym.kernels.observation import ObservationLayout
 from erm_gym.kernels.placement import cover_of, greedily_filled, least_useful, placement_cost
 from erm_gym.scenario.frozen import read_only
 from erm_gym.scenario.scenario_file import read_scenario, write_scenario
+from erm_gym.scenario.service_world import hospital_chances, hospital_seconds
 from erm_gym.scenario.settings import Settings
+from erm_gym.scenario.shift import duty_by_hour, roster_of, spread_over
 from erm_gym.scenario.world import build_world
 
 
@@ -39,6 +41,8 @@ class Scenario(Settings):
         check_names("option", changes, [*(field.name for field in dataclasses.fields(self)), "capacity"])
         if "capacity" in changes:
             changes["city"] = changes.get("city", self.city).replace(depot_capacity=changes.pop("capacity"))
+        if changes.get("shifts"):
+            changes.setdefault("responders", None)
         return dataclasses.replace(self, **changes) if changes else self
 
     @cached_property
@@ -49,7 +53,7 @@ class Scenario(Settings):
     @cached_property
     def depot_travel_s(self) -> np.ndarray:
         """float32 (cells, depots): seconds from each depot to each cell."""
-        seconds = self.travel_s(self.city.depot_cell, np.arange(self.city.cells)[:, None])
+        seconds = self.drive_s(self.depot_places, self.city.centres(np.arange(self.city.cells)[:, None]))
         return read_only(np.ascontiguousarray(seconds, np.float32))
 
     @cached_property
@@ -62,20 +66,65 @@ class Scenario(Settings):
         return read_only(greedily_filled(travel_s, rates, self.city.depot_capacity, self.responders, 0.0, posted))
 
     @cached_property
+    def crew_duty(self) -> np.ndarray:
+        """(crews, 168): the share of each hour that each crew is on duty. Without shifts, each responder is a crew."""
+        return read_only(
+            duty_by_hour(roster_of(self.shifts)) if self.shifts else np.ones((self.responders, WEEK_HOURS))
+        )
+
+    @cached_property
+    def on_duty(self) -> np.ndarray:
+        """(168,): the mean number on duty in each hour of the week."""
+        return read_only(self.crew_duty.sum(axis=0))
+
+    @cached_property
+    def bases(self) -> np.ndarray:
+        """(crews,): where each crew sets out."""
+        if not self.shifts:
+            return self.placement
+        given = [shift.base for shift in self.shifts for _ in range(shift.count)]
+        spread = self.homes_at(self.placement) if None in given else given
+        return read_only(np.array([usual if base is None else base for base, usual in zip(given, spread, strict=True)]))
+
+    def homes_at(self, placement: np.ndarray) -> np.ndarray:
+        """(crews,): homes among the depots of a placement. Under shifts, its first ones are filled the most."""
+        return spread_over(self.crew_duty, placement) if self.shifts else placement
+
+    @cached_property
+    def calls_per_hour(self) -> float:
+        """In the whole city, over the whole week, without spikes."""
+        return self.demand * float(self.city.mean_calls_per_hour.sum())
+
+    def weights_of(self, calls: np.ndarray) -> np.ndarray:
+        """(calls,): the weight of each row of a call log."""
+        if not self.priorities:
+            return np.ones(len(calls))
+        return np.array([each.weight for each in self.priorities])[calls["priority"]]
+
+    def cost_s(self, calls: np.ndarray, moves: int, driven_m: float) -> float:
+        """Of an episode with this call log and these totals: minus its return."""
+        effort_s = self.move_cost_s * moves + self.km_cost_s * driven_m / 1000
+        return float((self.weights_of(calls) * calls["response_s"]).sum()) + effort_s
+
+    @cached_property
     def mean_job_s(self) -> float:
         """How long a call keeps a responder busy, were the nearest of `placement` always free."""
         rates = self.city.mean_calls_per_hour
-        to_hospital_s = float(np.average(self.world.cells["hospital_s"], weights=rates))
-        transport_s = self.transport_share * (to_hospital_s + self.handover.mean_s)
+        to_hospital_s = float(np.average((hospital_seconds(self) * hospital_chances(self)).sum(axis=1), weights=rates))
         travel_s = placement_cost(cover_of(self.depot_travel_s, rates), self.placement.copy())
-        return self.delay.mean_s + travel_s + self.scene.mean_s + transport_s
+        total_s = 0.0
+        for each in self.call_classes:
+            transport_s = each.transport_share * (to_hospital_s + each.handover.mean_s)
+            job_s = each.delay.mean_s + each.pace * travel_s + each.scene.mean_s + transport_s + each.approach.mean_s
+            total_s += each.share * job_s
+        return total_s + self.turnaround.mean_s
 
     @cached_property
     def world(self) -> World:
         """The scenario as `erm_gym.kernels` read it; like them, outside the compatibility promise."""
-        return build_world(self)
+        return build_world(self, self.bases if self.shifts else np.empty(0, np.int64))
 
     @cached_property
     def observation_layout(self) -> ObservationLayout:
         """For `erm_gym.kernels`; like them, outside the compatibility promise."""
-        return ObservationLayout(self.responders, self.regions)
+        return ObservationLayout(self.responders, self.regions, bool(self.shifts))

@@ -14,6 +14,7 @@ from erm_gym.scenario.city import City
 from erm_gym.scenario.city_file import read_city, write_city
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.limits import MAX_RESPONDERS
+from erm_gym.scenario.priority import own_stages
 from erm_gym.scenario.settings import Settings
 from erm_gym.storage import check_format, write_atomically
 
@@ -21,19 +22,33 @@ Kind = TypeVar("Kind", bound=Settings)
 
 FORMAT = 1
 FILE_NAME = "scenario.toml"
-_MAX_BYTES = 2**20
+_MAX_BYTES = 2**25
 _SETTINGS = {
-    "responders": "The fleet, constant through the day.",
+    "responders": "The fleet, constant through the day. Leave it out if there are shifts.",
     "days": "The length of an episode, from Monday 00:00.",
     "regions": "Regions for observations, PettingZoo and reports.",
     "speed_mps": "Straight-line speed in metres a second. Unused where the city has a travel table.",
     "delay": "From dispatch until the wheels roll. A duration is seconds, or { mean_s, sd_s } for a lognormal.",
     "scene": "Time on the scene.",
-    "transport_share": "The share of calls that end with a drive to the nearest hospital.",
+    "transport_share": "The share of calls that end with a drive to a hospital.",
     "handover": "Time at the hospital.",
     "failures": "Responders that go out of service together, once a day.",
     "failure_hours": "How long they stay out.",
+}
+_WHERE_SET = {  # written only where they differ from their defaults
     "instant_moves": "If true, moves take no time: a reference, not an operation.",
+    "intake": "Call-taking. It counts in the response, and holds no responder.",
+    "approach": "The part of a drive to a call that distance does not explain.",
+    "turnaround": "Time lost after each job.",
+    "traffic": "A factor on every drive, for each hour of the week from Monday 00:00, or for each of the day.",
+    "exact_places": "If true, calls fall anywhere in their cell, and depots and hospitals stand where they are.",
+    "hospital_choice": "Seconds of further drive that make a hospital e times less likely. With 0 it is the nearest.",
+    "demand": "A factor on all call rates.",
+    "dispatch": '"nearest", or "divert" to also turn responders to more urgent calls and let nearer ones take over.',
+    "divert_margin_s": "The least gain for which that is done.",
+    "move_cost_s": "What a move costs, in response seconds.",
+    "km_cost_s": "What a kilometre driven to a depot costs, in response seconds.",
+    "posting_table": "Today's practice: the depots to fill when 1, 2, 3, ... responders are available.",
 }
 _SPIKE_EXAMPLE = """A recurring rise in demand looks like this:
 [[spikes]]
@@ -52,9 +67,15 @@ def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
     check_format(path, settings.pop("format", None), FORMAT)
     city = read_city(path.parent / str(settings.pop("city", "city.npz")))
     try:
-        check_names("key", settings, [*_SETTINGS, "spikes", "depots", "city", "format"])
+        check_names(
+            "key", settings, [*_SETTINGS, *_WHERE_SET, "priorities", "shifts", "spikes", "depots", "city", "format"]
+        )
         city, posting = _apply_depots(city, settings.pop("depots", {}))
-        return kind(city=city, posting=posting, **{"responders": len(posting) or None, **settings})
+        return kind(
+            city=city,
+            posting=posting,
+            **{"responders": None if settings.get("shifts") else len(posting) or None, **settings},
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -70,7 +91,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"There is no scenario at {path}. Give the folder that erm build-city wrote.")
     try:
         if path.stat().st_size > _MAX_BYTES:
-            raise ValueError("it is larger than 1 MB")
+            raise ValueError("it is larger than 32 MB")
         content = path.read_bytes()
         return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except (OSError, ValueError, RecursionError) as error:
@@ -109,9 +130,14 @@ def _as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
 
     city = scenario.city
     parts = [entry("An erm-gym scenario. Edit it freely.", {"format": FORMAT, "city": "city.npz"})]
-    for name, meaning in _SETTINGS.items():
-        if name != "instant_moves" or scenario.instant_moves:
-            parts.append(entry(f"{meaning}\n{notes.get(name, '')}", {name: plain(getattr(scenario, name))}))
+    values = {name: plain(getattr(scenario, name)) for name in _SETTINGS | _WHERE_SET}
+    values["responders"] = None if scenario.shifts else scenario.responders  # so that an edit to the shifts is enough
+    if scenario.posting_table:
+        rows = [[city.depot_names[depot] for depot in row] for row in scenario.posting_table]
+        values["posting_table"] = tomlkit.item(rows).multiline(True)
+    for name, meaning in (_SETTINGS | _WHERE_SET).items():
+        if values[name] is not None and (name in _SETTINGS or getattr(scenario, name) != getattr(Settings, name)):
+            parts.append(entry(f"{meaning}\n{notes.get(name, '')}", {name: values[name]}))
     posted = np.bincount(np.array(scenario.posting or (), np.int64), minlength=city.depots)
     depots = {
         name: inline({"capacity": int(capacity)} | ({"posted": int(count)} if scenario.posting else {}))
@@ -120,6 +146,17 @@ def _as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
     parts.append(
         entry("Places at each depot; 0 closes it. `posted` is its number of responders today.", {"depots": depots})
     )
+    priorities = [
+        {name: getattr(each, name) for name in ("name", "share", "weight", "target_s", "pace")}
+        | {name: plain(value) for name, value in own_stages(each).items()}
+        for each in scenario.priorities
+    ]
+    shifts = [
+        {name: getattr(each, name) for name in ("start", "hours", "count", "days")}
+        | ({} if each.base is None else {"base": city.depot_names[city.depot_index(each.base)]})
+        for each in scenario.shifts
+    ]
+    parts += [entry("", {name: tables}) for name, tables in [("priorities", priorities), ("shifts", shifts)] if tables]
     spikes = [dataclasses.asdict(spike) for spike in scenario.spikes]
     parts.append(entry("", {"spikes": spikes}) if spikes else entry(_SPIKE_EXAMPLE.format(*city.origin), {}))
     return "\n".join(parts)

@@ -1,19 +1,22 @@
 """What is set in a scenario, and the checks on it."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from erm_gym.errors import InputError, flag, number, whole_number
-from erm_gym.kernels.layout import MAX_SPIKES
+from erm_gym.errors import InputError, check_names, flag, number, whole_number
+from erm_gym.kernels.layout import MAX_SPIKES, WEEK_HOURS
 from erm_gym.kernels.travel import Place, seconds_between
 from erm_gym.scenario import limits
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration, as_duration
-from erm_gym.scenario.frozen import Frozen, index_array
-from erm_gym.scenario.spike import Spike, as_spike, peak_calls_per_hour, spike_area
+from erm_gym.scenario.frozen import Frozen, finite_array, from_fields, index_array
+from erm_gym.scenario.priority import DURATIONS, STAGES, Priority, as_priorities, inheriting
+from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
+from erm_gym.scenario.spike import Spike, peak_calls_per_hour, spike_area
 
 _NO_TIME = Duration(0)
 _TWENTY_MINUTES = Duration(1200)
@@ -29,7 +32,7 @@ class Settings(Frozen):
     )
 
     city: City
-    responders: int
+    responders: int = None  # type: ignore[assignment]  # under shifts, the most that are on duty at once
     days: float = 10
     regions: int = None  # type: ignore[assignment]  # 5, or as many as the depots allow
     speed_mps: float = 13.4112  # 30 mph; unused where the city has a travel table
@@ -43,17 +46,37 @@ class Settings(Frozen):
     posting: Sequence[int] | None = None  # the depot of each responder today; see `placement`
     instant_moves: bool = False  # available responders stand at their depots at once: a reference, not an operation
 
+    # The rules of a real service, each off by default
+    intake: Duration = _NO_TIME
+    approach: Duration = _NO_TIME
+    turnaround: Duration = _NO_TIME
+    traffic: Sequence[float] | None = None  # a factor on every drive, for each of the week's 168 hours
+    exact_places: bool = False
+    hospital_choice: float = 0.0  # seconds of further drive that make a hospital e times less likely; 0 for the nearest
+    demand: float = 1.0
+    priorities: Sequence[Priority] = ()
+    shifts: Sequence[Shift] = ()
+    dispatch: str = "nearest"
+    divert_margin_s: float = 60.0
+    move_cost_s: float = 0.0
+    km_cost_s: float = 0.0
+    posting_table: Sequence[Sequence[int]] | None = None  # row k - 1 has the depots to fill when k are available
+
     def __post_init__(self) -> None:
         if not isinstance(self.city, City):
             raise InputError(f"city must be a City, not {self.city!r}.")
+        self._check_shifts()
         self._check_fleet()
         self._set("days", number("days", self.days, 0, limits.MAX_DAYS, above=True))
         self._set("speed_mps", number("speed_mps", self.speed_mps, 0.1, 1e12))
         self._set("transport_share", number("transport_share", self.transport_share, 0, 1))
         self._set("failure_hours", number("failure_hours", self.failure_hours, 0, 168, above=True))
-        for name in ("delay", "scene", "handover"):
+        for name in (*DURATIONS, "turnaround"):
             self._set(name, as_duration(name, getattr(self, name)))
-        if self.transport_share and not len(self.city.hospital_cell):
+        self._set("priorities", as_priorities(self.priorities, self._stages()))
+        self._check_service()
+        self._check_posting_table()
+        if any(each.transport_share for each in self.call_classes) and not len(self.city.hospital_cell):
             raise InputError(
                 "The city has no hospital to drive to. Build it with --hospitals, or set transport_share=0."
             )
@@ -63,6 +86,26 @@ class Settings(Frozen):
             self._set("regions", min(5, len(np.unique(self.city.depot_cell))))
         self.city.regions(self.regions)
         self._set("regions", int(self.regions))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether no rule of a real service is on. Those that only scale rates or guide an agent do not count."""
+        later = {field.name: field.default for field in dataclasses.fields(Settings)}
+        neutral = self._FIRST_FIELDS | {"demand", "posting_table", "divert_margin_s"}
+        return all(getattr(self, name) == default for name, default in later.items() if name not in neutral)
+
+    @property
+    def call_classes(self) -> tuple[Priority, ...]:
+        """The priorities, or the one that all calls have where none is given."""
+        return tuple(self.priorities) or (inheriting(Priority("all", 1), self._stages()),)
+
+    @property
+    def depot_places(self) -> Place:
+        return self._places(self.city.depot_cell, self.city.depot_xy)
+
+    @property
+    def hospital_places(self) -> Place:
+        return self._places(self.city.hospital_cell, self.city.hospital_xy)
 
     @property
     def cell_region(self) -> np.ndarray:
@@ -75,7 +118,60 @@ class Settings(Frozen):
 
     def drive_s(self, origins: Place, goals: Place) -> np.ndarray:
         """Seconds between places as `erm_gym.kernels` have them; like them, outside the compatibility promise."""
-        return seconds_between(self.city.travel_s, self.speed_mps, origins, goals)
+        centres = self.city.cell_xy if self.exact_places else None
+        return seconds_between(self.city.travel_s, self.speed_mps, origins, goals, centres)
+
+    def _places(self, cells: np.ndarray, xy: Any) -> Place:
+        return Place(xy[:, 0], xy[:, 1], cells) if self.exact_places and xy is not None else self.city.centres(cells)
+
+    def _stages(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in STAGES}
+
+    def _check_shifts(self) -> None:
+        self._set("shifts", as_shifts(self.shifts, self.city))
+        if self.shifts:
+            needed, places = most_at_once(roster_of(self.shifts)), self.city.depot_capacity.sum()
+            if self.responders not in (None, needed):
+                raise InputError(
+                    f"The shifts have at most {needed} responders on duty at once, not {self.responders!r}. "
+                    "Leave out responders, and change the fleet by the shifts' counts."
+                )
+            if needed > min(places, limits.MAX_RESPONDERS):
+                raise InputError(
+                    f"The shifts have {needed:,} responders on duty at once, but the depots have {places:,} places and "
+                    f"a fleet at most {limits.MAX_RESPONDERS:,} responders. Lower the counts, or raise the capacity."
+                )
+            self._set("responders", needed)
+
+    def _check_service(self) -> None:
+        check_names("dispatch", [self.dispatch], ["nearest", "divert"])
+        self._set("exact_places", flag("exact_places", self.exact_places))
+        for name in ("hospital_choice", "divert_margin_s", "move_cost_s", "km_cost_s"):
+            self._set(name, number(f"{name}, in seconds,", getattr(self, name), 0, limits.MAX_COST_S))
+        most = limits.MAX_CALLS_PER_HOUR / self.city.calls_per_hour.sum(axis=-1).max()
+        self._set("demand", number("demand", self.demand, 0, most, above=True))
+        for each in self.call_classes:
+            number("The mean of intake", each.intake.mean_s, 0, limits.MAX_INTAKE_S)
+        if self.traffic is not None:
+            factors = finite_array("traffic", self.traffic)
+            if factors.shape not in [(24,), (WEEK_HOURS,)] or factors.min() < 0.1 or factors.max() > 10:
+                raise InputError("traffic must be 24 or 168 factors from 0.1 to 10, by hour of the day or of the week.")
+            self._set("traffic", tuple(np.resize(factors, WEEK_HOURS).tolist()))
+
+    def _check_posting_table(self) -> None:
+        if self.posting_table is None:
+            return
+        city, given, rows = self.city, self.posting_table, []
+        if not isinstance(given, list | tuple) or not 0 < len(given) <= limits.MAX_RESPONDERS:
+            raise InputError("posting_table must be a list of rows: the depot for 1 available, those for 2, and so on.")
+        for count, row in enumerate(given, 1):
+            if not isinstance(row, list | tuple | np.ndarray) or len(row) != count:
+                raise InputError(f"Row {count} of posting_table must list {count} depots, one for each available.")
+            rows.append(tuple(map(city.depot_index, row)))
+            for depot in np.flatnonzero(np.bincount(rows[-1], minlength=city.depots) > city.depot_capacity)[:1]:
+                name, places = city.depot_names[depot], city.depot_capacity[depot]
+                raise InputError(f"Row {count} of posting_table names {name!r} beyond its capacity of {places}.")
+        self._set("posting_table", tuple(rows))
 
     def _check_fleet(self) -> None:
         self._set("responders", whole_number("responders", self.responders, 1, limits.MAX_RESPONDERS))
@@ -96,9 +192,9 @@ class Settings(Frozen):
     def _check_spikes(self) -> None:
         if not isinstance(self.spikes, list | tuple) or len(self.spikes) > MAX_SPIKES:
             raise InputError(f"spikes must be a list of at most {MAX_SPIKES} spikes.")
-        self._set("spikes", tuple(map(as_spike, self.spikes)))
+        self._set("spikes", tuple(from_fields(Spike, spike) for spike in self.spikes))
         for spike in self.spikes:
             if not spike_area(self.city, spike).any():
                 raise InputError(f"The spike {spike.name!r} covers no cell. Check its position, or widen radius_m.")
-        if self.spikes and peak_calls_per_hour(self.city, self.spikes) > 10 * limits.MAX_CALLS_PER_HOUR:
+        if self.spikes and self.demand * peak_calls_per_hour(self.city, self.spikes) > 10 * limits.MAX_CALLS_PER_HOUR:
             raise InputError("The spikes that run at the same time multiply to too many calls. Lower their sizes.")

@@ -1,9 +1,7 @@
 """A recurring rise in demand (paper 5, non-stationary rates)."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -49,19 +47,6 @@ class Spike:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-
-
-def as_spike(value: Any) -> Spike:
-    """A `Spike` from itself or from a mapping of its fields."""
-    if isinstance(value, Spike):
-        return value
-    if not isinstance(value, Mapping):
-        raise InputError(f"A spike must be a Spike or a table of its fields, not {value!r}.")
-    fields = dataclasses.fields(Spike)
-    check_names("spike key", value, (field.name for field in fields))
-    if missing := [field.name for field in fields if field.default is dataclasses.MISSING and field.name not in value]:
-        raise InputError(f"A spike lacks {', '.join(missing)}.")
-    return Spike(**value)
 
 
 def ages(spike: Spike) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Packing a scenario into the arrays that the kernels read."""
 
 import functools
-import math
+from typing import Any
 
 import numpy as np
 
@@ -9,23 +9,25 @@ from erm_gym.kernels import layout
 from erm_gym.kernels.observation import ObservationLayout
 from erm_gym.kernels.routes import hop_table
 from erm_gym.scenario.city import City
-from erm_gym.scenario.duration import KINDS, Duration
+from erm_gym.scenario.duration import kernel_form
 from erm_gym.scenario.frozen import read_only
+from erm_gym.scenario.service_world import hospital_seconds, service_arrays, spare_slots
 from erm_gym.scenario.settings import Settings
 from erm_gym.scenario.spike import ages, spike_area
 
 TIMER_S = 3600.0
 
 
-def build_world(scenario: Settings) -> layout.World:
+def build_world(scenario: Settings, bases: np.ndarray) -> layout.World:
+    """`bases` has a depot for each crew of the shifts."""
     city = scenario.city
     cells = _cells(scenario)
     table = np.empty((0, 0), np.float32) if city.travel_s is None else city.travel_s
-    rates = np.atleast_2d(city.calls_per_hour)
+    rates = scenario.demand * np.atleast_2d(city.calls_per_hour)
     arrays = (
         _rules(scenario),
         cells,
-        _records(layout.DEPOT, *city.cell_xy[city.depot_cell].T, city.depot_cell, city.depot_capacity),
+        _records(layout.DEPOT, *scenario.depot_places, city.depot_capacity),
         table,
         np.ascontiguousarray(table[city.depot_cell].T) if table.size else table,
         _hops(city),
@@ -33,22 +35,16 @@ def build_world(scenario: Settings) -> layout.World:
         np.array([(*spike.size, ages(spike)) for spike in scenario.spikes], layout.SPIKE),
         _zones(scenario.cell_region, cells["spikes"], rates),
     )
-    return layout.World(*map(read_only, arrays))
+    if scenario.is_plain:
+        return layout.PlainWorld(*map(read_only, arrays))
+    return layout.ServiceWorld(*map(read_only, (*arrays, *service_arrays(scenario, bases))))
 
 
-def _records(dtype: np.dtype, *columns: np.ndarray) -> np.ndarray:
+def _records(dtype: np.dtype, *columns: Any) -> np.ndarray:
     records = np.zeros(np.shape(columns[0]), dtype)
     for name, column in zip(dtype.names or (), columns, strict=True):
         records[name] = column
     return records
-
-
-def _duration(duration: Duration) -> tuple[int, float, float]:
-    kind = KINDS.index(duration.kind)
-    if kind != layout.LOGNORMAL:
-        return kind, duration.mean_s, 0.0
-    variance = max(math.log1p((duration.sd_s / duration.mean_s) ** 2), 1e-12)
-    return kind, math.log(duration.mean_s) - variance / 2, math.sqrt(variance)
 
 
 def _rules(scenario: Settings) -> np.ndarray:
@@ -57,14 +53,15 @@ def _rules(scenario: Settings) -> np.ndarray:
     rules["on_table"] = scenario.city.travel_s is not None
     rules["instant_moves"] = scenario.instant_moves
     for name in ("delay", "scene", "handover"):
-        rules[name] = _duration(getattr(scenario, name))
+        rules[name] = kernel_form(getattr(scenario, name))
     rules["transport_share"] = scenario.transport_share
     rules["failures"] = scenario.failures
     rules["outage_s"] = scenario.failure_hours * layout.HOUR_S
     rules["timer_s"] = TIMER_S
     rules["length_s"] = scenario.days * layout.DAY_S
     rules["regions"] = scenario.regions
-    rules["observed"] = ObservationLayout(scenario.responders, scenario.regions).offsets
+    rules["observed"] = ObservationLayout(scenario.responders, scenario.regions, bool(scenario.shifts)).offsets
+    rules["spare_slots"] = spare_slots(scenario)
     return rules
 
 
@@ -73,7 +70,7 @@ def _cells(scenario: Settings) -> np.ndarray:
     cells = np.zeros(city.cells, layout.CELL)
     cells["x"], cells["y"] = city.cell_xy.T
     if len(city.hospital_cell):
-        seconds = scenario.travel_s(np.arange(city.cells)[:, None], city.hospital_cell)
+        seconds = hospital_seconds(scenario)
         cells["hospital_s"], cells["hospital"] = seconds.min(axis=1), city.hospital_cell[seconds.argmin(axis=1)]
     for bit, spike in enumerate(scenario.spikes):
         cells["spikes"][spike_area(city, spike)] |= 1 << bit

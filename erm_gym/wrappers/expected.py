@@ -5,39 +5,54 @@ running simulations, so it serves training and is not offered to agents.
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
-from erm_gym.kernels.codes import NOTHING
+from erm_gym.kernels.codes import NOTHING, START
 from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.demand import forecast_cells, hour_at
 from erm_gym.kernels.layout import HOUR_S, World
-from erm_gym.kernels.legs import leg_turn
+from erm_gym.kernels.legs import leg_turn, week_offset_s
 from erm_gym.kernels.orders import give_orders, scratch_size
-from erm_gym.kernels.travel import Goals, drives_s, goals_in
+from erm_gym.kernels.travel import Goals, drives_s, goals_in, traffic_at
 from erm_gym.model.simulation import Snapshot
 from erm_gym.scenario.scenario import Scenario
 
 _SLICE_S = 120.0  # while somebody drives, the cover is taken in the middle of slices this long
 
 
+def expected_reward(
+    scenario: Scenario, before: Snapshot, after: Snapshot, sampled: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """For a batch of steps, the rewards and the expected calls. `before` is a copy, which this uses up."""
+    stepped = after[0]["event"] != START  # or else it has begun anew
+    effort_s, owed_s = (stepped * (after[0][name] - before[0][name]) for name in ("effort_s", "owed_s"))
+    seconds, calls, covered = expected_response(scenario, before, after)
+    # The expectation charges a call at once, so a sampled step beside it must not put off any of its seconds.
+    return np.where(covered, 0.0 - (seconds.sum(axis=1, dtype=np.float64) + effort_s), sampled - owed_s), calls
+
+
 def expected_response(
     scenario: Scenario, before: Snapshot, after: Snapshot
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For a batch of steps: response seconds (batch, cells), calls (batch,), and whether anybody was available.
+    """For a batch of steps: weighted seconds (batch, cells), calls (batch,), and whether anybody was available.
 
     Where nobody was, calls queue, and the sampled reward has to stand. `before` is a copy, which this uses up.
     """
     seconds, calls = np.zeros((len(after[0]), scenario.city.cells), np.float32), np.zeros(len(after[0]))
     covered = np.zeros(len(calls), np.bool_)
-    _integrate(scenario.world, *_tables(scenario), scenario.delay.mean_s, *before, *after, seconds, calls, covered)
+    _integrate(scenario.world, *_tables(scenario), *before, *after, seconds, calls, covered)
     return seconds, calls, covered
 
 
 @functools.lru_cache(maxsize=8)
-def _tables(scenario: Scenario) -> tuple[np.ndarray, Goals]:
-    """float32 seconds as (depots, cells), and all the cells."""
-    return scenario.depot_travel_s.T.copy(), goals_in(scenario.world, slice(None))
+def _tables(scenario: Scenario) -> tuple[np.ndarray, Goals, float, float]:
+    """float32 seconds as (depots, cells); all the cells; and a call's cost without its drive, and per second of it."""
+    classes = scenario.call_classes
+    fixed_s = sum(c.share * c.weight * (c.intake.mean_s + c.delay.mean_s + c.approach.mean_s) for c in classes)
+    pace = sum(each.share * each.weight * each.pace for each in classes)
+    return scenario.depot_travel_s.T.copy(), goals_in(scenario.world, slice(None)), fixed_s, pace
 
 
 @kernel(fastmath=True)
@@ -55,13 +70,14 @@ def _cover(
         nearest[cell] = 1e9
     for responder in fleet:
         if responder.pending == NOTHING:
-            row = by_depot[responder.depot]
+            offset_s = week_offset_s(world, responder)
+            row, factor = by_depot[responder.depot], np.float32(traffic_at(world, offset_s + time))
             if time < responder.arrive_s:
                 turn, turn_s = leg_turn(world, responder, time)
-                drives_s(world, turn, cells, turn_s, turn_s - time, scratch)
-                row = scratch
+                drives_s(world, turn, cells, offset_s + turn_s, turn_s - time, scratch)
+                row, factor = scratch, np.float32(1)
             for cell in range(len(nearest)):
-                nearest[cell] = min(nearest[cell], row[cell])
+                nearest[cell] = min(nearest[cell], factor * row[cell])
 
 
 @kernel(allocates=True)
@@ -69,7 +85,8 @@ def _integrate(
     world: World,
     by_depot: np.ndarray,
     cells: Goals,
-    delay_s: float,
+    fixed_s: float,
+    pace: float,
     clocks: np.ndarray,
     fleets: np.ndarray,
     clocks_after: np.ndarray,
@@ -99,5 +116,5 @@ def _integrate(
                 _cover(world, by_depot, cells, fleet, (time + until) / 2, drives, nearest)
                 hours = covered[row] * (until - time) / HOUR_S
                 for cell in range(len(out)):
-                    out[cell] += hours * rates[cell] * (delay_s + nearest[cell])
+                    out[cell] += hours * rates[cell] * (fixed_s + pace * nearest[cell])
                 time = until

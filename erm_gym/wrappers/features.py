@@ -71,7 +71,7 @@ def _map(scenario: Scenario) -> _Map:
     cells = np.flatnonzero(rates)
     seconds = scenario.depot_travel_s[cells]
     travel_s = max(10.0, expected_travel(scenario.depot_travel_s, rates, scenario.placement))
-    units = float(seconds.max()) + 1, travel_s, max(1.0, scenario.mean_job_s), float(rates.sum())
+    units = float(seconds.max()) + 1, travel_s, max(1.0, scenario.mean_job_s), scenario.calls_per_hour
     between_s = scenario.depot_travel_s[scenario.city.depot_cell].T.copy()
     return _Map(cells, seconds, seconds.T.copy(), seconds.argmin(axis=1), between_s, *units)
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from erm_gym.errors import InputError
-from erm_gym.kernels.codes import STATUSES
 from erm_gym.kernels.compiling import inlined
 from erm_gym.kernels.layout import World
-from erm_gym.kernels.travel import depot_place, drive_s, locate
+from erm_gym.kernels.travel import depot_place, free_drive_s, locate
+from erm_gym.model.state import statuses_of
 from erm_gym.scenario.scenario import Scenario
 
 _HUGE = 1e18  # squares of less stay finite, also in float32
@@ -40,7 +40,7 @@ class Observed:
         self._shapes, self._observation = scenario.observation_layout.shapes, observation
         self.batch = np.shape(self._get("depot"))[:-1]  # () for one observation
         self.depot = self.read("depot", np.int64, span=(0, scenario.city.depots - 1))
-        self.status = self.read("status", np.int64, span=(0, STATUSES - 1))
+        self.status = self.read("status", np.int64, span=(0, statuses_of(scenario) - 1))
 
     def read(self, key: str, dtype: type = np.float32, **bounds: Any) -> np.ndarray:
         return rows(f"the observation's {key}", self._get(key), dtype, self.batch, *self._shapes[key], **bounds)
@@ -54,8 +54,8 @@ class Observed:
 
 @inlined
 def drives_to_depots(world: World, depot: np.ndarray, position: np.ndarray, seconds: np.ndarray) -> None:
-    """Fill `seconds`, (responders, depots), with the drives from the observed positions, as at time 0."""
+    """Fill `seconds`, (responders, depots), with the drives from the observed positions, without traffic."""
     for index in range(len(depot)):
         origin = locate(world, position[index, 0], position[index, 1], depot_place(world, depot[index]))
         for goal in range(len(world.depots)):
-            seconds[index, goal] = drive_s(world, origin, depot_place(world, goal), 0.0)
+            seconds[index, goal] = free_drive_s(world, origin, depot_place(world, goal))

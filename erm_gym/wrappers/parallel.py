@@ -18,6 +18,7 @@ from erm_gym.model.simulation import Simulation, Snapshot
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.wrappers.expected import expected_response
 from erm_gym.wrappers.features import FEATURES, depot_features, feature_space
+from erm_gym.wrappers.ledger import Ledger
 from erm_gym.wrappers.observed import rows
 from erm_gym.wrappers.scores import fill_by_team, score_space
 from erm_gym.wrappers.teams import Allocator, form_teams, places_by_region
@@ -71,9 +72,9 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
         scenario, names, simulation = self.scenario, self.possible_agents, simulation_of(self.model)
         scores = self._scores(actions)
         action = fill_by_team(scenario, self._observation, scores, self._power, self._team, scenario.depot_region)
-        before, waited_s = simulation.snapshot(), _waited_s(simulation)
+        before, ledger = simulation.snapshot(), Ledger(simulation, at_once=self._expected)
         observation, _, _, truncated, info = self._env.step(action)
-        cost_s = self._cost_s(simulation, before, waited_s)
+        cost_s = self._cost_s(simulation, before, ledger)
         rewards = dict(zip(names, (0.0 - cost_s).tolist(), strict=True))
         observations, infos = self._observe(observation, info)
         if truncated:
@@ -117,17 +118,17 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
             scores[depots] = padded[0, : len(depots)]
         return scores
 
-    def _cost_s(self, simulation: Simulation, before: Snapshot, waited_s: Any) -> np.ndarray:
-        """(regions,): the step's response seconds."""
+    def _cost_s(self, simulation: Simulation, before: Snapshot, ledger: Ledger) -> np.ndarray:
+        """(regions,): the step's cost. That of moves and kilometres is shared equally."""
         scenario, covered = self.scenario, np.zeros(1, np.bool_)
+        effort_s = simulation.clocks["effort_s"][0] - before[0]["effort_s"][0]
         if self._expected:
             seconds, _, covered = expected_response(scenario, before, simulation.snapshot())
         if covered[0]:
             cost_s = np.bincount(scenario.cell_region, seconds[0], scenario.regions)
         else:
-            new = simulation.call_log(since=before[0]["logged"][0])
-            answered_s = np.bincount(scenario.cell_region[new["cell"]], new["response_s"], scenario.regions)
-            cost_s = answered_s + _waited_s(simulation) - waited_s
+            cost_s = ledger.charged_since()
+        cost_s = cost_s + effort_s / scenario.regions
         return np.full(scenario.regions, cost_s.sum()) if self._shared else cost_s
 
     def _observe(self, observation: Observation, info: dict[str, Any]) -> tuple[dict, dict]:
@@ -151,12 +152,3 @@ def _padded(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     padded = np.zeros(shape, np.float32)
     padded[: len(array)] = array
     return padded
-
-
-def _waited_s(simulation: Simulation) -> np.ndarray | float:
-    """By region, how long the calls in the queue have waited."""
-    clock, scenario = simulation.clocks[0], simulation.scenario
-    if not clock["queued"]:
-        return 0.0
-    queue = simulation.present().queue
-    return np.bincount(scenario.cell_region[queue["cell"]], clock["time"] - queue["time"], scenario.regions)

@@ -12,7 +12,7 @@ from erm_gym.envs.spaces import action_space
 from erm_gym.errors import InputError, number
 from erm_gym.model.generative import simulation_of
 from erm_gym.scenario.scenario import Scenario
-from erm_gym.wrappers.expected import expected_response
+from erm_gym.wrappers.expected import expected_reward
 from erm_gym.wrappers.features import depot_features, feature_space
 from erm_gym.wrappers.freed import open_depots, send_freed
 from erm_gym.wrappers.scores import fill_best, score_space
@@ -102,10 +102,9 @@ class ExpectedResponseReward(_Wrapper):
         simulation = simulation_of(self.model)
         before = simulation.snapshot()
         observation, sampled, terminated, truncated, info = self.env.step(action)
-        seconds, calls, covered = expected_response(self.scenario, before, simulation.snapshot())
-        reward = 0.0 - float(seconds.sum(dtype=np.float64)) if covered[0] else sampled
+        reward, calls = expected_reward(self.scenario, before, simulation.snapshot(), sampled)
         info = info | {"sampled_reward": sampled, "expected_calls": float(calls[0])}
-        return observation, reward, terminated, truncated, info
+        return observation, float(reward[0]), terminated, truncated, info
 
 
 class DepotFeatures(_Wrapper, gym.ObservationWrapper):

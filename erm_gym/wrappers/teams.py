@@ -19,9 +19,9 @@ def places_by_region(scenario: Scenario) -> np.ndarray:
 
 
 def form_teams(model: Model, allocator: Allocator | None) -> np.ndarray:
-    """(responders,): each one's region, or NOBODY for a failed one. Regions over their count give up the nearest."""
+    """(responders,): each one's region, or NOBODY if it is not in service. Full regions give up the nearest."""
     scenario, state = model.scenario, model.state
-    team = np.where(state.failed, NOBODY, scenario.depot_region[state.depot])
+    team = np.where(state.in_service, scenario.depot_region[state.depot], NOBODY)
     serving, places = team[team != NOBODY], places_by_region(scenario)
     if allocator is None:
         counts = _in_proportion(np.bincount(scenario.cell_region, model.forecast()), places, len(serving))

@@ -9,7 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from erm_gym.envs.vector import ErmVectorEnv, masked
 from erm_gym.errors import InputError, number
-from erm_gym.wrappers.expected import expected_response
+from erm_gym.wrappers.expected import expected_reward
 from erm_gym.wrappers.features import depot_features, feature_space
 from erm_gym.wrappers.freed import open_depots, send_freed
 from erm_gym.wrappers.scores import fill_best, score_space
@@ -66,8 +66,7 @@ class ExpectedResponseReward(_Wrapper):
         before = self._base.batch().snapshot()
         observation, sampled, terminated, truncated, info = self.env.step(actions)
         after = self._base.batch(as_stepped=True)
-        seconds, calls, covered = expected_response(after.scenario, before, (after.clocks, after.fleets))
-        reward = np.where(covered, 0.0 - seconds.sum(axis=1, dtype=np.float64), sampled)
+        reward, calls = expected_reward(after.scenario, before, (after.clocks, after.fleets), sampled)
         figures = {"sampled_reward": sampled, "expected_calls": calls}
         if "final_info" in info:
             ended = info["_final_info"]

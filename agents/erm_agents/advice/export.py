@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from erm_agents.advice.situation import STATUSES
-from erm_gym import City, Model, State, Status
+from erm_gym import City, Event, Model, State, Status
 from erm_gym.kernels.codes import is_on_job
 
 _A_MONDAY = datetime.datetime(2024, 1, 1)
@@ -15,14 +15,17 @@ _A_MONDAY = datetime.datetime(2024, 1, 1)
 def situation_of(model: Model) -> dict[str, Any]:
     """What `advise` takes, as JSON-ready data. The responders are named "Medic 1" and so on."""
     state, city = model.state, model.scenario.city
-    responders = [_responder(city, state, index) for index in range(len(state.depot))]
+    on_duty = np.flatnonzero(state.status != Status.OFF_DUTY).tolist()
+    responders = {index: _responder(city, state, index) for index in on_duty}
+    concerned = responders[state.responder]["name"] if state.responder in responders else None
+    event = state.event if state.event != Event.SHIFT else Event.REPAIR if concerned else Event.TIMER
     calls = zip(state.queue_time.tolist(), state.queue_cell, strict=True)
     return {
         "time": (_A_MONDAY + datetime.timedelta(seconds=state.week_offset_s + state.time)).isoformat(),
-        "responders": responders,
+        "responders": list(responders.values()),
         "waiting_calls": [_place(city, city.cell_xy[cell]) | {"waiting_s": state.time - time} for time, cell in calls],
-        "event": state.event.name.lower(),
-        "responder": None if state.responder is None else responders[state.responder]["name"],
+        "event": event.name.lower(),
+        "responder": concerned,
         "spike_sizes": state.spike_size.tolist(),
         "failed_today": state.failed_today,
     }
@@ -42,7 +45,7 @@ def _responder(city: City, state: State, index: int) -> dict[str, Any]:
     elif cell >= 0:
         fields["origin"] = _place(city, city.cell_xy[cell]) | {"left_s": -cell_s}
     if status == Status.RESPONDING:
-        fields |= {"eta_s": cell_s, "rolling": bool(state.rolling[index])}
+        fields |= {"eta_s": max(0.0, cell_s), "rolling": bool(state.rolling[index])}  # 0 during the approach
     if state.failed[index]:
         fields["out_for_s"] = float(state.out_until_s[index] - state.time)
     return fields

@@ -18,7 +18,7 @@ _SHORTEST_OUTAGE_S = 3600.0  # assumed of one that is out for longer than the sc
 
 def live_scenario(scenario: Scenario, situation: Situation) -> Scenario:
     """The scenario with this fleet and without the closed depots."""
-    if len(situation.responders) == scenario.responders and not situation.closed:
+    if len(situation.responders) == scenario.responders and not situation.closed and not scenario.shifts:
         return scenario
     return _changed(scenario, len(situation.responders), situation.closed)
 
@@ -33,7 +33,10 @@ def _changed(scenario: Scenario, responders: int, closed: frozenset[int]) -> Sce
             "Leave out those that are off duty, or raise the capacity: --env ID,capacity=2."
         )
     failures = min(scenario.failures, responders)
-    return scenario.replace(responders=responders, capacity=capacity, failures=failures, posting=None)
+    table = None if closed else scenario.posting_table
+    return scenario.replace(
+        responders=responders, capacity=capacity, failures=failures, posting=None, shifts=(), posting_table=table
+    )
 
 
 def dispatch_waiting(scenario: Scenario, situation: Situation) -> list[tuple[Responder, float]]:
@@ -107,6 +110,8 @@ def _row(scenario: Scenario, responder: Responder, depot: int) -> dict[str, Any]
         status, status_s = Status.IN_TRANSIT, 0.0
     elif has_patient(status) and not len(scenario.city.hospital_cell):
         status = Status.SERVICING
+    elif status == Status.TURNAROUND and not scenario.turnaround.mean_s:
+        raise InputError(f"{r.name} is in turnaround, but the scenario has none. Give it as servicing or at_hospital.")
     elif status == Status.TRANSPORTING and r.call is None:
         status_s = 0.0  # as if it left from here, now
     elif status == Status.RESPONDING:

@@ -25,7 +25,7 @@ class HighLevelPlanner:
         self._last: tuple[object, np.ndarray] = (None, np.empty(0))
 
     def __call__(self, model: Model) -> np.ndarray:
-        return self.allocate(model.scenario, model.forecast(FORECAST_AHEAD_S), int((~model.state.failed).sum()))
+        return self.allocate(model.scenario, model.forecast(FORECAST_AHEAD_S), int(model.state.in_service.sum()))
 
     def cell_region(self, scenario: Scenario) -> np.ndarray:
         return scenario.city.regions(self._regions or scenario.regions)

@@ -9,8 +9,9 @@ from erm_gym import ErmEnv, Scenario
 from erm_gym.coverage import expected_travel, greedy_add
 from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.dispatch import answer
-from erm_gym.kernels.layout import RESPONDER, World
-from erm_gym.kernels.legs import place
+from erm_gym.kernels.layout import World
+from erm_gym.kernels.legs import note_week, place
+from erm_gym.kernels.records import new_fleet
 
 _RATES = 80
 _CALLS = 3000  # per sample, fewer where the fleet is large
@@ -47,6 +48,8 @@ def simulate_region(scenario: Scenario, region: int, random: np.random.Generator
         calls = random.permutation(durations)
         calls["time"] = random.exponential(3600 / rate, size).cumsum()
         calls["cell"] = random.choice(city.cells, size, p=rates / rates.sum())
+        if not scenario.is_plain:  # `answer` takes calls in their order, and the intake is the same for any fleet
+            (calls["x"], calls["y"]), calls["intake_s"] = city.cell_xy[calls["cell"]].T, 0.0
         for count in range(math.floor(rate * scenario.mean_job_s / 3600 / _STABLE) + 1, most + 1):
             response_s = _mean_response(scenario.world, placement[:count], calls)
             rows.append((count, rate, response_s, scenario.delay.mean_s + unqueued_s[count - 1], draw))
@@ -58,14 +61,15 @@ def _durations(scenario: Scenario, size: int) -> np.ndarray:
     """Calls from the generative model, of which only the durations are used."""
     env = ErmEnv(scenario)
     env.reset(seed=0)
-    week_s, weekly_calls = 7 * 86400, 168 * scenario.city.mean_calls_per_hour.sum()
+    week_s, weekly_calls = 7 * 86400, 168 * scenario.calls_per_hour
     return np.resize(env.model.sample_calls(week_s, min(10**5, math.ceil(size / weekly_calls)), seed=0).calls, size)
 
 
 @kernel(allocates=True)
 def _mean_response(world: World, placement: np.ndarray, calls: np.ndarray) -> float:
-    fleet = np.zeros(len(placement), RESPONDER)
+    fleet = new_fleet(world, len(placement))
     for index in range(len(fleet)):
+        note_week(world, fleet[index], 0.0)
         place(world, fleet[index], placement[index], 0.0)
     total_s = 0.0
     for call in calls:

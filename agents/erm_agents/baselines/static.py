@@ -14,15 +14,17 @@ class Static(FixedPlacement):
         self._planner = HighLevelPlanner(regions)
 
     def placement(self, model: Model) -> np.ndarray:
-        return busiest_cells(model.scenario, self._planner)
+        return model.scenario.homes_at(busiest_cells(model.scenario, self._planner))
 
 
 def busiest_cells(scenario: Scenario, planner: HighLevelPlanner) -> np.ndarray:
     city = scenario.city
-    counts = planner.allocate(scenario, city.mean_calls_per_hour, scenario.responders)
+    counts = planner.allocate(scenario, scenario.demand * city.mean_calls_per_hour, scenario.responders)
     ranked = np.argsort(-city.mean_calls_per_hour[city.depot_cell], kind="stable")
     # Every depot of a region gets its first responder before any gets a second.
     rounds = range(min(city.depot_capacity.max(), scenario.responders))
     places = np.concatenate([ranked[city.depot_capacity[ranked] > filled] for filled in rounds])
     place_region = planner.cell_region(scenario)[city.depot_cell[places]]
-    return np.concatenate([places[place_region == region][:count] for region, count in enumerate(counts)])
+    chosen = np.concatenate([np.flatnonzero(place_region == region)[:count] for region, count in enumerate(counts)])
+    # Under shifts the places are filled from the front, so the busiest come first, whatever their region.
+    return places[np.sort(chosen) if scenario.shifts else chosen]

@@ -8,7 +8,7 @@ import numpy as np
 from erm_agents.agent import BuiltIn, Observation
 from erm_agents.lookahead.improve import Choices, improve
 from erm_agents.lookahead.outlook import EDGES_S, Prospect
-from erm_gym import Event, Model, coverage
+from erm_gym import Event, Model, Scenario, Status, coverage
 from erm_gym.errors import number
 from erm_gym.kernels.codes import is_return
 from erm_gym.kernels.layout import NOBODY
@@ -33,6 +33,7 @@ class Lookahead(BuiltIn):
 
     def prepare(self, model: Model, seed: int) -> None:
         self._moves = 0
+        self._drive_weight = sum(each.share * each.weight * each.pace for each in model.scenario.call_classes)
         self._began_s = model.state.time
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
@@ -41,7 +42,11 @@ class Lookahead(BuiltIn):
         action, moves = self._plan(model, before, event)  # at the start too, so that no later decision has to compile
         if event == Event.START:
             rates = model.forecast(0, float(EDGES_S[-1]))
-            return coverage.improve(scenario.depot_travel_s, rates, scenario.city.depot_capacity, before, 0.05)
+            on_duty = np.flatnonzero(model.state.status != Status.OFF_DUTY)
+            depots = coverage.improve(
+                scenario.depot_travel_s, rates, scenario.city.depot_capacity, before[on_duty], 0.05
+            )
+            return coverage.assign(model, on_duty, depots) if scenario.shifts else depots
         self._moves += moves
         return action
 
@@ -52,7 +57,8 @@ class Lookahead(BuiltIn):
         clock, counted = prospect.present.clock[0], prospect.available.copy()
         if is_return(event) and clock["responder"] != NOBODY:
             counted[clock["responder"]] = False
-        price_s, most_moves = self._terms(scenario.responders, clock["time"], clock["end_s"])
+        price_s, most_moves = self._terms(scenario, clock["time"], clock["end_s"])
+        price_s += scenario.move_cost_s / self._drive_weight
         for depots in _neighbourhoods(model, prospect, drive_s):
             nearby = (action[:, None] == depots).any(axis=1) | (np.arange(len(action)) == clock["responder"])
             movers = np.flatnonzero(nearby & (prospect.chance.max(axis=1) > _LIKELY))
@@ -65,11 +71,11 @@ class Lookahead(BuiltIn):
                 action = improve(scenario.world, prospect.outlook(patch), choices, before, action)
         return action, int((counted & (action != before)).sum())
 
-    def _terms(self, responders: int, time: float, end_s: float) -> tuple[float, int]:
+    def _terms(self, scenario: Scenario, time: float, end_s: float) -> tuple[float, int]:
         """The price of a move, and how many may be made now."""
         if self._max_moves_12h is None:
-            return _LEAST_PRICE_S, responders
-        hourly = self._max_moves_12h * responders / 12
+            return _LEAST_PRICE_S, scenario.responders
+        hourly = self._max_moves_12h * scenario.on_duty.mean() / 12
         left = hourly * (min(time + _ADVANCE_H * 3600, end_s) - self._began_s) / 3600 - self._moves
         reserves = left / (hourly * _ADVANCE_H) if hourly else 0.0
         return max(_LEAST_PRICE_S, _TOP_PRICE_S * math.exp(-reserves)), int(left)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from erm_gym.kernels.codes import OUT_OF_SERVICE, is_on_job
-from erm_gym.kernels.compiling import inlined, kernel
-from erm_gym.kernels.layout import RESPONDER, Present, Record, World
-from erm_gym.kernels.legs import start_leg
+from erm_gym.kernels.codes import OFF_DUTY, OUT_OF_SERVICE, is_on_job
+from erm_gym.kernels.compiling import inlined, kernel, optional
+from erm_gym.kernels.layout import Present, Record, World
+from erm_gym.kernels.legs import leg_origin, start_leg
+from erm_gym.kernels.records import new_fleet
 from erm_gym.kernels.restore import restore_fleet
-from erm_gym.kernels.travel import centre
+from erm_gym.kernels.shifts import as_if_on_duty
 
 _DRAWS = 32  # of the jobs' remainders, always with the same keys, so that the estimate adds no jitter
 
@@ -16,10 +17,10 @@ _DRAWS = 32  # of the jobs' remainders, always with the same keys, so that the e
 def availability(world: World, present: Present, edges_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each responder and slice between `edges_s`: its likeliest leg, and the share of the slice that it is free."""
     time, size, slices = present.clock[0].time, len(present.fleet), len(edges_s) - 1
-    fleets = np.zeros((_DRAWS, size), RESPONDER)
+    fleets = new_fleet(world, _DRAWS * size).reshape(_DRAWS, size)
     for draw in range(_DRAWS):
         restore_fleet(world, present.fleet, time, draw, fleets[draw])
-    legs, free = np.empty((size, slices), RESPONDER), np.ones((size, slices), np.float32)
+    legs, free = new_fleet(world, size * slices).reshape(size, slices), np.ones((size, slices), np.float32)
     for responder in range(size):
         for index in range(slices):
             legs[responder, index] = fleets[0, responder]
@@ -28,7 +29,15 @@ def availability(world: World, present: Present, edges_s: np.ndarray) -> tuple[n
                 free[responder, index] = _share_after(fleets[0, responder].ready_s, begin_s, end_s)
             elif is_on_job(status):
                 free[responder, index] = _summarise(world, fleets[:, responder], begin_s, end_s, legs[responder, index])
+            elif status == OFF_DUTY:
+                as_if_on_duty(world, legs[responder, index], time)
+            free[responder, index] *= 1.0 - _share_off(world, fleets[0, responder], begin_s, end_s)
     return legs, free
+
+
+@optional(0.0)
+def _share_off(world: World, responder: Record, begin_s: float, end_s: float) -> float:
+    return _share_after(responder.shift_end_s, begin_s, end_s)
 
 
 @inlined
@@ -40,15 +49,15 @@ def _share_after(ready_s: float, begin_s: float, end_s: float) -> float:
 def _summarise(world: World, draws: np.ndarray, begin_s: float, end_s: float, leg: Record) -> float:
     """A job ends at the scene or at the hospital; take the likelier of the two, at its mean time."""
     first = other = first_s = other_s = 0.0
-    other_cell = draws[0].from_cell
+    other_draw = 0
     for draw in range(len(draws)):
         ready_s = draws[draw].ready_s
         share = _share_after(ready_s, begin_s, end_s)
         if draws[draw].from_cell == draws[0].from_cell:
             first, first_s = first + share, first_s + share * ready_s
         else:
-            other, other_s, other_cell = other + share, other_s + share * ready_s, draws[draw].from_cell
+            other, other_s, other_draw = other + share, other_s + share * ready_s, draw
     if first + other > 0:
         leg.ready_s = first_s / first if first >= other else other_s / other
-        start_leg(world, leg, centre(world, leg.from_cell if first >= other else other_cell), leg.ready_s)
+        start_leg(world, leg, leg_origin(draws[0 if first >= other else other_draw]), leg.ready_s)
     return (first + other) / len(draws)

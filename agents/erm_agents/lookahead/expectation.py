@@ -11,7 +11,7 @@ import numpy as np
 
 from erm_gym.kernels.compiling import inlined, kernel
 from erm_gym.kernels.layout import World
-from erm_gym.kernels.legs import leg_turn, send
+from erm_gym.kernels.legs import leg_turn, send, week_offset_s
 from erm_gym.kernels.travel import Goals, drives_s
 
 WIDTH = 64  # points to a block
@@ -46,7 +46,8 @@ def trace(
         time = max(outlook.time + outlook.ahead_s[index], scratch[0].ready_s)
         turn, turn_s = leg_turn(world, scratch[0], time)
         row = seconds[index * points : (index + 1) * points]
-        drives_s(world, turn, outlook.points, turn_s, turn_s - time + _TIE_BREAK_S * responder, row)
+        depart_s = week_offset_s(world, scratch[0]) + turn_s
+        drives_s(world, turn, outlook.points, depart_s, turn_s - time + _TIE_BREAK_S * responder, row)
 
 
 @inlined

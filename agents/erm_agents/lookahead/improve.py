@@ -6,7 +6,8 @@ import numpy as np
 
 from erm_agents.lookahead.expectation import BLOCK, WIDTH, Outlook, leave_out, rank, saving, trace
 from erm_gym.kernels.compiling import kernel
-from erm_gym.kernels.layout import NOBODY, RESPONDER, World
+from erm_gym.kernels.layout import NOBODY, World
+from erm_gym.kernels.records import new_fleet
 
 _ROUNDS = 4
 _ANOTHER_ROUND_S = 1.0  # the gain that earns one
@@ -167,7 +168,7 @@ def improve(world: World, outlook: Outlook, choices: Choices, before: np.ndarray
         np.empty((blocks, BLOCK), np.float32),
         np.empty(blocks * WIDTH, np.float32),
         np.empty(size, np.int64),
-        np.empty(1, RESPONDER),
+        new_fleet(world, 1),
     )
     search.cost[0] = 0.0
     for responder in range(size):

@@ -9,6 +9,7 @@ from erm_agents.lookahead.availability import availability
 from erm_agents.lookahead.expectation import BLOCK, WIDTH, Outlook, rank, trace
 from erm_agents.lookahead.points import Patch, points_of
 from erm_gym import Model, is_available
+from erm_gym.kernels.codes import OFF_DUTY
 
 EDGES_S = np.array([0.0, 60, 160, 310, 540, 900, 1800])
 AHEAD_S = (EDGES_S[:-1] + EDGES_S[1:]) / 2
@@ -31,8 +32,9 @@ class Prospect:
         self._legs, self.chance = availability(scenario.world, self.present, EDGES_S)
         self.available = is_available(self.present.fleet["status"])
         if hedged:
+            on_duty = int((self.present.fleet["status"] != OFF_DUTY).sum())
             self.chance[~self.available] *= _TRUST_IN_RETURN
-            self.chance *= 1 - _TAKEN_PER_BUSY * busy_share(scenario, self._rates[0].sum(), scenario.responders)
+            self.chance *= 1 - _TAKEN_PER_BUSY * busy_share(scenario, self._rates[0].sum(), on_duty)
             self.chance[self.chance < _NEGLIGIBLE] = 0
         self._far_s = self.points.longest_drive_s + scenario.mean_job_s / 2
 
@@ -55,5 +57,8 @@ def expected_response(model: Model, actions: list[np.ndarray]) -> list[float | N
     for action in actions:
         for responder, depot in enumerate(action.tolist()):
             trace(scenario.world, outlook, responder, depot, 0, leg, seconds[responder])
-        means.append(scenario.delay.mean_s + rank(outlook, seconds, ranking) / float(outlook.calls.sum()))
+        drive_s = rank(outlook, seconds, ranking) / float(outlook.calls.sum())
+        means.append(
+            sum(c.share * (c.delay.mean_s + c.pace * drive_s + c.approach.mean_s) for c in scenario.call_classes)
+        )
     return means

@@ -21,7 +21,7 @@ _WARM_UP_STEPS = 5_000
 
 def training_env(scenario: Scenario, envs: int, par_s: float, horizon_s: float, timed: bool) -> VectorEnv:
     """`par_s` is a typical response time. With `timed`, rewards are discounted within their step too."""
-    calls = scenario.city.mean_calls_per_hour.sum() * horizon_s / 3600
+    calls = scenario.calls_per_hour * horizon_s / 3600
     scored = _scored(_Staggered(_plain(scenario, envs)))
     return _AgainstPar(scored, par_s, 0.1 * max(par_s, 1.0) * calls, horizon_s if timed else None)
 
@@ -74,7 +74,7 @@ class _Staggered(VectorWrapper):
         if options:
             return observation, info
         scenario: Scenario = self.unwrapped.scenario  # type: ignore[attr-defined]
-        epochs = min(_WARM_UP_STEPS, 2 * 24 * min(7, scenario.days) * scenario.city.mean_calls_per_hour.sum())
+        epochs = min(_WARM_UP_STEPS, 2 * 24 * min(7, scenario.days) * scenario.calls_per_hour)
         for index in range(self.num_envs):
             for _ in range(int(epochs / self.num_envs)):
                 observation, _, _, truncated, _ = self.env.step(observation["depot"])

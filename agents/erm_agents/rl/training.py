@@ -139,7 +139,7 @@ def _best_static_s(scenario: Scenario) -> float:
 
 def _ppo(scenario: Scenario, settings: Settings, par_s: float) -> PPO:
     timed = settings.discount == "time"
-    step_s = 3600 / max(1.0, 2 * scenario.city.mean_calls_per_hour.sum())  # a call makes two epochs
+    step_s = 3600 / max(1.0, 2 * scenario.calls_per_hour)  # a call makes two epochs
     model = PPO(
         DepotPolicy,
         to_sb3(practice.training_env(scenario, _ENVS, par_s, _HORIZON_S, timed)),

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from erm_agents.agent import BuiltIn, Observation, busy_share
+from erm_agents.agent import BuiltIn, Observation, usual_busy_share
 from erm_agents.rules.tuning import tuned
 from erm_gym import Event, Model, Scenario, is_available
 from erm_gym.coverage import assign, greedy_add, improve
@@ -25,7 +25,7 @@ class ComplianceTable(BuiltIn):
 
     def prepare(self, model: Model, seed: int) -> None:
         scenario = model.scenario
-        usual = _usually_busy(scenario)
+        usual = usual_busy_share(scenario)
         levels = [0.0, usual / 2, usual, min(0.9, 1.5 * usual)] if self._given_busy is None else [self._given_busy]
         powers = [1.0, 2.0] if self._given_power is None else [self._given_power]
         grid = [{"busy": busy, "power": power} for busy in levels for power in powers]
@@ -33,7 +33,7 @@ class ComplianceTable(BuiltIn):
         self._table, self._power = nested_table(scenario, settings["busy"]), settings["power"]
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
-        if observation["event"] == Event.START:
+        if observation["event"] == Event.START and not model.scenario.shifts:
             return self._table.copy()
         available = np.flatnonzero(is_available(observation["status"]))
         wanted = self._table[: len(available)]
@@ -42,15 +42,11 @@ class ComplianceTable(BuiltIn):
         return assign(model, available, wanted, self._power)
 
 
-def _usually_busy(scenario: Scenario) -> float:
-    return busy_share(scenario, scenario.city.mean_calls_per_hour.sum(), scenario.responders)
-
-
 @functools.lru_cache(maxsize=16)
 def nested_table(scenario: Scenario, busy: float) -> np.ndarray:
     """Depots in the order in which they are filled: the best set for the usual number, then drops and additions."""
     problem = (scenario.depot_travel_s, scenario.city.mean_calls_per_hour, scenario.city.depot_capacity)
-    usual = max(1, round(scenario.responders * (1 - _usually_busy(scenario))))
+    usual = max(1, round(scenario.on_duty.mean() * (1 - usual_busy_share(scenario))))
     kept, dropped = improve(*problem, greedy_add(*problem, usual, busy), busy).tolist(), []
     cover = cover_of(*problem[:2], busy)
     while kept:

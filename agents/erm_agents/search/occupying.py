@@ -6,10 +6,11 @@ It runs at every node, so it takes the nearest pair in turn rather than solve a 
 import numpy as np
 
 from erm_gym.kernels.compiling import inlined, kernel
-from erm_gym.kernels.layout import NEVER, NOBODY, RESPONDER, World
+from erm_gym.kernels.layout import NEVER, NOBODY, World
 from erm_gym.kernels.legs import leg_turn, send
+from erm_gym.kernels.records import new_fleet
 from erm_gym.kernels.restore import restore_fleet
-from erm_gym.kernels.travel import depot_place, drive_s
+from erm_gym.kernels.travel import depot_place, free_drive_s
 
 
 @inlined
@@ -38,7 +39,7 @@ def _occupy_group(
             turn, turn_s = leg_turn(world, fleet[waiting[slot]], time)
             for depot in depots:
                 if room[depot] > 0:
-                    arrive_s = turn_s + drive_s(world, turn, depot_place(world, depot), turn_s)
+                    arrive_s = turn_s + free_drive_s(world, turn, depot_place(world, depot))
                     if arrive_s < best_s:
                         best_s, best_slot, best_depot = arrive_s, slot, depot
         send(world, fleet[waiting[best_slot]], best_depot, time)
@@ -71,7 +72,7 @@ def orders_for(
     world: World, team: np.ndarray, stay: np.ndarray, depots: np.ndarray, time: float, key: int
 ) -> np.ndarray:
     """Each responder's depot when the team occupies `depots`."""
-    fleet, orders = np.empty(len(team), RESPONDER), np.empty(len(team), np.int64)
+    fleet, orders = new_fleet(world, len(team)), np.empty(len(team), np.int64)
     restore_team(world, team, stay, time, key, fleet)
     occupy(world, fleet, depots, time, np.zeros(len(world.depots), np.int64), orders)
     for index in range(len(team)):

@@ -13,7 +13,7 @@ from erm_agents.baselines.static import busiest_cells
 from erm_agents.search.tree import Problem, Settings, search_chains
 from erm_gym import Chains, Event, Model
 from erm_gym.errors import InputError, number, whole_number
-from erm_gym.kernels.layout import RESPONDER, Present
+from erm_gym.kernels.layout import Present, records_of
 from erm_gym.placement.matching import reseat_in_turn
 
 _MAX_TREE_BYTES = 2**30
@@ -60,7 +60,8 @@ class TreeSearch(BuiltIn):
         self._high_level = HighLevelPlanner(self.regions)
 
     def prepare(self, model: Model, seed: int) -> None:
-        if self.iterations * (model.scenario.responders * RESPONDER.itemsize + 32 * self._actions) > _MAX_TREE_BYTES:
+        fleet_bytes = model.scenario.responders * records_of(model.scenario.world).responder.itemsize
+        if self.iterations * (fleet_bytes + 32 * self._actions) > _MAX_TREE_BYTES:
             raise InputError("A tree of that many iterations and candidates could exceed 1 GB. Use fewer of them.")
         self._seeds = np.random.default_rng(seed)
         self._first_placement = busiest_cells(model.scenario, self._high_level)
@@ -71,9 +72,10 @@ class TreeSearch(BuiltIn):
         deadline = None if self.time_budget_s is None else time.perf_counter() + self.time_budget_s
         present = model.present
         if observation["event"] == Event.START:
-            present.fleet["depot"] = self._first_placement
+            on_duty_first = np.argsort(~model.state.in_service, kind="stable")
+            present.fleet["depot"][on_duty_first] = self._first_placement
         chains = model.sample_calls(self.horizon_s, self.chains, int(self._seeds.integers(2**63)))
-        decision = Decision(model, present, ~model.state.failed, chains, deadline)
+        decision = Decision(model, present, model.state.in_service, chains, deadline)
         action = present.fleet["depot"].copy()
         self.plan(decision, action)
         self._seat_failed(decision, action)
@@ -107,7 +109,7 @@ class TreeSearch(BuiltIn):
         return [np.vstack(rows).mean(axis=0) for rows in scores]
 
     def _seat_failed(self, decision: Decision, action: np.ndarray) -> None:
-        """A failed responder whose place was taken gets the nearest free one, in its own region if there is one."""
+        """One that is not in service and lost its place gets the nearest free one, in its own region if it can."""
         scenario, failed = decision.model.scenario, np.flatnonzero(~decision.in_service)
         if len(failed):
             own_cell, room = scenario.city.depot_cell[action], room_left(decision, action)

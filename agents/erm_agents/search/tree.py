@@ -14,9 +14,11 @@ from erm_agents.search.occupying import occupy, restore_team
 from erm_gym.kernels.compiling import inlined, kernel
 from erm_gym.kernels.dispatch import answer
 from erm_gym.kernels.draws import fold
-from erm_gym.kernels.layout import CALL_RECORD, NEVER, NOBODY, RESPONDER, Present, World
+from erm_gym.kernels.intake import intake_s, weight_of
+from erm_gym.kernels.layout import NEVER, NOBODY, Present, World
 from erm_gym.kernels.legs import send
 from erm_gym.kernels.pool import copy_records
+from erm_gym.kernels.records import new_calls, new_fleet
 from erm_gym.kernels.restore import restore_queued
 
 STAY = 0  # the first candidate changes no order, at any depth
@@ -54,7 +56,7 @@ class Work(NamedTuple):
     room: np.ndarray  # (depots,)
     waiting: np.ndarray  # (responders,)
     calls: np.ndarray  # CALL_RECORD: the chain
-    weights: np.ndarray  # each call's discount
+    weights: np.ndarray  # each call's weight and discount
     times: np.ndarray  # when the decision before each call is taken
 
 
@@ -185,17 +187,17 @@ def search_chains(
     edges = (rows, actions)
     tree = Tree(
         np.empty(rows, NODE),
-        np.empty((rows, size), RESPONDER),
+        new_fleet(world, rows * size).reshape(rows, size),
         np.empty(edges, np.int64),
         np.empty(edges, np.int64),
         np.empty(edges),
         np.empty(edges),
     )
     work = Work(
-        np.empty(size, RESPONDER),
+        new_fleet(world, size),
         np.zeros(len(world.depots), np.int64),
         np.empty(size, np.int64),
-        np.empty(longest, CALL_RECORD),
+        new_calls(world, longest),
         np.empty(longest),
         np.empty(longest + 1),
     )
@@ -206,8 +208,11 @@ def search_chains(
             continue
         work.times[0] = time
         for index in range(count):
-            work.times[index + 1] = max(time, work.calls[index].time)
-            work.weights[index] = math.exp(settings.log_discount * (work.times[index + 1] - time))
+            call = work.calls[index]
+            work.times[index + 1] = max(time, call.time + intake_s(world, call))
+            work.weights[index] = weight_of(world, call) * math.exp(
+                settings.log_discount * (work.times[index + 1] - time)
+            )
         for action in range(actions):
             scores[chain - first_chain, action] = NEVER
         restore_team(world, problem.team, problem.candidates[STAY], time, fold(key, chain), tree.fleets[0])

@@ -10,7 +10,7 @@ from rich.console import Console
 from erm_benchmarks.scoring.table import print_table
 from erm_gym.errors import check_names, number
 
-_PARTS = ("simulator", "planners", "vector", "workers", "import")
+_PARTS = ("simulator", "service", "planners", "vector", "workers", "import")
 
 
 def command(
@@ -19,11 +19,12 @@ def command(
     scale: Annotated[float, typer.Option(metavar="X", help="Of the work: import reads X million calls.")] = 1.0,
 ) -> None:
     """Measure the simulator, the planners and the runner against their speed targets."""
-    from erm_benchmarks.studies.speed import importing, planners, simulator, vector, workers
+    from erm_benchmarks.studies.speed import importing, planners, service, simulator, vector, workers
 
     scale = 0.02 if quick else number("--scale", scale, 0, 100, above=True)
     studies = (
         simulator.simulator_figures,
+        service.service_figures,
         planners.planner_figures,
         vector.vector_figures,
         workers.worker_figures,

@@ -9,6 +9,7 @@ from erm_benchmarks.runs.runner import Entry
 from erm_benchmarks.scoring.rows import YARDSTICK, Contest
 from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls
 from erm_gym import Scenario
+from erm_gym.model.state import statuses_of
 
 _CURVE_POINTS = 241
 
@@ -25,6 +26,7 @@ def _env(contest: Contest, threshold_s: float) -> dict[str, Any]:
     return {
         "label": contest.env.label,
         "responders": contest.env.scenario.responders,
+        "statuses": statuses_of(contest.env.scenario),
         "replay": contest.env.replay is not None,
         "city": _city(contest.env.scenario),
         "reference": _reference(contest),
@@ -45,7 +47,7 @@ def _city(scenario: Scenario) -> dict[str, Any]:
         "region": scenario.cell_region.tolist(),
         "depot_cell": city.depot_cell.tolist(),
         "depot_names": list(city.depot_names),
-        "hospital_cell": city.hospital_cell.tolist() if scenario.transport_share else [],
+        "hospital_cell": city.hospital_cell.tolist() if any(c.transport_share for c in scenario.call_classes) else [],
     }
 
 

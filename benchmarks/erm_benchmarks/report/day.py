@@ -11,7 +11,7 @@ from erm_gym import Status
 from erm_gym.kernels.layout import DAY_S
 
 _STEP_M = 20
-_STANDING = (Status.WAITING, Status.SERVICING, Status.AT_HOSPITAL)
+_STANDING = (Status.WAITING, Status.SERVICING, Status.AT_HOSPITAL, Status.TURNAROUND, Status.OFF_DUTY)
 
 
 def first_day(env: EnvSpec) -> dict[str, Any]:

@@ -23,11 +23,13 @@ def render(content: dict[str, Any], packed: bytes) -> str:
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters |= {"figure": figure, "interval": interval, "verdict": verdict, "printable": printable}
+    # Nobody off duty is drawn. The content of the first release does not say how many statuses it has.
+    shown = list(Status)[: min(Status.OFF_DUTY, max(env.get("statuses", Status.TURNAROUND) for env in content["envs"]))]
     return templates.get_template("page.html").render(
         leaderboard=content["leaderboard"],
         rankings=[ranking(env, content["leaderboard"]) for env in content["envs"]],
         yardstick=YARDSTICK,
-        statuses=[(status.name.lower().replace("_", " "), STATUS_COLOURS[status]) for status in Status],
+        statuses=[(status.name.lower().replace("_", " "), STATUS_COLOURS[status]) for status in shown],
         packed=base64.b64encode(packed).decode(),
         style=_joined(_STYLES, "css"),
         script=_joined(_SCRIPTS, "js"),

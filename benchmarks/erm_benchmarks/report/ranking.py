@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from erm_benchmarks.scoring.rows import YARDSTICK, Row
+from erm_benchmarks.scoring.rows import YARDSTICK, Row, scored_apart, targets_met
 
 
 @dataclass(frozen=True)
@@ -61,10 +61,16 @@ def _columns(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str
             return []
         return [f"{figure(row[name], form)} {interval(row.get(name[:-1] + 'ci95_s'))}".strip() for row in rows]
 
+    scores = [(row.get("score_vs_best_static"), row.get("score_vs_best_static_ci95")) for row in rows]
     columns = {
+        f"Score vs {YARDSTICK}, s (gives the rank)": [
+            f"{figure(mean, '+.1f')} {interval(ci95)}" for mean, ci95 in scores
+        ]
+        * scored_apart(rows),
         f"vs baseline {leaderboard['baseline']}, s": column("vs_baseline_s", "+.1f"),
         "90th pct., s": column("p90_response_s", ",.0f"),
         f"Within {leaderboard['threshold_s'] / 60:g} min": column("within_threshold", ".1%"),
+        **targets_met(rows),
         "Worst region, s": column("worst_region_mean_s", ",.0f"),
         "In outages, s": column("outage_mean_response_s", ",.1f"),
         "Moves": column("moves_per_responder_12h", ",.1f"),

@@ -51,6 +51,6 @@ def _film(
     for frame in range(int(np.ceil(from_s / FRAME_S)), min(len(frames), int(np.ceil(until_s / FRAME_S)))):
         time = frame * FRAME_S
         for index in range(len(before)):
-            took_a_waiting_call = before[index].ready_s <= time and from_s < after[index].since_s <= time
-            status, _, x, y = whereabouts(world, after[index] if took_a_waiting_call else before[index], time)
+            changed_course = from_s < after[index].since_s <= time  # between the epochs, as for a waiting call
+            status, _, x, y = whereabouts(world, after[index] if changed_course else before[index], time)
             frames[frame, index, 0], frames[frame, index, 1], frames[frame, index, 2] = x, y, status

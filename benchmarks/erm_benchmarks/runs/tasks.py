@@ -40,7 +40,7 @@ class Task:
     def key(self) -> str:
         """Of the contents of all that the result is known to depend on before it runs."""
         replay = self.env.replay
-        recorded = None if replay is None else (digest(replay.calls), replay.zero_s(self.index))
+        recorded = None if replay is None else (digest(replay.records(self.env.scenario)), replay.zero_s(self.index))
         parts = (self.env.scenario.fingerprint, recorded, self.env.strict, self.agent.digest, self.episode_seed)
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 

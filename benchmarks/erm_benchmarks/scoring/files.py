@@ -20,17 +20,17 @@ def write_leaderboard(folder: Path, leaderboard: dict[str, Any]) -> None:
 
 
 def write_calls(folder: Path, contests: list[Contest]) -> None:
-    header = ("env", "agent", "episode", *_CALL_FIELDS, "region", "latitude", "longitude")
+    header = ("env", "agent", "episode", *_CALL_FIELDS, "region", "latitude", "longitude", "priority")
     write_atomically(folder / "calls.csv", as_csv(header, (row for contest in contests for row in _calls(contest))))
 
 
 def _flatten(row: Row) -> Row:
     flat: Row = {}
     for name in COLUMNS:
-        if name.endswith("_ci95_s"):
+        if "_ci95" in name:
             low, high = row[name] or (None, None)
-            flat |= {name.replace("_ci95_s", "_ci95_low_s"): low, name.replace("_ci95_s", "_ci95_high_s"): high}
-        elif name != "episode_means_s":
+            flat |= {name.replace("_ci95", "_ci95_low"): low, name.replace("_ci95", "_ci95_high"): high}
+        elif name not in ("episode_means_s", "priorities"):
             flat[name] = row[name]
     return flat
 
@@ -40,5 +40,7 @@ def _calls(contest: Contest) -> Iterator[tuple[object, ...]]:
     degrees, regions = scenario.city.to_degrees(scenario.city.cell_xy).round(5).tolist(), scenario.cell_region.tolist()
     for entry in contest.entries:
         for index, result in enumerate(entry.results):
-            for call in result.episode.calls[list(_CALL_FIELDS)].tolist():
-                yield contest.env.label, entry.agent.label, index, *call, regions[call[1]], *degrees[call[1]]
+            calls = result.episode.calls
+            priorities = calls["priority"].tolist() if scenario.priorities else [0] * len(calls)
+            for call, priority in zip(calls[list(_CALL_FIELDS)].tolist(), priorities, strict=True):
+                yield contest.env.label, entry.agent.label, index, *call, regions[call[1]], *degrees[call[1]], priority

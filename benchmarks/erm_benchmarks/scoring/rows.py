@@ -1,5 +1,6 @@
 """The leaderboard's rows. What is not known is None."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from erm_benchmarks.runs.runner import Entry
 from erm_benchmarks.runs.specs import EnvSpec
-from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls
+from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls, scores
+from erm_gym import Priority
 
 Row = dict[str, Any]
 YARDSTICK = "best-static"
@@ -19,6 +21,7 @@ COLUMNS = (
     *("outage_mean_response_s", "vs_best_static_outage_s", "vs_best_static_outage_ci95_s"),
     *("utilisation", "moves_per_responder_12h", "km_per_responder_12h", "rejected_moves", "decision_cpu_ms"),
     *("calls_outside", "episode_means_s"),
+    *("score", "score_vs_best_static", "score_vs_best_static_ci95", "priorities"),
 )
 
 
@@ -35,7 +38,7 @@ class Contest:
 
 
 def score(contests: list[Contest], baseline: str | None, threshold_s: float) -> list[Row]:
-    """Ranked within each env by the paired difference from `best-static`, with failed rows last."""
+    """Ranked within each env by the paired difference in score from `best-static`, with failed rows last."""
     rows: list[Row] = []
     for contest in contests:
         scored = {entry: _row(entry, contest, baseline, threshold_s) for entry in contest.entries}
@@ -51,7 +54,7 @@ def score(contests: list[Contest], baseline: str | None, threshold_s: float) -> 
 
 
 def _standing(row: Row) -> tuple[bool, float, float]:
-    return row["status"] != "ok", row["vs_best_static_s"] or 0.0, row["mean_response_s"] or 0.0
+    return row["status"] != "ok", row["score_vs_best_static"] or 0.0, row["score"] or 0.0
 
 
 def _row(entry: Entry, contest: Contest, baseline: str | None, threshold_s: float) -> Row:
@@ -64,6 +67,8 @@ def _row(entry: Entry, contest: Contest, baseline: str | None, threshold_s: floa
     row |= _responses(entry, threshold_s) | _effort(entry) | {"calls_outside": replay.outside if replay else None}
     row |= _versus("best_static", entry, yardstick) | _versus("baseline", entry, contest.entry(baseline))
     row |= _versus("best_static_outage", entry, yardstick, outages_only=True)
+    mean, ci95 = paired(scores(entry), scores(yardstick) if yardstick else [])
+    row |= {"score": mean_of(scores(entry)), "score_vs_best_static": mean, "score_vs_best_static_ci95": ci95}
     reference_means = by_episode(contest.reference)[: entry.episodes]
     gap_s = paired(reference_means, by_episode(yardstick)).mean if yardstick else None
     gap_closed = row["vs_best_static_s"] / gap_s + 0.0 if gap_s and gap_s < 0 else None
@@ -82,16 +87,29 @@ def _responses(entry: Entry, threshold_s: float) -> Row:
         "within_threshold": float(np.mean(seconds <= threshold_s + 1e-6)),
         "worst_region_mean_s": float(np.max(np.bincount(region, seconds) / np.maximum(1, np.bincount(region)))),
         "outage_mean_response_s": mean_of(by_episode(entry, outages_only=True)),
+        "priorities": [
+            _priority(each, seconds[calls["priority"] == index])
+            for index, each in enumerate(entry.env.scenario.priorities)
+        ],
+    }
+
+
+def _priority(priority: Priority, seconds: np.ndarray) -> Row:
+    figures = {"name": priority.name, "target_s": priority.target_s, "calls": len(seconds)}
+    if not len(seconds):
+        return figures | dict.fromkeys(["mean_response_s", "p90_response_s", "within_target"])
+    return figures | {
+        "mean_response_s": float(seconds.mean()),
+        "p90_response_s": float(np.percentile(seconds, 90)),
+        "within_target": float(np.mean(seconds <= priority.target_s + 1e-6)),
     }
 
 
 def _effort(entry: Entry) -> Row:
-    scenario = entry.env.scenario
-
     def total(name: str) -> float:
         return sum(getattr(result.episode, name) for result in entry.results)
 
-    half_days = 2 * scenario.days * scenario.responders * len(entry.results)
+    half_days = sum(_duty_hours(entry, index) for index in range(len(entry.results))) / 12 or math.inf
     return {
         "utilisation": total("busy_s") / (half_days * 43_200),
         "moves_per_responder_12h": total("moves") / half_days,
@@ -99,6 +117,14 @@ def _effort(entry: Entry) -> Row:
         "rejected_moves": total("rejected_moves"),
         "decision_cpu_ms": 1000 * total("decision_cpu_s") / total("decisions") if total("decisions") else None,
     }
+
+
+def _duty_hours(entry: Entry, episode: int) -> float:
+    """By the roster."""
+    scenario, replay = entry.env.scenario, entry.env.replay
+    hours = (replay.zero_s(episode) / 3600 % 168 if replay else 0) + np.array([0, 24 * scenario.days])
+    so_far = np.append(0, scenario.on_duty.cumsum())
+    return float(np.diff(hours // 168 * so_far[-1] + np.interp(hours % 168, np.arange(169), so_far))[0])
 
 
 def _versus(name: str, entry: Entry, other: Entry | None, outages_only: bool = False) -> Row:
@@ -112,3 +138,18 @@ def _same_calls(entry: Entry, other: Entry) -> bool:
     """As they are when two envs differ only in their fleet, which makes their episodes pairs."""
     pairs = zip(entry.results, other.results, strict=False)
     return all(np.array_equal(ours.episode.calls["time"], theirs.episode.calls["time"]) for ours, theirs in pairs)
+
+
+def scored_apart(rows: list[Row]) -> bool:
+    """Whether weights or costs make the score differ from the mean response. Rows of the first release have none."""
+    return any(row.get("score") and not math.isclose(row["score"], row["mean_response_s"]) for row in rows)
+
+
+def targets_met(rows: list[Row]) -> dict[str, list[str]]:
+    """A column of text for each priority: the share of its calls that were reached within its target."""
+    columns: dict[str, list[str]] = {}
+    for index, row in enumerate(rows):
+        for each in row.get("priorities") or ():
+            cells = columns.setdefault(f"{each['name']} in {each['target_s'] / 60:g} min", ["-"] * len(rows))
+            cells[index] = "-" if each["within_target"] is None else f"{each['within_target']:.1%}"
+    return columns

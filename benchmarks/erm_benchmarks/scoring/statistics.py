@@ -33,6 +33,17 @@ def by_episode(
     return [float(statistic(seconds)) if len(seconds) else None for seconds in times]
 
 
+def scores(entry: Entry) -> list[float | None]:
+    """Each episode's cost over the sum of its calls' weights."""
+    scenario, episodes = entry.env.scenario, (result.episode for result in entry.results)
+    return [
+        scenario.cost_s(each.calls, each.moves, each.driven_m) / float(scenario.weights_of(each.calls).sum())
+        if len(each.calls)
+        else None
+        for each in episodes
+    ]
+
+
 def mean_of(values: Sequence[float | None]) -> float | None:
     known = [value for value in values if value is not None]
     return float(np.mean(known)) if known else None

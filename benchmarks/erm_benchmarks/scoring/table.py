@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from erm_benchmarks.scoring.rows import Row
+from erm_benchmarks.scoring.rows import Row, scored_apart, targets_met
 from erm_benchmarks.text import printable, with_interval
 
 
@@ -47,20 +47,24 @@ def print_leaderboard(console: Console, leaderboard: dict[str, Any]) -> None:
 
 def _columns(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str]]:
     def figures(name: str, form: str) -> list[str]:
-        return ["-" if row[name] is None else format(row[name], form) for row in rows]
+        return ["-" if row.get(name) is None else format(row[name], form) for row in rows]
 
     def versus(name: str) -> list[str]:
         return [with_interval(row[f"vs_{name}_s"], row[f"vs_{name}_ci95_s"]) for row in rows]
 
+    gains = [with_interval(row.get("score_vs_best_static"), row.get("score_vs_best_static_ci95")) for row in rows]
+    scored = {"score": figures("score", ".1f"), "score vs\nbest-static": gains}
     columns = {
         "#": figures("rank", "d"),
         "agent": [row["agent"] + (" (failed)" if row["reason"] else "") for row in rows],
+        **(scored if scored_apart(rows) else {}),
         "mean": figures("mean_response_s", ".1f"),
         "vs\nbest-static": versus("best_static"),
         f"vs baseline\n{leaderboard['baseline']}": versus("baseline"),
         "vs itself on\nthe first env": versus("first_env"),
         "p90": figures("p90_response_s", ".0f"),
         f"within\n{leaderboard['threshold_s'] / 60:g} min": figures("within_threshold", ".1%"),
+        **targets_met(rows),
         "worst\nregion": figures("worst_region_mean_s", ".0f"),
         "in\noutages": figures("outage_mean_response_s", ".1f"),
         "busy": figures("utilisation", ".0%"),

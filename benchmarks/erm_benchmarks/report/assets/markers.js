@@ -1,6 +1,6 @@
 // The playback's symbols. Every status has a shape of its own, as well as a colour.
 
-const [IN_TRANSIT, RESPONDING, TRANSPORTING] = [1, 2, 4];
+const [WAITING, IN_TRANSIT, RESPONDING, TRANSPORTING, OFF_DUTY] = [0, 1, 2, 4, 8];
 const STATUS_COLOURS = [...document.querySelectorAll("[data-colour]")].map((swatch) => swatch.dataset.colour);
 const STATUS_SHAPES = [
   "M-5.5 0a5.5 5.5 0 1 0 11 0a5.5 5.5 0 1 0 -11 0",
@@ -10,6 +10,7 @@ const STATUS_SHAPES = [
   "M8 0L0 5.5L-8 0L0 -5.5Z",
   "M-2.4 -6.5h4.8v4.1h4.1v4.8h-4.1v4.1h-4.8v-4.1h-4.1v-4.8h4.1Z",
   "M0 -3l4 -4l3 3l-4 4l4 4l-3 3l-4 -4l-4 4l-3 -3l4 -4l-4 -4l3 -3Z",
+  "M-5.5 -6h11l-4.5 6l4.5 6h-11l4.5 -6Z",
 ].map((path) => new Path2D(path));
 const CALL_COLOUR = "#b3124b";
 const BORDER_COLOUR = "#66758a";

@@ -44,10 +44,11 @@ class Stage {
     }
     this.pen.clearRect(0, 0, this.width, this.height);
     this.pen.drawImage(this.backdrop, 0, 0, this.width, this.height);
-    for (const responder of fleet) this.drawLeg(responder);
+    const onDuty = fleet.filter(({ status }) => status !== OFF_DUTY);
+    for (const responder of onDuty) this.drawLeg(responder);
     for (const call of calls) this.drawCall(call, time - call.time);
-    this.drawFleet(fleet);
-    this.count(fleet, this.day.responseTimes(time));
+    this.drawFleet(onDuty);
+    this.count(onDuty, this.day.responseTimes(time));
   }
 
   drawLeg({ status, xy, to }) {
@@ -81,6 +82,7 @@ class Stage {
     const write = (name, text) => (this.figure.querySelector(name).textContent = text);
     write(".so-far", times.length ? `${Math.round(times.reduce((a, b) => a + b) / times.length)} s` : "–");
     write(".reached", times.length);
-    write(".available", `${fleet.filter(({ status }) => status <= IN_TRANSIT).length} of ${fleet.length}`);
+    const available = fleet.filter(({ status }) => [WAITING, IN_TRANSIT].includes(status));
+    write(".available", `${available.length} of ${fleet.length}`);
   }
 }

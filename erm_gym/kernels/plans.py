@@ -1,0 +1,127 @@
+"""Standing orders, which a kernel can follow by itself: a home for each crew, or a posting table."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from erm_gym.kernels.advance import advance, begin, settle
+from erm_gym.kernels.codes import END, NOTHING, SHIFT, START
+from erm_gym.kernels.compiling import inlined, kernel, under_rules
+from erm_gym.kernels.layout import CLOCK, LOG_ROW, NEVER, NOBODY, Present, Record, Run, World
+from erm_gym.kernels.legs import leg_turn
+from erm_gym.kernels.orders import fit_orders, give_orders, park, scratch_size
+from erm_gym.kernels.pool import doubled, is_cramped
+from erm_gym.kernels.records import new_fleet, new_pool, new_replay
+from erm_gym.kernels.restore import restore_fleet
+from erm_gym.kernels.travel import depot_place, free_drive_s
+
+
+class Plan(NamedTuple):
+    """One of the two is empty."""
+
+    homes: np.ndarray  # int64, (crews,)
+    table: np.ndarray  # int64, (rows, rows): row k - 1 begins with the depots to fill when k are available
+
+
+def home_plan(homes: np.ndarray) -> Plan:
+    return Plan(np.array(homes, np.int64), np.empty((0, 0), np.int64))
+
+
+def table_plan(rows: Sequence[Sequence[int]]) -> Plan:
+    return Plan(np.empty(0, np.int64), np.array([(*row, *[0] * (len(rows) - len(row))) for row in rows], np.int64))
+
+
+def _own_index(world: World, responder: Record, index: int) -> int:
+    return index
+
+
+@under_rules(otherwise=_own_index)
+def _crew(world: World, responder: Record, index: int) -> int:
+    return responder.crew
+
+
+@inlined
+def _follow_table(
+    world: World, fleet: np.ndarray, time: float, table: np.ndarray, action: np.ndarray, room: np.ndarray
+) -> None:
+    """Whoever has one of the row's depots keeps it; then the nearest pair of responder and open depot, in turn."""
+    available = 0
+    for index in range(len(fleet)):
+        available += fleet[index].pending == NOTHING
+    row = table[max(0, min(available, len(table)) - 1), : min(available, len(table))]
+    for depot in range(len(room)):
+        room[depot] = 0
+    for depot in row:
+        room[depot] += 1
+    gaps = len(row)
+    for index in range(len(fleet)):
+        keeps = int(fleet[index].pending == NOTHING) & int(room[action[index]] > 0)
+        room[action[index]] -= keeps
+        action[index], gaps = action[index] if keeps else NOBODY, gaps - keeps
+    for _ in range(gaps):
+        best_s, mover, goal = NEVER, 0, 0
+        for index in range(len(fleet)):
+            if action[index] == NOBODY and fleet[index].pending == NOTHING:
+                turn, turn_s = leg_turn(world, fleet[index], time)
+                for depot in row:
+                    if room[depot] > 0:
+                        # To the millisecond, so that rounding decides nothing
+                        seconds = np.rint(1e3 * (turn_s - time + free_drive_s(world, turn, depot_place(world, depot))))
+                        if seconds < best_s:
+                            best_s, mover, goal = seconds, index, depot
+        action[mover] = goal
+        room[goal] -= 1
+    for depot in range(len(room)):
+        room[depot] = world.depots[depot].capacity
+    for depot in row:
+        room[depot] -= 1
+    park(fleet, room, action)
+
+
+@inlined
+def _plan_orders(
+    world: World, fleet: np.ndarray, time: float, event: int, plan: Plan, action: np.ndarray, scratch: np.ndarray
+) -> bool:
+    """Fill in `action`, unless the plan has nothing to say at this event."""
+    if not len(plan.table) and event != START and event != SHIFT:
+        return False
+    for index in range(len(fleet)):
+        crew = _crew(world, fleet[index], index)
+        action[index] = fleet[index].depot if len(plan.table) or crew == NOBODY else plan.homes[crew]
+    if len(plan.table):
+        _follow_table(world, fleet, time, plan.table, action, scratch[: len(world.depots)])
+    else:  # a crew whose home is full stays where it is, until a later change of shift
+        fit_orders(world, fleet, action, scratch)
+        for index in range(len(fleet)):
+            action[index] = scratch[index]
+    return True
+
+
+@kernel(allocates=True)
+def planned_action(world: World, present: Present, plan: Plan) -> np.ndarray:
+    """What the plan orders in this state. Homes are taken up at any event, as by an agent that joins midway."""
+    size, time = len(present.fleet), present.clock[0].time
+    fleet, action = new_fleet(world, size), np.empty(size, np.int64)
+    restore_fleet(world, present.fleet, time, 0, fleet)
+    _plan_orders(world, fleet, time, START, plan, action, np.empty(scratch_size(size, len(world.depots)), np.int64))
+    return action
+
+
+@kernel(allocates=True)
+def run_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int) -> tuple[float, int]:
+    """The cost and the calls of a whole episode that begins at `placement`. Without a plan, nobody moves."""
+    size, clocks = len(placement), np.empty(1, CLOCK)
+    fleet, pool, replay = new_fleet(world, size), new_pool(world, 2 * size), new_replay(world, 0)
+    action, scratch = np.empty(size, np.int64), np.empty(scratch_size(size, len(world.depots)), np.int64)
+    log, clock, cost_s = np.empty(0, LOG_ROW), clocks[0], 0.0
+    begin(world, clock, fleet, replay, placement, key, 0.0)
+    while clock.event != END:
+        run = Run(clock, fleet, pool, log, replay)
+        while clock.event != END and not is_cramped(run):
+            if plan is not None:  # noqa: SIM102 (numba drops only such a plain test, with all that is under it)
+                if _plan_orders(world, fleet, clock.time, clock.event, plan, action, scratch):
+                    give_orders(world, clock, fleet, action, scratch)
+            cost_s += advance(world, run)
+        pool = doubled(pool)
+    return cost_s + settle(world, Run(clock, fleet, pool, log, replay)), clocks[0].calls

@@ -1,0 +1,89 @@
+"""Crews that are on duty for some hours of some days, and the weekly roster that they make."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from erm_gym.errors import InputError, check_names, number, whole_number
+from erm_gym.kernels.layout import DAY_S, HOUR_S, ROSTER, WEEK_HOURS, WEEK_S
+from erm_gym.scenario.city import City
+from erm_gym.scenario.frozen import from_fields
+from erm_gym.scenario.limits import MAX_CREWS, MAX_RESPONDERS, MAX_SHIFT_HOURS
+from erm_gym.scenario.spike import DAYS
+
+
+@dataclass(frozen=True)
+class Shift:
+    """On each of `days`, `count` crews work for `hours` from the hour `start`. They set out from the depot `base`."""
+
+    start: float
+    hours: float
+    count: int
+    days: tuple[str, ...] = DAYS
+    base: int | str | None = None  # an index or a name; without one, crews are spread over the scenario's placement
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.days, list | tuple) or not self.days:
+            raise InputError(f"A shift's days must be a list such as ['mon', 'fri'], not {self.days!r}.")
+        check_names("day", self.days, DAYS)
+        checked = {
+            "start": number("A shift's start, as an hour of the day,", self.start, 0, 23.9999),
+            "hours": number("A shift's hours", self.hours, 0.25, MAX_SHIFT_HOURS),
+            "count": whole_number("A shift's count", self.count, 1, MAX_RESPONDERS),
+            "days": tuple(day for day in DAYS if day in self.days),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+def as_shifts(given: Any, city: City) -> tuple[Shift, ...]:
+    """With their bases as indices."""
+    if not isinstance(given, list | tuple):
+        raise InputError(f"shifts must be a list of shifts, not {given!r}.")
+    shifts = [from_fields(Shift, each) for each in given[: MAX_CREWS + 1]]
+    if sum(shift.count for shift in shifts) > MAX_CREWS:
+        raise InputError(
+            f"The shifts' counts add up to more than {MAX_CREWS:,}. Join those that differ only in their days."
+        )
+    return tuple(
+        shift if shift.base is None else dataclasses.replace(shift, base=city.depot_index(shift.base))
+        for shift in shifts
+    )
+
+
+def roster_of(shifts: Sequence[Shift]) -> np.ndarray:
+    """ROSTER, without its bases. The crews are numbered through the shifts in their order."""
+    crews = [shift for shift in shifts for _ in range(shift.count)]
+    rows = [
+        (DAYS.index(day) * DAY_S + round(shift.start * HOUR_S), round(shift.hours * HOUR_S), crew, 0)
+        for crew, shift in enumerate(crews)
+        for day in shift.days
+    ]
+    return np.array(sorted(rows), ROSTER)
+
+
+def most_at_once(roster: np.ndarray) -> int:
+    starts_s = np.concatenate([roster["start_s"] - WEEK_S, roster["start_s"]])
+    ends_s = np.sort(starts_s + np.tile(roster["length_s"], 2))
+    return int((np.arange(1, len(starts_s) + 1) - np.searchsorted(ends_s, starts_s, "right")).max())
+
+
+def duty_by_hour(roster: np.ndarray) -> np.ndarray:
+    """(crews, 168): the share of each hour of the week for which each crew is on duty."""
+    duty, edges_s = np.zeros((roster["crew"].max() + 1, WEEK_HOURS)), HOUR_S * np.arange(2 * WEEK_HOURS + 1)
+    for start_s, length_s, crew, _ in roster.tolist():
+        duty[crew] += np.diff(np.clip(edges_s, start_s, start_s + length_s)).reshape(2, -1).sum(axis=0) / HOUR_S
+    return duty
+
+
+def spread_over(duty: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """(crews,): for each in turn, the first of `places` that it shares with others for the least time."""
+    taken, homes = np.zeros((len(places), WEEK_HOURS)), np.empty(len(duty), np.int64)
+    for crew, hours in enumerate(duty):
+        place = (taken @ hours).argmin()
+        taken[place] += hours
+        homes[crew] = places[place]
+    return homes
