@@ -13,8 +13,22 @@ from scipy import stats
 
 import erm_agents
 from erm_agents.advice import advise, situation_of
+from erm_agents.rl import practice
 from erm_benchmarks import evaluate
-from erm_gym import City, Duration, ErmEnv, InputError, Model, Priority, Scenario, Shift, Status, parallel_env, wrappers
+from erm_gym import (
+    City,
+    Duration,
+    ErmEnv,
+    Event,
+    InputError,
+    Model,
+    Priority,
+    Scenario,
+    Shift,
+    Status,
+    parallel_env,
+    wrappers,
+)
 from erm_gym.envs.replay import Replay
 from erm_gym.kernels import draws, layout
 from erm_gym.kernels.plans import home_plan, run_plan, table_plan
@@ -259,6 +273,17 @@ def test_the_expected_reward_has_the_sampled_ones_mean():
         (step[1], step[4]["sampled_reward"]) for step in (env.step(np.linspace(-1, 1, 6)) for _ in range(15_000))
     ]
     assert np.divide(*np.sum(rewards, axis=0)) == pytest.approx(1, abs=0.04)
+
+
+def test_training_scores_the_crews_homes_as_their_agent_plays_them():
+    scenario, seconds, calls = service(days=1), 0.0, 0.0
+    env = wrappers.ExpectedResponseReward(ErmEnv(scenario))
+    for index in range(8):
+        agent, observation = erm_agents.make("current"), env.reset(seed=practice.FIRST_VALIDATION_SEED + index)[0]
+        while observation["event"] != Event.END:
+            observation, reward, _, _, info = env.step(agent.act(observation, env.unwrapped.model))
+            seconds, calls = seconds - reward, calls + info["expected_calls"]
+    assert practice.validate_placement(scenario, scenario.bases) == pytest.approx(seconds / calls)
 
 
 def test_a_replay_keeps_its_times_and_places():

@@ -9,7 +9,8 @@ from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from erm_agents.rl.weights import INPUTS, POWER, Weights, inputs_of
-from erm_gym import Scenario
+from erm_gym import Event, Scenario
+from erm_gym.kernels.plans import home_plan, planned_action
 from erm_gym.wrappers import vector
 
 TRAINING_SEEDS = 800_000_000  # all lie below this, but for the envs' indices
@@ -32,8 +33,18 @@ def validate(scenario: Scenario, weights: Weights) -> float:
 
 
 def validate_placement(scenario: Scenario, placement: np.ndarray) -> float:
-    actions = np.tile(placement, (_VALIDATION_EPISODES, 1))
-    return _mean_response_s(vector.ExpectedResponseReward(_plain(scenario, len(actions))), lambda _: actions)
+    """As `validate`, for a home for each crew."""
+    envs: Any = _plain(scenario, _VALIDATION_EPISODES)
+
+    def go_home(observation: Any) -> np.ndarray:
+        if not scenario.shifts:
+            return np.tile(placement, (envs.num_envs, 1))
+        actions = observation["depot"].copy()
+        for row in np.flatnonzero(np.isin(observation["event"], [Event.START, Event.SHIFT])):
+            actions[row] = planned_action(scenario.world, envs.batch().redrawn(row).present(), home_plan(placement))
+        return actions
+
+    return _mean_response_s(vector.ExpectedResponseReward(envs), go_home)
 
 
 def _plain(scenario: Scenario, envs: int) -> VectorEnv:
