@@ -52,6 +52,14 @@ def priority_of(world: World, call: Record) -> int:
     return call.priority
 
 
+@optional(None)
+def _log_job(world: World, row: Record, entry: Record, responder: Record, dispatched_s: float) -> None:
+    row.id, row.crew, row.dispatched_s = entry.id, responder.crew, dispatched_s
+    row.approach_s, row.transported = entry.call.approach_s, entry.call.handover_s >= 0.0
+    for phase in range(len(row.ends_s)):
+        row.ends_s[phase] = responder.ends_s[phase]
+
+
 @inlined
 def write_log(world: World, run: Run, entry: Record, index: int, dispatched_s: float, seconds: float) -> None:
     """A call that is dispatched again keeps its row."""
@@ -64,6 +72,7 @@ def write_log(world: World, run: Run, entry: Record, index: int, dispatched_s: f
         row.time, row.cell, row.responder, row.priority = call.time, call.cell, index, priority_of(world, call)
         row.queued_s, row.response_s = max(0.0, dispatched_s - (call.time + intake_s(world, call))), age_s + seconds
         row.in_outage = clock.outage_from_s <= call.time < clock.outage_until_s
+        _log_job(world, row, entry, run.fleet[index], dispatched_s)
 
 
 @inlined

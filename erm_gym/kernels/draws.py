@@ -42,6 +42,12 @@ def uniform(key: int, index: int) -> float:
 
 
 @inlined
+def call_key(clock: Record) -> int:
+    """Of the next call to ring."""
+    return fold(fold(clock.key, CALL_TIMES), clock.calls)
+
+
+@inlined
 def _normal_above(key: int, floor: float) -> float:
     """A standard normal draw, given that it exceeds `floor`: Box-Muller, or Marsaglia's method in the tail."""
     index = 0

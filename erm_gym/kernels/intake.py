@@ -6,7 +6,7 @@ import numpy as np
 
 from erm_gym.kernels.compiling import inlined, optional, under_rules
 from erm_gym.kernels.demand import schedule_call
-from erm_gym.kernels.draws import CALL_TIMES, draw_call, fold
+from erm_gym.kernels.draws import call_key, draw_call
 from erm_gym.kernels.layout import NEVER, NOBODY, Record, Run, World
 from erm_gym.kernels.pool import enqueue, open_call
 
@@ -56,7 +56,7 @@ def _as_recorded(world: World, run: Run, key: int, call: Record) -> None:
 def _ring(world: World, run: Run) -> int:
     """Take the next call into the pool, and return its slot."""
     clock = run.clock
-    slot, key = open_call(clock, run.pool, clock.calls), fold(fold(clock.key, CALL_TIMES), clock.calls)
+    slot, key = open_call(clock, run.pool, clock.calls), call_key(clock)
     call = run.pool[slot].call
     call.time, call.cell = clock.next_call_s, clock.next_cell
     if not clock.whole_calls:

@@ -181,6 +181,10 @@ SERVICE_CALL = _extended(
     CALL_RECORD, priority="i8", hospital="i8", x="f8", y="f8", intake_s="f8", approach_s="f8", turnaround_s="f8"
 )
 SERVICE_SLOT = _extended(SLOT, call=SERVICE_CALL)
+# With the clocks of the job, as a dispatch export has them. They lie in the future, so no user is shown them.
+SERVICE_LOG_ROW = _extended(
+    LOG_ROW, id="i8", crew="i8", dispatched_s="f8", approach_s="f8", transported="?", ends_s=("f8", (JOB_PHASES,))
+)
 CLOCK = _record(
     time="f8",
     end_s="f8",
@@ -276,11 +280,14 @@ class Records(NamedTuple):
     recorded: np.dtype
     seen: np.dtype
     waiting: np.dtype
+    logged: np.dtype
 
 
 _RECORDS = {
-    PlainWorld: Records(RESPONDER, CALL_RECORD, SLOT, RECORDED_CALL, SEEN_RESPONDER, RECORDED_CALL),
-    ServiceWorld: Records(SERVICE_RESPONDER, SERVICE_CALL, SERVICE_SLOT, SERVICE_CALL, SERVICE_SEEN, SERVICE_WAITING),
+    PlainWorld: Records(RESPONDER, CALL_RECORD, SLOT, RECORDED_CALL, SEEN_RESPONDER, RECORDED_CALL, LOG_ROW),
+    ServiceWorld: Records(
+        SERVICE_RESPONDER, SERVICE_CALL, SERVICE_SLOT, SERVICE_CALL, SERVICE_SEEN, SERVICE_WAITING, SERVICE_LOG_ROW
+    ),
 }
 
 

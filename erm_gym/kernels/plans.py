@@ -8,11 +8,11 @@ import numpy as np
 from erm_gym.kernels.advance import advance, begin, settle
 from erm_gym.kernels.codes import END, NOTHING, SHIFT, START
 from erm_gym.kernels.compiling import inlined, kernel, under_rules
-from erm_gym.kernels.layout import CLOCK, LOG_ROW, NEVER, NOBODY, Present, Record, Run, World
+from erm_gym.kernels.layout import CLOCK, NEVER, NOBODY, Present, Record, Run, World, records_of
 from erm_gym.kernels.legs import leg_turn
 from erm_gym.kernels.orders import fit_orders, give_orders, park, scratch_size
 from erm_gym.kernels.pool import doubled, is_cramped
-from erm_gym.kernels.records import new_fleet, new_pool, new_replay
+from erm_gym.kernels.records import new_fleet, new_pool
 from erm_gym.kernels.restore import restore_fleet
 from erm_gym.kernels.travel import depot_place, free_drive_s
 
@@ -108,14 +108,29 @@ def planned_action(world: World, present: Present, plan: Plan) -> np.ndarray:
     return action
 
 
-@kernel(allocates=True)
 def run_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int) -> tuple[float, int]:
     """The cost and the calls of a whole episode that begins at `placement`. Without a plan, nobody moves."""
+    records = records_of(world)
+    return _run_plan(world, placement, plan, key, np.empty(0, records.recorded), 0.0, np.empty(0, records.logged))
+
+
+def replay_plan(
+    world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: np.ndarray, zero_s: float
+) -> np.ndarray:
+    """The log of a whole episode of recorded calls, which must not be empty. Its time 0 is their `zero_s`."""
+    log = np.empty(len(calls), records_of(world).logged)
+    return log[: _run_plan(world, placement, plan, key, calls, zero_s, log)[1]]
+
+
+@kernel(allocates=True)
+def _run_plan(
+    world: World, placement: np.ndarray, plan: Plan | None, key: int, replay: np.ndarray, zero_s: float, log: np.ndarray
+) -> tuple[float, int]:
     size, clocks = len(placement), np.empty(1, CLOCK)
-    fleet, pool, replay = new_fleet(world, size), new_pool(world, 2 * size), new_replay(world, 0)
+    fleet, pool = new_fleet(world, size), new_pool(world, 2 * size)
     action, scratch = np.empty(size, np.int64), np.empty(scratch_size(size, len(world.depots)), np.int64)
-    log, clock, cost_s = np.empty(0, LOG_ROW), clocks[0], 0.0
-    begin(world, clock, fleet, replay, placement, key, 0.0)
+    clock, cost_s = clocks[0], 0.0
+    begin(world, clock, fleet, replay, placement, key, zero_s)
     while clock.event != END:
         run = Run(clock, fleet, pool, log, replay)
         while clock.event != END and not is_cramped(run):

@@ -7,9 +7,10 @@ import numpy as np
 from erm_gym.kernels.compiling import under_rules
 from erm_gym.kernels.layout import (
     CALL_RECORD,
-    RECORDED_CALL,
+    LOG_ROW,
     RESPONDER,
     SERVICE_CALL,
+    SERVICE_LOG_ROW,
     SERVICE_RESPONDER,
     SERVICE_SLOT,
     SLOT,
@@ -30,4 +31,4 @@ def _maker(plain: np.dtype, service: np.dtype) -> Callable[[World, int], np.ndar
 new_fleet = _maker(RESPONDER, SERVICE_RESPONDER)
 new_calls = _maker(CALL_RECORD, SERVICE_CALL)
 new_pool = _maker(SLOT, SERVICE_SLOT)
-new_replay = _maker(RECORDED_CALL, SERVICE_CALL)
+new_log = _maker(LOG_ROW, SERVICE_LOG_ROW)

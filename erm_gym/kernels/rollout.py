@@ -9,14 +9,14 @@ from erm_gym.kernels.codes import is_before_transport
 from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.demand import draw_next_call, schedule_call
 from erm_gym.kernels.dispatch import answer
-from erm_gym.kernels.draws import CALL_TIMES, draw_call, fold
+from erm_gym.kernels.draws import call_key, draw_call, fold
 from erm_gym.kernels.intake import intake_s
 from erm_gym.kernels.jobs import scene_of
-from erm_gym.kernels.layout import CLOCK, LOG_ROW, LONG_AGO, NEVER, NOBODY, Present, Run, World
+from erm_gym.kernels.layout import CLOCK, LONG_AGO, NEVER, NOBODY, Present, Run, World
 from erm_gym.kernels.legs import leg_turn, start_leg, week_offset_s
 from erm_gym.kernels.orders import give_orders, scratch_size
 from erm_gym.kernels.pool import copy_records, doubled
-from erm_gym.kernels.records import new_calls, new_fleet, new_pool
+from erm_gym.kernels.records import new_calls, new_fleet, new_log, new_pool
 from erm_gym.kernels.restore import restore_clock, restore_fleet, restore_queued, restore_run
 from erm_gym.kernels.shifts import as_if_on_duty
 from erm_gym.kernels.travel import depot_place, paced_drive_s
@@ -35,8 +35,7 @@ def sample_chains(world: World, present: Present, key: int, chains: int, horizon
         while clock.next_call_s < NEVER:
             if size == len(calls):
                 calls = doubled(calls)
-            call_key = fold(fold(clock.key, CALL_TIMES), clock.calls)
-            draw_call(world, call_key, clock.next_call_s, clock.next_cell, NOBODY, calls[size])
+            draw_call(world, call_key(clock), clock.next_call_s, clock.next_cell, NOBODY, calls[size])
             size += clock.next_call_s + intake_s(world, calls[size]) >= clock.time  # or else it is known already
             clock.calls += 1
             draw_next_call(world, clock)
@@ -95,7 +94,7 @@ def run_actions(
 ) -> np.ndarray:
     """`roll_out_actions` under the rules of a real service, which take the clock. Moves and kilometres count too."""
     size, costs = len(present.fleet), np.empty((len(actions), len(starts) - 1))
-    fleet, clocks, log = new_fleet(world, size), np.empty(1, CLOCK), np.empty(0, LOG_ROW)
+    fleet, clocks, log = new_fleet(world, size), np.empty(1, CLOCK), new_log(world, 0)
     scratch = np.empty(scratch_size(size, len(world.depots)), np.int64)
     for chain in range(len(starts) - 1):
         given, clock = calls[starts[chain] : starts[chain + 1]].copy(), clocks[0]

@@ -7,14 +7,14 @@ import numpy as np
 from erm_gym.kernels import advance, layout, step
 from erm_gym.kernels.compiling import direct, kernel
 from erm_gym.kernels.demand import forecast_cells
-from erm_gym.kernels.observation import Observation, ObservationLayout
+from erm_gym.kernels.observation import Observation
 from erm_gym.kernels.orders import scratch_size
 from erm_gym.kernels.pool import copy_records
 from erm_gym.model.crew import Crew
 from erm_gym.model.simulation import Simulation, Snapshot, lengthened, no_replay, present_of, spare_slots
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.world import layout_of
 
-_NO_LOG = np.empty(0, layout.LOG_ROW)
 _first_refused = direct(step.first_refused)
 
 
@@ -27,8 +27,9 @@ class Batch:
         records = layout.records_of(scenario.world)
         self.fleets = np.zeros((size, scenario.responders), records.responder)
         self._pools = np.zeros((size, scenario.responders + spare_slots(scenario.world)), records.slot)
+        self._log = np.empty(0, records.logged)
         self._replay = no_replay(scenario.world) if replay is None else replay
-        self._shown = ObservationLayout(scenario.responders, scenario.regions, bool(scenario.shifts), (size,))
+        self._shown = layout_of(scenario, (size,))
         self._scratch = np.empty(scratch_size(scenario.responders, scenario.city.depots), np.int64)
         self.crew = Crew(threads, len(self._scratch))
 
@@ -47,7 +48,7 @@ class Batch:
         """
         buffers = self._shown.buffers()
         counts, seconds = np.empty((4, len(actions)), np.int64), np.empty((3, len(actions)))
-        episodes = self.clocks, self.fleets, self._pools, _NO_LOG, self._replay
+        episodes = self.clocks, self.fleets, self._pools, self._log, self._replay
         self.crew.step(self.scenario.world, episodes, actions, resting, (*buffers, counts, seconds))
         if np.count_nonzero(counts[3]):
             self._pools = lengthened(self._pools)

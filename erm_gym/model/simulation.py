@@ -66,7 +66,7 @@ class Simulation:
         world = scenario.world
         records, slots = layout.records_of(world), scenario.responders + queued + spare_slots(world)
         self.fleet = blank(records.responder, scenario.responders)
-        self.pool, self.log = blank(records.slot, slots), blank(layout.LOG_ROW, slots)
+        self.pool, self.log = blank(records.slot, slots), blank(records.logged, slots)
         self.work = np.empty(scratch_size(scenario.responders, scenario.city.depots), np.int64)
         self.replay = no_replay(world)
         self.begun, self.ended, self.key, self.keys_drawn = False, True, 0, 0
@@ -138,6 +138,9 @@ class Simulation:
     def call_log(self, since: int = 0) -> np.ndarray:
         self._check_begun()
         log = self.log[since : self.clocks["logged"][0]]
+        if log.dtype != layout.LOG_ROW:  # the rest of each row tells the future
+            shown = np.ascontiguousarray(log.view(np.uint8).reshape(-1, log.itemsize)[:, : layout.LOG_ROW.itemsize])
+            log = shown.ravel().view(layout.LOG_ROW)
         return (log if self.scenario.priorities else log.view(_PLAIN_ROW)).copy()
 
     def totals(self) -> dict[str, float]:

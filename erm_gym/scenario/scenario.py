@@ -17,7 +17,7 @@ from erm_gym.scenario.scenario_file import read_scenario, write_scenario
 from erm_gym.scenario.service_world import hospital_chances, hospital_seconds
 from erm_gym.scenario.settings import Settings
 from erm_gym.scenario.shift import duty_by_hour, roster_of, spread_over
-from erm_gym.scenario.world import build_world
+from erm_gym.scenario.world import build_world, layout_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -127,4 +127,4 @@ class Scenario(Settings):
     @cached_property
     def observation_layout(self) -> ObservationLayout:
         """For `erm_gym.kernels`; like them, outside the compatibility promise."""
-        return ObservationLayout(self.responders, self.regions, bool(self.shifts))
+        return layout_of(self)

@@ -40,6 +40,10 @@ def build_world(scenario: Settings, bases: np.ndarray) -> layout.World:
     return layout.ServiceWorld(*map(read_only, (*arrays, *service_arrays(scenario, bases))))
 
 
+def layout_of(scenario: Settings, batch: tuple[int, ...] = ()) -> ObservationLayout:
+    return ObservationLayout(scenario.responders, scenario.regions, bool(scenario.shifts), batch)
+
+
 def _records(dtype: np.dtype, *columns: Any) -> np.ndarray:
     records = np.zeros(np.shape(columns[0]), dtype)
     for name, column in zip(dtype.names or (), columns, strict=True):
@@ -60,7 +64,7 @@ def _rules(scenario: Settings) -> np.ndarray:
     rules["timer_s"] = TIMER_S
     rules["length_s"] = scenario.days * layout.DAY_S
     rules["regions"] = scenario.regions
-    rules["observed"] = ObservationLayout(scenario.responders, scenario.regions, bool(scenario.shifts)).offsets
+    rules["observed"] = layout_of(scenario).offsets
     rules["spare_slots"] = spare_slots(scenario)
     return rules
 
