@@ -75,9 +75,14 @@ def write_city_files(calls=None, depots=None):
 BUILD = ("build-city", "--calls", "calls.csv", "--depots", "depots.csv", "--out", "city")
 
 
+def _build(flags):
+    """Any --calls among the flags stands in place of calls.csv."""
+    return (BUILD[0], *BUILD[3 if "--calls" in flags else 1 :], *flags)
+
+
 def built(erm, *flags):
     """The summary of a build that must succeed."""
-    status, out, err = erm(*BUILD, "--json", *flags)
+    status, out, err = erm(*_build(flags), "--json")
     assert status == 0, err
     return json.loads(out)
 
@@ -85,7 +90,7 @@ def built(erm, *flags):
 def refused(erm, *flags):
     """The message of a build that must fail and leave nothing behind."""
     before = sorted(Path().rglob("*"))
-    status, _, err = erm(*BUILD, *flags)
+    status, _, err = erm(*_build(flags))
     assert status == 2
     assert sorted(Path().rglob("*")) == before
     return err

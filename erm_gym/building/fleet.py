@@ -1,6 +1,7 @@
 """The fleet's size, its posting and the depots' capacities."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -16,8 +17,7 @@ _USUAL_BUSY, _STRAINED_BUSY = 0.4, 0.7
 
 def with_fleet(scenario: Scenario, depots: Sites, options: BuildOptions, findings: Findings) -> Scenario:
     """`scenario` comes with a responder at every depot."""
-    posted = np.zeros(len(depots.names), np.int64) if depots.units is None else np.nan_to_num(depots.units).astype(int)
-    known = depots.capacity if options.capacity is None else np.full(len(posted), float(options.capacity))
+    posted, known = _posted(depots), _known_capacity(depots, options)
     responders = options.responders or int(posted.sum()) or _usual_fleet(scenario, known)
     if options.responders:
         findings.sources["responders"] = "Given by --responders."
@@ -27,28 +27,43 @@ def with_fleet(scenario: Scenario, depots: Sites, options: BuildOptions, finding
         findings.sources["responders"] = (
             f"Assumed: about {_USUAL_BUSY:.0%} busy, if they fit. Give yours with --responders."
         )
-    if not posted.any():
+    if not posted.any() and options.preset != "service":
         findings.notes.append("No column of units, so the agent `current` stays at a computed placement, not at yours.")
-    elif posted.sum() != responders:
+    return scenario.replace(responders=responders, **places_for(responders, depots, options, findings))
+
+
+def places_for(
+    responders: int, depots: Sites, options: BuildOptions, findings: Findings, based: np.ndarray | None = None
+) -> dict[str, Any]:
+    """The capacity and the posting. Under shifts, `based` has the most crews that each depot is the base of at once."""
+    posted, known = _posted(depots), _known_capacity(depots, options)
+    if posted.any() and posted.sum() != responders:
         findings.warnings.append(
             f"The depots' file posts {posted.sum()} responders, not {responders}. The agent `current` adds the most "
             "useful, or leaves out the least useful."
         )
-    capacity = _capacities(np.full(len(posted), np.nan) if known is None else known, posted, responders)
-    for depot in np.flatnonzero(posted > capacity)[:1]:
+    held = posted if based is None else np.maximum(posted, based)
+    stated = np.full(len(posted), np.nan) if known is None else known
+    capacity = _capacities(stated, held, responders)
+    if capacity is None:
+        subject, fewer = ("", "--responders") if based is None else ("The shifts' ", "crews at once")
         raise InputError(
-            f"The depot {depots.names[depot]!r} has {posted[depot]} units but a capacity of {capacity[depot]}. "
+            f"{subject}{responders} responders do not fit in the depots' {stated.sum():.0f} places. "
+            f"Use fewer {fewer}, or a larger --capacity."
+        )
+    for depot in np.flatnonzero(held > capacity)[:1]:
+        raise InputError(
+            f"The depot {depots.names[depot]!r} has {held[depot]} units but a capacity of {capacity[depot]}. "
             "Mend its row, or give a larger --capacity."
         )
     if known is None:
         findings.notes.append(f"Capacities are the least that fit: {capacity.sum()} places. --capacity sets them.")
-    posting = np.repeat(np.arange(len(posted)), posted).tolist()
-    return scenario.replace(responders=responders, capacity=capacity, posting=posting)
+    return {"capacity": capacity, "posting": np.repeat(np.arange(len(posted)), posted).tolist()}
 
 
 def busy_share(scenario: Scenario) -> float:
     """The work that calls bring over the fleet's time: at least this busy, since the nearest is not always free."""
-    return float(scenario.city.mean_calls_per_hour.sum() * scenario.mean_job_s / 3600 / scenario.responders)
+    return float(scenario.calls_per_hour * scenario.mean_job_s / 3600 / scenario.on_duty.mean())
 
 
 def load_warning(scenario: Scenario) -> str | None:
@@ -56,12 +71,21 @@ def load_warning(scenario: Scenario) -> str | None:
     peak = busy * rates.max() / rates.mean()
     if busy >= 1:
         return (
-            f"The fleet cannot carry the load: the calls keep {busy * scenario.responders:.1f} responders busy and "
-            f"there are {scenario.responders}, so the queue grows without end. Check --responders and --where."
+            f"The fleet cannot carry the load: the calls keep {busy * scenario.on_duty.mean():.1f} responders busy and "
+            f"there are {scenario.on_duty.mean():.3g}, so the queue grows without end. "
+            f"Check {'--shifts' if scenario.shifts else '--responders'} and --where."
         )
-    if busy > _STRAINED_BUSY or peak >= 1:
+    if (busy > _STRAINED_BUSY or peak >= 1) and not scenario.shifts:
         return f"The fleet can barely carry the load: {busy:.0%} busy, and {peak:.0%} at the peak. Calls will queue."
     return None
+
+
+def _posted(depots: Sites) -> np.ndarray:
+    return np.zeros(len(depots.names), np.int64) if depots.units is None else np.nan_to_num(depots.units).astype(int)
+
+
+def _known_capacity(depots: Sites, options: BuildOptions) -> np.ndarray | None:
+    return depots.capacity if options.capacity is None else np.full(len(depots.names), float(options.capacity))
 
 
 def _usual_fleet(scenario: Scenario, capacity: np.ndarray | None) -> int:
@@ -69,13 +93,10 @@ def _usual_fleet(scenario: Scenario, capacity: np.ndarray | None) -> int:
     return max(1, min(math.ceil(busy_share(scenario) * scenario.responders / _USUAL_BUSY), places, MAX_RESPONDERS))
 
 
-def _capacities(known: np.ndarray, posted: np.ndarray, responders: int) -> np.ndarray:
+def _capacities(known: np.ndarray, posted: np.ndarray, responders: int) -> np.ndarray | None:
     """Where it is unknown, the least that holds the depot's posting and lets the whole fleet fit."""
     for least in range(1, responders + 1):
         capacity = np.where(np.isnan(known), np.maximum(posted, least), known).astype(np.int64)
         if capacity.sum() >= responders:
             return capacity
-    raise InputError(
-        f"{responders} responders do not fit in the depots' {np.nansum(known):.0f} places. "
-        "Use fewer --responders, or a larger --capacity."
-    )
+    return None

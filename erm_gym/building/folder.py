@@ -11,8 +11,10 @@ import polars as pl
 
 from erm_gym.building.build import Build
 from erm_gym.building.picture import draw_map
+from erm_gym.building.service.fit import SPLITS
 from erm_gym.errors import InputError
-from erm_gym.scenario.scenario_file import write_scenario
+from erm_gym.records.account import PART_LINES
+from erm_gym.scenario.scenario_file import as_toml, write_scenario
 
 
 def check_free(out: Path, force: bool) -> None:
@@ -33,6 +35,8 @@ def write_folder(built: Build, summary: dict[str, Any], out: Path, force: bool) 
         draft.mkdir(parents=True)
         _write_files(built, summary, draft)
         if out.is_dir():
+            for stale in {f"{name}.toml" for name in SPLITS} - {file.name for file in draft.iterdir()}:
+                (out / stale).unlink(missing_ok=True)
             for file in sorted(draft.iterdir()):
                 file.replace(out / file.name)
         else:
@@ -43,6 +47,8 @@ def write_folder(built: Build, summary: dict[str, Any], out: Path, force: bool) 
 
 def _write_files(built: Build, summary: dict[str, Any], folder: Path) -> None:
     write_scenario(built.scenario, folder, built.findings.sources)
+    for name, split in built.service.splits.items() if built.service else ():
+        (folder / f"{name}.toml").write_text(as_toml(split.scenario, built.findings.sources), "utf-8")
     (folder / "summary.json").write_text(json.dumps(summary, indent=2) + "\n")
     (folder / "map.png").write_bytes(draw_map(built))
     city = built.scenario.city
@@ -50,8 +56,11 @@ def _write_files(built: Build, summary: dict[str, Any], folder: Path) -> None:
     with (folder / "cells.csv").open("wb") as file:
         cells.with_row_index("cell").write_csv(file, float_precision=6)
     with (folder / "dropped.csv").open("wb") as file:
-        file.write(b"file,line,reason\n")
+        in_parts = bool(built.inputs.calls.account.parts)
+        file.write(b"file,line,reason" + b",part" * in_parts + b"\n")
         for kind, account in built.inputs.accounts.items():
             for reason, lines in account.dropped.items():
-                rows = pl.select(file=pl.lit(kind), line=pl.Series(lines), reason=pl.lit(reason))
+                rows = pl.select(file=pl.lit(kind), line=pl.Series(lines % PART_LINES), reason=pl.lit(reason))
+                if in_parts:  # its name is left to the summary, as a spreadsheet could take it for a formula
+                    rows = rows.with_columns(part=pl.Series(lines // PART_LINES + 1))
                 rows.write_csv(file, include_header=False)

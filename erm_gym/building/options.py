@@ -1,6 +1,7 @@
 """What `erm build-city` is asked for."""
 
 import zoneinfo
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,15 +9,18 @@ from erm_gym.building.presets import PRESETS
 from erm_gym.errors import InputError, check_names, number, whole_number
 from erm_gym.records.options import ROLES, ReaderFlags
 from erm_gym.scenario.city import MILE_M
-from erm_gym.scenario.limits import MAX_RESPONDERS
+from erm_gym.scenario.limits import MAX_COST_S, MAX_DURATION_S, MAX_RESPONDERS
+
+_FOR_SERVICE = ("shifts", "practice", "dispatch", "targets_s", "weights", "move_cost_s", "km_cost_s")
 
 
 @dataclass(frozen=True, kw_only=True)
 class BuildOptions:
-    calls: Path
+    calls: Sequence[Path]
     depots: Path
     hospitals: Path | None = None
     boundary: Path | None = None
+    districts: Path | None = None
     roads: Path | None = None
     travel_table: Path | None = None
     osrm: str | None = None
@@ -28,6 +32,15 @@ class BuildOptions:
     timezone: str | None = None
     preset: str = "ems"
     reader: ReaderFlags = field(default_factory=ReaderFlags)
+
+    # Only for the preset `service`
+    shifts: Path | None = None
+    practice: str | None = None
+    dispatch: str | None = None
+    targets_s: Sequence[float] = ()
+    weights: Sequence[float] = ()
+    move_cost_s: float = 0.0
+    km_cost_s: float = 0.0
 
     def __post_init__(self) -> None:
         check_names("--preset", [self.preset], PRESETS)
@@ -42,3 +55,19 @@ class BuildOptions:
             raise InputError(f"Unknown --timezone {self.timezone!r}. Use a name such as America/Chicago.")
         for kind in ROLES:
             self.reader.about(kind)
+        self._check_service()
+
+    def _check_service(self) -> None:
+        given = [name for name in _FOR_SERVICE if getattr(self, name)] + ["priorities"] * bool(self.reader.priorities)
+        if given and self.preset != "service":
+            raise InputError(f"--{given[0].replace('_', '-')} needs --preset service.")
+        check_names("--practice", filter(None, [self.practice]), ["table", "homes"])
+        check_names("--dispatch", filter(None, [self.dispatch]), ["nearest", "divert"])
+        number("--move-cost-s", self.move_cost_s, 0, MAX_COST_S)
+        number("--km-cost-s", self.km_cost_s, 0, MAX_COST_S)
+        classes = len(self.reader.about("calls").priorities) or 1
+        for flag, values, most in (("--targets-s", self.targets_s, MAX_DURATION_S), ("--weights", self.weights, 1000)):
+            if values and len(values) != classes:
+                raise InputError(f"{flag} needs a value for each of the {classes} --priorities, not {len(values)}.")
+            for value in values:
+                number(f"Each of {flag}", value, 0, most, above=True)

@@ -9,6 +9,7 @@ from erm_gym.scenario.duration import Duration
 # arrivals; the rest is assumed.
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
+    "service": {},  # which needs records that give them
     "ems": {
         "speed_mps": 15.14,
         "delay": Duration(353, 224),

@@ -4,12 +4,14 @@ import itertools
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.spatial import KDTree
 
 from erm_gym.kernels.layout import WEEK_HOURS
 from erm_gym.records import span
 
 _PRIOR_CALLS = (3.0, 10.0, 30.0, 100.0, 1000.0)  # how many calls it takes to pull a rate halfway from its prior
 _CITY_SPREAD_H, _CELL_SPREAD_H = 0.5, 2.0
+_REACH_CELLS, _GIVEN_SHARES = (0.7, 1.5, 3.0), (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
 
 
 def constant_rates(time: np.ndarray, cell: np.ndarray, cells: int) -> np.ndarray:
@@ -17,8 +19,25 @@ def constant_rates(time: np.ndarray, cell: np.ndarray, cells: int) -> np.ndarray
     return np.bincount(cell, minlength=cells) / len(span.covered_hours(time))
 
 
-def weekly_rates(time: np.ndarray, cell: np.ndarray, cells: int) -> np.ndarray:
-    """(168, cells) calls per hour, smoothed as much as best predicts the odd weeks from the even ones and back."""
+def spread_calls(counts: np.ndarray, cell_xy: np.ndarray, size_m: float) -> np.ndarray:
+    """(cells,): each cell gives its neighbours the share of its calls that best predicts each call from the others."""
+    tree, best = KDTree(cell_xy / size_m), (-np.inf, counts.astype(float))
+    pairs = tree.sparse_distance_matrix(tree, 2.5 * max(_REACH_CELLS), output_type="ndarray")
+    giver, taker = pairs["i"], pairs["j"]
+    for reach, share in itertools.product(_REACH_CELLS, _GIVEN_SHARES):
+        weights = np.exp(-0.5 * (pairs["v"] / reach) ** 2)
+        totals = np.bincount(giver, weights)
+        spread = (1 - share) * counts + share * np.bincount(taker, weights * (counts / totals)[giver])
+        from_others = np.maximum(spread - (1 - share + share / totals), 0) + 1 / len(counts)
+        best = max(best, (float(counts @ np.log(from_others)), spread), key=lambda each: each[0])
+    return best[1]
+
+
+def weekly_rates(time: np.ndarray, cell: np.ndarray, cells: int, totals: np.ndarray | None = None) -> np.ndarray:
+    """(168, cells) calls per hour, smoothed as much as best predicts the odd weeks from the even ones and back.
+
+    Over the record, each cell has its own number of calls, or that of `totals`.
+    """
     hours = span.covered_hours(time)
     timed = ~span.placeholder_midnights(time)
     hour = span.seconds_since_monday(time[timed]) // 3600 % (2 * WEEK_HOURS)
@@ -32,7 +51,7 @@ def weekly_rates(time: np.ndarray, cell: np.ndarray, cells: int) -> np.ndarray:
     candidates = itertools.product(_PRIOR_CALLS, repeat=2)
     priors = max(candidates, key=held_out) if exposure.any(axis=(1, 2)).all() else (_PRIOR_CALLS[-1],) * 2
     shape, covered = _shape(counts.sum(axis=0), exposure.sum(axis=0), *priors), exposure.sum(axis=0)
-    return shape * np.bincount(cell, minlength=cells) / (shape * covered).sum(axis=0)
+    return shape * (np.bincount(cell, minlength=cells) if totals is None else totals) / (shape * covered).sum(axis=0)
 
 
 def _shape(counts: np.ndarray, exposure: np.ndarray, daily_prior: float, weekly_prior: float) -> np.ndarray:

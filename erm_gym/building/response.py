@@ -1,4 +1,4 @@
-"""Fitting the delay and the pace to recorded response times."""
+"""Fitting the pace, and the part of a response that distance leaves over, to recorded response times."""
 
 import math
 
@@ -11,6 +11,7 @@ from erm_gym.scenario.duration import Duration
 PLAUSIBLE_S = (1, 3600)
 FEWEST_CALLS, _MOST_CALLS = 30, 150_000
 _FASTEST_S_PER_M = 0.01
+_DOUBTFUL_MPS = 25  # 90 km/h as the crow flies
 _QUANTILES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 
 
@@ -28,6 +29,16 @@ def fit_pace(distance_m: np.ndarray, seconds: np.ndarray) -> float | None:
     usable = usable[:: len(usable) // _MOST_CALLS + 1]
     pace = median_slope(distance_m[usable], seconds[usable]) if len(usable) >= FEWEST_CALLS else 0
     return pace if pace >= _FASTEST_S_PER_M else None
+
+
+def doubts(seconds_per_m: float, subject: str = "The fitted speed") -> list[str]:
+    """A warning, or none."""
+    if 1 / seconds_per_m <= _DOUBTFUL_MPS:
+        return []
+    return [
+        f"{subject} is {1 / seconds_per_m:.0f} m/s in a straight line, which no ambulance keeps. Units may often set "
+        "out from elsewhere than the nearest depot, or a clock may be the wrong one. Gains are then too small."
+    ]
 
 
 def median_slope(distance_m: np.ndarray, seconds: np.ndarray) -> float:
@@ -50,15 +61,15 @@ def table_scale(city: City, seconds_per_m: float) -> float:
     )
 
 
-def fit_delay(travel_s: np.ndarray, response_s: np.ndarray) -> Duration:
-    """The lognormal that, added to the travel, gives the recorded quantiles."""
+def fit_rest(travel_s: np.ndarray, response_s: np.ndarray, weights: np.ndarray | float = 1.0) -> Duration:
+    """The lognormal that, added to the travel, gives the recorded quantiles 10, 25, 50, 75 and 90%."""
     travel_s = np.quantile(travel_s, np.linspace(0.0005, 0.9995, 1000))
     slack_s = np.maximum(np.quantile(response_s, _QUANTILES)[:, None] - travel_s, 1e-6)
 
     def misfit(parameters: np.ndarray) -> np.ndarray:
-        return special.ndtr((np.log(slack_s) - parameters[0]) / parameters[1]).mean(axis=1) - _QUANTILES
+        return weights * (special.ndtr((np.log(slack_s) - parameters[0]) / parameters[1]).mean(axis=1) - _QUANTILES)
 
-    start = [math.log(max(1.0, np.median(response_s) - np.median(travel_s))), 0.5]
+    start = [math.log(np.clip(np.median(response_s) - np.median(travel_s), 1, 8000)), 0.5]
     centre, spread = optimize.least_squares(misfit, start, bounds=([0, 0.05], [9, 1.5])).x
     mean_s = math.exp(centre + spread**2 / 2)
     return Duration(round(mean_s), max(1, round(mean_s * math.sqrt(math.expm1(spread**2)))))

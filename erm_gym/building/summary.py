@@ -6,14 +6,15 @@ import numpy as np
 
 from erm_gym.building import fleet, response
 from erm_gym.building.build import Build
+from erm_gym.building.service.fit import Service
 from erm_gym.envs.env import ErmEnv
 from erm_gym.records import span
-from erm_gym.records.account import FILTERED, REPEATED, Account
+from erm_gym.records.account import FILTERED, LEFT_OUT, PART_LINES, REPEATED, UNREACHED, Account
 from erm_gym.records.place import REACH_M
-from erm_gym.scenario.scenario import Scenario
 
 FORMAT = 1
 _LINES_SHOWN = 20
+_MEANT = (FILTERED, LEFT_OUT, REPEATED, UNREACHED)  # reasons to drop a row that lose no call
 _SIMULATED_DAYS, _SIMULATED_CALLS = 56, 20_000
 
 
@@ -43,7 +44,9 @@ def summarise(built: Build) -> dict[str, Any]:
         ),
         "responders": scenario.responders,
         "busy": round(fleet.busy_share(scenario), 4),
-        "response_s": _responses(scenario, calls.after_s.get("arrived", np.empty(0))),
+        "response_s": _responses(built),
+        "districts": len(city.district_names),
+        "service": _service(built.service) if built.service else None,
         "sources": built.findings.sources,
         "files": {kind: _file(account) for kind, account in built.inputs.accounts.items()},
         "notes": built.findings.notes,
@@ -63,7 +66,26 @@ def standing_still(env: ErmEnv) -> np.ndarray:
     return env.call_log()
 
 
-def _responses(scenario: Scenario, recorded_s: np.ndarray) -> dict[str, Any] | None:
+def _service(service: Service) -> dict[str, Any]:
+    scenario, timed = service.scenario, np.isfinite(service.recorded["response_s"])
+    classes = {each.name: timed & (service.recorded["priority"] == n) for n, each in enumerate(scenario.priorities)}
+    return {
+        "on_duty": scenario.on_duty.round(2).tolist(),
+        "response_s": {name: _replayed(service, rows) for name, rows in classes.items() if rows.any()},
+        "evidence": service.evidence,
+        "splits": {name: split.figures() for name, split in service.splits.items()},
+    }
+
+
+def _replayed(service: Service, rows: np.ndarray) -> dict[str, Any]:
+    recorded_s, simulated_s = service.recorded["response_s"][rows], service.replayed["response_s"][:, rows]
+    return {"recorded": quantiles(recorded_s), "simulated": quantiles(simulated_s)}
+
+
+def _responses(built: Build) -> dict[str, Any] | None:
+    if built.service:
+        return _replayed(built.service, np.isfinite(built.service.recorded["response_s"]))
+    scenario, recorded_s = built.scenario, built.inputs.calls.after_s.get("arrived", np.empty(0))
     recorded_s = recorded_s[response.plausible(recorded_s)]
     if len(recorded_s) < response.FEWEST_CALLS:
         return None
@@ -74,27 +96,34 @@ def _responses(scenario: Scenario, recorded_s: np.ndarray) -> dict[str, Any] | N
 
 def _file(account: Account) -> dict[str, Any]:
     dropped = [
-        {"reason": reason, "rows": len(lines), "first_lines": lines[:_LINES_SHOWN].tolist()}
+        {"reason": reason, "rows": len(lines), "first_lines": (lines[:_LINES_SHOWN] % PART_LINES).tolist()}
         for reason, lines in account.dropped.items()
     ]
     rows = {"rows": len(account.line), "used": int(account.kept.sum())}
-    return {"file": account.label, **rows, "dropped": dropped, "notes": account.notes}
+    return {"file": account.label, **rows, "dropped": dropped, "notes": account.notes, "parts": account.parts}
 
 
 def _warnings(built: Build, summary: dict[str, Any]) -> list[str]:
     inputs, account = built.inputs, built.inputs.calls.account
     warnings = [f"{each.label}: {warning}" for each in inputs.accounts.values() for warning in each.warnings]
     warnings += [*built.findings.warnings, *filter(None, [fleet.load_warning(built.scenario)])]
-    lost = account.count(*(reason for reason in account.dropped if not reason.startswith((FILTERED, REPEATED))))
+    lost = account.count(*(reason for reason in account.dropped if not reason.startswith(_MEANT)))
     if (share := lost / (lost + summary["calls_used"])) > 0.1:
         warnings.append(f"{share:.0%} of the calls could not be used. If they are real, the rates are too low.")
-    if summary["share_in_depot_cells"] > 0.5:
+    if summary["share_in_depot_cells"] > 0.5 and not built.scenario.exact_places:
         warnings.append(
             f"{summary['share_in_depot_cells']:.0%} of calls share a cell with a depot, and take no travel from it. "
             f"Use a smaller --cell-size than {summary['cell_size_m']:g}."
         )
     if summary["days_covered"] < 14:
         warnings.append("The record covers less than two weeks, so the rates are rough.")
+    thin, fullest = span.thin_periods(inputs.calls.time)
+    if thin:
+        listed = ", ".join(f"{period} has {rate:,.1f}" for period, rate in list(thin.items())[:_LINES_SHOWN])
+        warnings.append(
+            f"One set of rates is fitted to the whole record, but against up to {fullest:,.1f} calls a day, {listed}. "
+            f"If the export is incomplete there, add {' '.join(f'--leave-out {period}' for period in thin)}"
+        )
     some_calls = inputs.call_xy[:: len(inputs.call_xy) // 50_000 + 1]
     for depot in np.flatnonzero(response.nearest_m(inputs.depot_xy, some_calls) > REACH_M):
         warnings.append(f"The depot {inputs.depots.names[depot]!r} is over 50 km from the calls. Check its position.")

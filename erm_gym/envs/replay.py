@@ -2,12 +2,16 @@
 
 import os
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from erm_gym.errors import InputError, whole_number
 from erm_gym.kernels.layout import DAY_S, NOBODY, SERVICE_CALL
 from erm_gym.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from erm_gym.records.recorded import Recorded
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +20,9 @@ class Replay:
     starts_s: np.ndarray  # (windows,): where each window begins on that clock
     outside: int  # calls of the file that lie outside the city
     xy: np.ndarray | None = None  # (calls, 2): where each one was
-    _records: dict[bool, np.ndarray] = field(default_factory=dict, init=False, repr=False)
+    priority: np.ndarray | None = None  # (calls,): an index into `priority_names`
+    priority_names: tuple[str, ...] = ()
+    _records: dict[tuple, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, source: "str | os.PathLike[str] | Replay", scenario: Scenario) -> "Replay":
@@ -35,19 +41,27 @@ class Replay:
                 f"{source} covers {days:g} unbroken days, which is shorter than an episode of {scenario.days:g}. "
                 "Use fewer days, or a longer file."
             )
-        calls, order = recorded.in_order()
-        xy = scenario.city.to_xy(recorded.calls.latitude, recorded.calls.longitude)[order]
-        return cls(calls, np.concatenate(starts_s), recorded.outside, xy)
+        return cls.laid_out(recorded, scenario, np.concatenate(starts_s))
+
+    @classmethod
+    def laid_out(cls, recorded: "Recorded", scenario: Scenario, starts_s: np.ndarray) -> "Replay":
+        (rows, order), calls = recorded.in_order(), recorded.calls
+        xy = scenario.city.to_xy(calls.latitude, calls.longitude)[order]
+        priority = None if calls.priority is None else calls.priority[order]
+        return cls(rows, starts_s, recorded.outside, xy, priority, calls.priority_names)
 
     def records(self, scenario: Scenario) -> np.ndarray:
-        """The calls as the scenario's kernels read them. Their priorities are drawn."""
+        """The calls as the scenario's kernels read them. A priority that it does not know by name is drawn."""
         if scenario.is_plain:
             return self.calls
-        if scenario.exact_places not in self._records:
-            records = self._records[scenario.exact_places] = np.zeros(len(self.calls), SERVICE_CALL)
+        known = {each.name: index for index, each in enumerate(scenario.priorities)}
+        if (kind := (scenario.exact_places, *known)) not in self._records:
+            records = self._records[kind] = np.zeros(len(self.calls), SERVICE_CALL)
             records["time"], records["cell"], records["priority"] = self.calls["time"], self.calls["cell"], NOBODY
             records["x"], records["y"] = self.xy.T if scenario.exact_places and self.xy is not None else (np.nan,) * 2
-        return self._records[scenario.exact_places]
+            if self.priority is not None:
+                records["priority"] = np.array([known.get(name, NOBODY) for name in self.priority_names])[self.priority]
+        return self._records[kind]
 
     @property
     def windows(self) -> int:

@@ -8,6 +8,8 @@ from erm_gym.errors import InputError
 
 FILTERED, REPEATED = "left out by --where", "repeats an incident number"
 NO_POSITION, AT_ZERO, FAR = "no position", "position at 0,0", "far from the city"
+MASKED, LEFT_OUT, UNREACHED = "masked position", "left out by --leave-out", "no unit arrived"
+PART_LINES = 10**9  # in a table of several files, each file's lines are numbered from the next multiple of this
 
 
 @dataclass(eq=False)
@@ -17,6 +19,7 @@ class Account:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     dropped: dict[str, np.ndarray] = field(default_factory=dict)  # lines, by reason
+    parts: list[str] = field(default_factory=list)  # the files, if there are several
 
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.line), bool)
@@ -39,12 +42,15 @@ class Account:
         return sum(len(self.dropped.get(reason, ())) for reason in reasons)
 
     def losses(self) -> list[str]:
-        return [f"{len(lines):,} dropped, {reason}: {_listed(lines)}" for reason, lines in self.dropped.items()]
+        return [f"{len(lines):,} dropped, {reason}: {self.listed(lines)}" for reason, lines in self.dropped.items()]
 
     def require_rows(self, cure: str) -> None:
         if not self.kept.any():
             raise InputError(f"No row of {self.label} can be used ({'; '.join(self.losses())}). {cure}")
 
-
-def _listed(lines: np.ndarray) -> str:
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{', ...' * (len(lines) > 5)}"
+    def listed(self, lines: np.ndarray) -> str:
+        shown = [
+            f"{line % PART_LINES} of {self.parts[line // PART_LINES]}" if self.parts else str(line)
+            for line in lines[:5].tolist()
+        ]
+        return f"line{'s' * (len(lines) > 1)} {', '.join(shown)}{', ...' * (len(lines) > 5)}"

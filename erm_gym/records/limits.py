@@ -5,6 +5,7 @@ from erm_gym.errors import InputError
 MAX_BYTES = 2 * 2**30  # unpacked
 MAX_WHOLE_BYTES = 2**30  # of workbooks and map files, which their libraries hold whole
 MAX_ROWS = 20_000_000
+MAX_FILES = 1_000  # that make one table
 MAX_COLUMNS = 2_000
 MAX_SHEET_CELLS = 50_000_000
 MAX_LINE_BYTES = 2**22

@@ -5,13 +5,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from erm_gym.errors import InputError, check_names
+from erm_gym.records.periods import Period, read_period
+from erm_gym.scenario.limits import MAX_PRIORITIES
 
-_POSITION = ("latitude", "longitude", "x", "y", "position")
-STAGES = ("dispatched", "enroute", "arrived", "cleared")
+POSITION = ("latitude", "longitude", "x", "y", "position")
+STAGES = ("dispatched", "enroute", "arrived", "transport", "hospital", "cleared")  # in their order
 ROLES = {
-    "calls": ("time", *_POSITION, "incident", *STAGES, "response"),
-    "depots": (*_POSITION, "name", "units", "capacity"),
-    "hospitals": _POSITION,
+    "calls": ("time", *POSITION, "incident", *STAGES, "response", "unit", "unit_type", "priority"),
+    "depots": (*POSITION, "name", "units", "capacity"),
+    "hospitals": POSITION,
+    "districts": ("name",),
+    "shifts": ("start", "end", "hours", "count", "days", "base"),
 }
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 
@@ -22,6 +26,9 @@ class Filter:
     values: tuple[str, ...]
     keep: bool
 
+    def __str__(self) -> str:
+        return "--where " + repr(f"{self.column}{'=' if self.keep else '!='}{'|'.join(self.values)}")
+
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
@@ -31,6 +38,11 @@ class ReadOptions:
     sheet: str | None = None
     crs: str | None = None
     date_order: str | None = None
+    clock: str | None = None  # "local" or "utc", whatever the times say
+    leave_out: tuple[Period, ...] = ()
+    priorities: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # values by name, the most urgent first
+    reached_only: bool = False  # drop the calls at which no unit arrived
+    usual: "ReadOptions | None" = None  # for a later file: those with which the city was built
 
     def flag(self, name: str, value: str) -> str:
         """The flag as it is written for this file."""
@@ -39,13 +51,17 @@ class ReadOptions:
 
 @dataclass(frozen=True, kw_only=True)
 class ReaderFlags:
-    """The flags as typed. A value is about the calls, unless it begins with `depots.` or `hospitals.`."""
+    """The flags as typed. A value is about the calls, unless it begins with another kind of file, as `depots.`."""
 
     column: Sequence[str] = ()
     where: Sequence[str] = ()
     sheet: Sequence[str] = ()
     crs: str | None = None
     date_order: str | None = None
+    clock: str | None = None
+    leave_out: Sequence[str] = ()
+    priorities: str | None = None
+    reached_only: bool = False
 
     def about(self, kind: str) -> ReadOptions:
         if self.date_order is not None:
@@ -55,12 +71,21 @@ class ReaderFlags:
         filters = [_filter(text) for text in _of(kind, self.where)]
         sheet = next(reversed(_of(kind, self.sheet)), None)
         return ReadOptions(
-            kind=kind, columns=columns, filters=filters, sheet=sheet, crs=self.crs, date_order=self.date_order
+            kind=kind,
+            columns=columns,
+            filters=filters,
+            sheet=sheet,
+            crs=self.crs,
+            date_order=self.date_order,
+            clock=self.clock,
+            leave_out=tuple(map(read_period, self.leave_out)),
+            priorities={} if self.priorities is None else _priorities(self.priorities),
+            reached_only=self.reached_only,
         )
 
 
 def _of(kind: str, values: Sequence[str]) -> list[str]:
-    split = (re.findall(r"(?s)\A(?:(calls|depots|hospitals)\.)?(.*)", value)[0] for value in values)
+    split = (re.findall(rf"(?s)\A(?:({'|'.join(ROLES)})\.)?(.*)", value)[0] for value in values)
     return [rest for prefix, rest in split if (prefix or "calls") == kind]
 
 
@@ -69,6 +94,18 @@ def _assignment(text: str) -> tuple[str, str]:
     if not equals:
         raise InputError(f"Cannot read --column {text!r}. Write ROLE=NAME, as in time=Received or depots.units=Medics.")
     return role.strip().lower(), name.strip()
+
+
+def _priorities(text: str) -> dict[str, tuple[str, ...]]:
+    items = [item.rpartition("=") for item in text.split(",")]
+    groups = {(name or values).strip(): tuple(map(str.strip, values.split("|"))) for name, _, values in items}
+    every = [value.lower() for values in groups.values() for value in values]
+    if len(groups) < len(items) or len(set(every)) < len(every) or not all(every) or len(groups) > MAX_PRIORITIES:
+        raise InputError(
+            f"Cannot read --priorities {text[:200]!r}. List at most {MAX_PRIORITIES}, the most urgent first, and each "
+            "value once: '3,2', 'E|D,C|B|A', or with names, 'urgent=3,routine=2'."
+        )
+    return groups
 
 
 def _filter(text: str) -> Filter:

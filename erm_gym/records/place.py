@@ -4,7 +4,7 @@ import numpy as np
 from scipy import spatial
 
 from erm_gym.errors import InputError, require
-from erm_gym.records.account import AT_ZERO, FAR, NO_POSITION, Account
+from erm_gym.records.account import AT_ZERO, FAR, MASKED, NO_POSITION, Account
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.positions import Positions
 
@@ -22,11 +22,18 @@ def settle(
 ) -> tuple[Positions, dict[str, np.ndarray]]:
     """The positions the right way round, and the rows to drop by reason. `city` is (points, 2) degrees, if known."""
     missing = np.isnan(positions.latitude + positions.longitude) & ~positions.at_zero
-    faults = {NO_POSITION: missing, AT_ZERO: positions.at_zero}
+    masked = np.zeros_like(missing) if positions.masked is None else positions.masked.is_not_null().to_numpy()
+    faults = {MASKED: masked, NO_POSITION: missing & ~masked, AT_ZERO: positions.at_zero}
     placed = account.kept & ~missing & ~positions.at_zero
     if not placed.any():
         for reason, rows in faults.items():
             account.drop(reason, rows)
+        if positions.masked is not None:
+            account.require_rows(
+                f"Its positions, such as {positions.masked.drop_nulls()[0][:40]!r}, are masked: the publisher has "
+                "hidden their digits. Ask for whole coordinates, or replace the hidden digits with the middle of "
+                "their range, as 431*** with 431500."
+            )
         every = "Every position is 0,0: the file was never geocoded. " * (not account.count(NO_POSITION))
         account.require_rows(
             f"{every}Export it with coordinates, or name them with {options.flag('column', 'ROLE=NAME')}."

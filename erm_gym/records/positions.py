@@ -20,6 +20,8 @@ _ELSEWHERE = "station|depot|unit|vehicle|hospital|dest"  # in a file of calls, t
 _NUMBER, _DECIMAL = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", r"[-+]?\d+[.,]\d+"
 _POINT = rf"(?i)POINT\s*Z?M?\s*\(+\s*({_NUMBER})\s+({_NUMBER})"
 _PAIR = rf"(?m)(?:^|[(\[])\s*({_DECIMAL}|0)\s*[,;\s]\s*({_DECIMAL}|0)\s*(?:[)\]]|\r?$)"
+_MASK = r"(?i)^[-+(]?[\d.,\s]*\d[.,]?[*x#?_]+(\W|$)|^[*x#?]{3,}|redact|mask|withheld|suppress|restricted"
+_APART_M = 500  # two positions of one row that are nearer than this agree
 _GROUPED, _NOT_ZERO = r"^-?\d{1,3}(,\d{3})+(\.\d+)?$", "[1-9]"
 
 Source = tuple[str, ...]  # the columns of x and y, or the one that holds both
@@ -31,19 +33,17 @@ class Positions:
     longitude: np.ndarray
     at_zero: np.ndarray
     certain: bool  # the user or a projection has said which is which
+    masked: pl.Series | None = None  # by row, a coordinate whose digits were hidden; None if there is none
 
     def swapped(self) -> "Positions":
-        return Positions(self.longitude, self.latitude, self.at_zero, True)
+        return Positions(self.longitude, self.latitude, self.at_zero, True, self.masked)
 
 
 def find_source(table: Table, options: ReadOptions) -> Source:
     """A map's own points come first, then latitude and longitude, then text that holds both, then X and Y."""
     if given := _given_source(table, options):
         return given
-    texts: list[Source] = [(name,) for name in table.columns if _holds_pairs(table.sample[name].drop_nulls()[:200])]
-    geometry: list[Source] = [GEOMETRY] if GEOMETRY[0] in table.columns else []
-    kinds = [geometry, _pairs(table.columns, *_DEGREES) or _lone_pair(table.columns), texts]
-    kinds.append(_pairs([name for name in table.columns if name not in GEOMETRY], *_PLANE))
+    kinds = _sources(table)
     filled = [[s for s in sources if table.sample[s[0]].str.contains(_NOT_ZERO).any()] for sources in kinds]
     if options.kind == "calls":
         filled = [[s for s in sources if not names.matching(_ELSEWHERE, s)] for sources in filled] + filled
@@ -56,17 +56,65 @@ def find_source(table: Table, options: ReadOptions) -> Source:
     )
 
 
+def rival_distances(table: Table, source: Source, options: ReadOptions) -> tuple[Source, np.ndarray]:
+    """The other position that disagrees in most rows of the sample, and by how many metres; 0 where they agree."""
+    found: list[tuple[Source, np.ndarray]] = [((), np.zeros(len(table.sample)))]
+    rivals = [] if _given_source(table, options) else [s for kind in _sources(table) for s in kind if s != source]
+    for rival in rivals:
+        if options.kind != "calls" or not names.matching(_ELSEWHERE, rival):
+            ours, theirs = _coordinates(table.sample, source), _coordinates(table.sample, rival)
+            metres = np.fmin(_metres(*ours, *theirs), _metres(*ours, *theirs[::-1]))
+            found.append((rival, np.where((metres > _APART_M) & (metres < 1e6), metres, 0)))  # beyond: no degrees
+    return max(found, key=lambda each: np.count_nonzero(each[1]))
+
+
+def rival_warning(subject: str, source: Source, rival: Source, metres: np.ndarray, options: ReadOptions) -> str:
+    low, high = (f"{value / 1000:.1f}" for value in (metres[metres > 0].min(), metres.max()))
+    choice = options.flag("column", f"position={rival[0]}") if len(rival) == 1 else _flags(options)
+    return (
+        f"The two positions of {subject} are {low if low == high else f'{low} to {high}'} km apart. "
+        f"{names.quoted(source[::-1])} is used; to use {names.quoted(rival[::-1])}, give {choice}."
+    )
+
+
 def read_positions(
     table: Table, frame: pl.DataFrame, source: Source, options: ReadOptions, account: Account
 ) -> Positions:
-    x, y = _split(frame[source[0]]) if len(source) == 1 else (read_coordinates(frame[name]) for name in source)
+    x, y = _coordinates(frame, source)
+    masked = _masked(frame, source, np.isnan(x + y))
     at_zero = (np.abs(x) < 1e-6) & (np.abs(y) < 1e-6)
     x[at_zero] = y[at_zero] = np.nan
     declared = table.crs if source == GEOMETRY else None
     longitude, latitude, system = as_degrees(table.label, x, y, declared, options.crs)
     origin = "the file's shapes" if source == GEOMETRY else names.quoted(source[::-1])
     account.notes.append(f"Positions from {origin}{f', projected in {system}' if system else ''}.")
-    return Positions(latitude, longitude, at_zero, bool(system) or len(_given_source(table, options)) == 2)
+    return Positions(latitude, longitude, at_zero, bool(system) or len(_given_source(table, options)) == 2, masked)
+
+
+def _sources(table: Table) -> list[list[Source]]:
+    texts: list[Source] = [(name,) for name in table.columns if _holds_pairs(table.sample[name].drop_nulls()[:200])]
+    geometry: list[Source] = [GEOMETRY] if GEOMETRY[0] in table.columns else []
+    plane = _pairs([name for name in table.columns if name not in GEOMETRY], *_PLANE)
+    return [geometry, _pairs(table.columns, *_DEGREES) or _lone_pair(table.columns), texts, plane]
+
+
+def _coordinates(frame: pl.DataFrame, source: Source) -> tuple[np.ndarray, np.ndarray]:
+    if len(source) == 1:
+        return _split(frame[source[0]])
+    return read_coordinates(frame[source[0]]), read_coordinates(frame[source[1]])
+
+
+def _metres(x0: np.ndarray, y0: np.ndarray, x1: np.ndarray, y1: np.ndarray) -> np.ndarray:
+    """Between nearby points in degrees."""
+    return 111_200 * np.hypot((x1 - x0) * np.cos(np.radians(y0)), y1 - y0)
+
+
+def _masked(frame: pl.DataFrame, source: Source, unread: np.ndarray) -> pl.Series | None:
+    if not unread.any():
+        return None
+    hidden = [pl.when(pl.Series(unread)).then(name) for name in source]
+    found = frame.select(pl.coalesce(pl.when(text.str.contains(_MASK)).then(text) for text in hidden)).to_series()
+    return found if found.is_not_null().any() else None
 
 
 def _given_source(table: Table, options: ReadOptions) -> Source:
@@ -101,8 +149,7 @@ def _lone_pair(columns: list[str]) -> list[Source]:
 
 def _only(table: Table, sources: list[Source], options: ReadOptions) -> Source:
     """Of several sources, the one in degrees; and any one of them if they agree."""
-    values = {s: _split(table.sample[s[0]]) if len(s) == 1 else [read_coordinates(table.sample[n]) for n in s]
-              for s in sources}  # fmt: skip
+    values = {source: _coordinates(table.sample, source) for source in sources}
     sources = [
         s for s in sources if (np.abs(values[s][0]) <= 180).sum() > (np.abs(values[s][0]) > 180).sum()
     ] or sources

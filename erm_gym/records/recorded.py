@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import json
 import logging
 import os
 from dataclasses import dataclass
@@ -15,8 +16,10 @@ from erm_gym.kernels.layout import RECORDED_CALL
 from erm_gym.records import span
 from erm_gym.records.account import AT_ZERO, FAR
 from erm_gym.records.calls import Calls, read_calls
-from erm_gym.records.limits import MAX_BYTES
+from erm_gym.records.formats import Paths
+from erm_gym.records.formats.parts import files_in
 from erm_gym.records.options import ReadOptions
+from erm_gym.records.remembered import remembering
 from erm_gym.scenario.city import City
 
 _REACH_CELLS = 1.5  # a call this near a cell's centre belongs to the city
@@ -48,25 +51,31 @@ class Recorded:
         return rows[spread], order[spread]
 
 
-def read_recorded(path: Path, city: City, options: ReadOptions) -> Recorded:
-    calls = read_calls(path, city.timezone, city.to_degrees(city.cell_xy), options)
+def read_later_calls(paths: Paths, city: City, options: ReadOptions) -> Calls:
+    """With the flags that the city was built with, where they fit and `options` do not replace them."""
+    return read_calls(paths, city.timezone, city.to_degrees(city.cell_xy), remembering(options, city._built_from))
+
+
+def read_recorded(paths: Paths, city: City, options: ReadOptions) -> Recorded:
+    calls = read_later_calls(paths, city, options)
     distance_m, cell = spatial.KDTree(city.cell_xy).query(city.to_xy(calls.latitude, calls.longitude))
     inside = distance_m <= _REACH_CELLS * city.cell_size_m
     placed = len(inside) + calls.account.count(FAR)
     if (inside | (distance_m <= _NEAR_M)).sum() < placed / 2 or not inside.any():
         raise InputError(
-            f"{placed - inside.sum():,} of the {placed:,} calls in {path} lie outside {city.name}. "
+            f"{placed - inside.sum():,} of the {placed:,} calls in {calls.account.label} lie outside {city.name}. "
             "It seems to be from another city; choose the env that it belongs to."
         )
     return Recorded(calls.keep(inside, _OUTSIDE), cell[inside])
 
 
 def read_for_replay(path: str | os.PathLike[str], city: City) -> Recorded:
-    """Without flags. What was dropped or had to be decided is logged, which by default means standard error."""
-    if not Path(path).is_file() or Path(path).stat().st_size > MAX_BYTES:
-        return _read_once(Path(path), b"", city)  # which refuses it
-    with open(path, "rb") as file:
-        return _read_once(Path(path), hashlib.file_digest(file, "sha256").digest(), city)
+    """Without flags of its own. What was dropped or had to be decided is logged, by default to standard error."""
+    digest = hashlib.sha256(json.dumps(city._built_from).encode())
+    for part in filter(Path.is_file, files_in([Path(path)])):
+        with part.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return _read_once(Path(path), digest.digest(), city)
 
 
 @functools.lru_cache(maxsize=4)

@@ -20,17 +20,22 @@ def load_rows(table: Table, columns: Iterable[str], options: ReadOptions) -> tup
     """The columns, and an account in which the misshapen rows and those that `--where` leaves out are dropped."""
     filters = [(table.find(each.column), each) for each in options.filters]
     frame = table.load(list(dict.fromkeys([*columns, *(name for name, _ in filters)])), None)
-    account = Account(table.label, frame[LINE].to_numpy(), list(table.notes))
+    account = Account(table.label, frame[LINE].to_numpy(), list(table.notes), list(table.warnings), parts=table.parts)
     account.drop("more cells than the header", frame[SPILLED].to_numpy())
     account.require_rows("Put quotation marks around cells that hold the separator, or use another separator.")
     for name, each in filters:
-        listed = _folded(frame[name]).is_in(_folded(pl.Series(each.values)).to_list()).to_numpy()
+        listed = folded(frame[name]).is_in(folded(pl.Series(each.values)).to_list()).to_numpy()
         account.drop(FILTERED if len(filters) == 1 else f"{FILTERED} {name}", listed != each.keep)
         if not account.kept.any():
-            values = frame[name].drop_nulls().value_counts(sort=True, name=LINE)[name].to_list()
-            account.require_rows(f"The values of {name!r} are {names.quoted(values)}.")
+            account.require_rows(f"The values of {name!r} are {names.quoted(values_of(frame[name]))}.")
     return frame, account
 
 
-def _folded(text: pl.Series) -> pl.Series:
+def values_of(text: pl.Series) -> list[str]:
+    """The commonest first."""
+    counts = text.drop_nulls().value_counts(name=LINE)
+    return counts.sort(LINE, text.name, descending=[True, False])[text.name].to_list()
+
+
+def folded(text: pl.Series) -> pl.Series:
     return text.fill_null("").str.normalize("NFKC").str.strip_chars().str.to_lowercase()

@@ -12,9 +12,9 @@ from erm_gym.records.account import Account
 from erm_gym.records.formats import open_table
 from erm_gym.records.numbers import read_numbers
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.positions import find_source, read_positions
+from erm_gym.records.positions import find_source, read_positions, rival_distances, rival_warning
 from erm_gym.records.rows import check_filled, load_rows
-from erm_gym.records.table import Table
+from erm_gym.records.table import LINE, Table
 from erm_gym.scenario.limits import MAX_DEPOTS, MAX_RESPONDERS
 
 _NAME_WORDS = ("^name$", "name|^nom", "^(station|stn|depot|post|base|caserne|site|facility)(id|no|number)?$", "^id$")
@@ -42,6 +42,8 @@ def read_sites(path: Path, options: ReadOptions, city: np.ndarray | None = None)
         source = find_source(table, options)
         roles = _find_roles(table, options, source) if options.kind == "depots" else {}
         frame, account = load_rows(table, [*source, *roles.values()], options)
+        rival, apart_m = rival_distances(table, source, options)
+        doubted = np.isin(account.line, table.sample[LINE].filter(apart_m > 0))
     positions, faults = place.settle(read_positions(table, frame, source, options, account), city, options, account)
     for reason, rows in faults.items():
         account.drop(reason, rows)
@@ -52,7 +54,12 @@ def read_sites(path: Path, options: ReadOptions, city: np.ndarray | None = None)
     labels = frame[roles["name"]].filter(kept).fill_null("").to_list() if "name" in roles else [""] * kept.sum()
     units, capacity = (_counts(frame[roles[r]], r, options, account) if r in roles else None for r in _COUNT_WORDS)
     degrees = np.column_stack([positions.latitude, positions.longitude])[kept]
-    return Sites(degrees, names.distinct((label[:200] for label in labels), "Depot"), units, capacity, account)
+    labels = names.distinct((label[:200] for label in labels), "Depot")
+    if doubted[kept].any():
+        named = names.quoted([label for label, apart in zip(labels, doubted[kept], strict=True) if apart])
+        subject = named if "name" in roles else account.listed(account.line[kept & doubted])
+        account.warnings.append(rival_warning(subject, source, rival, apart_m, options))
+    return Sites(degrees, labels, units, capacity, account)
 
 
 def _find_roles(table: Table, options: ReadOptions, source: tuple[str, ...]) -> dict[str, str]:

@@ -22,6 +22,8 @@ class Table:
     load: Callable[[list[str], int | None], pl.DataFrame]  # these columns, LINE and SPILLED, of at most so many rows
     crs: str | None = None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    parts: list[str] = field(default_factory=list)  # its files, if there are several
 
     @cached_property
     def sample(self) -> pl.DataFrame:
@@ -59,6 +61,8 @@ def choose_part(label: str, parts: Sequence[str], likely: Sequence[str], options
         if not found:
             raise unknown(f"--sheet of {label}:", options.sheet, parts)
         return found[0]
+    if usual := usual_part(parts, options):
+        return usual
     if not parts:
         raise InputError(f"{label} holds no table. Give CSV, xlsx, Parquet, GeoJSON, a shapefile or a GeoPackage.")
     if len(likely or parts) > 1:
@@ -67,6 +71,12 @@ def choose_part(label: str, parts: Sequence[str], likely: Sequence[str], options
             f"Choose one with {options.flag('sheet', 'NAME')}, or save them as one."
         )
     return (likely or parts)[0]
+
+
+def usual_part(parts: Sequence[str], options: ReadOptions) -> str | None:
+    """The one that the city was built from."""
+    sheet = options.usual and options.usual.sheet
+    return next((part for part in parts if sheet and names.key(part) == names.key(sheet)), None)
 
 
 def trimmed(text: pl.Expr) -> pl.Expr:

@@ -14,11 +14,17 @@ from erm_gym.records.times import DAY_S, PARTS, TimeReader
 
 Spec = tuple[str, ...]  # the columns that together give one time
 
+_AWAY, _HOSPITAL = "(depart|left|leave)", "(hosp|dest)"
 _ROLE_WORDS = {  # the first that fits a name decides
-    "other": "hosp|transport|dest|depart|left|leave|patient|updat|modif|export|load|edit|birth|dob|asof",
+    "other": f"{_AWAY}.*{_HOSPITAL}|{_HOSPITAL}.*{_AWAY}|(clear|avail).*{_HOSPITAL}|{_HOSPITAL}.*(clear|avail)"
+    "|patient|updat|modif|export|load|edit|birth|dob|asof|handover|transfer|notif.*hosp|hosp.*notif",
+    "hospital": f"arriv.*({_HOSPITAL}|transport)|({_HOSPITAL}|transport).*(arriv|complet|end(time|date|$))"
+    f"|^(time|date|unit)*(at|in)?{_HOSPITAL}(?!.*route)",
+    "transport": f"transport|{_AWAY}.*scene|scene.*{_AWAY}|(to|route).*{_HOSPITAL}|{_HOSPITAL}.*route",
+    "unclear": f"{_HOSPITAL}|{_AWAY}",
     "cleared": "clear|clos|avail|inservice|complet|finish|^end|end(time|date)",
     "arrived": "scene|arriv",
-    "enroute": "enroute|enrt|responding|respon(se|d)(dt|date)|mobile|rolling",
+    "enroute": "enroute|enrt|onroute|inroute|ontheway|underway|wheels|responding|respon(se|d)(dt|date)|mobile|rolling",
     "dispatched": "dispatch|assign|notified|^disp",
 }
 _CALL_WORDS = "call|receiv|alarm|incident|creat"
@@ -35,7 +41,7 @@ class TimeColumns:
 
 
 def find_time_columns(table: Table, options: ReadOptions, timezone: str) -> TimeColumns:
-    reader = TimeReader(table.label, timezone, options.date_order, trial=True)
+    reader = TimeReader(table.label, timezone, options.date_order, trial=True, clock=options.clock)
     candidates = _candidates(table, TimeReader(table.label, timezone, trial=True))
     stages = {role: spec for spec in reversed(candidates) if (role := _role(spec)) in STAGES}
     stages |= {role: table.find_all(options.columns[role]) for role in STAGES if role in options.columns}
@@ -45,7 +51,9 @@ def find_time_columns(table: Table, options: ReadOptions, timezone: str) -> Time
         call, why = _call_time(table, [s for s in candidates if _role(s) or s not in stages.values()], reader)
     stages = {role: stages[role] for role in STAGES if stages.get(role) and stages[role] != call}
     listed = "".join(f"; {role} from {_spelled(spec)}" for role, spec in stages.items())
-    return TimeColumns(call, stages, f"Call times from {_spelled(call)}{why}{listed}.")
+    unused = [spec for spec in candidates if spec != call and spec not in stages.values()]
+    passed = f" Not used: {', '.join(map(_spelled, unused[:10]))}." * bool(unused and stages)
+    return TimeColumns(call, stages, f"Call times from {_spelled(call)}{why}{listed}.{passed}")
 
 
 def _role(spec: Spec) -> str | None:
@@ -88,7 +96,7 @@ def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
 
 def _may_be_a_time(name: str) -> bool:
     """Of a column of numbers, which could as well be codes."""
-    hinted = names.matching(_TIME_WORDS, [name]) or _role((name,)) in STAGES
+    hinted = names.matching(_TIME_WORDS, [name]) or _role((name,)) in set(STAGES) - {"transport", "hospital"}
     return bool(hinted) and not names.matching("(id|number|num|no|code|zip)$", [name])
 
 

@@ -58,6 +58,7 @@ class TimeReader:
     order: str | None = None
     trial: bool = False  # on a sample, which need not settle the order
     notes: list[str] = field(default_factory=list)
+    clock: str | None = None  # "local" or "utc", whatever the times say
 
     def read(self, frame: pl.DataFrame, columns: tuple[str, ...]) -> Moments:
         """From one column; or from a date, or its year, month and day, followed by a clock or its parts."""
@@ -70,7 +71,9 @@ class TimeReader:
             used, date = [columns[0]], self.column(frame[columns[0]])
         if rest := [name for name in columns if name not in used]:
             date = self._with_clock(date, frame, rest, part)
-        if names.matching("utc$|^utc|gmt|zulu", columns):
+        if self.clock == "local":
+            return Moments(date.day, date.clock_s, np.full(len(date.day), np.nan))
+        if self.clock == "utc" or names.matching("utc$|^utc|gmt|zulu", columns):
             return Moments(date.day, date.clock_s, np.nan_to_num(date.offset_s))
         return date
 

@@ -43,8 +43,11 @@ class City(Frozen):
     timezone: str = "UTC"
     depot_xy: np.ndarray | None = None  # (depots, 2), for `exact_places`; by default their cells' centres
     hospital_xy: np.ndarray | None = None
+    district_names: Sequence[str] = ()  # named areas, by which results are broken down
+    cell_district: np.ndarray | None = None  # (cells,): an index into `district_names`
     _stored_regions: Mapping[int, np.ndarray] = field(default_factory=dict)
     _closed_digest: str = ""  # of a table known to be closed, which spares closing it again
+    _built_from: Mapping[str, Any] = field(default_factory=dict, compare=False)  # the builder's flags, days and preset
 
     def __post_init__(self) -> None:
         self._check_cells()
@@ -53,6 +56,7 @@ class City(Frozen):
         self._set("hospital_cell", index_array("hospital_cell", self.hospital_cell, self.cells))
         self._check_exact("depot_xy", self.depot_cell)
         self._check_exact("hospital_xy", self.hospital_cell)
+        self._check_districts()
         if self.travel_s is not None:
             self._close_table()
         self._set(
@@ -150,6 +154,20 @@ class City(Frozen):
             if xy.shape != (len(cells), 2) or (np.abs(xy - self.cell_xy[cells]) > self.cell_size_m).any():
                 raise InputError(f"{name} must hold x and y for each of the {len(cells)}, within its own cell.")
             self._set(name, xy)
+
+    def _check_districts(self) -> None:
+        names = tuple(map(str, self.district_names))
+        self._set("district_names", names)
+        if names or self.cell_district is not None:
+            whole_number("The number of district_names", len(names), 1, limits.MAX_DISTRICTS)
+            district = index_array(
+                "cell_district", () if self.cell_district is None else self.cell_district, len(names)
+            )
+            if len(district) != self.cells or len(set(names)) != len(names):
+                raise InputError(
+                    f"Give each of the {self.cells} cells a district, and each district a name of its own."
+                )
+            self._set("cell_district", district)
 
     def _check_place(self) -> None:
         if np.shape(self.origin) != (2,):

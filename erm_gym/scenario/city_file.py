@@ -8,14 +8,16 @@ from erm_gym.scenario.limits import MAX_CITY_BYTES
 from erm_gym.storage import DamagedError, read_archive, write_archive
 
 FORMAT = 1
-_OPTIONAL = ("travel_s", "depot_xy", "hospital_xy")
+_OPTIONAL = ("travel_s", "depot_xy", "hospital_xy", "cell_district")
 _ARRAYS = ("cell_xy", "calls_per_hour", "depot_cell", "depot_capacity", "hospital_cell", *_OPTIONAL)
 _HEADER = ("name", "cell_size_m", "origin", "timezone", "depot_names", "_closed_digest")
+_WHERE_SET = ("district_names", "_built_from")  # of the header
 _REGIONS = "regions_"
 
 
 def write_city(city: City, path: Path) -> None:
     header = {"format": FORMAT} | {name.lstrip("_"): getattr(city, name) for name in _HEADER}
+    header |= {name.lstrip("_"): getattr(city, name) for name in _WHERE_SET if getattr(city, name)}
     arrays = {name: getattr(city, name) for name in _ARRAYS if getattr(city, name) is not None}
     arrays |= {f"{_REGIONS}{count}": labels for count, labels in city._stored_regions.items()}
     write_archive(path, header, arrays)
@@ -28,6 +30,7 @@ def read_city(path: Path) -> City:
         header, arrays = read_archive(path, FORMAT, MAX_CITY_BYTES)
         regions = {int(key.removeprefix(_REGIONS)): arrays[key] for key in arrays if key.startswith(_REGIONS)}
         fields = {name: header[name.lstrip("_")] for name in _HEADER}
+        fields |= {name: header[name.lstrip("_")] for name in _WHERE_SET if name.lstrip("_") in header}
         fields |= {name: arrays[name] for name in _ARRAYS if name not in _OPTIONAL or name in arrays}
         return City(**fields, _stored_regions=regions)
     except InputError:

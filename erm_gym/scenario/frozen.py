@@ -28,7 +28,9 @@ class Frozen:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(fields)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
+        fields = dataclasses.fields(cast(Any, self))  # an older pickle lacks the later ones
+        made = {field.name: field.default_factory() for field in fields if callable(field.default_factory)}
+        for name, value in (made | state).items():
             self._set(name, read_only(value) if isinstance(value, np.ndarray) else value)
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -39,7 +41,8 @@ class Frozen:
         """A digest of the whole content."""
         content = self.__getstate__()
         for field in dataclasses.fields(cast(Any, self)):
-            if field.name not in self._FIRST_FIELDS and digest(content[field.name]) == digest(field.default):
+            unset = field.name not in self._FIRST_FIELDS and digest(content[field.name]) == digest(field.default)
+            if unset or not field.compare:
                 del content[field.name]
         return digest(content)
 

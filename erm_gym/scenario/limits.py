@@ -10,6 +10,7 @@ MAX_CALLS_PER_HOUR = 10_000
 MAX_DURATION_S = 7 * 86_400
 MAX_CITY_BYTES = 512 * 2**20  # unpacked
 MAX_METRES = 1_000_000_000  # east or north of a city's origin
+MAX_DISTRICTS = 500
 MAX_PRIORITIES = 16
 MAX_CREWS = 5_000  # the shifts' counts together
 MAX_SHIFT_HOURS = 96

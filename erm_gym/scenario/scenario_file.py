@@ -14,7 +14,7 @@ from erm_gym.scenario.city import City
 from erm_gym.scenario.city_file import read_city, write_city
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.limits import MAX_RESPONDERS
-from erm_gym.scenario.priority import own_stages
+from erm_gym.scenario.priority import STAGES, own_stages
 from erm_gym.scenario.settings import Settings
 from erm_gym.storage import check_format, write_atomically
 
@@ -50,6 +50,7 @@ _WHERE_SET = {  # written only where they differ from their defaults
     "km_cost_s": "What a kilometre driven to a depot costs, in response seconds.",
     "posting_table": "Today's practice: the depots to fill when 1, 2, 3, ... responders are available.",
 }
+_BY_PRIORITY = ("share", "weight", "target_s", "pace", *STAGES)
 _SPIKE_EXAMPLE = """A recurring rise in demand looks like this:
 [[spikes]]
 name = "Friday evening"
@@ -83,7 +84,7 @@ def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
 def write_scenario(scenario: Settings, folder: str | os.PathLike[str], notes: Mapping[str, str] | None = None) -> None:
     """`notes` say, by setting, where its value came from."""
     write_city(scenario.city, Path(folder) / "city.npz")
-    write_atomically(Path(folder) / FILE_NAME, _as_toml(scenario, notes or {}))
+    write_atomically(Path(folder) / FILE_NAME, as_toml(scenario, notes or {}))
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -111,7 +112,7 @@ def _apply_depots(city: City, depots: Any) -> tuple[City, list[int]]:
     return city if np.array_equal(capacity, city.depot_capacity) else city.replace(depot_capacity=capacity), posting
 
 
-def _as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
+def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
     import tomlkit
 
     def inline(values: Mapping[str, Any]) -> Any:
@@ -132,6 +133,8 @@ def _as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
     parts = [entry("An erm-gym scenario. Edit it freely.", {"format": FORMAT, "city": "city.npz"})]
     values = {name: plain(getattr(scenario, name)) for name in _SETTINGS | _WHERE_SET}
     values["responders"] = None if scenario.shifts else scenario.responders  # so that an edit to the shifts is enough
+    if scenario.traffic and tuple(scenario.traffic[:24]) * 7 == scenario.traffic:
+        values["traffic"] = scenario.traffic[:24]
     if scenario.posting_table:
         rows = [[city.depot_names[depot] for depot in row] for row in scenario.posting_table]
         values["posting_table"] = tomlkit.item(rows).multiline(True)
@@ -156,7 +159,9 @@ def _as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
         | ({} if each.base is None else {"base": city.depot_names[city.depot_index(each.base)]})
         for each in scenario.shifts
     ]
-    parts += [entry("", {name: tables}) for name, tables in [("priorities", priorities), ("shifts", shifts)] if tables]
+    by_priority = "\n".join(f"{name}: {notes[name]}" for name in _BY_PRIORITY if name in notes)
+    parts += [entry(by_priority, {"priorities": priorities})] if priorities else []
+    parts += [entry(notes.get("shifts", ""), {"shifts": shifts})] if shifts else []
     spikes = [dataclasses.asdict(spike) for spike in scenario.spikes]
     parts.append(entry("", {"spikes": spikes}) if spikes else entry(_SPIKE_EXAMPLE.format(*city.origin), {}))
     return "\n".join(parts)

@@ -26,13 +26,17 @@ def hospital_seconds(scenario: Settings) -> np.ndarray:
 
 
 def hospital_chances(scenario: Settings) -> np.ndarray:
-    """(cells, hospitals). Each `hospital_choice` seconds of further drive make one e times less likely."""
-    seconds = hospital_seconds(scenario)
+    """(cells, hospitals)"""
+    return chances_by_drive(hospital_seconds(scenario), scenario.hospital_choice)
+
+
+def chances_by_drive(seconds: np.ndarray, choice: float) -> np.ndarray:
+    """(places, hospitals), as `seconds`. Each `choice` seconds of further drive make one e times less likely."""
     if not seconds.size:
         return seconds
-    if not scenario.hospital_choice:
+    if not choice:
         return np.eye(seconds.shape[1])[seconds.argmin(axis=1)]
-    odds = np.exp((seconds.min(axis=1, keepdims=True) - seconds) / scenario.hospital_choice)
+    odds = np.exp((seconds.min(axis=1, keepdims=True) - seconds) / choice)
     return odds / odds.sum(axis=1, keepdims=True)
 
 

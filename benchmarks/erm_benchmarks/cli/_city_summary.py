@@ -6,7 +6,8 @@ from rich.console import Console
 
 from erm_benchmarks.cli._reading import print_account
 from erm_benchmarks.scoring.table import print_table, say
-from erm_gym import Duration
+from erm_benchmarks.text import with_interval
+from erm_gym import Duration, Priority, Scenario
 
 if TYPE_CHECKING:
     from erm_gym.building.build import Build
@@ -24,13 +25,41 @@ def print_summary(console: Console, built: "Build", summary: dict[str, Any]) -> 
     )
     for line in [*_demand(summary), *summary["notes"]]:
         say(console, f"  {line}")
-    say(console, f"\nThe fleet is constant through the day, and at least {summary['busy']:.0%} busy", "bold")
+    scenario, on_duty = built.scenario, built.scenario.on_duty
+    size = (
+        f"has {on_duty.min():.0f} to {on_duty.max():.0f} on duty" if scenario.shifts else "is constant through the day"
+    )
+    say(console, f"\nThe fleet {size}, and is at least {summary['busy']:.0%} busy", "bold")
     for name, source in summary["sources"].items():
-        say(console, f"  {name} = {_spelled(getattr(built.scenario, name))}. {source}")
-    if summary["response_s"]:
+        say(console, f"  {name} = {_setting(scenario, name)}. {source}")
+    if summary["service"]:
+        _print_service(console, summary["service"])
+    elif summary["response_s"]:
         console.print()
         rows = [(kind, f"{each['median']:.0f}", f"{each['p90']:.0f}") for kind, each in summary["response_s"].items()]
         print_table(console, ("Response, s", "median", "90th percentile"), rows)
+
+
+def _print_service(console: Console, service: dict[str, Any]) -> None:
+    say(console, "\nThe calibration's evidence", "bold")
+    rows = [
+        (row["figure"], *(f"{row[name]:,.1f}" for name in ("recorded", "simulated", "error")))
+        for row in service["evidence"]
+    ]
+    print_table(console, ("", "recorded", "replayed", "standard error"), rows)
+    say(console, "\nThe splits of the drive that this evidence allows", "bold")
+    rows = [
+        (
+            f"{name}.toml",
+            f"{split['distance_share']:.0%}",
+            ", ".join(map(str, split["s_per_km"])),
+            with_interval(split["table_gain_s"], split["table_gain_ci95_s"]),
+        )
+        for name, split in service["splits"].items()
+    ]
+    print_table(
+        console, ("", "put down\nto distance", "s/km by\npriority", "s that a posting table\ngains over homes"), rows
+    )
 
 
 def _demand(summary: dict[str, Any]) -> list[str]:
@@ -47,7 +76,21 @@ def _demand(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _spelled(value: Duration | float) -> str:
+def _setting(scenario: Scenario, name: str) -> str:
+    if name == "shifts":
+        return f"{scenario.on_duty.sum():,.0f} hours a week"
+    if name == "posting_table":
+        return f"{len(scenario.posting_table or ())} rows"
+    if name == "traffic":
+        return f"{min(scenario.traffic):g} to {max(scenario.traffic):g}" if scenario.traffic else "none"
+    if scenario.priorities and name in Priority.__dataclass_fields__:
+        return "; ".join(f"{each.name}: {_spelled(getattr(each, name))}" for each in scenario.priorities)
+    return _spelled(getattr(scenario, name))
+
+
+def _spelled(value: Duration | float | str) -> str:
+    if isinstance(value, str):
+        return value
     if not isinstance(value, Duration):
         return f"{value:g}"
     return f"{value.mean_s:,.0f} s" + f" (sd {value.sd_s:,.0f})" * bool(value.sd_s)

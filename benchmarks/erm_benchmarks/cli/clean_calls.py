@@ -6,14 +6,27 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from erm_benchmarks.cli._reading import Column, Crs, DateOrder, Sheet, Where, print_account, print_warnings
+from erm_benchmarks.cli._reading import (
+    Calls,
+    Column,
+    Crs,
+    DateOrder,
+    LeaveOut,
+    LocalTimes,
+    Sheet,
+    UtcTimes,
+    Where,
+    print_account,
+    print_warnings,
+    reader_flags,
+)
 from erm_benchmarks.scoring.table import say
 from erm_gym import InputError, load_scenario
 from erm_gym.storage import write_atomically
 
 
 def command(
-    calls: Annotated[Path, typer.Option(metavar="FILE", help="Recorded calls, as exported.")],
+    calls: Calls,
     env: Annotated[str, typer.Option(metavar="ID", help="Their city: an env id or a scenario's path.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
     column: Column = None,
@@ -21,18 +34,22 @@ def command(
     sheet: Sheet = None,
     crs: Crs = None,
     date_order: DateOrder = None,
+    local_times: LocalTimes = False,
+    utc_times: UtcTimes = False,
+    leave_out: LeaveOut = None,
     force: Annotated[bool, typer.Option("--force", help="Replace --out.")] = False,
 ) -> None:
     """Write calls that need reader flags as a plain file, for replay."""
-    from erm_gym.records.calls import as_plain_csv, read_calls
-    from erm_gym.records.options import ReaderFlags
+    from erm_gym.records.calls import as_plain_csv
+    from erm_gym.records.formats.parts import files_in
+    from erm_gym.records.recorded import read_later_calls
 
-    if out.exists() and (not force or (calls.exists() and out.samefile(calls))):
+    if out.exists() and (not force or any(file.exists() and out.samefile(file) for file in files_in(calls))):
         raise InputError(f"{out} already exists. Choose another --out, or add --force if it is not the export itself.")
-    flags = ReaderFlags(column=column or (), where=where or (), sheet=sheet or (), crs=crs, date_order=date_order)
+    flags = reader_flags(column, where, sheet, crs, date_order, local_times, utc_times, leave_out)
     city = load_scenario(env).city
-    found = read_calls(calls, city.timezone, city.to_degrees(city.cell_xy), flags.about("calls"))
-    write_atomically(out, as_plain_csv(found))
+    found = read_later_calls(calls, city, flags.about("calls"))
+    write_atomically(out, as_plain_csv(found, city._built_from))
     print_account(console := Console(), found.account)
     say(console, f"Wrote {out}.")
     print_warnings(found.account.warnings)

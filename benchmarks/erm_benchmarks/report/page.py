@@ -19,22 +19,26 @@ _SCRIPTS = ("svg", "city", "day", "markers", "stage", "playback", "distribution"
 
 def render(content: dict[str, Any], packed: bytes) -> str:
     """`packed` is `content` as gzipped JSON, which the browser unpacks."""
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    templates.filters |= {"figure": figure, "interval": interval, "verdict": verdict, "printable": printable}
     # Nobody off duty is drawn. The content of the first release does not say how many statuses it has.
     shown = list(Status)[: min(Status.OFF_DUTY, max(env.get("statuses", Status.TURNAROUND) for env in content["envs"]))]
-    return templates.get_template("page.html").render(
+    return template("page.html").render(
         leaderboard=content["leaderboard"],
         rankings=[ranking(env, content["leaderboard"]) for env in content["envs"]],
         yardstick=YARDSTICK,
         statuses=[(status.name.lower().replace("_", " "), STATUS_COLOURS[status]) for status in shown],
         packed=base64.b64encode(packed).decode(),
-        style=_joined(_STYLES, "css"),
-        script=_joined(_SCRIPTS, "js"),
+        style=joined(_STYLES, "css"),
+        script=joined(_SCRIPTS, "js"),
     )
 
 
-def _joined(names: tuple[str, ...], kind: str) -> str:
+def template(name: str) -> jinja2.Template:
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters |= {"figure": figure, "interval": interval, "verdict": verdict, "printable": printable}
+    return templates.get_template(name)
+
+
+def joined(names: tuple[str, ...], kind: str) -> str:
     return "\n".join((_ASSETS / f"{name}.{kind}").read_text("utf-8") for name in names)

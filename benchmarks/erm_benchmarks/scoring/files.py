@@ -17,6 +17,15 @@ def write_leaderboard(folder: Path, leaderboard: dict[str, Any]) -> None:
     write_atomically(folder / "leaderboard.json", json.dumps(leaderboard, indent=1, allow_nan=False) + "\n")
     flat = [_flatten(row) for row in leaderboard["rows"]]
     write_atomically(folder / "leaderboard.csv", as_csv(list(flat[0]), (row.values() for row in flat)))
+    districts = [
+        {"env": row["env"], "agent": row["agent"], **each}
+        for row in leaderboard["rows"]
+        for each in row["districts"] or ()
+    ]
+    if districts:
+        write_atomically(folder / "districts.csv", as_csv(list(districts[0]), (row.values() for row in districts)))
+    else:
+        (folder / "districts.csv").unlink(missing_ok=True)
 
 
 def write_calls(folder: Path, contests: list[Contest]) -> None:
@@ -30,7 +39,7 @@ def _flatten(row: Row) -> Row:
         if "_ci95" in name:
             low, high = row[name] or (None, None)
             flat |= {name.replace("_ci95", "_ci95_low"): low, name.replace("_ci95", "_ci95_high"): high}
-        elif name not in ("episode_means_s", "priorities"):
+        elif name not in ("episode_means_s", "priorities", "districts"):
             flat[name] = row[name]
     return flat
 

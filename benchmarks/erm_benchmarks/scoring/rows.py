@@ -21,7 +21,7 @@ COLUMNS = (
     *("outage_mean_response_s", "vs_best_static_outage_s", "vs_best_static_outage_ci95_s"),
     *("utilisation", "moves_per_responder_12h", "km_per_responder_12h", "rejected_moves", "decision_cpu_ms"),
     *("calls_outside", "episode_means_s"),
-    *("score", "score_vs_best_static", "score_vs_best_static_ci95", "priorities"),
+    *("score", "score_vs_best_static", "score_vs_best_static_ci95", "priorities", "districts"),
 )
 
 
@@ -66,6 +66,7 @@ def _row(entry: Entry, contest: Contest, baseline: str | None, threshold_s: floa
     yardstick = contest.entry(YARDSTICK)
     row |= _responses(entry, threshold_s) | _effort(entry) | {"calls_outside": replay.outside if replay else None}
     row |= _versus("best_static", entry, yardstick) | _versus("baseline", entry, contest.entry(baseline))
+    row["districts"] = _districts(entry, threshold_s)
     row |= _versus("best_static_outage", entry, yardstick, outages_only=True)
     mean, ci95 = paired(scores(entry), scores(yardstick) if yardstick else [])
     row |= {"score": mean_of(scores(entry)), "score_vs_best_static": mean, "score_vs_best_static_ci95": ci95}
@@ -103,6 +104,27 @@ def _priority(priority: Priority, seconds: np.ndarray) -> Row:
         "p90_response_s": float(np.percentile(seconds, 90)),
         "within_target": float(np.mean(seconds <= priority.target_s + 1e-6)),
     }
+
+
+def _districts(entry: Entry, threshold_s: float) -> list[Row]:
+    """Those with a call. Each call is held to its priority's target, or else to the threshold."""
+    scenario, calls = entry.env.scenario, pooled_calls(entry)
+    if scenario.city.cell_district is None:
+        return []
+    seconds, district = calls["response_s"], scenario.city.cell_district[calls["cell"]]
+    targets_s = np.array([each.target_s for each in scenario.priorities])
+    in_time = seconds <= (targets_s[calls["priority"]] if scenario.priorities else threshold_s) + 1e-6
+    return [
+        {
+            "name": name,
+            "calls": int(rows.sum()),
+            "mean_response_s": float(seconds[rows].mean()),
+            "p90_response_s": float(np.percentile(seconds[rows], 90)),
+            "within_target": float(in_time[rows].mean()),
+        }
+        for index, name in enumerate(scenario.city.district_names)
+        if (rows := district == index).any()
+    ]
 
 
 def _effort(entry: Entry) -> Row:

@@ -1,12 +1,9 @@
 """A fitted city against calls that it has not seen: its hourly rates, and its delay and travel."""
 
-import io
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from erm_benchmarks.scoring.statistics import paired
 from erm_gym import City, ErmEnv, Scenario
@@ -20,7 +17,14 @@ from erm_gym.scenario.limits import MAX_RESPONDERS
 
 _BANDS_KM = (0, 1, 2, 3, 4, 6, 10, 50)
 _SPARES = 8  # responders at each depot, so that one is always free
-_COLOURS = {"recorded": "#333333", "simulated": "#d95f02"}
+
+
+def fitted_share(city: City, recorded: Recorded) -> float | None:
+    """Of the calls, on days that the city was fitted to; None if it does not remember those."""
+    if not (stretches := city._built_from.get("days")):
+        return None
+    edges = np.array(stretches, "datetime64[D]").ravel()
+    return float(np.mean(np.searchsorted(edges, recorded.calls.time.astype("datetime64[D]"), "right") % 2))
 
 
 def rate_gain(city: City, recorded: Recorded) -> dict[str, Any]:
@@ -83,35 +87,14 @@ def replay_responses(scenario: Scenario, recorded: Recorded, depot_xy: np.ndarra
         posting=posting,
         scene=0,
         transport_share=0,
+        turnaround=0,
         failures=0,
         instant_moves=True,
         days=float(last_s - first_s) / DAY_S,
     )
-    simulated_s = standing_still(ErmEnv(ready, calls=Replay(rows, np.array([first_s]), 0)))["response_s"]
+    log = standing_still(ErmEnv(ready, calls=Replay(rows, np.array([first_s]), 0)))
+    # Calls of one instant may be logged in any order, as their intakes differ.
+    simulated_s = np.empty(len(rows))
+    simulated_s[np.lexsort((rows["cell"], rows["time"]))] = log["response_s"][np.lexsort((log["cell"], log["time"]))]
     distance_km = response.nearest_m(city.to_xy(calls.latitude, calls.longitude)[order], depot_xy) / 1000
     return Responses(distance_km[usable], {"recorded": recorded_s[usable], "simulated": simulated_s[usable]})
-
-
-def draw(responses: Responses, name: str) -> bytes:
-    """As PNG: the two distributions, and their medians by distance."""
-    figure = Figure(figsize=(10, 4), layout="constrained")
-    whole, by_distance = figure.subplots(1, 2)
-    bands, shares = responses.bands(), np.linspace(0, 0.99, 199)
-    for kind, seconds in responses.seconds.items():
-        label = "{}: median {median:.0f} s, 90th {p90:.0f} s".format(kind, **quantiles(seconds))
-        whole.plot(np.quantile(seconds, shares), 100 * shares, color=_COLOURS[kind], label=label)
-        by_distance.plot([band[kind] for band in bands], "o-", color=_COLOURS[kind], label=kind)
-    whole.set(xlabel="response time, s", ylabel="calls reached, %", xlim=0, ylim=(0, 100))
-    by_distance.set(xlabel="km from the nearest depot (calls)", ylabel="median response time, s")
-    by_distance.set_ylim(0, 1.1 * by_distance.get_ylim()[1])
-    by_distance.set_xticks(range(len(bands)), [f"{band['km']}\n({band['calls']:,})" for band in bands])
-    for axes in (whole, by_distance):
-        axes.grid(alpha=0.3)
-        axes.legend(loc="lower right")
-    figure.suptitle(
-        f"{name[:40]}: {len(responses.distance_km):,} calls, a free responder at every depot", parse_math=False
-    )
-    content = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # about letters that the font lacks
-        figure.savefig(content, format="png", dpi=110)
-    return content.getvalue()

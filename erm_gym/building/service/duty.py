@@ -1,0 +1,137 @@
+"""When the units were on duty, from when they were sent.
+
+A unit's jobs fall into runs. A run begins some time after its crew does, and ends before or after the shift. Crews
+change at a few hours of the day, so those hours are estimated from all the runs, and then each run's from them.
+"""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from erm_gym.building.findings import Findings
+from erm_gym.building.stages import LONGEST_S
+from erm_gym.errors import InputError
+from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS
+from erm_gym.records import span
+from erm_gym.records.units import Sent
+from erm_gym.scenario.shift import Shift
+from erm_gym.scenario.spike import DAYS
+
+_BREAK_H = (4, 9)  # a gap ends a run if it is four times the usual one, held to this range
+_REACH_H = 16  # how far a change of crew is looked for
+_ROUNDS = 100
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly from 0 to 1, in place of draws
+
+
+@dataclass(frozen=True, eq=False)
+class Activity:
+    """Every job, in order of unit and time. Hours are from a Monday 00:00."""
+
+    row: np.ndarray  # among the file's
+    unit: np.ndarray
+    begins_h: np.ndarray
+    ends_h: np.ndarray
+
+
+def read_activity(sent: Sent, findings: Findings) -> Activity:
+    begins_s = np.where(np.isnan(sent.at_s["dispatched"]), sent.at_s["call"], sent.at_s["dispatched"])
+    after_s = np.stack(list(sent.at_s.values())) - begins_s
+    ends_s = begins_s + np.where((after_s >= 0) & (after_s <= LONGEST_S), after_s, 0).max(axis=0)
+    known = np.flatnonzero((sent.unit >= 0) & np.isfinite(begins_s))
+    if len(known) < len(begins_s) / 2:
+        raise InputError(
+            f"Only {len(known):,} of {len(begins_s):,} rows name a unit under {sent.column!r}. Name another column "
+            "with --column unit=NAME, or give --shifts FILE or --responders N."
+        )
+    if len(known) < 0.98 * len(begins_s):
+        findings.warnings.append(f"{len(begins_s) - len(known):,} rows name no unit, so the roster may be too thin.")
+    order = known[np.lexsort((begins_s[known], sent.unit[known]))]
+    unit, begins_s, ends_s = sent.unit[order], begins_s[order], ends_s[order]
+    next_s = np.append(np.where(unit[1:] == unit[:-1], begins_s[1:], np.inf), np.inf)
+    if (twice := int((next_s < ends_s - 60).sum())) > 0.2 * len(unit):
+        raise InputError(
+            f"In {twice:,} of {len(unit):,} rows, the unit under {sent.column!r} is sent to a call while it is on "
+            "another, so that column does not name single vehicles. Name one that does with --column unit=NAME, "
+            "or ignore it with --column unit= and give --shifts FILE or --responders N."
+        )
+    if twice:
+        said = f"{twice:,} times a unit is on two calls at once. For the roster, the first job ends as the next begins."
+        (findings.warnings if twice > 0.02 * len(unit) else findings.notes).append(said)
+    zero_s = span.seconds_since_monday(np.zeros(1, "datetime64[s]"))[0]
+    return Activity(sent.row[order], unit, (zero_s + begins_s) / HOUR_S, (zero_s + np.minimum(ends_s, next_s)) / HOUR_S)
+
+
+def infer_shifts(activity: Activity, covered: np.ndarray) -> list[Shift]:
+    """`covered` lists the record's hours."""
+    starts, ends = _spells(activity, covered)
+    days = -(-(ends - starts) // 24)  # a longer spell is several crews'
+    spell = np.repeat(np.arange(len(days)), days)
+    starts = starts[spell] + 24 * (np.arange(len(spell)) - (days.cumsum() - days)[spell])
+    hours = np.minimum(24, ends[spell] - starts)
+    seen, whole = np.isin(starts, covered), np.isin(starts + hours - 1, covered)
+    usual = int(np.median(hours[seen & whole])) if (seen & whole).any() else 24
+    known = np.searchsorted(covered, starts + hours) - np.searchsorted(covered, starts)
+    return _weekly(starts[seen], np.where(whole, hours, np.maximum(known, usual))[seen], covered)
+
+
+def _spells(activity: Activity, covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The whole hour at which each run's duty starts, and ends."""
+    begins_h, ends_h = activity.begins_h, activity.ends_h
+    gap_h = np.where(np.diff(activity.unit) == 0, begins_h[1:] - ends_h[:-1], np.inf)
+    usual_h = np.median(gap_h[np.isfinite(gap_h)]) / np.log(2) if np.isfinite(gap_h).any() else 1.0
+    waits = gap_h < np.clip(4 * usual_h, *_BREAK_H)
+    first, last = np.flatnonzero(np.append(True, ~waits)), np.flatnonzero(np.append(~waits, True))
+
+    # A waiting unit is sent so many times an hour, by the hour of the day; outside the record, never.
+    edges = np.arange(covered[0] - 2 * _REACH_H, covered[-1] + 2 * _REACH_H)
+    idle_h = np.diff(_time_since(ends_h[:-1][waits], edges) - _time_since(begins_h[1:][waits], edges))
+    sendings = np.bincount(begins_h[1:][waits].astype(np.int64) % 24, minlength=24)
+    rate = (sendings + 10) / (np.bincount(edges[:-1] % 24, idle_h, 24) + 10 * max(usual_h, 0.05))
+    due = np.append(0, np.cumsum(rate[edges[:-1] % 24] * np.isin(edges[:-1], covered)))
+
+    def unsent(begin_h: np.ndarray, end_h: np.ndarray) -> np.ndarray:
+        return np.exp(np.minimum(0, np.interp(begin_h, edges, due) - np.interp(end_h, edges, due)))
+
+    starts = begins_h[first, None].astype(np.int64) - np.arange(_REACH_H)
+    ends = begins_h[last, None].astype(np.int64) + 1 + np.arange(_REACH_H)
+    return _pick(starts, unsent(starts, begins_h[first, None])), _pick(ends, unsent(ends_h[last, None], ends))
+
+
+def _time_since(events_h: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """At each edge, the hours since the earlier events, added up."""
+    ordered = np.sort(events_h) - edges[0]
+    earlier = np.searchsorted(ordered, edges - edges[0])
+    return earlier * (edges - edges[0]) - np.append(0, ordered.cumsum())[earlier]
+
+
+def _pick(hours: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
+    """One of each row's `hours`, by its chance once expectation-maximisation has found those of the day's hours."""
+    prior: np.ndarray = np.ones(24)
+    for _ in range(_ROUNDS):
+        chances = (prior[hours % 24] + 1e-9) * likelihood + 1e-300
+        chances /= chances.sum(axis=1, keepdims=True)
+        prior = np.bincount(hours.ravel() % 24, chances.ravel(), 24)
+    rows = np.arange(len(hours))
+    return hours[rows, (chances.cumsum(axis=1) > (rows[:, None] + 1) * _GOLDEN % 1).argmax(axis=1)]
+
+
+def _weekly(starts: np.ndarray, hours: np.ndarray, covered: np.ndarray) -> list[Shift]:
+    """Each weekday's mean starts and ends, paired in order. An hour that the record lacks takes the other days'."""
+    seen, counts = np.bincount(covered % WEEK_HOURS, minlength=WEEK_HOURS).reshape(7, 24), Counter[tuple[int, ...]]()
+    weekday, hour = np.divmod(starts % WEEK_HOURS, 24)
+    for day in range(7):
+        own, others = (weekday == day) / np.maximum(1, seen[day, hour]), 1 / seen.sum(axis=0)[hour]
+        weights = np.where(seen[day, hour] > 0, own, others)
+        if crews := round(weights.sum()):
+            shares = (np.arange(crews) + 0.5) / crews
+            begin, end = (
+                np.quantile(at, shares, weights=weights, method="inverted_cdf") for at in (hour, hour + hours)
+            )
+            counts.update((int(first), int(last - first), day) for first, last in zip(begin, end, strict=True))
+    shifts = Counter(
+        (start, length, tuple(name for other, name in enumerate(DAYS) if counts[start, length, other] > crew))
+        for start, length in sorted({key[:2] for key in counts})
+        for crew in range(max(counts[start, length, day] for day in range(7)))
+    )
+    return [Shift(start, length, count, days) for (start, length, days), count in shifts.items()]

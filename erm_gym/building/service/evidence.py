@@ -1,0 +1,103 @@
+"""What a record says about the pace and the turnaround, which no clock shows. Each figure is taken from replays too."""
+
+from typing import Any
+
+import numpy as np
+
+from erm_gym.building.response import FEWEST_CALLS
+from erm_gym.building.service.jobs import resampled, thirds
+
+_SENT_ON_S = 600  # so soon after a job, a responder is still near its scene
+_FEWEST_SENT_ON = 10
+_GAPS_S = (120, 600)
+_RESAMPLES = 100
+# No model is exact, so beside its sampling error each figure is allowed this share of its value
+_TIGHT, _DIRECT, _INDIRECT = 0.01, 0.05, 0.15
+
+
+class Evidence:
+    """`usual_s` has each call's mean drive over some replays: long where the call is remote or the fleet busy."""
+
+    def __init__(self, jobs: np.ndarray, names: list[str], usual_s: np.ndarray) -> None:
+        self._names, self._usual_s, self._timed = names, usual_s, np.isfinite(jobs["response_s"])
+        own = [jobs[self._timed & (jobs["priority"] == index)] for index in range(len(names))]
+        self._classes = [index for index, rows in enumerate(own) if len(rows) >= FEWEST_CALLS]
+        self._limits = {index: self._limits_of(own[index]) for index in self._classes}
+        figures, again = self._figures(jobs), [self.measure(each) for each in resampled(jobs, _RESAMPLES)]
+        self.labels, self.recorded = list(figures), self.measure(jobs)
+        allowed = np.array([share for _, share in figures.values()])
+        sampling = np.ma.masked_invalid(again).std(axis=0).filled(np.nan)
+        # The approach is fitted to the percentiles, so they differ only if the rest leaves it no room.
+        self.errors = np.hypot(np.where(allowed == _TIGHT, 0, sampling), allowed * self.recorded) + 1e-3
+
+    def measure(self, jobs: np.ndarray) -> np.ndarray:
+        """NaN where there are too few calls."""
+        return np.array([value for value, _ in self._figures(jobs).values()])
+
+    def misfit(self, jobs: np.ndarray) -> np.ndarray:
+        """In standard errors."""
+        return np.nan_to_num((self.measure(jobs) - self.recorded) / self.errors)
+
+    def beside(self, jobs: np.ndarray) -> list[dict[str, Any]]:
+        rows = zip(self.labels, self.recorded, self.errors, self.measure(jobs), strict=True)
+        return [
+            {"figure": label} | dict(zip(("recorded", "error", "simulated"), np.round(values, 2).tolist(), strict=True))
+            for label, *values in rows
+            if np.isfinite(values).all()
+        ]
+
+    @staticmethod
+    def _limits_of(jobs: np.ndarray) -> tuple[np.ndarray, float, float]:
+        """Responses and drives are clipped, as a few wild clocks would decide a mean; and which wait is long."""
+        waits_s = (jobs["dispatched_s"] - jobs["ring_s"])[thirds(jobs["load"]) == 0]
+        drive_s, long_s = (
+            np.quantile(np.append(x[np.isfinite(x)], 0), q) for x, q in ((jobs["drive_s"], 0.98), (waits_s, 0.95))
+        )
+        return np.quantile(jobs["response_s"], [0.1, 0.9]), float(drive_s), float(long_s) + 30
+
+    def _figures(self, jobs: np.ndarray) -> dict[str, tuple[float, float]]:
+        """By label: the value, and the share of it that is allowed."""
+        figures: dict[str, tuple[float, float]] = {}
+        timed = self._timed[jobs["call"]]
+        for index in self._classes:
+            own, name = jobs[timed & (jobs["priority"] == index)], self._names[index]
+            (response_s, drive_s, long_s), load = self._limits[index], thirds(own["load"])
+            drives_s, sent_on = np.minimum(own["drive_s"], drive_s), own["gap_s"] <= _SENT_ON_S
+            median, p90 = np.percentile(own["response_s"], [50, 90]) if len(own) else (np.nan, np.nan)
+            figures |= {
+                f"{name}: median response, s": (median, _TIGHT),
+                f"{name}: 90th percentile, s": (p90, _TIGHT),
+                f"{name}: drive from a known scene, s/km": (
+                    _slope(own["from_m"][sent_on] / 1000, drives_s[sent_on]),
+                    _DIRECT,
+                ),
+                f"{name}: drive per 100 s of the usual one, s": (
+                    _slope(self._usual_s[own["call"]] / 100, drives_s),
+                    _INDIRECT,
+                ),
+                f"{name}: rise of the response with load, s": (
+                    _rise(np.clip(own["response_s"], *response_s), load),
+                    _DIRECT,
+                ),
+                f"{name}: rise of long waits with load, %": (
+                    _rise(100.0 * (own["dispatched_s"] - own["ring_s"] > long_s), load),
+                    _INDIRECT,
+                ),
+            }
+        gaps_s = jobs["gap_s"][np.isfinite(jobs["gap_s"])]
+        for limit_s in _GAPS_S:
+            share = 100 * np.mean(gaps_s <= limit_s) if len(gaps_s) >= FEWEST_CALLS else np.nan
+            figures[f"sent again within {limit_s // 60} minutes, %"] = (float(share), _INDIRECT)
+        return figures
+
+
+def _slope(x: np.ndarray, y: np.ndarray) -> float:
+    known = np.isfinite(x + y)
+    if known.sum() < _FEWEST_SENT_ON or not np.ptp(x[known]):
+        return np.nan
+    spread = x[known] - x[known].mean()
+    return float(spread @ y[known] / (spread @ spread))
+
+
+def _rise(values: np.ndarray, load: np.ndarray) -> float:
+    return float(values[load == 2].mean() - values[load == 0].mean()) if {0, 2} <= set(np.unique(load)) else np.nan

@@ -1,0 +1,208 @@
+"""From the clocks of an export to a scenario with priorities, shifts and a practice."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from erm_gym.building import response, stages, transports
+from erm_gym.building.findings import Findings
+from erm_gym.building.inputs import Inputs
+from erm_gym.building.options import BuildOptions
+from erm_gym.building.osrm import Progress
+from erm_gym.building.service import calibration, duty, practice
+from erm_gym.building.service.jobs import CHECK, Record, thirds
+from erm_gym.building.service.splits import Split
+from erm_gym.building.service.staffing import with_staff
+from erm_gym.building.stages import Clocks
+from erm_gym.errors import InputError
+from erm_gym.records import names, span
+from erm_gym.records.account import REPEATED
+from erm_gym.records.recorded import Recorded
+from erm_gym.scenario.duration import Duration
+from erm_gym.scenario.priority import Priority
+from erm_gym.scenario.scenario import Scenario
+
+NEEDED = ("dispatched", "arrived", "cleared")
+FEWEST_CALLS = 200
+SPLITS = ("less-distance", "scenario", "more-distance")  # the names of their files
+_SPEED_MPS, _DELAY = 9.0, Duration(45, 30)  # where nothing tells
+_RELIEVED = 0.01  # of calls; if more had a unit that gave way to another, the service diverts
+_CHECKED_CALLS = 40_000
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    splits: dict[str, Split]
+    evidence: list[dict[str, Any]]
+    recorded: np.ndarray  # JOB
+    replayed: np.ndarray  # JOB, (runs, calls), with draws that the calibration never saw
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.splits["scenario"].scenario
+
+
+def fit_service(
+    scenario: Scenario, inputs: Inputs, options: BuildOptions, progress: Progress, findings: Findings
+) -> Service:
+    clocks = Clocks(inputs.calls.after_s, len(inputs.call_xy))
+    _check(clocks, inputs, findings)
+    activity = duty.read_activity(inputs.calls.sent, findings) if inputs.calls.sent else None
+    scenario = _with_priorities(scenario.replace(exact_places=True, speed_mps=_SPEED_MPS), inputs, options, findings)
+    recorded = Recorded(inputs.calls, inputs.cell_of(inputs.call_xy))
+    record = Record.of(recorded, scenario)
+    load = np.empty(clocks.calls)
+    load[recorded.in_order()[1]] = record.jobs["load"]
+    scenario = _with_stages(scenario, clocks, load, inputs, findings)
+    scenario = _with_rules(with_staff(scenario, activity, inputs, options, findings), inputs, options, findings)
+    other_s = _other_work_s(activity, inputs)
+    with progress("Calibrating", calibration.ROUNDS + 1) as tick:
+        found = calibration.Calibration(scenario, record, other_s, tick)
+        less, more = found.extremes()
+        points = zip(SPLITS, (less, found.best, more), strict=True)
+        splits = {name: Split.of(point.scenario, record) for name, point in points}
+        replayed = record.replayed(found.best.scenario, CHECK, record.runs_for(_CHECKED_CALLS))
+        tick(1)
+    findings.sources |= {
+        "pace": "Calibrated: replays grow with distance and load as the record does.",
+        "approach": "Calibrated: what the recorded responses leave over.",
+        "turnaround": f"Calibrated. Recorded work of other units than a call's first makes {other_s:,.0f} s of it.",
+    }
+    for each in found.best.scenario.priorities:
+        findings.warnings += response.doubts(each.pace / scenario.speed_mps, f"The pace of priority {each.name!r}")
+    return Service(splits, found.evidence.beside(found.best.jobs), record.jobs, replayed)
+
+
+def _check(clocks: Clocks, inputs: Inputs, findings: Findings) -> None:
+    label = inputs.calls.account.label
+    if missing := [stage for stage in NEEDED if stage not in clocks.after_s]:
+        raise InputError(
+            f"--preset service needs the clocks of dispatch, arrival and clearing, but {label} has no column that can "
+            f"be recognised as {' or '.join(missing)}. Name it with --column {missing[0]}=NAME, or use the "
+            "default preset."
+        )
+    clocks.check_order(findings, refuse=True)
+    whole = np.isfinite(clocks.between("call", "dispatched") + clocks.between("dispatched", "arrived"))
+    whole &= np.isfinite(clocks.between("arrived", "cleared")) & (clocks.at("arrived") > 0)
+    if whole.sum() < FEWEST_CALLS or len(span.covered_hours(inputs.calls.time)) < 24:
+        raise InputError(
+            f"--preset service needs a whole day, and {FEWEST_CALLS} calls with the clocks of dispatch, arrival and "
+            f"clearing in order; {label} has {whole.sum():,}. Export a longer period, or use the default preset."
+        )
+
+
+def _with_priorities(scenario: Scenario, inputs: Inputs, options: BuildOptions, findings: Findings) -> Scenario:
+    calls = inputs.calls
+    counts = (
+        np.array([len(calls.time)])
+        if calls.priority is None
+        else np.bincount(calls.priority, None, len(calls.priority_names))
+    )
+    labels, column = calls.priority_names or ("all",), calls.priority_column
+    if calls.priority is None and column:
+        findings.warnings.append(
+            f"All calls count alike, though {column.name!r} has {names.quoted(column.values)}. "
+            "List these with --priorities, the most urgent first."
+        )
+    for name, count in zip(labels, counts, strict=True):
+        if count < stages.ENOUGH_CALLS:
+            findings.warnings.append(f"Priority {name!r} has only {count} calls, so its values lean on all the others.")
+    shares = np.diff(np.round(np.append(0, counts.cumsum()) / counts.sum(), 4)).round(4).tolist()
+    weights, targets_s = options.weights or [1.0] * len(labels), options.targets_s or [Priority.target_s] * len(labels)
+    findings.sources |= {
+        "share": f"Fitted to {counts.sum():,} calls.",
+        "weight": "Given by --weights." if options.weights else "Assumed. Give yours with --weights.",
+        "target_s": "Given by --targets-s." if options.targets_s else "Assumed. Give yours with --targets-s.",
+    }
+    return scenario.replace(
+        priorities=[Priority(*each) for each in zip(labels, shares, weights, targets_s, strict=True)]
+    )
+
+
+def _with_stages(scenario: Scenario, clocks: Clocks, load: np.ndarray, inputs: Inputs, findings: Findings) -> Scenario:
+    """The scenario gets those of all calls, and each priority its own."""
+    priority = np.zeros(clocks.calls, np.int64) if inputs.calls.priority is None else inputs.calls.priority
+    classes = [priority == index for index in range(len(scenario.priorities))]
+    waits_s = np.where(thirds(load) < 2, clocks.between("call", "dispatched"), np.nan)
+    waits_s = waits_s if stages.enough(waits_s) else clocks.between("call", "dispatched")
+    for rows in classes:
+        waits_s[rows] = stages.without_queueing(waits_s[rows])
+    delay_s, job_s = clocks.between("dispatched", "enroute"), clocks.between("arrived", "cleared")
+    ends = transports.read_ends(clocks, scenario, inputs)
+
+    def fitted(rows: np.ndarray | None) -> dict[str, Any]:
+        found = {"intake": stages.fit_duration(waits_s, rows)} if stages.enough(waits_s) else {}
+        found |= {"delay": stages.fit_duration(delay_s, rows)} if stages.enough(delay_s) else {}
+        return found | (transports.fit_ends(ends, rows) if ends else {"scene": stages.fit_duration(job_s, rows)})
+
+    findings.sources |= {
+        "intake": stages.fitted_to(waits_s, "waits for dispatch at times of ordinary load"),
+        "delay": stages.fitted_to(delay_s, "times until the wheels roll") if stages.enough(delay_s) else "Assumed.",
+        "speed_mps": "Assumed, as no drive to a hospital is timed. It sets how fast the responders move.",
+    }
+    if ends:
+        findings.sources |= transports.sources_of(ends)
+    else:
+        findings.sources["scene"] = stages.fitted_to(job_s, "times from arrival until clear")
+        findings.warnings.append(
+            "Without --hospitals and a clock of transport, every job ends at its scene, which misplaces the fleet."
+        )
+    priorities = [
+        dataclasses.replace(each, **fitted(rows)) for each, rows in zip(scenario.priorities, classes, strict=True)
+    ]
+    scenario = scenario.replace(**{"delay": _DELAY} | fitted(None), priorities=priorities)
+    return _with_transports(scenario, clocks, ends.carry_s, inputs, findings) if ends else scenario
+
+
+def _with_transports(
+    scenario: Scenario, clocks: Clocks, carry_s: np.ndarray, inputs: Inputs, findings: Findings
+) -> Scenario:
+    """They go at the ordinary speed, and do not depend on where the fleet waits."""
+    if not stages.enough(carry_s):
+        findings.sources["hospital_choice"] = "Assumed: the nearest."
+        return scenario
+    drives, city = transports.Transports(scenario, inputs, carry_s), scenario.city
+    choice, slowness = drives.choice_and_slowness()
+    midway_s = span.seconds_since_monday(inputs.calls.time) + clocks.at("transport") + carry_s / 2
+    traffic = drives.traffic(choice, (midway_s[drives.rows] // 3600 % 168).astype(np.int64))
+    fitted = stages.fitted_to(carry_s, "drives to a hospital")
+    findings.sources |= dict.fromkeys(["speed_mps", "hospital_choice"], fitted)
+    findings.sources["traffic"] = fitted if traffic else "Assumed: the drives to a hospital show no clear pattern."
+    speed_mps = round(float(np.clip(scenario.speed_mps / slowness, 0.5, 100)), 2)
+    findings.warnings += response.doubts(1 / speed_mps, "The speed to a hospital")
+    if city.travel_s is not None:
+        findings.notes.append(f"The travel table is multiplied by {slowness:.2f}, to keep the pace of the transports.")
+        city = city.replace(travel_s=city.travel_s * slowness)
+    return scenario.replace(city=city, speed_mps=speed_mps, hospital_choice=round(choice * slowness), traffic=traffic)
+
+
+def _with_rules(scenario: Scenario, inputs: Inputs, options: BuildOptions, findings: Findings) -> Scenario:
+    calls, relieved = inputs.calls, 0
+    if calls.sent:
+        further = np.isin(calls.account.line[calls.sent.row], calls.account.dropped.get(REPEATED, []))
+        relieved = int((further & np.isnan(calls.sent.at_s["arrived"])).sum())
+    findings.sources["dispatch"] = (
+        "Given by --dispatch."
+        if options.dispatch
+        else f"Fitted: {relieved:,} units were sent to a call that another reached in their place."
+    )
+    dispatch = options.dispatch or ("divert" if relieved > _RELIEVED * len(calls.time) else "nearest")
+    costs = {name: getattr(options, name) for name in ("move_cost_s", "km_cost_s") if getattr(options, name)}
+    findings.sources |= {name: f"Given by --{name.replace('_', '-')}." for name in costs}
+    scenario = scenario.replace(dispatch=dispatch, **costs)
+    if options.practice == "homes":
+        posted = "the posting in the depots' file" if scenario.posting else "depots that the builder chose"
+        findings.notes.append(f"Today's practice is assumed to be a home for each crew: its base, or one of {posted}.")
+        return practice.with_homes(scenario)
+    findings.sources["posting_table"] = "Assumed: each row adds the depot that shortens the drives most."
+    return practice.with_table(scenario)
+
+
+def _other_work_s(activity: duty.Activity | None, inputs: Inputs) -> float:
+    """For each call: the time of further units, and of runs that were called off."""
+    if activity is None:
+        return 0.0
+    others = ~np.isin(activity.row, inputs.calls.row)
+    return float(3600 * (activity.ends_h - activity.begins_h)[others].sum() / len(inputs.calls.time))

@@ -1,0 +1,60 @@
+"""The fleet of a service: its shifts, and places for them."""
+
+import numpy as np
+
+from erm_gym.building import fleet
+from erm_gym.building.findings import Findings
+from erm_gym.building.inputs import Inputs
+from erm_gym.building.options import BuildOptions
+from erm_gym.building.service.duty import Activity, infer_shifts
+from erm_gym.errors import InputError
+from erm_gym.records import span
+from erm_gym.records.roster import read_shifts
+from erm_gym.scenario.limits import MAX_RESPONDERS
+from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
+from erm_gym.scenario.spike import DAYS
+
+
+def with_staff(
+    scenario: Scenario, activity: Activity | None, inputs: Inputs, options: BuildOptions, findings: Findings
+) -> Scenario:
+    shifts = as_shifts(_shifts(activity, inputs, options, findings), scenario.city)
+    if not shifts:
+        if not options.responders and inputs.depots.units is None:
+            raise InputError(
+                f"No roster can be read from {inputs.calls.account.label}. Name its column of units with "
+                "--column unit=NAME, or give --shifts FILE, or --responders N for a constant fleet."
+            )
+        return fleet.with_fleet(scenario, inputs.depots, options, findings)
+    based = np.zeros(scenario.city.depots, np.int64)
+    for base in {shift.base for shift in shifts if isinstance(shift.base, int)}:
+        based[base] = most_at_once(roster_of([shift for shift in shifts if shift.base == base]))
+    if (needed := most_at_once(roster_of(shifts))) > MAX_RESPONDERS:
+        raise InputError(
+            f"The shifts need {needed:,} vehicles at once; the limit is {MAX_RESPONDERS:,}. Check the counts."
+        )
+    if options.responders and needed > options.responders:
+        raise InputError(
+            f"The shifts need {needed} vehicles at once, but --responders says that there are {options.responders}. "
+            "Lower the counts, or leave out --responders."
+        )
+    places = fleet.places_for(needed, inputs.depots, options, findings, based)
+    scenario = scenario.replace(shifts=shifts, **places)
+    if len(empty := np.flatnonzero(scenario.on_duty == 0)):
+        findings.warnings.append(
+            f"Nobody is on duty in {len(empty)} hours of the week, first on {DAYS[empty[0] // 24]} at "
+            f"{empty[0] % 24}:00. Calls then wait for the next shift. If that is wrong, add a shift to --shifts FILE."
+        )
+    return scenario
+
+
+def _shifts(activity: Activity | None, inputs: Inputs, options: BuildOptions, findings: Findings) -> list[Shift]:
+    if options.shifts:
+        findings.sources["shifts"] = "Given by --shifts."
+        return read_shifts(options.shifts, options.reader.about("shifts"), inputs.depots.names)
+    if activity is None or options.responders:
+        return []
+    units = len(np.unique(activity.unit))
+    findings.sources["shifts"] = f"Fitted to the jobs of {units:,} units. Give the true roster with --shifts."
+    return infer_shifts(activity, span.covered_hours(inputs.calls.time))

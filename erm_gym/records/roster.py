@@ -1,0 +1,114 @@
+"""A file of shifts, as a staffing plan lists them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from erm_gym.errors import InputError, unknown
+from erm_gym.records import limits, names
+from erm_gym.records.formats import open_table
+from erm_gym.records.options import ReadOptions
+from erm_gym.records.rows import check_filled, load_rows
+from erm_gym.records.table import Table
+from erm_gym.scenario.limits import MAX_CREWS
+from erm_gym.scenario.shift import Shift
+from erm_gym.scenario.spike import DAYS
+
+_WORDS = {
+    "start": "^(shift)?(start|begin)|^from$",
+    "hours": "^(shift)?(hours|hrs|length|duration)",
+    "end": "^(shift)?(end|finish|stop)|^(to|until)$",
+    "count": "^(count|crews|units|ambulances|vehicles|responders|number|n)$|^(number|num|no)of|count$",
+    "days": "^(week)?days?(ofweek)?$",
+    "base": "^(base|station|depot|home)(name)?$",
+}
+_CLOCK = r"(?:\d{4}-\d\d-\d\d[ t])?(\d{1,2})(?:[:h]?(\d\d)(?::\d\d)?|([.,]\d+))? ?(?:([ap])\.?m\.?)?"
+_EVERY = {"daily": "mon-sun", "all": "mon-sun", "every day": "mon-sun", "weekdays?": "mon-fri", "weekends?": "sat-sun"}
+_LONG_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
+
+def read_shifts(path: Path, options: ReadOptions, depots: Sequence[str]) -> list[Shift]:
+    """A row has a start, and hours or an end. Without the other columns it is one crew, every day, with no base."""
+    with open_table(path, options) as table:
+        check_filled(table)
+        roles = _find_roles(table, options)
+        frame, account = load_rows(table, roles.values(), options)
+    limits.check_count(account.label, int(account.kept.sum()), MAX_CREWS, "shifts")
+    for line in account.dropped.get("more cells than the header", ())[:1]:
+        raise InputError(f"Line {line} of {path} has more cells than the header. Put quotation marks around its days.")
+    shifts = []
+    for line, row in zip(account.line[account.kept], frame.filter(account.kept).iter_rows(named=True), strict=True):
+        try:
+            shifts += _shifts({role: row[name] for role, name in roles.items() if row[name] is not None}, depots)
+        except InputError as error:
+            raise InputError(f"Line {line} of {path}: {error}") from None
+    if not shifts:
+        raise InputError(f"{path} puts nobody on duty. Give a shift a count above 0.")
+    return shifts
+
+
+def _find_roles(table: Table, options: ReadOptions) -> dict[str, str]:
+    found = {role: names.matching(words, table.columns) for role, words in _WORDS.items()}
+    found |= {role: list(table.find_all(name)) for role, name in options.columns.items()}
+    roles = {role: columns[0] for role, columns in found.items() if columns}
+    if "start" not in roles or not roles.keys() & {"hours", "end"}:
+        raise InputError(
+            f"{table.label} needs the columns start, and hours or end; count, days and base may follow. It has "
+            f"{names.quoted(table.columns)}. Rename them, or name them as in {options.flag('column', 'start=NAME')}."
+        )
+    return roles
+
+
+def _shifts(cells: Mapping[str, str], depots: Sequence[str]) -> list[Shift]:
+    """One, or none for a count of 0."""
+    start, count = _hour(cells.get("start", "")) % 24, _number(cells.get("count", "1"))
+    hours = _hours(cells["hours"]) if "hours" in cells else (_hour(cells.get("end", "")) - start) % 24 or 24
+    base = _depot(cells["base"], depots) if "base" in cells else None
+    whole: int = int(count) if count.is_integer() else count  # type: ignore[assignment]  # which `Shift` refuses
+    return [Shift(start, hours, whole, _days(cells.get("days", "all")), base)] if count else []
+
+
+def _number(text: str) -> float:
+    if not re.fullmatch(r"-?\d{1,9}([.,]\d+)?", text):
+        raise InputError(f"{text[:40]!r} is not a number. Write one such as 12.")
+    return float(text.replace(",", "."))
+
+
+def _hours(text: str) -> float:
+    if found := re.fullmatch(r"(\d\d?):([0-5]\d)(:00)?", text):
+        return int(found[1]) + int(found[2]) / 60
+    return _number(re.sub(r"(?i)\s*h(ou)?r?s?$", "", text))
+
+
+def _hour(text: str) -> float:
+    if found := re.fullmatch(_CLOCK, " ".join(text.lower().split())):
+        hour, minute = int(found[1]), int(found[2] or 0)
+        hour = hour % 12 + 12 * (found[4] == "p") if found[4] and hour <= 12 else hour
+        if minute < 60 and (whole := hour + minute / 60 + _number(f"0{found[3] or ''}")) <= 24:
+            return whole
+    raise InputError(f"{text[:40]!r} is not a time of day. Write one such as 7, 07:30 or 7 PM.")
+
+
+def _days(text: str) -> tuple[str, ...]:
+    spelled = re.sub(r"\s*(-|\u2013|\bto\b)\s*", "-", text.lower())
+    for words, days in _EVERY.items():
+        spelled = re.sub(rf"\b{words}\b", days, spelled)
+    found: list[str] = []
+    for part in re.findall(r"[\w-]+", spelled):
+        first, last = (_day(word, text) for word in (part.partition("-")[0], part.rpartition("-")[2]))
+        found += [DAYS[(first + step) % 7] for step in range((last - first) % 7 + 1)]
+    return tuple(found)
+
+
+def _day(word: str, text: str) -> int:
+    fitting = [index for index, name in enumerate(_LONG_DAYS) if len(word) > 1 and name.startswith(word)]
+    if not fitting:
+        raise InputError(f"Cannot read the days {text[:60]!r}. Write them as mon-fri, 'sat sun' or all.")
+    return fitting[0]
+
+
+def _depot(name: str, depots: Sequence[str]) -> str:
+    fitting = [name] if name in depots else [depot for depot in depots if names.key(depot) == names.key(name)]
+    if len(fitting) != 1:
+        raise unknown("depot", name, depots)
+    return fitting[0]

@@ -1,0 +1,182 @@
+import contextlib
+import csv
+import functools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from erm_benchmarks.cli import main
+from erm_gym import InputError, Shift, load_scenario
+from erm_gym.building.findings import Findings
+from erm_gym.building.service import calibration, duty, fit, splits
+from erm_gym.records.options import ReaderFlags
+from erm_gym.records.roster import read_shifts
+from erm_gym.records.units import Sent
+from exports import BUILD, NASHVILLE, built, refused, write_csv
+from services import FLAGS, HEADER, export_rows, true_service, write_service_files
+
+TRUTH = true_service()
+rows_of = functools.cache(lambda days: export_rows(TRUTH, days))
+
+
+@pytest.fixture(scope="module")
+def town(tmp_path_factory):
+    """The folder of four weeks' files, with the `city` built from the first three."""
+    folder = tmp_path_factory.mktemp("service")
+    write_service_files(TRUTH, rows_of(28), folder)
+    flags = ["--districts", "districts.json", "--targets-s", "480,900", "--leave-out", "2019-04-22.."]
+    with contextlib.chdir(folder), pytest.raises(SystemExit, match="0"):
+        main([*BUILD, *FLAGS, *flags])
+    return folder
+
+
+@pytest.fixture
+def rows(erm, monkeypatch):
+    """Of three days, whose files are in the current folder. A build from them calibrates only roughly."""
+    monkeypatch.setattr(calibration, "ROUNDS", 1)
+    for module, name in ((calibration, "_SIMULATED_CALLS"), (splits, "_SIMULATED_CALLS"), (fit, "_CHECKED_CALLS")):
+        monkeypatch.setattr(module, name, 500)
+    write_service_files(TRUTH, rows_of(3), Path())
+    return [list(row) for row in rows_of(3)]
+
+
+def test_a_known_service_is_recovered(town):
+    found = load_scenario(town / "city")
+    for ours, true in zip(found.priorities, TRUTH.priorities, strict=True):
+        for stage in ("intake", "delay", "scene", "handover"):
+            assert getattr(ours, stage).mean_s == pytest.approx(getattr(true, stage).mean_s, rel=0.05)
+        assert (ours.share, ours.transport_share) == pytest.approx((true.share, true.transport_share), rel=0.05)
+        assert ours.pace / found.speed_mps == pytest.approx(true.pace / TRUTH.speed_mps, rel=0.1)
+        assert ours.approach.mean_s == pytest.approx(true.approach.mean_s, rel=0.2)
+    assert found.speed_mps == pytest.approx(TRUTH.speed_mps, rel=0.05)
+    assert found.turnaround.mean_s == pytest.approx(TRUTH.turnaround.mean_s, rel=0.3)
+    assert (found.traffic or None, found.dispatch) == (None, "nearest")
+    np.testing.assert_allclose(*(each.on_duty.reshape(7, 24).mean(axis=0) for each in (found, TRUTH)), rtol=0.1)
+
+
+def test_the_splits_lie_on_either_side_and_each_value_has_a_source(town):
+    summary = json.loads((town / "city/summary.json").read_text())
+    shares = [summary["service"]["splits"][name]["distance_share"] for name in fit.SPLITS]
+    paces = [load_scenario(town / f"city/{name}.toml").priorities[0].pace for name in fit.SPLITS]
+    assert shares[0] < shares[1] < shares[2]
+    assert paces[0] < paces[1] < paces[2]
+    kinds = {name: summary["sources"][name][:6] for name in ("scene", "shifts", "pace", "weight", "target_s")}
+    assert kinds == {"scene": "Fitted", "shifts": "Fitted", "pace": "Calibr", "weight": "Assume", "target_s": "Given "}
+
+
+def test_validation_replays_the_fleet_on_unseen_days(erm, town):
+    check = ("validate", "--env", town / "city", "--calls", town / "calls.csv", "--leave-out", "..2019-04-21")
+    assert erm(*check, "--standard", "0.4")[0] == 0
+    figures = json.loads(Path("erm-results/validation.json").read_text())
+    hot, cold = figures["fleet"]["priorities"]
+    later = [row for row in rows_of(28) if row[3] >= "2019-04-22" and row[2] != "A"]
+    seconds = np.array([(np.datetime64(row[6]) - np.datetime64(row[3])).astype(float) for row in later])
+    east = np.array([row[-1] > NASHVILLE[1] for row in later])
+    expected = [np.median(seconds), np.percentile(seconds, 90), np.mean(seconds <= 480)]
+    assert list(hot["recorded"].values()) == pytest.approx(expected, rel=0.002)
+    assert hot["by_district"][0]["calls"] == pytest.approx(east.sum(), rel=0.1)
+    assert (figures["fitted_share"], hot["standard"]) == (0, "met")
+    for each in (hot, cold):
+        assert each["simulated"] == pytest.approx(each["recorded"], rel=0.1)
+        assert {sum(row["calls"] for row in each[f"by_{kind}"]) for kind in ("hour", "load", "district")} == {
+            each["calls"]
+        }
+    np.testing.assert_allclose(figures["fleet"]["busy"]["simulated"], figures["fleet"]["busy"]["recorded"], rtol=0.15)
+    page = Path("erm-results/validation.html").read_text()
+    assert "&lt;i&gt;East" in page
+    assert "<i>" not in page
+
+
+def test_validation_sees_a_fleet_that_is_too_small(erm, town):
+    scenario = load_scenario(town / "city")
+    scenario.replace(shifts=[Shift(0, 24, 8)], posting=None, posting_table=None).save("small")
+    status, out, _ = erm("validate", "--env", "small", "--calls", town / "calls.csv", "--standard", "0.99")
+    figures = json.loads(Path("erm-results/validation.json").read_text())
+    cold = figures["fleet"]["priorities"][1]
+    assert (status, cold["standard"]) == (0, "missed")
+    assert cold["simulated"]["p90"] > 1.5 * cold["recorded"]["p90"]
+    assert figures["fitted_share"] == pytest.approx(0.75, abs=0.02)
+    assert "on days that the city was fitted to" in out
+    assert "For 90%, write 0.9" in erm("validate", "--env", "small", "--calls", "x", "--standard", "90")[2]
+
+
+def test_the_leaderboard_is_broken_down_by_district(erm, town):
+    assert erm("benchmark", "--env", f"{town}/city,days=1", "--agent", "current", "--episodes", 2)[0] == 0
+    row = json.loads(Path("erm-results/leaderboard.json").read_text())["rows"][0]
+    calls, means_s = ([each[name] for each in row["districts"]] for name in ("calls", "mean_response_s"))
+    assert sum(calls) == row["calls"]
+    assert np.dot(calls, means_s) == pytest.approx(sum(p["calls"] * p["mean_response_s"] for p in row["priorities"]))
+    with open("erm-results/districts.csv") as file:
+        assert {line["name"] for line in csv.DictReader(file)} == {"<i>East</i>", "'=West"}
+
+
+def test_a_given_roster_is_kept_and_an_empty_hour_is_named(erm, rows):
+    write_csv("shifts.csv", [["start", "end", "crews"], ["06:00", "05:00", 12]])
+    summary = built(erm, *FLAGS, "--shifts", "shifts.csv", "--practice", "homes")
+    scenario = load_scenario("city")
+    assert (list(scenario.shifts), scenario.posting_table or None) == ([Shift(6, 23, 12)], None)
+    assert any("Nobody is on duty in 7 hours of the week, first on mon at 5:00" in each for each in summary["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--responders", 5, "--shifts", "shifts.csv"], "need 40 vehicles at once"),
+        (["--capacity", 2, "--shifts", "shifts.csv"], "do not fit in the depots' 32 places"),
+        (["--priorities", "E,A"], "have 'D' under 'Priority'"),
+        (["--weights", "3"], "a value for each of the 2 --priorities"),
+        (["--targets-s", "soon,later"], "Cannot read --targets-s"),
+        (["--column", "arrived=En Route", "--column", "enroute=On Scene"], "'arrived' comes before 'enroute'"),
+        (["--column", "unit=Priority"], "does not name single vehicles"),
+        (["--column", "unit="], "No roster can be read"),
+        (["--column", "cleared="], "recognised as cleared"),
+        (["--preset", "ems"], "needs --preset service"),
+    ],
+)
+def test_bad_input_is_refused_with_its_cause(erm, rows, flags, cause):
+    write_csv("shifts.csv", [["start", "hours", "count"], [0, 24, 40]])
+    assert cause in " ".join(refused(erm, *FLAGS, *flags).split())
+
+
+def test_rare_faults_in_the_clocks_are_counted_and_left_out(erm, rows):
+    for row in rows[:10]:
+        row[5], row[6] = row[6], row[5]
+    rows[20][9] = "2019-06-01T00:00:00"
+    write_csv("calls.csv", [HEADER, *rows])
+    summary = built(erm, *FLAGS)
+    assert any(f"In 10 of {len(rows)} calls the clock 'arrived' comes before" in note for note in summary["notes"])
+    assert load_scenario("city").handover.mean_s == pytest.approx(1350, rel=0.1)
+
+
+def test_a_job_ends_when_its_unit_is_sent_again():
+    begins_s = 3600.0 * np.arange(10)
+    at_s = {"call": begins_s, "dispatched": begins_s, "cleared": begins_s + np.array([5000, *[1800] * 9])}
+    findings = Findings()
+    activity = duty.read_activity(Sent(np.arange(10), np.zeros(10, int), at_s, np.zeros((10, 2)), "Unit"), findings)
+    np.testing.assert_allclose(activity.ends_h - activity.begins_h, [1, *[0.5] * 9])
+    assert "1 times a unit is on two calls at once" in findings.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["7", "19", "2", "", ""], Shift(7, 12, 2)),
+        (["7:30 PM", "0730", "1", "weekends", "post 1"], Shift(19.5, 12, 1, ("sat", "sun"), "Post 1")),
+        (["08:00", "08:00", "3", "Fri-Mon", ""], Shift(8, 24, 3, ("mon", "fri", "sat", "sun"))),
+        (["25", "19", "2", "", ""], "not a time of day"),
+        (["7", "19", "2.5", "", ""], "count"),
+        (["7", "19", "0", "", ""], "nobody on duty"),
+        (["7", "19", "2", "someday", ""], "Cannot read the days"),
+        (["7", "19", "2", "", "Post 9"], "Post 9"),
+    ],
+)
+def test_a_file_of_shifts(tmp_path, cells, expected):
+    path = write_csv(tmp_path / "shifts.csv", [["Start", "End", "Crews", "Days", "Station"], cells])
+    read = functools.partial(read_shifts, path, ReaderFlags().about("shifts"), ["Post 1"])
+    if isinstance(expected, Shift):
+        assert read() == [expected]
+    else:
+        with pytest.raises(InputError, match=expected):
+            read()

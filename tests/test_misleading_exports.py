@@ -1,0 +1,118 @@
+"""Exports that read without an error, but would give a wrong city if taken at their word."""
+
+import datetime
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from erm_gym import load_scenario
+from exports import BUILD, HEADER, NASHVILLE, built, made_up_calls, made_up_depots, refused, write_city_files, write_csv
+
+
+@pytest.fixture(autouse=True)
+def files(erm):
+    write_city_files()
+
+
+def warned(summary, *words):
+    return any(all(word in warning for word in words) for warning in summary["warnings"])
+
+
+def after(call, *gaps_s):
+    return [call.time + datetime.timedelta(seconds=int(seconds)) for seconds in np.cumsum(gaps_s)]
+
+
+def km(call):
+    return min(np.hypot(111 * (call.latitude - a), 89.9 * (call.longitude - o)) for _, a, o in made_up_depots())
+
+
+def test_local_times_that_are_marked_as_utc(erm):
+    calls = [call for n, call in enumerate(made_up_calls(3000)) if call.time.hour > 5 or n % 4 == 0]
+    write_csv("calls.csv", [HEADER, *([f"{call.time}+00:00", *call[1:]] for call in calls)])
+    assert warned(built(erm), "--local-times")
+    summary = built(erm, "--local-times", "--force")
+    assert (summary["busiest_hour"], warned(summary, "--local-times")) == (17, False)
+    assert "only one of" in refused(erm, "--force", "--local-times", "--utc-times")
+
+
+def test_the_default_preset_uses_every_clock(erm):
+    header = [*HEADER, "Dispatched", "On The Way", "On Scene", "Transport", "At Hospital", "Available"]
+    rows = [[*call, *after(call, 120, 45, 200 + 80 * km(call), 1000, 500, 1500)] for call in made_up_calls(500)]
+    for row in rows[::5]:
+        row[-3:] = "", "", row[-3]
+    write_csv("calls.csv", [header, *rows])
+    write_csv("hospitals.csv", [["lat", "lon"], NASHVILLE])
+    built(erm, "--hospitals", "hospitals.csv")
+    city = load_scenario("city")
+    means_s = [stage.mean_s for stage in (city.intake, city.delay, city.approach, city.scene, city.handover)]
+    assert [*means_s, city.transport_share, city.speed_mps] == pytest.approx(
+        [120, 45, 200, 1000, 1500, 0.8, 12.5], 0.03
+    )
+
+
+def test_a_speed_that_no_ambulance_keeps(erm):
+    rows = [[*call, *after(call, 300 + 25 * km(call))] for call in made_up_calls(300)]
+    write_csv("calls.csv", [[*HEADER, "On Scene"], *rows])
+    assert warned(built(erm), "40 m/s", "no ambulance keeps")
+
+
+def test_engines_that_arrive_before_the_ambulance(erm):
+    rows = [
+        [*call, 500 + n, kind, *after(call, lag_s + 70 * km(call), busy_s)]
+        for n, call in enumerate(made_up_calls(300))
+        for kind, lag_s, busy_s in (("Engine", 150, 600), ("Ambulance", 400, 3000))
+    ]
+    write_csv("calls.csv", [[*HEADER, "Incident", "Unit Type", "On Scene", "Cleared"], *rows])
+    assert warned(built(erm), "'Ambulance' 3,000 s", "'Engine' 600 s", "--where 'Unit Type=Ambulance'")
+    assert not warned(built(erm, "--where", "Unit Type=Ambulance", "--force"), "unlike")
+    assert load_scenario("city").scene.mean_s == 3000
+
+
+@pytest.mark.parametrize("paths", [["parts"], ["parts.zip"], ["parts/0.csv", "parts/1.csv"]])
+def test_files_with_the_same_columns_are_one_table(erm, paths):
+    Path("parts").mkdir()
+    for part in (0, 1):
+        write_csv(f"parts/{part}.csv", [HEADER, *made_up_calls(200)[part::2]])
+    shutil.make_archive("parts", "zip", "parts")
+    assert built(erm, *(word for path in paths for word in ("--calls", path)))["calls_used"] == 200
+
+
+def test_files_with_other_columns_are_not(erm):
+    assert "cannot be read as one table" in refused(erm, "--calls", "calls.csv", "--calls", "depots.csv")
+
+
+def test_masked_positions(erm):
+    write_csv("calls.csv", [HEADER, *([call.time, "36.1**", "-86.7**"] for call in made_up_calls())])
+    assert "masked" in refused(erm)
+
+
+def test_months_that_the_export_covers_in_part(erm):
+    calls = made_up_calls(3000, 92, start=datetime.datetime(2019, 5, 1))
+    write_city_files([call for n, call in enumerate(calls) if call.time.month != 7 or n % 5 == 0])
+    assert warned(built(erm), "--leave-out 2019-07")
+    summary = built(erm, "--leave-out", "2019-07", "--force")
+    assert summary["calls_per_hour"] == pytest.approx(3000 / 92 / 24, rel=0.05)
+    assert not warned(summary, "--leave-out")
+    assert "Cannot read --leave-out" in refused(erm, "--force", "--leave-out", "July")
+
+
+def test_depots_with_two_positions(erm):
+    depots = [[f"S{n}", *call[1:]] for n, call in enumerate(made_up_calls(30))]
+    rows = [[name, a, o, f"POINT ({o} {a + 0.018 * (name == 'S3')})"] for name, a, o in depots]
+    write_csv("depots.csv", [["name", "lat", "lon", "point"], *rows])
+    assert warned(built(erm), "S3", "2.0 km")
+
+
+def test_a_city_remembers_its_readers_flags(erm, caplog):
+    rows = [[*call, ("Medical", "Fire")[n % 2]] for n, call in enumerate(made_up_calls(400))]
+    write_csv("calls.csv", [[*HEADER, "Type"], *rows])
+    assert erm(*BUILD, "--where", "Type=Medical")[0] == 0
+    env = gym.make("ERM-Custom-v0", scenario="city", calls="calls.csv", days=28)
+    observation, _ = env.reset(seed=0)
+    while not env.step(observation["depot"])[3]:
+        pass
+    assert len(env.unwrapped.call_log()) == 200
+    assert "--where 'Type=Medical'" in caplog.text
