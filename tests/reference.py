@@ -298,6 +298,13 @@ class Reference:
         index, self.next_start = self.start_shift(*self.next_start[1:]), next(self.starts)
         return self.put_to_work(index)
 
+    def divert_gain(self, call, diverted_s, available_s):
+        if available_s is not None:
+            return available_s - diverted_s
+        scenes = [self.map.scene(r.call) for r in self.fleet if r.on_shift and r.out_until <= self.time]
+        drives = [self.map.arrival(at, self.map.scene(call), self.time, self.pace(call)) - self.time for at in scenes]
+        return self.scenario.mean_stages_s / len(scenes) + max(0, sum(drives) / len(scenes) - diverted_s)
+
     def take_call(self):
         self.wait(self.calls.popleft())
         sent = []
@@ -310,7 +317,10 @@ class Reference:
                 for index, r in self.on_their_way().items()
                 if r.call.priority > call.priority and r.on_shift and r.out_until <= self.time
             ]
-            if not diverted or times.get(chosen, math.inf) - min(diverted)[0] <= self.scenario.divert_margin_s:
+            if (
+                not diverted
+                or self.divert_gain(call, min(diverted)[0], times.get(chosen)) <= self.scenario.divert_margin_s
+            ):
                 break
             sent.append(min(diverted)[1])
             self.recall(self.fleet[sent[-1]])

@@ -35,23 +35,40 @@ def _redirect(world: World, run: Run, holder: int, index: int, slot: int) -> flo
 
 
 @inlined
+def _in_service(responder: Record, time: float) -> bool:
+    return responder.crew != NOBODY and responder.out_until_s <= time
+
+
+@inlined
+def _gain_on_waiting_s(world: World, run: Run, goal: Place, pace: float, reach_s: float) -> float:
+    """Where all are busy: the mean wait until one is free, and how much further off their scenes are on average."""
+    clock, busy, drives_s = run.clock, 0, 0.0
+    for r in run.fleet:
+        if _in_service(r, clock.time):
+            busy, drives_s = busy + 1, drives_s + _reach_s(world, clock, scene_of(world, r), clock.time, goal, pace)
+    return world.terms[0].mean_stages_s / busy + max(0.0, drives_s / busy - reach_s)
+
+
+@inlined
 def _best_to_divert(world: World, run: Run) -> int:
     """Of those on their way to a less urgent call, the nearest to the head of the queue, if it gains enough."""
     clock, call = run.clock, run.pool[run.clock.queue_head].call
     goal, pace, best, best_s = call_place(world, call), world.priorities[call.priority].pace, NOBODY, NEVER
     for index in range(len(run.fleet)):
         r = run.fleet[index]
-        may_go = r.crew != NOBODY and r.out_until_s <= clock.time
-        if is_on_its_way(r, clock.time) and r.priority > call.priority and may_go:
+        if is_on_its_way(r, clock.time) and r.priority > call.priority and _in_service(r, clock.time):
             turn, turn_s = job_turn(world, r, clock.time)
             seconds = _reach_s(world, clock, turn, turn_s, goal, pace)
             if seconds < best_s:
                 best, best_s = index, seconds
-    nearest = NOBODY if best == NOBODY else nearest_to_head(world, run)
+    if best == NOBODY:
+        return NOBODY
+    nearest = nearest_to_head(world, run)
     if nearest == NOBODY:
-        return best
-    turn, turn_s = leg_turn(world, run.fleet[nearest], clock.time)
-    gain_s = _reach_s(world, clock, turn, turn_s, goal, pace) - best_s
+        gain_s = _gain_on_waiting_s(world, run, goal, pace, best_s)
+    else:
+        turn, turn_s = leg_turn(world, run.fleet[nearest], clock.time)
+        gain_s = _reach_s(world, clock, turn, turn_s, goal, pace) - best_s
     return best if gain_s > world.terms[0].divert_margin_s else NOBODY
 
 

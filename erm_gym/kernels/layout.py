@@ -80,6 +80,7 @@ TERMS = _record(
     has_traffic="?",
     cell_size_m="f8",
     divert_margin_s="f8",
+    mean_stages_s="f8",  # of a job, without its drives
     move_cost_s="f8",
     km_cost_s="f8",
     intake_window_s="f8",

@@ -69,6 +69,7 @@ def _terms(scenario: Settings) -> np.ndarray:
     terms["diverts"], terms["cell_size_m"] = scenario.dispatch == "divert", scenario.city.cell_size_m
     terms["has_traffic"], terms["traffic"] = scenario.traffic is not None, scenario.traffic or 1.0
     terms["intake_window_s"], terms["turnaround"] = _intake_window_s(scenario), kernel_form(scenario.turnaround)
+    terms["mean_stages_s"] = scenario.mean_stages_s
     return terms
 
 

@@ -100,6 +100,14 @@ class Settings(Frozen):
         return tuple(self.priorities) or (inheriting(Priority("all", 1), self._stages()),)
 
     @property
+    def mean_stages_s(self) -> float:
+        """How long a call keeps a responder busy, apart from the drives."""
+        return self.turnaround.mean_s + sum(
+            p.share * (p.delay.mean_s + p.approach.mean_s + p.scene.mean_s + p.transport_share * p.handover.mean_s)
+            for p in self.call_classes
+        )
+
+    @property
     def depot_places(self) -> Place:
         return self._places(self.city.depot_cell, self.city.depot_xy)
 

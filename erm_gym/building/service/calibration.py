@@ -1,7 +1,8 @@
 """Pace, approach and turnaround: the values at which replays of the record show what the record shows.
 
-The search is Gauss-Newton over each priority's pace and the turnaround. At every point of it, each approach is what
-the recorded responses leave over. So all points match the totals, and only the `Evidence` tells them apart.
+The search is Gauss-Newton over each priority's pace, the turnaround and the margin of the divert rule. At every point
+of it, each approach is what the recorded responses leave over. So all points match the totals, and only the `Evidence`
+tells them apart.
 """
 
 import dataclasses
@@ -21,13 +22,14 @@ ROUNDS = 6
 _MOST_CALLS, _SIMULATED_CALLS = 15_000, 40_000  # of the record; in the replays at one point
 _TURNAROUND_S, _LONGEST_S = 300.0, 3600.0  # the unit in which it is searched; its limit
 _USUAL_S_PER_M = 0.09
-_PACES, _SPREADS = (0.05, 20), (0.3, 3)  # a spread is the turnaround's deviation over its mean
+_PACES, _SPREADS = (0.05, 20), (0.3, 2)  # a spread is the turnaround's deviation over its mean
+_MARGINS_S, _USUAL_MARGIN_S = (30, 1200), 180
 _WEIGHTS = np.array([0.1, 0.1, 1, 0.1, 2])  # of the quantiles to which an approach is fitted: the median and p90 first
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    values: np.ndarray  # the log of each pace, the turnaround in its unit, and the log of its spread
+    values: np.ndarray  # logs of the paces, the turnaround in its unit, logs of its spread and of any margin
     scenario: Scenario
     jobs: np.ndarray  # JOB, of its replays
     misfit: np.ndarray  # in standard errors: of the evidence, and then of what is believed without any
@@ -38,14 +40,16 @@ class Calibration:
 
     def __init__(self, start: Scenario, record: Record, least_turnaround_s: float, tick: Callable[[int], None]) -> None:
         self._record = record.latest(_MOST_CALLS)
-        self._runs, classes = self._record.runs_for(_SIMULATED_CALLS), len(start.priorities)
+        self._runs, self._classes = self._record.runs_for(_SIMULATED_CALLS), len(start.priorities)
         self._usual_pace = np.log(np.clip(_USUAL_S_PER_M * start.speed_mps, *_PACES))
-        low, high = np.log(_PACES)
         least = np.clip(least_turnaround_s, 1, _LONGEST_S / 2) / _TURNAROUND_S
-        self._low = np.array([*[low] * classes, least, np.log(_SPREADS[0])])
-        self._high = np.array([*[high] * classes, _LONGEST_S / _TURNAROUND_S, np.log(_SPREADS[1])])
-        self._steps = np.array([*[0.25] * classes, 0.6, 0.5])
-        values = np.array([*[self._usual_pace - 0.3] * classes, least + 0.5, 0.0])
+        searched = [  # each with its start, the step for its slope, and its range
+            *[(self._usual_pace - 0.3, 0.25, *np.log(_PACES))] * self._classes,
+            (least + 0.5, 0.6, least, _LONGEST_S / _TURNAROUND_S),
+            (0.0, 0.5, *np.log(_SPREADS)),
+            *[(np.log(_USUAL_MARGIN_S), 0.5, *np.log(_MARGINS_S))] * (start.dispatch == "divert"),
+        ]
+        values, self._steps, self._low, self._high = np.transpose(searched)
         start = self._settled(self._set(start, values), self._runs)[0]
         pilot = self._record.replayed(start, CALIBRATION, 2 * self._runs + 2)[self._runs :]
         usual_s = (pilot["drive_s"] - pilot["approach_s"]).mean(axis=0)
@@ -61,7 +65,8 @@ class Calibration:
         slopes, misfit = self._robust(self.best)
         unexplained = max(1.0, float(misfit @ misfit) / np.isfinite(self.evidence.recorded).sum().clip(1))
         covariance = unexplained * np.linalg.inv(slopes.T @ slopes)
-        shares = np.array([*(each.share for each in self.best.scenario.priorities), 0, 0])
+        shares = np.zeros(len(self._steps))
+        shares[: self._classes] = [each.share for each in self.best.scenario.priorities]
         shift = 1.96 * covariance @ shares / np.sqrt(shares @ covariance @ shares)
         return self._at(self.best.values - shift, self.best.scenario), self._at(
             self.best.values + shift, self.best.scenario
@@ -84,7 +89,7 @@ class Calibration:
 
     def _slopes_at(self, point: Point) -> np.ndarray:
         """Over long steps, as a replay's figures are noisy. Paces go down, where there is always room."""
-        upwards = (np.arange(len(self._steps)) >= len(self._steps) - 2) | (point.values - self._steps < self._low)
+        upwards = (np.arange(len(self._steps)) >= self._classes) | (point.values - self._steps < self._low)
         steps = np.where(upwards & (point.values + self._steps <= self._high), self._steps, -self._steps)
         moved = [self._at(point.values + step, point.scenario).misfit for step in np.diag(steps)]
         return (np.array(moved) - point.misfit).T / steps
@@ -93,17 +98,22 @@ class Calibration:
         values = np.clip(values, self._low, self._high)
         roughly = self._settled(self._set(near, values), max(1, self._runs // 4))[0]
         scenario, jobs = self._settled(roughly, self._runs)
-        paces = values[:-2]
-        beliefs = [(paces.mean() - self._usual_pace) / 0.7, *(paces - paces.mean()) / 0.5, values[-2] / 4, values[-1]]
+        paces, (turnaround, spread, *margin) = np.split(values, [self._classes])
+        beliefs = [(paces.mean() - self._usual_pace) / 0.7, *(paces - paces.mean()) / 0.5, turnaround / 4, spread]
+        beliefs += [each - np.log(_USUAL_MARGIN_S) for each in margin]
         return Point(values, scenario, jobs, np.append(self.evidence.misfit(jobs), beliefs))
 
-    @staticmethod
-    def _set(scenario: Scenario, values: np.ndarray) -> Scenario:
-        paces, mean_s = np.exp(values[:-2]).round(3).tolist(), round(_TURNAROUND_S * values[-2])
+    def _set(self, scenario: Scenario, values: np.ndarray) -> Scenario:
+        log_paces, (turnaround, spread, *margin) = np.split(values, [self._classes])
+        paces, mean_s = np.exp(log_paces).round(3).tolist(), round(_TURNAROUND_S * turnaround)
         priorities = [
             dataclasses.replace(each, pace=pace) for each, pace in zip(scenario.priorities, paces, strict=True)
         ]
-        return scenario.replace(priorities=priorities, turnaround=Duration(mean_s, round(mean_s * np.exp(values[-1]))))
+        return scenario.replace(
+            priorities=priorities,
+            turnaround=Duration(mean_s, round(mean_s * np.exp(spread))),
+            divert_margin_s=round(np.exp(margin[0])) if margin else scenario.divert_margin_s,
+        )
 
     def _settled(self, scenario: Scenario, runs: int) -> tuple[Scenario, np.ndarray]:
         """With each approach fitted to what its replays leave over, and those replays as they would then be."""

@@ -1,9 +1,10 @@
 """When the units were on duty, from when they were sent.
 
 A unit's jobs fall into runs. A run begins some time after its crew does, and ends before or after the shift. Crews
-change at a few hours of the day, so those hours are estimated from all the runs, and then each run's from them.
+change at a few hours and work a few lengths of shift, so those are estimated from all runs, and each run's from them.
 """
 
+import functools
 from collections import Counter
 from dataclasses import dataclass
 
@@ -18,9 +19,10 @@ from erm_gym.records.units import Sent
 from erm_gym.scenario.shift import Shift
 from erm_gym.scenario.spike import DAYS
 
-_BREAK_H = (4, 9)  # a gap ends a run if it is four times the usual one, held to this range
+_BREAK_H = (4, 9)  # a gap ends a run if it is eight times the usual one, held to this range
 _REACH_H = 16  # how far a change of crew is looked for
-_ROUNDS = 100
+_PASSES, _ROUNDS, _MOST_RUNS = 4, 60, 3000
+_EVENNESS = 4.0  # the shape of a gamma distribution of the posts' rates
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly from 0 to 1, in place of draws
 
 
@@ -80,22 +82,29 @@ def _spells(activity: Activity, covered: np.ndarray) -> tuple[np.ndarray, np.nda
     begins_h, ends_h = activity.begins_h, activity.ends_h
     gap_h = np.where(np.diff(activity.unit) == 0, begins_h[1:] - ends_h[:-1], np.inf)
     usual_h = np.median(gap_h[np.isfinite(gap_h)]) / np.log(2) if np.isfinite(gap_h).any() else 1.0
-    waits = gap_h < np.clip(4 * usual_h, *_BREAK_H)
+    waits = gap_h < np.clip(8 * usual_h, *_BREAK_H)
     first, last = np.flatnonzero(np.append(True, ~waits)), np.flatnonzero(np.append(~waits, True))
 
-    # A waiting unit is sent so many times an hour, by the hour of the day; outside the record, never.
     edges = np.arange(covered[0] - 2 * _REACH_H, covered[-1] + 2 * _REACH_H)
-    idle_h = np.diff(_time_since(ends_h[:-1][waits], edges) - _time_since(begins_h[1:][waits], edges))
-    sendings = np.bincount(begins_h[1:][waits].astype(np.int64) % 24, minlength=24)
-    rate = (sendings + 10) / (np.bincount(edges[:-1] % 24, idle_h, 24) + 10 * max(usual_h, 0.05))
-    due = np.append(0, np.cumsum(rate[edges[:-1] % 24] * np.isin(edges[:-1], covered)))
-
-    def unsent(begin_h: np.ndarray, end_h: np.ndarray) -> np.ndarray:
-        return np.exp(np.minimum(0, np.interp(begin_h, edges, due) - np.interp(end_h, edges, due)))
-
+    hour, recorded = edges[:-1] % 24, np.isin(edges[:-1], covered)
+    sendings = np.bincount(begins_h.astype(np.int64) % 24, minlength=24)
     starts = begins_h[first, None].astype(np.int64) - np.arange(_REACH_H)
     ends = begins_h[last, None].astype(np.int64) + 1 + np.arange(_REACH_H)
-    return _pick(starts, unsent(starts, begins_h[first, None])), _pick(ends, unsent(ends_h[last, None], ends))
+    spells = starts[:, 0], ends[:, 0]
+    for _ in range(_PASSES):  # how often a waiting unit is sent depends on the spells, and they on that
+        idle_from = np.concatenate([ends_h[:-1][waits], spells[0], ends_h[last]])
+        idle_until = np.concatenate([begins_h[1:][waits], begins_h[first], np.maximum(spells[1], ends_h[last])])
+        idle_h = np.diff(_time_since(idle_from, edges) - _time_since(idle_until, edges)) * recorded
+        rate = (sendings + 10) / (np.bincount(hour, idle_h, 24) + 10 * max(usual_h, 0.05))
+        due = functools.partial(np.interp, xp=edges, fp=np.append(0, np.cumsum(rate[hour] * recorded)))
+        before, after = due(begins_h[first, None]) - due(starts), due(ends) - due(ends_h[last, None])
+        spells = _pick(starts, ends, _unsent(before)[:, :, None] * _unsent(after)[:, None])
+    return spells
+
+
+def _unsent(expected: np.ndarray) -> np.ndarray:
+    """The chance of no call where so many are expected. It has a long tail, as some posts are seldom the nearest."""
+    return (1 + np.maximum(0, expected) / _EVENNESS) ** -_EVENNESS
 
 
 def _time_since(events_h: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -105,15 +114,26 @@ def _time_since(events_h: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return earlier * (edges - edges[0]) - np.append(0, ordered.cumsum())[earlier]
 
 
-def _pick(hours: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
-    """One of each row's `hours`, by its chance once expectation-maximisation has found those of the day's hours."""
-    prior: np.ndarray = np.ones(24)
+def _pick(starts: np.ndarray, ends: np.ndarray, likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A start and an end for each run, by their chance once expectation-maximisation has found the usual ones.
+
+    `likelihood` is (runs, starts, ends). What is usual is an hour of the day to start at, and a length.
+    """
+    kinds = (24 * (starts[:, :, None] % 24) + (ends[:, None] - starts[:, :, None]) % 24).reshape(len(starts), -1)
+    likelihood, prior = likelihood.reshape(kinds.shape), np.ones(24 * 24)
+
+    def chances(runs: slice) -> np.ndarray:
+        weights = (prior[kinds[runs]] + 1e-9) * likelihood[runs]
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    some = slice(None, None, len(starts) // _MOST_RUNS + 1)
     for _ in range(_ROUNDS):
-        chances = (prior[hours % 24] + 1e-9) * likelihood + 1e-300
-        chances /= chances.sum(axis=1, keepdims=True)
-        prior = np.bincount(hours.ravel() % 24, chances.ravel(), 24)
-    rows = np.arange(len(hours))
-    return hours[rows, (chances.cumsum(axis=1) > (rows[:, None] + 1) * _GOLDEN % 1).argmax(axis=1)]
+        counts = np.bincount(kinds[some].ravel(), chances(some).ravel(), 24 * 24).reshape(24, 24)
+        apart = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()  # steadies a short record
+        prior = (4 * counts + apart).ravel()
+    runs = np.arange(len(starts))
+    picked = (chances(slice(None)).cumsum(axis=1) > (runs[:, None] + 1) * _GOLDEN % 1).argmax(axis=1)
+    return starts[runs, picked // _REACH_H], ends[runs, picked % _REACH_H]
 
 
 def _weekly(starts: np.ndarray, hours: np.ndarray, covered: np.ndarray) -> list[Shift]:

@@ -13,6 +13,7 @@ _GAPS_S = (120, 600)
 _RESAMPLES = 100
 # No model is exact, so beside its sampling error each figure is allowed this share of its value
 _TIGHT, _DIRECT, _INDIRECT = 0.01, 0.05, 0.15
+_BLURRED = 0.6  # the usual drive is from assumed posts, so the record follows it less closely than a replay does
 
 
 class Evidence:
@@ -73,7 +74,7 @@ class Evidence:
                 ),
                 f"{name}: drive per 100 s of the usual one, s": (
                     _slope(self._usual_s[own["call"]] / 100, drives_s),
-                    _INDIRECT,
+                    _BLURRED,
                 ),
                 f"{name}: rise of the response with load, s": (
                     _rise(np.clip(own["response_s"], *response_s), load),

@@ -70,6 +70,8 @@ def fit_service(
         "approach": "Calibrated: what the recorded responses leave over.",
         "turnaround": f"Calibrated. Recorded work of other units than a call's first makes {other_s:,.0f} s of it.",
     }
+    if scenario.dispatch == "divert":
+        findings.sources["divert_margin_s"] = "Calibrated: urgent calls wait under load as they do in the record."
     for each in found.best.scenario.priorities:
         findings.warnings += response.doubts(each.pace / scenario.speed_mps, f"The pace of priority {each.name!r}")
     return Service(splits, found.evidence.beside(found.best.jobs), record.jobs, replayed)

@@ -10,7 +10,7 @@ from erm_gym.building.service import practice
 from erm_gym.building.service.jobs import CHECK, Record
 from erm_gym.scenario.scenario import Scenario
 
-_MOST_CALLS, _SIMULATED_CALLS, _FEWEST_RUNS = 15_000, 60_000, 6
+_MOST_CALLS, _SIMULATED_CALLS, _FEWEST_RUNS = 15_000, 240_000, 6
 
 
 @dataclass(frozen=True, eq=False)
