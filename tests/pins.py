@@ -103,6 +103,7 @@ def wrapped_spaces(env_id):
 
 def pins(env_id):
     env = gym.make(env_id)
+    overloaded = {"demand": 1.5} if env.scenario.shifts else {"responders": 3}
     return {
         "fingerprint": env.scenario.fingerprint,
         "observation": described(env.observation_space),
@@ -111,7 +112,7 @@ def pins(env_id):
         **{
             f"{play.__name__}{label}": digest(play(env_id, **options))
             for play in (episodes, clones, batches)
-            for label, options in {"": {}, ", overloaded": {"responders": 3}}.items()
+            for label, options in {"": {}, ", overloaded": overloaded}.items()
         },
     }
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from erm_benchmarks.cli import main
 from erm_gym import InputError, Shift, load_scenario
@@ -14,9 +16,11 @@ from erm_gym.building.service import calibration, duty, fit, splits
 from erm_gym.records.options import ReaderFlags
 from erm_gym.records.roster import read_shifts
 from erm_gym.records.units import Sent
+from erm_gym.scenario.shift import duty_by_hour, roster_of
 from exports import BUILD, NASHVILLE, built, refused, write_csv
 from services import FLAGS, HEADER, export_rows, true_service, write_service_files
 
+pytestmark = pytest.mark.xdist_group("service")
 TRUTH = true_service()
 rows_of = functools.cache(lambda days: export_rows(TRUTH, days))
 
@@ -157,6 +161,13 @@ def test_a_job_ends_when_its_unit_is_sent_again():
     activity = duty.read_activity(Sent(np.arange(10), np.zeros(10, int), at_s, np.zeros((10, 2)), "Unit"), findings)
     np.testing.assert_allclose(activity.ends_h - activity.begins_h, [1, *[0.5] * 9])
     assert "1 times a unit is on two calls at once" in findings.warnings[0]
+
+
+@given(st.lists(st.integers(0, 6), min_size=24, max_size=24).filter(any), st.floats(0.3, 3))
+def test_a_roster_puts_the_counted_crews_on_duty(by_hour, starting):
+    on_duty = np.tile(by_hour, 7) * (1 + np.arange(168) // 120)
+    shifts = duty._roster(on_duty.astype(float), np.full(168, starting))
+    np.testing.assert_array_equal(duty_by_hour(roster_of(shifts)).sum(axis=0), on_duty)
 
 
 @pytest.mark.parametrize(

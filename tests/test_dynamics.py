@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from erm_gym import City, Duration, Scenario, Status, is_available, load_scenario
 from reference import Reference
-from towns import DAILY_SPIKE, IDS, finished, play, restless, started, stay, town, towns
+from towns import DAILY_SPIKE, PLAIN_IDS, finished, play, restless, started, stay, town, towns
 
 
 def chance(scenario, seed, policy=stay):
@@ -52,7 +52,7 @@ def test_kernels_agree_with_the_plain_simulator(scenario, seed):
     assert_agrees_with_reference(scenario, seed)
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", PLAIN_IDS)
 @pytest.mark.parametrize("responders", [3, 26])
 def test_bundled_scenarios_agree_with_the_plain_simulator(env_id, responders):
     assert_agrees_with_reference(load_scenario(env_id, days=2, responders=responders), 1)

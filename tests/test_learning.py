@@ -22,12 +22,12 @@ from erm_agents.rl.ppo import has_weights
 from erm_agents.rl.weights import Weights
 from erm_gym import ErmEnv, InputError, load_scenario
 from learners import played, scored
-from towns import IDS, town
+from towns import IDS, PLAIN_IDS, town
 
 SHIPPED = Path(training.__file__).parent / "shipped"
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", PLAIN_IDS)
 def test_shipped_weights_act_as_stable_baselines_predicts(env_id):
     env, weights = scored(gym.make(env_id, days=0.5)), Weights.load(SHIPPED / f"{env_id}.npz")
     model = PPO(DepotPolicy, env, device="cpu")

@@ -68,6 +68,25 @@ def validation():
     return json.loads(Path("erm-results/validation.json").read_text())
 
 
+@pytest.mark.xdist_group("service")
+def test_san_francisco_is_built_as_documented_and_is_true_to_its_record(erm, data):
+    Path("data").symlink_to(data)
+    assert erm(*commands("data.md", "erm build-city")[-1])[0] == 0
+    ours, bundled = load_scenario("sanfrancisco"), load_scenario("ERM-SanFrancisco-v0")
+    assert (ours.shifts, ours.scene, ours.traffic) == (bundled.shifts, bundled.scene, bundled.traffic)
+    np.testing.assert_allclose(ours.city.calls_per_hour, bundled.city.calls_per_hour, rtol=1e-5)
+    check = commands("data.md", "erm validate")[-1]
+    for env in ("sanfrancisco", "ERM-SanFrancisco-v0"):  # the calibration may take another path on another processor
+        assert erm(*check, "--env", env)[0] == 0
+        urgent, routine = validation()["fleet"]["priorities"]
+        for each in (urgent, routine):
+            for measure in ("median", "p90"):
+                assert each["simulated"][measure] == pytest.approx(each["recorded"][measure], rel=0.05)
+        low, _, high = urgent["by_load"]
+        rise_s = {kind: high[kind]["median"] - low[kind]["median"] for kind in ("recorded", "simulated")}
+        assert rise_s["simulated"] > 0.6 * rise_s["recorded"] > 70
+
+
 def test_nashville_predicts_2020_as_documented(erm, data):
     Path("data").symlink_to(data)
     assert erm(*commands("data.md", "erm validate")[0])[0] == 0

@@ -16,7 +16,7 @@ from erm_benchmarks.studies.published import EPISODES
 from erm_benchmarks.text import with_interval
 from erm_gym import City, Duration, ErmEnv, Event, Scenario, coverage, load_scenario
 from pins import pins
-from towns import IDS, finished, started
+from towns import IDS, PLAIN_IDS, finished, started
 
 # Cells, depots, responders; a week's calls, the sum of their cells and of their response times; the sum of all rates;
 # the forecast's bound. Never edit a row: a change needs a new version of the id.
@@ -37,7 +37,7 @@ def rotate_now_and_then(seen):
     return np.roll(seen["depot"], 1) if seen["event"] == Event.CALL and seen["responder"] % 5 == 0 else seen["depot"]
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", PLAIN_IDS)
 def test_an_ids_dynamics_data_and_spaces_do_not_change(env_id):
     env = started(env_id, days=7)
     log, city, size = finished(env, rotate_now_and_then), env.scenario.city, env.scenario.responders
@@ -136,7 +136,7 @@ def test_the_published_leaderboard_is_whole(published):
 @pytest.mark.parametrize(
     ("env_id", "name"),
     [
-        *((env_id, "static") for env_id in IDS),
+        *((env_id, "static") for env_id in PLAIN_IDS),
         (IDS[0], "best-static"),
         (IDS[0], "hierarchical"),
         (IDS[2], "hierarchical"),

@@ -26,6 +26,7 @@ from erm_gym import (
     Scenario,
     Shift,
     Status,
+    load_scenario,
     parallel_env,
     wrappers,
 )
@@ -35,7 +36,7 @@ from erm_gym.kernels.plans import home_plan, run_plan, table_plan
 from erm_gym.model.simulation import seed_key
 from test_dynamics import assert_agrees_with_reference, chance
 from test_vector import native, run_side_by_side, separate
-from towns import assert_same_observation, finished, play, restless, service, services, started, town
+from towns import SERVICE_IDS, assert_same_observation, finished, play, restless, service, services, started, town
 
 pytestmark = pytest.mark.xdist_group("service")  # these kernels take long to compile, so one worker does it
 STEPS = st.integers(0, 120)
@@ -49,6 +50,20 @@ def midway(scenario, steps):
 @given(services(), st.integers(0, 100))
 def test_kernels_agree_with_the_plain_simulator(scenario, seed):
     assert_agrees_with_reference(scenario, seed)
+
+
+@pytest.mark.parametrize("env_id", SERVICE_IDS)
+def test_bundled_services_agree_with_the_plain_simulator(env_id):
+    assert_agrees_with_reference(load_scenario(env_id, days=1.5, divert_margin_s=150), 1)
+
+
+def test_a_margin_that_no_gain_reaches_diverts_nobody():
+    logs = [
+        finished(started(service(calls_per_hour=4, days=3, divert_margin_s=80_000, dispatch=rule)))
+        for rule in ("nearest", "divert")
+    ]
+    assert logs[0]["queued_s"].max() > 0
+    np.testing.assert_array_equal(*logs)
 
 
 def test_calls_are_diverted_and_taken_over_often_enough_to_test_that():

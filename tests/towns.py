@@ -7,6 +7,7 @@ from erm_gym import City, Duration, ErmEnv, Priority, Scenario, Shift, Spike
 from erm_gym.cities import BUNDLED
 
 IDS = list(BUNDLED)
+PLAIN_IDS, SERVICE_IDS = IDS[:6], IDS[6:]  # without the rules of a real service, and with them
 DAILY_SPIKE = Spike(latitude=0, longitude=0, radius_m=2500, days=("mon", "tue", "sun"), hours=(22, 3))
 
 

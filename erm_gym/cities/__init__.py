@@ -16,6 +16,7 @@ BUNDLED = {
     "ERM-NashvilleRoads-v0": "nashville-roads/spikes.toml",
     "ERM-NashvilleEMS-v0": "nashville-ems/scenario.toml",
     "ERM-Seattle-v0": "seattle/scenario.toml",
+    "ERM-SanFrancisco-v0": "sanfrancisco/scenario.toml",
 }
 
 ScenarioSource = Scenario | str | os.PathLike[str]

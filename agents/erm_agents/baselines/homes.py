@@ -1,5 +1,6 @@
 """Candidates for `best-static`: a home for each crew, judged by the expected travel time."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from erm_gym import Scenario
 from erm_gym.coverage import greedy_add, improve, move_gains
 
-_MOST_WATCHES = 48
 _LEAST_GAIN_S = 1e-3
 
 
@@ -19,8 +19,8 @@ class Homes:
         self._problem = scenario.depot_travel_s, city.mean_calls_per_hour, city.depot_capacity
         watches, hour_watch = np.unique(scenario.crew_duty.T > 0.5, axis=0, return_inverse=True)
         calls = np.bincount(hour_watch.ravel(), np.resize(city.calls_per_hour.sum(axis=-1), len(hour_watch)))
-        busiest = np.argsort(-calls, kind="stable")[:_MOST_WATCHES]
-        self._watches = [(np.flatnonzero(watches[index]), calls[index] / calls.sum()) for index in busiest]
+        self._watches = list(zip(map(np.flatnonzero, watches), calls / calls.sum(), strict=True))
+        self._watch_gains = functools.lru_cache(4 * len(watches))(self._move_gains)  # a move changes few watches
 
     def starts(self, levels: list[float]) -> list[tuple[int, ...]]:
         """Local optima, for each of these chances that a responder is busy."""
@@ -55,8 +55,11 @@ class Homes:
         """(crews, depots), over the whole week."""
         gains = np.zeros((len(homes), self._scenario.city.depots))
         for crews, share in self._watches:
-            gains[crews] += max(share, 1e-9) * move_gains(*self._problem, homes[crews], busy)
+            gains[crews] += max(share, 1e-9) * self._watch_gains(tuple(homes[crews].tolist()), busy)
         return gains
+
+    def _move_gains(self, homes: tuple[int, ...], busy: float) -> np.ndarray:
+        return move_gains(*self._problem, np.array(homes, np.int64), busy)
 
     def _in_order(self, homes: list[int]) -> tuple[int, ...]:
         """The crews of one shift are alike, so their order is no difference."""

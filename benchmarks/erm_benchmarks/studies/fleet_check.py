@@ -60,6 +60,7 @@ def _priority(
             "recorded": recorded,
             "simulated": simulated,
             "standard": _verdict(low, high, standard),
+            "calls_short": round(max(0.0, standard * len(real) - in_time), 1),
         }
 
     def by(labels: Sequence[str], real: np.ndarray, ours: np.ndarray | None = None) -> list[dict[str, Any]]:

@@ -14,7 +14,7 @@ _FAST = dict.fromkeys(("static", "best-static", "dmexclp", "compliance-table", "
 _ON_A_BUDGET = {"lookahead,max_moves_12h=4": 30}
 _TREES = dict.fromkeys(("low-level", "hierarchical", "hierarchical-forest", "centralized", "decentralized"), 10)
 # Under a medical load an episode of tree search takes minutes, so only the paper's full planner runs, on one id.
-EPISODES = dict.fromkeys(BUNDLED, _FAST | _TREES) | {
+EPISODES = dict.fromkeys(list(BUNDLED)[:4], _FAST | _TREES) | {
     "ERM-NashvilleEMS-v0": _FAST | _ON_A_BUDGET | {"hierarchical": 5},
     "ERM-Seattle-v0": _FAST | _ON_A_BUDGET,
 }

@@ -22,7 +22,8 @@ ROUNDS = 6
 _MOST_CALLS, _SIMULATED_CALLS = 15_000, 40_000  # of the record; in the replays at one point
 _TURNAROUND_S, _LONGEST_S = 300.0, 3600.0  # the unit in which it is searched; its limit
 _USUAL_S_PER_M = 0.09
-_PACES, _SPREADS = (0.05, 20), (0.3, 2)  # a spread is the turnaround's deviation over its mean
+_PACES = (0.05, 20)
+_SPREADS = (0.3, 2)  # the turnaround's deviation over its mean. With more, too many would outlast a shift
 _MARGINS_S, _USUAL_MARGIN_S = (30, 1200), 180
 _WEIGHTS = np.array([0.1, 0.1, 1, 0.1, 2])  # of the quantiles to which an approach is fitted: the median and p90 first
 

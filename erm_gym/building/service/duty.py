@@ -16,6 +16,7 @@ from erm_gym.errors import InputError
 from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS
 from erm_gym.records import span
 from erm_gym.records.units import Sent
+from erm_gym.scenario.limits import MAX_SHIFT_HOURS
 from erm_gym.scenario.shift import Shift
 from erm_gym.scenario.spike import DAYS
 
@@ -67,14 +68,10 @@ def read_activity(sent: Sent, findings: Findings) -> Activity:
 def infer_shifts(activity: Activity, covered: np.ndarray) -> list[Shift]:
     """`covered` lists the record's hours."""
     starts, ends = _spells(activity, covered)
-    days = -(-(ends - starts) // 24)  # a longer spell is several crews'
-    spell = np.repeat(np.arange(len(days)), days)
-    starts = starts[spell] + 24 * (np.arange(len(spell)) - (days.cumsum() - days)[spell])
-    hours = np.minimum(24, ends[spell] - starts)
-    seen, whole = np.isin(starts, covered), np.isin(starts + hours - 1, covered)
-    usual = int(np.median(hours[seen & whole])) if (seen & whole).any() else 24
-    known = np.searchsorted(covered, starts + hours) - np.searchsorted(covered, starts)
-    return _weekly(starts[seen], np.where(whole, hours, np.maximum(known, usual))[seen], covered)
+    on_duty = np.searchsorted(np.sort(starts), covered, "right") - np.searchsorted(np.sort(ends), covered, "right")
+    crews = np.concatenate([np.arange(*spell, 24) for spell in zip(starts, ends, strict=True)])  # a new one each day
+    starting = np.bincount(np.searchsorted(covered, crews[np.isin(crews, covered)]), minlength=len(covered))
+    return _roster(_weekly(on_duty, covered), _weekly(starting, covered))
 
 
 def _spells(activity: Activity, covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -136,21 +133,24 @@ def _pick(starts: np.ndarray, ends: np.ndarray, likelihood: np.ndarray) -> tuple
     return starts[runs, picked // _REACH_H], ends[runs, picked % _REACH_H]
 
 
-def _weekly(starts: np.ndarray, hours: np.ndarray, covered: np.ndarray) -> list[Shift]:
-    """Each weekday's mean starts and ends, paired in order. An hour that the record lacks takes the other days'."""
-    seen, counts = np.bincount(covered % WEEK_HOURS, minlength=WEEK_HOURS).reshape(7, 24), Counter[tuple[int, ...]]()
-    weekday, hour = np.divmod(starts % WEEK_HOURS, 24)
-    for day in range(7):
-        own, others = (weekday == day) / np.maximum(1, seen[day, hour]), 1 / seen.sum(axis=0)[hour]
-        weights = np.where(seen[day, hour] > 0, own, others)
-        if crews := round(weights.sum()):
-            shares = (np.arange(crews) + 0.5) / crews
-            begin, end = (
-                np.quantile(at, shares, weights=weights, method="inverted_cdf") for at in (hour, hour + hours)
-            )
-            counts.update((int(first), int(last - first), day) for first, last in zip(begin, end, strict=True))
+def _weekly(counts: np.ndarray, covered: np.ndarray) -> np.ndarray:
+    """The mean in each hour of the week. One that the record lacks takes the other days' median, not a holiday's."""
+    totals, seen = (np.bincount(covered % WEEK_HOURS, each, WEEK_HOURS).reshape(7, 24) for each in (counts, None))
+    means = np.ma.masked_array(totals / np.maximum(1, seen), seen == 0)
+    return np.where(seen > 0, means.data, np.ma.median(means, axis=0).filled(0)).ravel()
+
+
+def _roster(on_duty: np.ndarray, starting: np.ndarray) -> list[Shift]:
+    """Shifts that put so many on duty in each hour of the week. Whoever started first leaves first."""
+    on_duty = np.floor(on_duty + 0.5).astype(np.int64)
+    change = on_duty - np.roll(on_duty, 1)
+    starting = np.diff(np.floor(np.append(0, starting.cumsum()) + 0.5)).astype(np.int64).clip(change.clip(0), on_duty)
+    starts, ends = (np.repeat(np.arange(WEEK_HOURS), each) for each in (starting, starting - change))
+    weeks, turn = np.divmod(np.arange(len(starts)) + on_duty[-1], max(1, len(ends)))
+    hours = np.minimum(ends[turn] + weeks * WEEK_HOURS - starts, MAX_SHIFT_HOURS)
+    counts = Counter(zip((starts % 24).tolist(), hours.tolist(), (starts // 24).tolist(), strict=True))
     shifts = Counter(
-        (start, length, tuple(name for other, name in enumerate(DAYS) if counts[start, length, other] > crew))
+        (start, length, tuple(name for day, name in enumerate(DAYS) if counts[start, length, day] > crew))
         for start, length in sorted({key[:2] for key in counts})
         for crew in range(max(counts[start, length, day] for day in range(7)))
     )

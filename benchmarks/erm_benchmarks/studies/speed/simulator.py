@@ -40,7 +40,7 @@ def _stepper(env: gym.Env, action: Callable[[int], object]) -> Callable[[], None
 
 def _steps(scale: float) -> Iterator[Figure]:
     pole = _stepper(gym.make("CartPole-v1"), lambda index: index % 2)
-    for env_id, target in [(_NASHVILLE, 2), (_EMS, 0.7)]:
+    for env_id, target in [(_NASHVILLE, 2), (_EMS, 0.7), ("ERM-SanFrancisco-v0", 1.2)]:
         env = ErmEnv(env_id)
         ours = _stepper(env, lambda _, env=env: env.scenario.placement.copy())  # type: ignore[misc]
         step_us, pole_us = (1e4 * seconds for seconds in best_times(ours, pole, repeats=100 * scale))
