@@ -11,7 +11,7 @@ from dataclasses import dataclass
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
-@dataclass
+@dataclass(eq=False)
 class Call:
     time: float
     cell: int
@@ -125,6 +125,7 @@ class Reference:
         self.failures, self.queue, self.log = deque(failures), [], []
         self.time, self.timer, self.end = 0.0, 3600.0, scenario.days * 86400
         self.event, self.concerned, self.moves, self.overtime = "start", None, 0, 0.0
+        self.kept, self.cause = [], None
         self.fleet = [Responder(depot) for depot in scenario.placement]
         for responder in self.fleet:
             self.drive_home(responder, self.map.depots[responder.depot])
@@ -205,9 +206,71 @@ class Reference:
         self.queue.sort(key=lambda call: (call.priority, call.time))
 
     def on_their_way(self):
-        if self.scenario.dispatch != "divert":
+        if self.scenario.dispatch == "nearest":
             return {}
-        return {index: r for index, r in enumerate(self.fleet) if r.state == "busy" and self.time < r.arrives}
+        going = {index: r for index, r in enumerate(self.fleet) if r.state == "busy" and self.time < r.arrives}
+        return {index: r for index, r in going.items() if r.call not in self.kept}
+
+    def available(self):
+        return [index for index, responder in enumerate(self.fleet) if responder.state == "available"]
+
+    def nearest(self, call):
+        times = {index: self.reach(self.fleet[index], call) for index in self.available()}
+        return next((index for index, time in times.items() if time <= min(times.values()) + 1e-3), None)
+
+    def open_calls(self):
+        """(call, who is on its way to it)"""
+        calls = [*((r.call, index) for index, r in self.on_their_way().items()), *((call, None) for call in self.queue)]
+        return sorted(calls, key=lambda each: (each[0].priority, each[0].time))[:12]
+
+    def due(self, call):
+        return call.time + self.scenario.call_classes[call.priority].target_s
+
+    def may_take(self, index, call):
+        r = self.on_their_way().get(index)
+        return bool(r) and r.call.priority >= call.priority and r.on_shift and r.out_until <= self.time
+
+    def possible(self, order, call, holder, spare):
+        if order == 1:
+            return call.priority > 0 and self.time < self.due(call)
+        if order - 2 in self.available():
+            return call.priority == 0 or spare > 0
+        return order - 2 == holder or self.may_take(order - 2, call)
+
+    def spare(self):
+        return len(self.available()) - sum(call.priority == 0 for call in self.queue)
+
+    def dispatch(self, orders):
+        """Carry out the orders and then the rule. Returns how many were impossible."""
+        spare, claimed, accepted = self.spare(), set(), []
+        for order, (call, holder) in zip(orders, self.open_calls(), strict=False):
+            index = holder if order == 1 else order - 2
+            if order and self.possible(order, call, holder, spare) and index not in claimed:
+                claimed |= {index} - {None}
+                spare -= index in self.available() and call.priority > 0
+                accepted.append((call, index, holder))
+        sent = [(call, index, holder) for call, index, holder in accepted if index != holder]
+        for call, index, holder in sent:
+            if self.fleet[index].state == "busy":
+                self.recall(self.fleet[index])
+            if call not in self.queue:
+                self.recall(self.fleet[holder])
+                if self.concerned == index and holder in self.available():
+                    self.concerned = holder
+        for call, index, _ in sent:
+            self.serve(index, call)
+            self.concerned = index if self.concerned is None else self.concerned
+        self.kept, self.event = [call for call, *_ in accepted], self.cause
+        held = [call for call in self.queue if call in self.kept]
+        self.queue = [call for call in self.queue if call not in held]
+        self.follow_rule()
+        while self.queue and self.available():
+            self.serve(index := self.nearest(self.queue[0]), self.queue[0])
+            self.concerned = index if self.concerned is None else self.concerned
+        self.kept = []
+        for call in held:
+            self.wait(call)
+        return sum(map(bool, orders)) - len(accepted)
 
     def recall(self, responder):
         time, responder.at = self.turn(responder)
@@ -254,7 +317,7 @@ class Reference:
             ]
             if not options:
                 if self.queue:
-                    self.serve(index, self.queue[0])
+                    self.serve(self.nearest(self.queue[0]), self.queue[0])
                 break
             holder = self.fleet[other := min(options)[2]]
             self.recall(holder)
@@ -296,7 +359,7 @@ class Reference:
         if self.next_start[0] > self.time:
             return None
         index, self.next_start = self.start_shift(*self.next_start[1:]), next(self.starts)
-        return self.put_to_work(index)
+        return index
 
     def divert_gain(self, call, diverted_s, available_s):
         if available_s is not None:
@@ -305,13 +368,12 @@ class Reference:
         drives = [self.map.arrival(at, self.map.scene(call), self.time, self.pace(call)) - self.time for at in scenes]
         return self.scenario.mean_stages_s / len(scenes) + max(0, sum(drives) / len(scenes) - diverted_s)
 
-    def take_call(self):
-        self.wait(self.calls.popleft())
-        sent = []
+    def answer(self):
+        sent = [] if self.concerned is None else [self.concerned]
         while True:
             call = self.queue[0]
             times = {i: self.reach(r, call) for i, r in enumerate(self.fleet) if r.state == "available"}
-            chosen = next((index for index, time in times.items() if time <= min(times.values()) + 1e-3), None)
+            chosen = self.nearest(call)
             diverted = [
                 (self.reach(r, call), index)
                 for index, r in self.on_their_way().items()
@@ -333,10 +395,10 @@ class Reference:
         changes = [self.next_start[0], *(responder.shift_ends for responder in self.fleet if responder.on_shift)]
         events = [*further, (min(changes), 0, "shift", None), *self.returns()]
         events += [(self.calls[0].time + self.calls[0].intake_s, 4, "call", None)] if self.calls else []
+        events += [(self.due(call), 4.5, "hold", None) for call in self.queue if self.available()]
         self.time, _, self.event, self.concerned = min(events)
         if self.event in ("free", "repair"):
             self.come_back(self.fleet[self.concerned])
-            self.concerned = self.put_to_work(self.concerned)
         elif self.event == "shift":
             self.concerned = self.change_shift()
         elif self.event == "failure":
@@ -344,17 +406,46 @@ class Reference:
             self.fail(indices)
             self.concerned = min(indices)
         elif self.event == "call":
-            self.concerned = self.take_call()
+            self.wait(self.calls.popleft())
+        elif self.event == "hold":
+            self.event = "call"
+        if self.event != "free":
+            self.timer = self.time + 3600
+        if self.scenario.dispatch == "agent" and self.has_choice():
+            self.event, self.cause = "dispatch", self.event
+        else:
+            self.follow_rule()
 
-    def advance(self):
+    def has_choice(self):
+        if self.event == "call":
+            return self.available() or any(self.may_take(index, self.queue[0]) for index in range(len(self.fleet)))
+        return self.event in ("free", "repair", "shift") and self.concerned in self.available() and self.open_calls()
+
+    def follow_rule(self):
+        if self.event == "call" and self.queue:
+            self.concerned = self.answer()
+        elif self.event in ("free", "repair", "shift") and self.concerned is not None:
+            self.concerned = self.put_to_work(self.concerned)
+
+    def is_epoch(self):
+        return self.event != "free" or self.fleet[self.concerned].state == "available"
+
+    def step(self, action):
+        """Returns how many moves, and how many orders, were rejected."""
+        if self.event != "dispatch":
+            rejected = self.order(action), 0
+        else:
+            rejected = 0, self.dispatch(action[len(self.fleet) :])
+            if self.is_epoch():
+                return rejected
         while True:
             failure = [(self.failures[0][0], 3, "failure", None)] if self.failures else []
             self.tick((self.end, -1, "end", None), (self.timer, 5, "timer", None), *failure)
-            if self.event != "free":
-                self.timer = self.time + 3600
-            if self.event != "free" or self.fleet[self.concerned].state == "available":
-                return
+            if self.is_epoch():
+                return rejected
 
     def drain(self):
+        if self.queue and self.available():
+            self.event, self.cause = "dispatch", "call"
         while self.queue or self.calls or self.on_their_way():
-            self.tick()
+            self.dispatch([]) if self.event == "dispatch" else self.tick()

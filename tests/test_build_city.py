@@ -83,10 +83,10 @@ def test_recorded_stages_give_the_delay_the_speed_and_the_busy_time(erm, hospita
     summary = built(erm, "--responders", 12, "--cell-size", 400, *hospitals)
     scenario = load_scenario("city")
     assert scenario.speed_mps == pytest.approx(11, rel=0.02)
-    assert scenario.delay.mean_s == pytest.approx(100, rel=0.05)
+    assert (scenario.intake.mean_s, scenario.delay.mean_s) == pytest.approx((40, 60), rel=0.05)
     env = ErmEnv(scenario, days=150)
     log = erm_agents.run_episode(env, erm_agents.make("current"), seed=0)
-    assert log.busy_s / len(log.calls) - log.calls["response_s"].mean() == pytest.approx(2400, rel=0.05)
+    assert log.busy_s / len(log.calls) - (log.calls["response_s"].mean() - 40) == pytest.approx(2400, rel=0.05)
     assert summary["response_s"]["simulated"] == pytest.approx(summary["response_s"]["recorded"], rel=0.1)
     assert all(summary["sources"][name].startswith("Fitted") for name in ("delay", "speed_mps", "scene"))
     assert not summary["warnings"]

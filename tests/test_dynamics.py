@@ -25,11 +25,21 @@ def chance(scenario, seed, policy=stay):
     return [calls[number] for number in range(len(calls))], failures
 
 
+def assert_shows_the_open_calls(env, observation, plain):
+    size, spare = env.scenario.responders, plain.spare()
+    masks = env.action_masks()[size * env.scenario.city.depots :].reshape(-1, 2 + size)
+    for place, (call, holder) in enumerate(plain.open_calls()):
+        shown = [observation[f"call_{key}"][place] for key in ("priority", "responder", "age_s")]
+        expected = [call.priority, size if holder is None else holder, min(plain.time - call.time, 86_400)]
+        assert [*shown, *observation["call_position"][place]] == pytest.approx([*expected, call.x, call.y], abs=0.01)
+        assert masks[place].tolist() == [not n or plain.possible(n, call, holder, spare) for n in range(2 + size)]
+    assert not masks[len(plain.open_calls()) :, 1:].any()
+
+
 def assert_agrees_with_reference(scenario, seed):
     env, plain, total = started(scenario, seed), Reference(scenario, *chance(scenario, seed)), 0.0
     for action, observation, reward, info in play(env, restless(scenario, seed)):
-        assert plain.order(action.tolist()) == info["rejected_moves"]
-        plain.advance()
+        assert plain.step(action.tolist()) == (info["rejected_moves"], info.get("rejected_orders", 0))
         total += reward
         assert (plain.event, plain.time) == (info["event"], pytest.approx(info["time"], abs=1e-5))
         assert observation["responder"] == (scenario.responders if plain.concerned is None else plain.concerned)
@@ -37,6 +47,8 @@ def assert_agrees_with_reference(scenario, seed):
         assert is_available(observation["status"]).tolist() == [r.state == "available" for r in plain.fleet]
         assert (observation["status"] == Status.OFF_DUTY).tolist() == [r.state == "off" for r in plain.fleet]
         assert observation["queue_length"] == (0 if plain.event == "end" else len(plain.queue))
+        if plain.event == "dispatch":
+            assert_shows_the_open_calls(env, observation, plain)
     log, totals = env.call_log(), env.totals()
     late_s = sum(plain.time - r.shift_ends for r in plain.fleet if r.state == "busy" and not r.on_shift)
     assert (totals["moves"], totals.get("overtime_s", 0)) == pytest.approx((plain.moves, plain.overtime + late_s))

@@ -96,7 +96,7 @@ def test_the_call_and_its_stages_are_told_apart(tmp_path, split):
     found = read(export(tmp_path, {"Date": "%F"} | columns))
     assert_read_as(found, CALLS)
     after = {stage: set(seconds) for stage, seconds in found.after_s.items()}
-    assert after == {"dispatched": {120}, "enroute": {180}, "arrived": {540}, "cleared": {4200}}
+    assert after == {"dispatched": {120}, "enroute": {180}, "arrived": {540}, "hospital": {2400}, "cleared": {4200}}
     assert "Call Time', the first step" in " ".join(found.account.notes)
 
 

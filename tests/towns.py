@@ -51,12 +51,16 @@ def towns(draw):
 
 
 def restless(scenario, seed=0):
-    """A policy that gives about half the fleet a random depot at every epoch."""
+    """A policy that gives about half the fleet a random depot at every epoch, and most calls a random order."""
     random = np.random.default_rng(seed)
 
     def act(observation):
         wanted = random.integers(scenario.city.depots, size=scenario.responders)
-        return np.where(random.random(scenario.responders) < 0.5, wanted, observation["depot"])
+        depots = np.where(random.random(scenario.responders) < 0.5, wanted, observation["depot"])
+        if scenario.dispatch != "agent":
+            return depots
+        sent = random.integers(2, 2 + scenario.responders, 12)
+        return np.append(depots, np.choose(random.integers(4, size=12), [0, 1, sent, sent]))
 
     return act
 
@@ -138,6 +142,7 @@ def services(draw):
     settings = {name: off[name] for name in draw(st.sets(st.sampled_from(list(off)), max_size=4))}
     three = (Priority("a", 0.2, 5, pace=0.5, delay=10), Priority("b", 0.3, 2, transport_share=1), Priority("c", 0.5))
     settings = draw(st.sampled_from([{}, {"priorities": three}])) | settings
+    settings = draw(st.sampled_from([{}, {"dispatch": "agent"}])) | settings
     settings |= draw(st.sampled_from([{}, {}, {"shifts": (), "responders": 5}, {"shifts": [Shift(6, 9, 4)]}]))
     return service(
         seed=draw(st.integers(0, 1000)),

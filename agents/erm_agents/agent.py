@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from erm_gym import Model, Scenario
+from erm_gym import Event, Model, Scenario
 
 Observation = dict[str, Any]
 
@@ -27,6 +27,8 @@ class BuiltIn:
     def act(self, observation: Observation, model: Model) -> np.ndarray:
         if model.scenario is not self._scenario:
             self.reset(model)
+        if int(observation["event"]) == Event.DISPATCH:
+            return self.dispatch(observation, model)
         return self.decide(observation, model)
 
     def prepare(self, model: Model, seed: int) -> None:
@@ -34,6 +36,10 @@ class BuiltIn:
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         raise NotImplementedError
+
+    def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
+        """Depots alone leave every call to the rule."""
+        return observation["depot"].copy()
 
 
 def usual_busy_share(scenario: Scenario) -> float:

@@ -20,6 +20,8 @@ class Episode:
     busy_s: float
     decisions: int  # calls of `act` after the first, which may compile or load code
     decision_cpu_s: float  # their total
+    rejected_orders: int = 0
+    rollouts: int | None = None  # the agent's `rollouts_run`, if it counts them
 
 
 def run_episode(
@@ -36,7 +38,7 @@ def run_episode(
     if hasattr(agent, "reset"):
         # Not the episode's seed, with which an agent's own simulation would replay the very calls that are to come.
         agent.reset(model, int(np.random.SeedSequence(seed).generate_state(1)[0] >> 1))
-    decisions, cpu_s, rejected = 0, 0.0, 0
+    decisions, cpu_s, rejected, impossible = 0, 0.0, 0, 0
     while True:
         if on_epoch:
             on_epoch(observation, info)
@@ -47,8 +49,7 @@ def run_episode(
         if info["event"] != "start":
             decisions, cpu_s = decisions + 1, cpu_s + time.process_time() - began
         observation, _, _, _, info = env.step(action)
-        rejected += info["rejected_moves"]
-    totals = env.totals()
-    return Episode(
-        env.call_log(), int(totals["moves"]), rejected, totals["driven_m"], totals["busy_s"], decisions, cpu_s
-    )
+        rejected, impossible = rejected + info["rejected_moves"], impossible + info.get("rejected_orders", 0)
+    totals, rollouts = env.totals(), getattr(agent, "rollouts_run", None)
+    effort = int(totals["moves"]), rejected, totals["driven_m"], totals["busy_s"]
+    return Episode(env.call_log(), *effort, decisions, cpu_s, impossible, rollouts if type(rollouts) is int else None)

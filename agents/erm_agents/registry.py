@@ -18,6 +18,8 @@ BUILT_IN = {
     "centralized": "erm_agents.search.flat:Centralized",
     "decentralized": "erm_agents.search.flat:Decentralized",
     "dmexclp": "erm_agents.rules.dmexclp:Dmexclp",
+    "expected-travel": "erm_agents.rules.expected_travel:ExpectedTravel",
+    "best-move": "erm_agents.rules.expected_travel:BestMove",
     "compliance-table": "erm_agents.rules.compliance:ComplianceTable",
     "lookahead": "erm_agents.lookahead.agent:Lookahead",
     "ppo": "erm_agents.rl.ppo:Ppo",

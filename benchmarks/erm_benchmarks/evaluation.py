@@ -16,16 +16,25 @@ from erm_benchmarks.report.content import report_content
 from erm_benchmarks.report.files import write_report
 from erm_benchmarks.runs.agents import AgentSpec, agent_spec
 from erm_benchmarks.runs.runner import DEFAULT_TIMEOUT_S, Entry, Machines, run_entries
+from erm_benchmarks.runs.seeds import PUBLIC, Seeds
 from erm_benchmarks.runs.sources import code_digest
 from erm_benchmarks.runs.specs import EnvSpec, env_spec
 from erm_benchmarks.runs.store import Store
-from erm_benchmarks.runs.tasks import FIRST_SEED, MAX_EPISODES
 from erm_benchmarks.scoring import files
 from erm_benchmarks.scoring.rows import YARDSTICK, Contest, score
 from erm_gym.errors import InputError, flag, number
 
 DEFAULT_ENV = "ERM-Nashville-v0"
-DEFAULT_AGENTS = ("static", "best-static", "hierarchical", "dmexclp", "compliance-table", "lookahead")
+DEFAULT_AGENTS = (
+    "static",
+    "best-static",
+    "hierarchical",
+    "dmexclp",
+    "expected-travel",
+    "best-move",
+    "compliance-table",
+    "lookahead",
+)
 DEFAULT_EPISODES = 5
 DEFAULT_THRESHOLD_S = 480.0
 _REFERENCE = "erm_agents.baselines.instant"
@@ -41,6 +50,8 @@ def evaluate(
     episodes: int | None = None,
     days: float | None = None,
     seed: int = 0,
+    sealed: bool = False,
+    key: int | None = None,
     calls: str | os.PathLike[str] | None = None,
     threshold_s: float = DEFAULT_THRESHOLD_S,
     out: str | os.PathLike[str] | None = None,
@@ -55,31 +66,36 @@ def evaluate(
 
     `agents` is one agent, a list of them, or a mapping from names to them. Each is a SPEC, a class, a function that
     returns an agent, or an agent, which is copied for each episode. `episodes` is 5, or in a replay all its windows.
+    `sealed` draws the episodes by a secret key, which the result then shows; `key` repeats such a run.
     """
     machines = Machines(workers=workers, cluster=cluster, timeout_s=timeout_s, progress=flag("progress", progress))
     export_calls, reuse = flag("export_calls", export_calls), flag("reuse", reuse)
+    seeds = Seeds(seed, 0 if flag("sealed", sealed) and key is None else key)  # checked before a key is drawn
     number("threshold_s", threshold_s, 0, 86_400, above=True)
     specs = _agent_specs(DEFAULT_AGENTS if agents is None else agents, baseline)
     sources = list(dict.fromkeys(envs if isinstance(envs, list | tuple) else [envs]))
     if not sources:
         raise InputError("Give at least one env.")
-    contests: list[Contest] = []
+    fields: dict[EnvSpec, dict[AgentSpec, int]] = {}
     for source in sources:
         env = env_spec(source, days, calls)  # type: ignore[arg-type]
-        if any(env.label == other.env.label for other in contests):
-            env = dataclasses.replace(env, label=f"{env.label} ({len(contests) + 1})")
+        if any(env.label == other.label for other in fields):
+            env = dataclasses.replace(env, label=f"{env.label} ({len(fields) + 1})")
         trained = [agent_spec("ppo")] if agents is None and baseline != "ppo" and has_weights(env.scenario) else []
-        contests.append(contest(env, dict.fromkeys(specs + trained, _episodes(env, episodes)), seed))
+        fields[env] = dict.fromkeys(specs + trained, _episodes(env, episodes))
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
+        if sealed and key is None:
+            seeds = Seeds(key=Store(Path(folder)).unrevealed_key())
+        contests = [contest(env, field, seeds) for env, field in fields.items()]
         return hold(contests, Path(folder), machines, baseline, threshold_s, export_calls, reuse)
 
 
-def contest(env: EnvSpec, episodes: Mapping[AgentSpec, int], seed: int = 0) -> Contest:
+def contest(env: EnvSpec, episodes: Mapping[AgentSpec, int], seeds: Seeds = PUBLIC) -> Contest:
     """These agents on `env`, each for its number of episodes, and the instant-relocation reference."""
-    instant = dataclasses.replace(env, scenario=env.scenario.replace(instant_moves=True))
+    instant = dataclasses.replace(env, scenario=env.scenario.by_rule.replace(instant_moves=True))
     best_depots = AgentSpec("reference", code_digest(_REFERENCE), f"{_REFERENCE}:BestDepots")
-    entries = [Entry(env, agent, count, seed) for agent, count in episodes.items()]
-    return Contest(env, entries, Entry(instant, best_depots, max(episodes.values()), seed))
+    entries = [Entry(env, agent, count, seeds) for agent, count in episodes.items()]
+    return Contest(env, entries, Entry(instant, best_depots, max(episodes.values()), seeds))
 
 
 def hold(
@@ -92,19 +108,21 @@ def hold(
     reuse: bool = False,
 ) -> dict[str, Any]:
     entries = [entry for each in contests for entry in [*each.entries, each.reference]]
-    run_entries(entries, Store(folder), machines, reuse)
-    seed = contests[0].reference.seed
+    store, seeds = Store(folder), contests[0].reference.seeds
+    run_entries(entries, store, machines, reuse)
     leaderboard = {
         "format": files.FORMAT,
         "version": erm_gym.__version__,
-        "seed": seed,
-        "first_episode_seed": FIRST_SEED + seed * MAX_EPISODES,
+        "seed": seeds.seed if seeds.key is None else None,
+        "key": seeds.key,
+        "first_episode_seed": seeds.of(0),
         "baseline": baseline,
         "threshold_s": threshold_s,
         "rows": score(contests, baseline, threshold_s),
     }
     with filelock.FileLock(folder / "episodes" / ".lock"):  # the files of two runs are never mixed
         files.write_leaderboard(folder, leaderboard)
+        store.reveal(seeds.key)
         write_report(folder, report_content(leaderboard, contests))
         if export_calls:
             files.write_calls(folder, contests)

@@ -17,6 +17,12 @@ BUNDLED = {
     "ERM-NashvilleEMS-v0": "nashville-ems/scenario.toml",
     "ERM-Seattle-v0": "seattle/scenario.toml",
     "ERM-SanFrancisco-v0": "sanfrancisco/scenario.toml",
+    "ERM-SanFranciscoDispatch-v0": "sanfrancisco/scenario.toml",
+    "ERM-SanFranciscoStrained-v0": "sanfrancisco/scenario.toml",
+}
+_CHANGES: dict[str, dict[str, Any]] = {
+    "ERM-SanFranciscoDispatch-v0": {"dispatch": "agent"},
+    "ERM-SanFranciscoStrained-v0": {"dispatch": "agent", "demand": 1.15, "failures": 2},
 }
 
 ScenarioSource = Scenario | str | os.PathLike[str]
@@ -41,4 +47,4 @@ def load_scenario(source: ScenarioSource | None, /, **options: Any) -> Scenario:
 
 @functools.cache
 def _bundled(env_id: str) -> Scenario:
-    return Scenario.load(Path(__file__).parent / BUNDLED[env_id])
+    return Scenario.load(Path(__file__).parent / BUNDLED[env_id]).replace(**_CHANGES.get(env_id, {}))

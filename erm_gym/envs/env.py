@@ -32,6 +32,9 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
     is minus response seconds: waiting in the queue as it accrues, the rest at dispatch. An episode is truncated at its
     end, where the queue is drained and charged.
 
+    Under `dispatch="agent"`, an order for each open call may follow the depots: 0 leaves it to the rule, 1 holds it,
+    and 2 + i sends responder i. Orders count at `dispatch` epochs, and depots at all others.
+
     `calls` names a file of recorded calls to replay. Any other option replaces that field of the scenario.
     """
 
@@ -85,11 +88,14 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
             self._window = self._replay.choose_window((options or {}).get("window"), seed, self._window)
             simulation.begin(key, self._replay.records(self.scenario), self._replay.zero_s(self._window))
             info |= {"window": self._window, "windows": self._replay.windows, "calls_outside": self._replay.outside}
+        if self.scenario.dispatch == "agent":
+            info["rejected_orders"] = 0
         super().reset(seed=None if seed is None else int(seed))
         return simulation.observation(), info
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        observation, event, time, elapsed, reward, moves, cancelled = self._simulation.step(action, self._strict)
+        simulation = self._simulation
+        observation, event, time, elapsed, reward, moves, cancelled = simulation.step(action, self._strict)
         info = {
             "event": EVENT_NAMES[event],
             "time": time,
@@ -97,7 +103,13 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
             "moves": moves,
             "rejected_moves": cancelled,
         }
+        if simulation.scenario.dispatch == "agent":
+            info["rejected_orders"] = int(simulation.clocks["rejected_orders"][0])
         return observation, reward, False, event == END, info
+
+    def action_masks(self) -> np.ndarray:
+        """For each number of the action in turn, which of its values are possible now, as MaskablePPO takes it."""
+        return self._simulation.action_masks()
 
     def clone(self, seed: int | None = None) -> "ErmEnv":
         """An independent env with the same present and a newly drawn future. `copy.deepcopy` is the exact copy."""

@@ -3,8 +3,10 @@
 import numpy as np
 from gymnasium import spaces
 
+from erm_gym.kernels.codes import OPEN_CALLS
 from erm_gym.kernels.layout import DAY_S, HOUR_S, WEEK_HOURS
 from erm_gym.kernels.observe import MAX_OBSERVED_QUEUE
+from erm_gym.model.actions import choices_of
 from erm_gym.model.state import events_of, statuses_of
 from erm_gym.scenario.limits import MAX_SHIFT_HOURS
 from erm_gym.scenario.scenario import Scenario
@@ -12,7 +14,7 @@ from erm_gym.scenario.spike import peak_calls_per_hour
 
 
 def action_space(scenario: Scenario) -> spaces.MultiDiscrete:
-    return spaces.MultiDiscrete(np.full(scenario.responders, scenario.city.depots))
+    return spaces.MultiDiscrete(choices_of(scenario))
 
 
 def observation_space(scenario: Scenario) -> spaces.Dict:
@@ -20,13 +22,23 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
     margin_m = city.cell_size_m * (2 if scenario.exact_places else 1)  # a replayed call may lie beside the cells
     peak = scenario.demand * peak_calls_per_hour(city, scenario.spikes)
     shifts = {"shift_left_s": spaces.Box(0, MAX_SHIFT_HOURS * HOUR_S, (size,))} if scenario.shifts else {}
-    low = np.tile(city.cell_xy.min(axis=0) - margin_m, (size, 1)).astype(np.float32)
-    high = np.tile(city.cell_xy.max(axis=0) + margin_m, (size, 1)).astype(np.float32)
+    corners = city.cell_xy.min(axis=0) - margin_m, city.cell_xy.max(axis=0) + margin_m
+
+    def places(count: int) -> spaces.Box:
+        low, high = (np.tile(corner, (count, 1)).astype(np.float32) for corner in corners)
+        return spaces.Box(low, high)
+
+    calls: dict[str, spaces.Space] = {
+        "call_priority": spaces.MultiDiscrete(np.full(OPEN_CALLS, len(scenario.call_classes) + 1)),
+        "call_responder": spaces.MultiDiscrete(np.full(OPEN_CALLS, size + 1)),
+        "call_position": places(OPEN_CALLS),
+        "call_age_s": spaces.Box(0, DAY_S, (OPEN_CALLS,)),
+    }
     return spaces.Dict(
         {
-            "depot": action_space(scenario),
+            "depot": spaces.MultiDiscrete(np.full(size, city.depots)),
             "status": spaces.MultiDiscrete(np.full(shapes["status"], statuses_of(scenario))),
-            "position": spaces.Box(low, high),
+            "position": places(size),
             "status_s": spaces.Box(0, DAY_S, shapes["status_s"]),
             "event": spaces.Discrete(events_of(scenario)),
             "responder": spaces.Discrete(size + 1),
@@ -34,5 +46,6 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
             "queue_length": spaces.Box(0, MAX_OBSERVED_QUEUE, shapes["queue_length"]),
             "forecast": spaces.Box(0, np.floor(peak) + 2, shapes["forecast"]),
             **shifts,
+            **(calls if scenario.dispatch == "agent" else {}),
         }
     )

@@ -18,7 +18,7 @@ from erm_gym.kernels import draws
 from erm_gym.kernels.codes import END
 from erm_gym.kernels.layout import NOBODY
 from erm_gym.kernels.observation import Observation
-from erm_gym.model.actions import as_orders, refusal
+from erm_gym.model.actions import as_actions, described, refusal
 from erm_gym.model.batch import Batch
 from erm_gym.model.generative import GenerativeModel
 from erm_gym.model.simulation import seed_key
@@ -85,7 +85,8 @@ class ErmVectorEnv(VectorEnv):
         for index in np.flatnonzero(chosen):
             self._begin(int(index), seeds[index], options.get("window"))
         self._begun, self._ended = True, self._ended & ~chosen
-        info = _info(chosen, np.zeros((3, self.num_envs), np.int64), np.zeros((2, self.num_envs)))
+        counts = np.zeros((len(self._batch.counted), self.num_envs), np.int64)
+        info = self._info(chosen, counts, np.zeros((2, self.num_envs)))
         return self.observation(), info | self._replay_info(chosen)
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
@@ -104,7 +105,7 @@ class ErmVectorEnv(VectorEnv):
         if self._mode is AutoresetMode.SAME_STEP and truncated.any():
             final, restarting = self._restart_now(observation, counts, seconds[:2]), truncated
             observation = batch.observation()
-        info = _info(self._everyone, counts, seconds)
+        info = self._info(self._everyone, counts, seconds)
         if final or self._replay:
             info |= final | self._replay_info(restarting)
         return observation, seconds[2], np.zeros(self.num_envs, np.bool_), truncated, info
@@ -112,6 +113,10 @@ class ErmVectorEnv(VectorEnv):
     def observation(self) -> Observation:
         """The latest observation, afresh."""
         return self.batch().observation()
+
+    def action_masks(self) -> np.ndarray:
+        """A row of `ErmEnv.action_masks` for each env."""
+        return self.batch().action_masks()
 
     def forecast(self) -> np.ndarray:
         """(envs, cells): calls per hour, now."""
@@ -140,7 +145,7 @@ class ErmVectorEnv(VectorEnv):
         """Begin anew where an episode has just ended. Its last figures move from the rows into the info returned."""
         ended, last = self._ended, np.full(self.num_envs, None)
         self._stepped, self._ended = self._batch.kept(), np.zeros(self.num_envs, np.bool_)
-        final_info = _info(ended, counts * ended, seconds * ended)
+        final_info = self._info(ended, counts * ended, seconds * ended)
         final_info["event"][~ended] = None
         for index in np.flatnonzero(ended).tolist():
             last[index] = {key: value[index].copy() for key, value in observation.items()}
@@ -167,14 +172,23 @@ class ErmVectorEnv(VectorEnv):
         self._batch.begin(index, key, self._replay.zero_s(self._windows[index]) if self._replay else 0.0)
 
     def _checked(self, given: Any) -> np.ndarray:
-        shape = self._batch.fleets.shape
-        actions = as_orders(given, shape)
+        actions = as_actions(given, self.scenario, (self.num_envs,))
         if actions is None:
-            raise InputError(f"The actions must be whole numbers of shape {shape}: a depot for each env's responders.")
+            shape = self.action_space.shape
+            raise InputError(
+                f"The actions must be whole numbers of shape {shape}: for each env {described(self.scenario)}."
+            )
         refused = self._batch.first_refused(actions, self._ended, self._strict)
         if refused != NOBODY:
-            raise InputError(f"Env {refused}: {refusal(self.scenario, actions[refused])}")
+            cause = refusal(self.scenario, actions[refused], self._batch.clocks["event"][refused])
+            raise InputError(f"Env {refused}: {cause}")
         return actions
+
+    def _info(self, mask: np.ndarray, counts: np.ndarray, seconds: np.ndarray) -> dict[str, Any]:
+        """From the rows of `Batch.step`."""
+        columns = dict(zip(self._batch.counted, counts, strict=True))
+        columns["event"], columns["time"], columns["elapsed"] = _EVENT_NAMES.take(counts[0]), seconds[0], seconds[1]
+        return masked(columns, mask)
 
     def _replay_info(self, begun: np.ndarray) -> dict[str, Any]:
         if self._replay is None or not begun.any():
@@ -188,13 +202,6 @@ def _autoreset_mode(given: Any) -> AutoresetMode:
         return AutoresetMode(given)
     except ValueError:
         raise unknown("autoreset_mode", given, (mode.value for mode in AutoresetMode)) from None
-
-
-def _info(mask: np.ndarray, counts: np.ndarray, seconds: np.ndarray) -> dict[str, Any]:
-    """From the rows of `Batch.step`."""
-    columns = {"event": _EVENT_NAMES.take(counts[0]), "moves": counts[1], "rejected_moves": counts[2]}
-    columns["time"], columns["elapsed"] = seconds[0], seconds[1]
-    return masked(columns, mask)
 
 
 def masked(info: dict[str, Any], mask: np.ndarray) -> dict[str, Any]:

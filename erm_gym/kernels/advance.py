@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from erm_gym.kernels.codes import CALL, END, FAILURE, FREE, NOTHING, REPAIR, SHIFT, START, TIMER, is_return
+from erm_gym.kernels.choosing import has_choice, hold_ends_s, serve_the_rest, set_aside
+from erm_gym.kernels.codes import CALL, DISPATCH, END, FAILURE, FREE, NOTHING, REPAIR, SHIFT, START, TIMER, is_return
 from erm_gym.kernels.compiling import inlined, kernel, optional, pasted, stay_apart
 from erm_gym.kernels.demand import schedule_call
 from erm_gym.kernels.dispatch import dispatch, job_left_s, nearest_to_head
@@ -20,7 +21,7 @@ def wind_clock(world: World, clock: Record, key: int, time: float, end_s: float)
     """Give the clock a key and a time, with nothing drawn, queued or counted."""
     clock.key, clock.time, clock.next_call_s = key, time, time
     clock.end_s, clock.stop_s, clock.shift_s = end_s, end_s, NEVER
-    clock.arrival_draws = clock.calls = clock.logged = clock.moves = 0
+    clock.arrival_draws = clock.calls = clock.logged = clock.moves = clock.rejected_orders = 0
     clock.driven_m = clock.busy_s = clock.overtime_s = clock.effort_s = clock.owed_s = clock.log_discount = 0.0
     clock.outage_from_s = clock.outage_until_s = clock.resumed_s = LONG_AGO
     clock.replay_next, clock.whole_calls, clock.spare_slots = NOBODY, False, world.rules[0].spare_slots
@@ -91,8 +92,8 @@ def _pass_time(clock: Record, time: float) -> float:
 def tick(world: World, run: Run) -> float:
     """Run to the next event and stop before any dispatch that it allows. Returns the cost of the time that passed."""
     clock, fleet = run.clock, run.fleet
-    return_s, call_s = _next_return_s(fleet), next_known_s(world, run)
-    time = min(return_s, clock.shift_s, clock.failure_s, call_s, clock.timer_s, clock.stop_s)
+    return_s, call_s, hold_s = _next_return_s(fleet), next_known_s(world, run), hold_ends_s(world, run)
+    time = min(return_s, clock.shift_s, clock.failure_s, call_s, hold_s, clock.timer_s, clock.stop_s)
     cost_s = _pass_time(clock, time)
     if time == clock.stop_s:
         event, index = END, NOBODY
@@ -108,6 +109,8 @@ def tick(world: World, run: Run) -> float:
     elif time == call_s:
         event, index = CALL, NOBODY
         cost_s += take_call(world, run)
+    elif time == hold_s:
+        event, index = CALL, NOBODY
     else:
         event, index = TIMER, NOBODY
     clock.event, clock.responder = event, index
@@ -116,23 +119,37 @@ def tick(world: World, run: Run) -> float:
     return cost_s
 
 
+@inlined
+def follow_rule(world: World, run: Run) -> float:
+    """Dispatch as the event calls for. After a dispatch epoch, only what the agent has left to the rule."""
+    clock, cost_s, index, held, chosen = run.clock, 0.0, NOBODY, NOBODY, run.clock.event == DISPATCH
+    if chosen:
+        clock.event, held = clock.cause, set_aside(world, run)
+    if clock.event == CALL and clock.queued:
+        cost_s += divert(world, run)
+        index = nearest_to_head(world, run)
+        clock.responder = index if clock.responder == NOBODY else clock.responder
+    elif is_return(clock.event) and clock.responder != NOBODY:
+        cost_s += take_over(world, run)
+        if clock.queued and run.fleet[clock.responder].pending == NOTHING and not chosen:
+            index = clock.responder
+    if index != NOBODY:
+        cost_s += dispatch(world, run, index, clock.queue_head)
+    return cost_s + serve_the_rest(world, run, held) if chosen else cost_s
+
+
 @kernel()
 def _to_epoch(world: World, run: Run, cost_s: float) -> float:
     """Tick and dispatch by the rule until there is something to decide. Returns `cost_s` with the cost of that."""
     stay_apart()
     clock, fleet = run.clock, run.fleet
     while True:
-        cost_s += tick(world, run)
-        index = NOBODY
-        if clock.event == CALL:
-            cost_s += divert(world, run)
-            index = nearest_to_head(world, run)
-            clock.responder = index if clock.responder == NOBODY else clock.responder
-        elif is_return(clock.event) and clock.responder != NOBODY:
-            cost_s += take_over(world, run)
-            index = clock.responder if clock.queued and fleet[clock.responder].pending == NOTHING else NOBODY
-        if index != NOBODY:
-            cost_s += dispatch(world, run, index, clock.queue_head)
+        if clock.event != DISPATCH:
+            cost_s += tick(world, run)
+            if has_choice(world, run):
+                clock.event, clock.cause = DISPATCH, clock.event
+                return cost_s
+        cost_s += follow_rule(world, run)
         if clock.event != FREE or fleet[clock.responder].pending == NOTHING:
             return cost_s
 
@@ -140,7 +157,8 @@ def _to_epoch(world: World, run: Run, cost_s: float) -> float:
 @inlined
 def _has_open_calls(world: World, run: Run) -> bool:
     clock = run.clock
-    return clock.queued + clock.ringing > 0 or clock.next_call_s < NEVER or owed_s(world, run) > 0.0
+    is_open = clock.queued + clock.ringing > 0 or clock.next_call_s < NEVER or clock.event == DISPATCH
+    return is_open or owed_s(world, run) > 0.0
 
 
 @pasted
@@ -158,6 +176,8 @@ def _drain(world: World, ended: Run) -> float:
     """Charge the calls that are open at the end, on a copy, so that the last observation is the end's."""
     clock, clocks = ended.clock, np.empty(1, CLOCK)
     clocks[0] = clock
+    if hold_ends_s(world, ended) < NEVER:
+        clocks[0].event, clocks[0].cause = DISPATCH, CALL
     cost_s = run_out(world, Run(clocks[0], ended.fleet.copy(), ended.pool.copy(), ended.log, ended.replay))
     clock.logged, clock.calls = clocks[0].logged, clocks[0].calls
     clock.queued = clock.ringing = 0

@@ -11,7 +11,9 @@ import numpy as np
 from erm_gym.kernels.compiling import inlined
 
 WAITING, IN_TRANSIT, RESPONDING, SERVICING, TRANSPORTING, AT_HOSPITAL, OUT_OF_SERVICE, TURNAROUND, OFF_DUTY = range(9)
-START, CALL, FREE, FAILURE, REPAIR, TIMER, END, SHIFT = range(8)
+START, CALL, FREE, FAILURE, REPAIR, TIMER, END, SHIFT, DISPATCH = range(9)
+BY_RULE, HOLD, SEND = range(3)  # the orders for an open call; SEND + i sends responder i
+OPEN_CALLS = 12  # that an agent is shown, and can give orders for
 NOTHING, OFF = 0, SHIFT  # a responder's `pending` when it awaits neither FREE nor REPAIR, and when it is off duty
 
 # Phases are finer than statuses, and hidden. Those of a job come first, in their order.

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.kernels.codes import DRIVING, NOTHING
+from erm_gym.kernels.codes import DELAYED, DRIVING, NOTHING
 from erm_gym.kernels.compiling import inlined, kernel, optional, stay_apart
 from erm_gym.kernels.dispatch import dispatch, nearest_to_head, recall
-from erm_gym.kernels.jobs import job_turn, run_ends_s, scene_of
+from erm_gym.kernels.jobs import job_turn, pace_to, run_ends_s, scene_of
 from erm_gym.kernels.layout import NEVER, NOBODY, Record, Run, World
 from erm_gym.kernels.legs import leg_turn
 from erm_gym.kernels.shifts import leave_if_late
@@ -23,42 +23,68 @@ def is_on_its_way(responder: Record, time: float) -> bool:
 
 
 @inlined
-def _reach_s(world: World, clock: Record, turn: Place, turn_s: float, goal: Place, pace: float) -> float:
-    return turn_s - clock.time + paced_drive_s(world, turn, goal, clock.week_offset_s + turn_s, pace)
-
-
-@kernel()
-def _redirect(world: World, run: Run, holder: int, index: int, slot: int) -> float:
-    """Recall one responder, and send it or another to a call."""
-    stay_apart()
-    return recall(world, run, holder) + dispatch(world, run, index, slot)
-
-
-@inlined
-def _in_service(responder: Record, time: float) -> bool:
+def in_service(responder: Record, time: float) -> bool:
     return responder.crew != NOBODY and responder.out_until_s <= time
 
 
+@kernel()
+def reach_s(world: World, responder: Record, time: float, goal: Place, pace: float) -> float:
+    """Its drive to `goal` from now, if it is available or on its way to a call."""
+    stay_apart()
+    r = responder
+    turn, turn_s = leg_turn(world, r, time) if r.pending == NOTHING else job_turn(world, r, time)
+    return turn_s - time + paced_drive_s(world, turn, goal, r.week_offset_s + turn_s, pace)
+
+
 @inlined
-def _gain_on_waiting_s(world: World, run: Run, goal: Place, pace: float, reach_s: float) -> float:
+def left_to_go_s(world: World, responder: Record, time: float) -> float:
+    """Of the drive to its own call, less the mean delay if it has that behind it: comparable with another's reach."""
+    behind_s = world.priorities[responder.priority].mean_delay_s * (time >= responder.ends_s[DELAYED])
+    return run_ends_s(world, responder, time) - time - behind_s
+
+
+@kernel()
+def send_off(world: World, run: Run, index: int, slot: int) -> float:
+    """`dispatch`, compiled once for all the rarer cases."""
+    stay_apart()
+    return dispatch(world, run, index, slot)
+
+
+@kernel()
+def call_back(world: World, run: Run, index: int) -> float:
+    """`recall`, likewise. One whose shift is over goes off duty."""
+    stay_apart()
+    refund_s = recall(world, run, index)
+    leave_if_late(world, run.clock, run.fleet[index])
+    return refund_s
+
+
+@inlined
+def _gain_on_waiting_s(world: World, run: Run, goal: Place, pace: float, diverted_s: float) -> float:
     """Where all are busy: the mean wait until one is free, and how much further off their scenes are on average."""
     clock, busy, drives_s = run.clock, 0, 0.0
     for r in run.fleet:
-        if _in_service(r, clock.time):
-            busy, drives_s = busy + 1, drives_s + _reach_s(world, clock, scene_of(world, r), clock.time, goal, pace)
-    return world.terms[0].mean_stages_s / busy + max(0.0, drives_s / busy - reach_s)
+        if in_service(r, clock.time):
+            drives_s += paced_drive_s(world, scene_of(world, r), goal, clock.week_offset_s + clock.time, pace)
+            busy += 1
+    return world.terms[0].mean_stages_s / busy + max(0.0, drives_s / busy - diverted_s)
+
+
+@inlined
+def _may_lose(run: Run, responder: Record) -> bool:
+    """Whether the rule may take it from its call."""
+    return is_on_its_way(responder, run.clock.time) and not run.pool[responder.call].kept
 
 
 @inlined
 def _best_to_divert(world: World, run: Run) -> int:
     """Of those on their way to a less urgent call, the nearest to the head of the queue, if it gains enough."""
-    clock, call = run.clock, run.pool[run.clock.queue_head].call
+    time, call = run.clock.time, run.pool[run.clock.queue_head].call
     goal, pace, best, best_s = call_place(world, call), world.priorities[call.priority].pace, NOBODY, NEVER
     for index in range(len(run.fleet)):
         r = run.fleet[index]
-        if is_on_its_way(r, clock.time) and r.priority > call.priority and _in_service(r, clock.time):
-            turn, turn_s = job_turn(world, r, clock.time)
-            seconds = _reach_s(world, clock, turn, turn_s, goal, pace)
+        if _may_lose(run, r) and r.priority > call.priority and in_service(r, time):
+            seconds = reach_s(world, r, time, goal, pace)
             if seconds < best_s:
                 best, best_s = index, seconds
     if best == NOBODY:
@@ -67,8 +93,7 @@ def _best_to_divert(world: World, run: Run) -> int:
     if nearest == NOBODY:
         gain_s = _gain_on_waiting_s(world, run, goal, pace, best_s)
     else:
-        turn, turn_s = leg_turn(world, run.fleet[nearest], clock.time)
-        gain_s = _reach_s(world, clock, turn, turn_s, goal, pace) - best_s
+        gain_s = reach_s(world, run.fleet[nearest], time, goal, pace) - best_s
     return best if gain_s > world.terms[0].divert_margin_s else NOBODY
 
 
@@ -80,7 +105,8 @@ def divert(world: World, run: Run) -> float:
         index = _best_to_divert(world, run)
         if index == NOBODY:
             break
-        cost_s += _redirect(world, run, index, index, clock.queue_head)
+        slot: Any = np.int64(clock.queue_head)
+        cost_s += call_back(world, run, index) + send_off(world, run, index, slot)
         clock.responder = index if clock.responder == NOBODY else clock.responder
     return cost_s
 
@@ -89,16 +115,13 @@ def divert(world: World, run: Run) -> float:
 def _best_to_relieve(world: World, run: Run, index: int) -> int:
     """Whose call an available responder takes: the most urgent that gains enough, but none before a waiting one."""
     clock = run.clock
-    turn, turn_s = leg_turn(world, run.fleet[index], clock.time)
     best, best_gain_s = NOBODY, NEVER
     priority = np.int64(run.pool[clock.queue_head].call.priority if clock.queued else len(world.priorities))
     for other in range(len(run.fleet)):
         r = run.fleet[other]
-        if is_on_its_way(r, clock.time) and r.priority <= priority:
-            stages = world.priorities[r.priority]
-            gain_s = run_ends_s(world, r, clock.time) - clock.time
-            gain_s -= _reach_s(world, clock, turn, turn_s, scene_of(world, r), stages.pace)
-            gain_s -= stages.mean_delay_s * (clock.time >= r.ends_s[0])  # which the other has behind it
+        if _may_lose(run, r) and r.priority <= priority:
+            seconds = reach_s(world, run.fleet[index], clock.time, scene_of(world, r), pace_to(world, r))
+            gain_s = left_to_go_s(world, r, clock.time) - seconds
             if gain_s > world.terms[0].divert_margin_s and (r.priority < priority or gain_s > best_gain_s):
                 best, best_gain_s, priority = other, gain_s, np.int64(r.priority)
     return best
@@ -113,8 +136,7 @@ def take_over(world: World, run: Run) -> float:
         if holder == NOBODY:
             break
         slot: Any = np.int64(run.fleet[holder].call)
-        cost_s += _redirect(world, run, holder, clock.responder, slot)
-        leave_if_late(world, clock, run.fleet[holder])
+        cost_s += call_back(world, run, holder) + send_off(world, run, clock.responder, slot)
         clock.responder = holder if run.fleet[holder].pending == NOTHING else clock.responder
     return cost_s
 

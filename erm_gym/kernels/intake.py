@@ -33,7 +33,7 @@ def intake_window_s(world: World) -> float:
 def rank_call(world: World, clock: Record, entry: Record) -> None:
     """Give a slot of the pool its call's weight and its place in the order of the queue."""
     call = entry.call
-    entry.rank, entry.weight = _PRIORITY_S * call.priority + call.time, weight_of(world, call)
+    entry.rank, entry.weight, entry.kept = _PRIORITY_S * call.priority + call.time, weight_of(world, call), False
     if clock.log_discount:
         entry.weight *= math.exp(clock.log_discount * max(0.0, call.time - clock.resumed_s))
 

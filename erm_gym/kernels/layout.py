@@ -77,6 +77,7 @@ class PlainWorld(NamedTuple):
 TERMS = _record(
     exact_places="?",
     diverts="?",
+    agent_dispatches="?",
     has_traffic="?",
     cell_size_m="f8",
     divert_margin_s="f8",
@@ -91,6 +92,7 @@ PRIORITY = _record(
     cumulative="f8",  # the share of calls that are this urgent or more
     weight="f8",
     pace="f8",
+    target_s="f8",
     mean_delay_s="f8",
     transport_share="f8",
     **dict.fromkeys(["intake", "delay", "approach", "scene", "handover"], DURATION),
@@ -181,7 +183,7 @@ SERVICE_RESPONDER = _extended(
 SERVICE_CALL = _extended(
     CALL_RECORD, priority="i8", hospital="i8", x="f8", y="f8", intake_s="f8", approach_s="f8", turnaround_s="f8"
 )
-SERVICE_SLOT = _extended(SLOT, call=SERVICE_CALL)
+SERVICE_SLOT = _extended(SLOT, call=SERVICE_CALL, kept="?")  # from the rule, between an order and the rule's turn
 # With the clocks of the job, as a dispatch export has them. They lie in the future, so no user is shown them.
 SERVICE_LOG_ROW = _extended(
     LOG_ROW, id="i8", crew="i8", dispatched_s="f8", approach_s="f8", transported="?", ends_s=("f8", (JOB_PHASES,))
@@ -197,6 +199,7 @@ CLOCK = _record(
     next_start="i8",
     timer_s="f8",
     event="i8",
+    cause="i8",  # at a DISPATCH epoch, the event that it interrupts
     responder="i8",
     key="i8",  # fixes every draw
     next_call_s="f8",
@@ -223,6 +226,7 @@ CLOCK = _record(
     used_slots="i8",  # those from here on were never used
     logged="i8",
     moves="i8",
+    rejected_orders="i8",  # of the latest step
     driven_m="f8",
     busy_s="f8",
     overtime_s="f8",
@@ -248,6 +252,7 @@ SEEN_CLOCK = _record(
     week_offset_s="f8",
     timer_s="f8",
     event="i8",
+    cause="i8",
     responder="i8",
     failed_today="?",
     starts_due="i8",

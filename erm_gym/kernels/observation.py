@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from erm_gym.kernels.codes import OPEN_CALLS
+
 CODES, VALUES = 0, 1  # the int64 buffer and the float32 one
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
 _KEYS: dict[str, tuple[int, tuple[Any, ...]]] = {
@@ -18,6 +20,10 @@ _KEYS: dict[str, tuple[int, tuple[Any, ...]]] = {
     "queue_length": (VALUES, (1,)),
     "forecast": (VALUES, ("regions",)),
     "shift_left_s": (VALUES, ("responders",)),  # only under shifts
+    "call_priority": (CODES, (OPEN_CALLS,)),  # from here on, only where the agent dispatches
+    "call_responder": (CODES, (OPEN_CALLS,)),
+    "call_position": (VALUES, (OPEN_CALLS, 2)),
+    "call_age_s": (VALUES, (OPEN_CALLS,)),
 }
 OFFSETS = np.dtype([(key, "u8") for key in _KEYS])  # where each key begins in its buffer
 
@@ -27,9 +33,10 @@ Observation = dict[str, Any]
 class ObservationLayout:
     """For one scenario. With `batch`, the buffers and every key have that axis in front."""
 
-    def __init__(self, responders: int, regions: int, shifts: bool, batch: tuple[int, ...] = ()) -> None:
+    def __init__(self, responders: int, regions: int, shifts: bool, calls: bool, batch: tuple[int, ...]) -> None:
         lengths: dict[Any, int] = {"responders": responders, "regions": regions}
-        keys = {key: value for key, value in _KEYS.items() if shifts or key != "shift_left_s"}
+        shown = {"shift": shifts, "call": calls}
+        keys = {key: value for key, value in _KEYS.items() if shown.get(key.partition("_")[0], True)}
         self.shapes = {key: tuple(lengths.get(axis, axis) for axis in axes) for key, (_, axes) in keys.items()}
         self.offsets = np.zeros((), OFFSETS)
         self._parts, ends = [], [0, 0]

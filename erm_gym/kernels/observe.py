@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from erm_gym.kernels.choosing import holder_of, list_open
 from erm_gym.kernels.codes import (
     DELAYED,
+    DISPATCH,
     OFF_DUTY,
+    OPEN_CALLS,
     OUT_OF_SERVICE,
     RESPONDING,
     SERVICING,
@@ -16,7 +19,7 @@ from erm_gym.kernels.compiling import inlined, kernel, optional
 from erm_gym.kernels.demand import forecast_regions, hour_at, spike_size
 from erm_gym.kernels.failures import day_at
 from erm_gym.kernels.jobs import is_standing, phase_at, run_ends_s, run_lag_s, run_origin, whereabouts
-from erm_gym.kernels.layout import DAY_S, HOUR_S, LONG_AGO, NOBODY, WEEK_HOURS, Present, Record, World
+from erm_gym.kernels.layout import DAY_S, HOUR_S, LONG_AGO, NOBODY, WEEK_HOURS, Present, Record, Run, World
 from erm_gym.kernels.legs import leg_origin
 from erm_gym.kernels.shifts import starts_due
 
@@ -24,8 +27,9 @@ MAX_OBSERVED_QUEUE = 10_000
 
 
 @kernel()
-def observe_one(world: World, clocks: np.ndarray, fleet: np.ndarray, buffers: tuple[np.ndarray, np.ndarray]) -> None:
-    observe(world, clocks[0], fleet, buffers[0], buffers[1])
+def observe_one(world: World, episode: tuple[np.ndarray, ...], buffers: tuple[np.ndarray, np.ndarray]) -> None:
+    clocks, fleet, pool, log, replay = episode
+    observe(world, Run(clocks[0], fleet, pool, log, replay), buffers[0], buffers[1])
 
 
 @optional(None)
@@ -34,9 +38,30 @@ def _observe_shifts(world: World, time: float, fleet: np.ndarray, left_s: np.nda
         left_s[index] = max(0.0, fleet[index].shift_end_s - time)
 
 
+@optional(None)
+def _observe_calls(world: World, run: Run, codes: np.ndarray, values: np.ndarray) -> None:
+    """A place without a call shows the code after the last, at the first cell."""
+    if not world.terms[0].agent_dispatches:
+        return
+    at, size = world.rules[0].observed, len(run.fleet)
+    priorities, holders = codes[at.call_priority :], codes[at.call_responder :]
+    positions, ages_s = values[at.call_position :], values[at.call_age_s :]
+    list_open(run, holders)
+    for place in range(OPEN_CALLS):
+        slot = holders[place]
+        priorities[place], holders[place], ages_s[place] = len(world.priorities), size, 0.0
+        positions[2 * place], positions[2 * place + 1] = world.cells[0].x, world.cells[0].y
+        if slot != NOBODY:
+            call, holder = run.pool[slot].call, holder_of(run, slot)
+            priorities[place], holders[place] = call.priority, size if holder == NOBODY else holder
+            positions[2 * place], positions[2 * place + 1] = call.x, call.y
+            ages_s[place] = min(run.clock.time - call.time, DAY_S)
+
+
 @inlined
-def observe(world: World, clock: Record, fleet: np.ndarray, codes: np.ndarray, values: np.ndarray) -> None:
+def observe(world: World, run: Run, codes: np.ndarray, values: np.ndarray) -> None:
     """Fill the two buffers of an `ObservationLayout`."""
+    clock, fleet = run.clock, run.fleet
     at, time = world.rules[0].observed, clock.time
     depots, statuses = codes[at.depot :], codes[at.status :]
     positions, status_s = values[at.position :], values[at.status_s :]
@@ -53,6 +78,7 @@ def observe(world: World, clock: Record, fleet: np.ndarray, codes: np.ndarray, v
     for index in range(len(fleet)):
         depots[index] = fleet[index].depot
     _observe_shifts(world, time, fleet, values[at.shift_left_s :])
+    _observe_calls(world, run, codes, values)
     codes[at.event] = clock.event
     codes[at.responder] = len(fleet) if clock.responder == NOBODY else clock.responder
     hours = (time + clock.week_offset_s) / HOUR_S
@@ -106,6 +132,7 @@ def describe(world: World, clocks: np.ndarray, fleet: np.ndarray, pool: np.ndarr
     time = clock.time
     seen.time, seen.end_s, seen.week_offset_s, seen.timer_s = time, clock.end_s, clock.week_offset_s, clock.timer_s
     seen.event, seen.responder = clock.event, clock.responder
+    seen.cause = clock.cause if clock.event == DISPATCH else 0
     seen.failed_today = clock.failure_day > day_at(clock, time)
     seen.starts_due, hour = starts_due(world, clock), hour_at(clock, time)
     for index in range(len(world.spikes)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from erm_gym.kernels.codes import NOTHING, START, is_return
+from erm_gym.kernels.codes import DISPATCH, NOTHING, OPEN_CALLS, SEND, START, is_return
 from erm_gym.kernels.compiling import inlined, kernel, optional
 from erm_gym.kernels.jobs import holds_place
 from erm_gym.kernels.layout import NOBODY, Record, World
@@ -10,17 +10,19 @@ from erm_gym.kernels.legs import driven_m, place, send
 
 
 @inlined
-def within_bounds(world: World, action: np.ndarray) -> bool:
-    low, high = 0, 0
-    for index in range(len(action)):
+def within_bounds(world: World, responders: int, action: np.ndarray) -> bool:
+    low, high, highest_order = 0, 0, 0
+    for index in range(responders):
         low, high = min(low, action[index]), max(high, action[index])
-    return low >= 0 and high < len(world.depots)
+    for index in range(responders, len(action)):
+        low, highest_order = min(low, action[index]), max(highest_order, action[index])
+    return low >= 0 and high < len(world.depots) and highest_order < SEND + responders
 
 
 @inlined
 def scratch_size(responders: int, depots: int) -> int:
-    """The length of the int64 `scratch` array that `fit_orders` works in."""
-    return 2 * (responders + depots)
+    """The length of the int64 `scratch` array that `fit_orders` and `fit_call_orders` work in."""
+    return max(2 * (responders + depots), 3 * OPEN_CALLS)
 
 
 @inlined
@@ -80,7 +82,9 @@ def fit_orders(world: World, fleet: np.ndarray, action: np.ndarray, scratch: np.
 
 @kernel()
 def give_orders(world: World, clock: Record, fleet: np.ndarray, action: np.ndarray, scratch: np.ndarray) -> int:
-    """Carry out an action and return the number of cancelled moves."""
+    """Carry out the depots of an action and return the number of cancelled moves."""
+    if clock.event == DISPATCH:
+        return 0
     instant = clock.event == START or world.rules[0].instant_moves
     changes = 0
     for index in range(len(fleet)):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_gym.kernels.advance import advance, begin, settle
-from erm_gym.kernels.codes import END, NOTHING, SHIFT, START
+from erm_gym.kernels.choosing import give_call_orders, keep_reserve
+from erm_gym.kernels.codes import DISPATCH, END, NOTHING, OPEN_CALLS, SHIFT, START
 from erm_gym.kernels.compiling import inlined, kernel, under_rules
 from erm_gym.kernels.layout import CLOCK, NEVER, NOBODY, Present, Record, Run, World, records_of
 from erm_gym.kernels.legs import leg_turn
@@ -18,10 +19,11 @@ from erm_gym.kernels.travel import depot_place, free_drive_s
 
 
 class Plan(NamedTuple):
-    """One of the two is empty."""
+    """One of the two arrays is empty."""
 
     homes: np.ndarray  # int64, (crews,)
     table: np.ndarray  # int64, (rows, rows): row k - 1 begins with the depots to fill when k are available
+    reserve: int = 0  # kept for calls that may not be held, where the agent dispatches
 
 
 def home_plan(homes: np.ndarray) -> Plan:
@@ -128,14 +130,17 @@ def _run_plan(
 ) -> tuple[float, int]:
     size, clocks = len(placement), np.empty(1, CLOCK)
     fleet, pool = new_fleet(world, size), new_pool(world, 2 * size)
-    action, scratch = np.empty(size, np.int64), np.empty(scratch_size(size, len(world.depots)), np.int64)
+    action, scratch = np.empty(size + OPEN_CALLS, np.int64), np.empty(scratch_size(size, len(world.depots)), np.int64)
     clock, cost_s = clocks[0], 0.0
     begin(world, clock, fleet, replay, placement, key, zero_s)
     while clock.event != END:
         run = Run(clock, fleet, pool, log, replay)
         while clock.event != END and not is_cramped(run):
-            if plan is not None:  # noqa: SIM102 (numba drops only such a plain test, with all that is under it)
-                if _plan_orders(world, fleet, clock.time, clock.event, plan, action, scratch):
+            if plan is not None:  # numba drops only such a plain test, with all that is under it
+                if clock.event == DISPATCH:
+                    keep_reserve(world, run, plan.reserve, action[size:], scratch)
+                    cost_s += give_call_orders(world, run, action, scratch)
+                elif _plan_orders(world, fleet, clock.time, clock.event, plan, action, scratch):
                     give_orders(world, clock, fleet, action, scratch)
             cost_s += advance(world, run)
         pool = doubled(pool)

@@ -145,7 +145,7 @@ def restore_clock(world: World, seen: Record, key: int, clock: Record) -> None:
     wind_clock(world, clock, key, seen.time, seen.end_s)
     clock.resumed_s, clock.week_offset_s, clock.timer_s = seen.time, seen.week_offset_s, seen.timer_s
     clock.next_call_s = max(0.0, seen.time - intake_window_s(world))  # some that rang before now are not known yet
-    clock.event, clock.responder = seen.event, seen.responder
+    clock.event, clock.cause, clock.responder = seen.event, seen.cause, seen.responder
     clock.known_hour = hour_at(clock, seen.time)
     for index in range(len(world.spikes)):
         clock.spike_size[index] = seen.spike_size[index]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from erm_gym.kernels.advance import effort_s, run_out
+from erm_gym.kernels.choosing import give_call_orders
 from erm_gym.kernels.codes import is_before_transport
 from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.demand import draw_next_call, schedule_call
@@ -108,6 +109,7 @@ def run_actions(
             clock.replay_next, clock.replay_zero_s = 0, 0.0
             schedule_call(world, clock, given)
             give_orders(world, clock, fleet, actions[index], scratch)
+            cost_s += give_call_orders(world, run, actions[index], scratch)
             cost_s += run_out(world, run)
             costs[index, chain] = cost_s + effort_s(world, clock, fleet, -LONG_AGO)  # with the drives still to come
     return costs

@@ -3,6 +3,8 @@
 import numpy as np
 
 from erm_gym.kernels.advance import advance, settle
+from erm_gym.kernels.choosing import give_call_orders, impossible_orders
+from erm_gym.kernels.codes import DISPATCH
 from erm_gym.kernels.compiling import inlined, kernel, pasted
 from erm_gym.kernels.layout import NOBODY, Run, World
 from erm_gym.kernels.observe import observe
@@ -13,9 +15,13 @@ REFUSED = -1  # in place of an event; the state is untouched
 
 
 @inlined
-def refuses(world: World, fleet: np.ndarray, action: np.ndarray, strict: bool, scratch: np.ndarray) -> bool:
-    """Whether the action lies outside the space or, if `strict`, overfills a depot."""
-    return not within_bounds(world, action) or (strict and fit_orders(world, fleet, action, scratch) > 0)
+def refuses(world: World, run: Run, action: np.ndarray, strict: bool, scratch: np.ndarray) -> bool:
+    """Whether the action lies outside the space or, if `strict`, overfills a depot or gives an impossible order."""
+    if not within_bounds(world, len(run.fleet), action):
+        return True
+    if strict and run.clock.event == DISPATCH:
+        return impossible_orders(world, run, action, scratch) > 0
+    return strict and fit_orders(world, run.fleet, action, scratch) > 0
 
 
 @pasted
@@ -24,7 +30,8 @@ def _step(world: World, run: Run, action: np.ndarray, scratch: np.ndarray) -> tu
     clock = run.clock
     time, moves = clock.time, clock.moves
     cancelled = give_orders(world, clock, run.fleet, action, scratch)
-    cost_s = advance(world, run)
+    cost_s = give_call_orders(world, run, action, scratch)
+    cost_s += advance(world, run)
     reward = 0.0 - (cost_s + settle(world, run))
     return clock.time - time, reward, clock.moves - moves, cancelled
 
@@ -43,23 +50,30 @@ def step_one(
     buffers: tuple[np.ndarray, np.ndarray],
 ) -> tuple[int, float, float, float, int, int, bool]:
     """Returns the event, its time, the step's length, the reward, moves made and cancelled, and a need for room."""
-    if refuses(world, fleet, action, strict, scratch):
-        return REFUSED, 0.0, 0.0, 0.0, 0, 0, False
     clock = clocks[0]
     run = Run(clock, fleet, pool, log, replay)
+    if refuses(world, run, action, strict, scratch):
+        return REFUSED, 0.0, 0.0, 0.0, 0, 0, False
     elapsed_s, reward, moves, cancelled = _step(world, run, action, scratch)
-    observe(world, clock, fleet, buffers[0], buffers[1])
+    observe(world, run, buffers[0], buffers[1])
     cramped = is_cramped(run) or clock.logged + calls_to_come(clock) > len(log)
     return clock.event, clock.time, elapsed_s, reward, moves, cancelled, cramped
 
 
 @kernel()
 def first_refused(
-    world: World, fleets: np.ndarray, actions: np.ndarray, resting: np.ndarray, strict: bool, scratch: np.ndarray
+    world: World,
+    episodes: tuple[np.ndarray, ...],
+    actions: np.ndarray,
+    resting: np.ndarray,
+    strict: bool,
+    scratch: np.ndarray,
 ) -> int:
     """The first row whose action is refused, or NOBODY."""
+    clocks, fleets, pools, log, replay = episodes
     for row in range(len(fleets)):
-        if not resting[row] and refuses(world, fleets[row], actions[row], strict, scratch):
+        run = Run(clocks[row], fleets[row], pools[row], log, replay)
+        if not resting[row] and refuses(world, run, actions[row], strict, scratch):
             return row
     return NOBODY
 
@@ -82,5 +96,6 @@ def step_rows(
         run = Run(clocks[row], fleets[row], pools[row], log, replay)
         outcome = (0.0, 0.0, 0, 0) if resting[row] else _step(world, run, actions[row], scratch)
         seconds[1, row], seconds[2, row], counts[1, row], counts[2, row] = outcome
-        counts[0, row], seconds[0, row], counts[3, row] = run.clock.event, run.clock.time, is_cramped(run)
-        observe(world, run.clock, run.fleet, codes[row], values[row])
+        counts[0, row], seconds[0, row] = run.clock.event, run.clock.time
+        counts[3, row], counts[4, row] = run.clock.rejected_orders, is_cramped(run)
+        observe(world, run, codes[row], values[row])

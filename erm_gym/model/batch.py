@@ -10,6 +10,7 @@ from erm_gym.kernels.demand import forecast_cells
 from erm_gym.kernels.observation import Observation
 from erm_gym.kernels.orders import scratch_size
 from erm_gym.kernels.pool import copy_records
+from erm_gym.model.actions import masks_of
 from erm_gym.model.crew import Crew
 from erm_gym.model.simulation import Simulation, Snapshot, lengthened, no_replay, present_of, spare_slots
 from erm_gym.scenario.scenario import Scenario
@@ -31,6 +32,7 @@ class Batch:
         self._replay = no_replay(scenario.world) if replay is None else replay
         self._shown = layout_of(scenario, (size,))
         self._scratch = np.empty(scratch_size(scenario.responders, scenario.city.depots), np.int64)
+        self.counted = ["event", "moves", "rejected_moves", *["rejected_orders"] * (scenario.dispatch == "agent")]
         self.crew = Crew(threads, len(self._scratch))
 
     def begin(self, index: int, key: int, zero_s: float) -> None:
@@ -38,24 +40,27 @@ class Batch:
         advance.begin(world, self.clocks[index], self.fleets[index], self._replay, placement, key, zero_s)
 
     def first_refused(self, actions: np.ndarray, resting: np.ndarray, strict: bool) -> int:
-        """The first row whose action lies outside the space or, if `strict`, overfills a depot; otherwise NOBODY."""
-        return _first_refused(self.scenario.world, self.fleets, actions, resting, strict, self._scratch)
+        """The first row whose action lies outside the space or, if `strict`, cannot be done; otherwise NOBODY."""
+        return _first_refused(self.scenario.world, self._episodes(), actions, resting, strict, self._scratch)
 
     def step(self, actions: np.ndarray, resting: np.ndarray) -> tuple[Observation, np.ndarray, np.ndarray]:
         """Step all but the `resting`, by actions that `first_refused` has passed.
 
-        Returns the observation, the rows of event, moves and cancelled moves, and those of time, length and reward.
+        Returns the observation, the rows of `counted`, and those of time, length and reward.
         """
         buffers = self._shown.buffers()
-        counts, seconds = np.empty((4, len(actions)), np.int64), np.empty((3, len(actions)))
-        episodes = self.clocks, self.fleets, self._pools, self._log, self._replay
-        self.crew.step(self.scenario.world, episodes, actions, resting, (*buffers, counts, seconds))
-        if np.count_nonzero(counts[3]):
+        counts, seconds = np.empty((5, len(actions)), np.int64), np.empty((3, len(actions)))
+        self.crew.step(self.scenario.world, self._episodes(), actions, resting, (*buffers, counts, seconds))
+        if np.count_nonzero(counts[4]):
             self._pools = lengthened(self._pools)
-        return self._shown.cut(buffers), counts[:3], seconds
+        return self._shown.cut(buffers), counts[: len(self.counted)], seconds
 
     def observation(self) -> Observation:
         return self.step(np.empty(self.fleets.shape, np.int64), np.ones(len(self.clocks), np.bool_))[0]
+
+    def action_masks(self) -> np.ndarray:
+        runs = zip(self.clocks, self.fleets, self._pools, strict=True)
+        return np.stack([masks_of(self.scenario, layout.Run(*run, self._log, self._replay)) for run in runs])
 
     def forecast(self) -> np.ndarray:
         return _forecast(self.scenario.world, self.clocks)
@@ -66,7 +71,7 @@ class Batch:
     def kept(self) -> "Batch":
         """A copy to look at, while some of this batch's episodes begin anew."""
         twin = copy.copy(self)
-        twin.clocks, twin.fleets = self.snapshot()
+        twin.clocks, twin.fleets, twin._pools = *self.snapshot(), self._pools.copy()
         return twin
 
     def redrawn(self, index: int) -> Simulation:
@@ -74,6 +79,9 @@ class Batch:
         clocks = self.clocks[index : index + 1]
         present = present_of(self.scenario.world, clocks, self.fleets[index], self._pools[index])
         return Simulation.resumed(self.scenario, present, 0)
+
+    def _episodes(self) -> tuple[np.ndarray, ...]:
+        return self.clocks, self.fleets, self._pools, self._log, self._replay
 
 
 @kernel(allocates=True)

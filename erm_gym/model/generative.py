@@ -9,7 +9,7 @@ from erm_gym.errors import InputError, number, whole_number
 from erm_gym.kernels import draws, layout, rollout
 from erm_gym.kernels.compiling import direct
 from erm_gym.kernels.observation import Observation
-from erm_gym.model.actions import as_orders
+from erm_gym.model.actions import as_actions, described, in_space
 from erm_gym.model.chains import Chains, checked
 from erm_gym.model.packing import unpack
 from erm_gym.model.simulation import Simulation
@@ -47,6 +47,10 @@ class GenerativeModel:
         """The state as the env shows it."""
         return self._simulation.observation()
 
+    def action_masks(self) -> np.ndarray:
+        """As `ErmEnv.action_masks`."""
+        return self._simulation.action_masks()
+
     def forecast(self, ahead_s: float = 0.0, span_s: float = 0.0) -> np.ndarray:
         """(cells,): calls per hour at `ahead_s` from now, or averaged over `span_s` from then."""
         ahead_s, span_s = number("ahead_s", ahead_s, 0, _MAX_SPAN_S), number("span_s", span_s, 0, _MAX_SPAN_S)
@@ -71,10 +75,9 @@ class GenerativeModel:
 
         Waiting calls count too. Each call is weighted by `discount` per second from now until it comes in.
         """
-        city, responders = self.scenario.city, self.scenario.responders
-        batch = _as_batch(actions, responders)
-        if batch is None or ((batch < 0) | (batch >= city.depots)).any():
-            raise InputError(f"Each action must be {responders} whole numbers from 0 to {city.depots - 1}.")
+        batch = _as_batch(actions, self.scenario)
+        if batch is None or not in_space(batch, self.scenario):
+            raise InputError(f"Each action must be {described(self.scenario)}.")
         present, log_discount = self.present, math.log(number("discount", discount, 0, 1, above=True))
         chains = checked(chains, self.scenario, float(present.clock["time"][0]))
         world = self.scenario.world
@@ -87,9 +90,9 @@ def simulation_of(model: GenerativeModel) -> Simulation:
     return model._simulation
 
 
-def _as_batch(actions: ArrayLike, responders: int) -> np.ndarray | None:
+def _as_batch(actions: ArrayLike, scenario: Scenario) -> np.ndarray | None:
     try:
         batch = np.atleast_2d(actions)
     except ValueError:
         return None
-    return as_orders(batch, (len(batch), responders))
+    return as_actions(batch, scenario, (len(batch),))

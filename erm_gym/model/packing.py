@@ -30,6 +30,7 @@ def unpack(present: layout.Present, scenario: Scenario) -> State:
     return State(
         **fields,
         event=Event(clock["event"]),
+        cause=Event(clock["cause"]) if clock["event"] == codes.DISPATCH else None,
         responder=None if clock["responder"] == layout.NOBODY else int(clock["responder"]),
         spike_size=clock["spike_size"][: len(scenario.spikes)].copy(),
         queue_time=present.queue["time"].copy(),
@@ -47,7 +48,7 @@ def pack(state: State, scenario: Scenario) -> layout.Present:
     fleet = _pack_fleet(state, scenario)
     if (queue["time"] > state.time).any() or (fleet["since_s"] > state.time).any():
         raise InputError("queue_time and since_s must not lie after the state's time.")
-    if len(queue) and is_available(fleet["status"]).any():
+    if len(queue) and is_available(fleet["status"]).any() and scenario.dispatch != "agent":
         raise InputError("Calls cannot wait while a responder is available. Dispatch them first.")
     if isinstance(scenario.world, layout.ServiceWorld):
         _pack_service(_with_defaults(state, scenario, fleet, queue), scenario, fleet, queue)
@@ -74,6 +75,11 @@ def _pack_clock(state: State, scenario: Scenario) -> np.ndarray:
     clock["event"] = whole_number("event", state.event, 0, events_of(scenario) - 1)
     concerned = layout.NOBODY if state.responder is None else state.responder
     clock["responder"] = whole_number("responder", concerned, layout.NOBODY, scenario.responders - 1)
+    if state.event == codes.DISPATCH:
+        causes = [codes.CALL] if concerned == layout.NOBODY else [codes.FREE, codes.REPAIR, codes.SHIFT]
+        if state.cause not in (None, *causes):
+            raise InputError("The cause of a dispatch epoch must be a call, or with a responder its coming back.")
+        clock["cause"] = state.cause or causes[0]
     for index, size in enumerate(_shaped("spike_size", state.spike_size, (len(scenario.spikes),))):
         clock["spike_size"][0, index] = number("spike_size", size, 1, 100)
     return clock

@@ -14,7 +14,7 @@ from erm_gym.kernels.layout import blank
 from erm_gym.kernels.observation import Observation
 from erm_gym.kernels.orders import scratch_size
 from erm_gym.kernels.pool import calls_to_come
-from erm_gym.model.actions import as_orders, refusal
+from erm_gym.model.actions import as_actions, masks_of, refusal
 from erm_gym.scenario.scenario import Scenario
 
 _PLAIN_ROW = np.dtype([(name, layout.LOG_ROW[name]) for name in layout.LOG_ROW.names or ()][:-1], align=True)
@@ -91,14 +91,14 @@ class Simulation:
             raise ResetNeeded("No episode is running. Call reset() first.")
         scenario = self.scenario
         world, shown = scenario.world, scenario.observation_layout
-        orders, buffers = as_orders(action, self.fleet.shape), shown.buffers()
+        orders, buffers = as_actions(action, scenario), shown.buffers()
         if orders is None:
-            raise refusal(scenario, action)
+            raise refusal(scenario, action, self.clocks["event"][0])
         event, time, elapsed, reward, moves, cancelled, cramped = _step(
             world, self.clocks, self.fleet, self.pool, self.log, self.replay, self.work, orders, strict, buffers
         )
         if event == step.REFUSED:
-            raise refusal(scenario, orders)
+            raise refusal(scenario, orders, self.clocks["event"][0])
         if cramped:
             self._make_room()
         self.ended = event == END
@@ -123,8 +123,12 @@ class Simulation:
     def observation(self) -> Observation:
         self._check_begun()
         buffers = self.scenario.observation_layout.buffers()
-        _observe(self.scenario.world, self.clocks, self.fleet, buffers)
+        _observe(self.scenario.world, (self.clocks, self.fleet, self.pool, self.log, self.replay), buffers)
         return self.scenario.observation_layout.cut(buffers)
+
+    def action_masks(self) -> np.ndarray:
+        self._check_begun()
+        return masks_of(self.scenario, layout.Run(self.clocks[0], self.fleet, self.pool, self.log, self.replay))
 
     def forecast(self, ahead_s: float, span_s: float) -> np.ndarray:
         self._check_begun()

@@ -35,6 +35,7 @@ class Event(IntEnum):
     TIMER = codes.TIMER
     END = codes.END
     SHIFT = codes.SHIFT
+    DISPATCH = codes.DISPATCH
 
 
 def statuses_of(scenario: Scenario) -> int:
@@ -44,7 +45,7 @@ def statuses_of(scenario: Scenario) -> int:
 
 
 def events_of(scenario: Scenario) -> int:
-    return 1 + (codes.SHIFT if scenario.shifts else codes.END)
+    return 1 + (codes.DISPATCH if scenario.dispatch == "agent" else codes.SHIFT if scenario.shifts else codes.END)
 
 
 def is_available(status: ArrayLike) -> np.ndarray:
@@ -92,6 +93,8 @@ class State:
     crew: np.ndarray | None = None  # counted through the shifts in their order; -1 once its shift is over
     shift_end_s: np.ndarray | None = None
     starts_due: int = 0  # crews that are still to start at this very moment
+
+    cause: Event | None = None  # at a `dispatch` epoch, the event that has led to it
 
     @property
     def available(self) -> np.ndarray:

@@ -46,6 +46,11 @@ class Scenario(Settings):
         return dataclasses.replace(self, **changes) if changes else self
 
     @cached_property
+    def by_rule(self) -> "Scenario":
+        """As it is for an agent that gives depots alone."""
+        return self.replace(dispatch="divert") if self.dispatch == "agent" else self
+
+    @cached_property
     def depot_region(self) -> np.ndarray:
         """(depots,)"""
         return read_only(self.cell_region[self.city.depot_cell])

@@ -44,7 +44,7 @@ _WHERE_SET = {  # written only where they differ from their defaults
     "exact_places": "If true, calls fall anywhere in their cell, and depots and hospitals stand where they are.",
     "hospital_choice": "Seconds of further drive that make a hospital e times less likely. With 0 it is the nearest.",
     "demand": "A factor on all call rates.",
-    "dispatch": '"nearest", or "divert" to also turn responders to more urgent calls and let nearer ones take over.',
+    "dispatch": '"nearest"; "divert" to also turn responders to more urgent calls and relieve them; or "agent".',
     "divert_margin_s": "The least gain for which that is done.",
     "move_cost_s": "What a move costs, in response seconds.",
     "km_cost_s": "What a kilometre driven to a depot costs, in response seconds.",

@@ -66,7 +66,8 @@ def _terms(scenario: Settings) -> np.ndarray:
     terms = np.zeros(1, layout.TERMS)
     for name in ("exact_places", "divert_margin_s", "move_cost_s", "km_cost_s"):
         terms[name] = getattr(scenario, name)
-    terms["diverts"], terms["cell_size_m"] = scenario.dispatch == "divert", scenario.city.cell_size_m
+    terms["diverts"], terms["agent_dispatches"] = scenario.dispatch != "nearest", scenario.dispatch == "agent"
+    terms["cell_size_m"] = scenario.city.cell_size_m
     terms["has_traffic"], terms["traffic"] = scenario.traffic is not None, scenario.traffic or 1.0
     terms["intake_window_s"], terms["turnaround"] = _intake_window_s(scenario), kernel_form(scenario.turnaround)
     terms["mean_stages_s"] = scenario.mean_stages_s
@@ -78,7 +79,7 @@ def _priorities(scenario: Settings) -> np.ndarray:
     rows = np.zeros(len(classes), layout.PRIORITY)
     rows["cumulative"] = np.cumsum([each.share for each in classes])
     rows["mean_delay_s"] = [each.delay.mean_s for each in classes]
-    for name in ("weight", "pace", "transport_share"):
+    for name in ("weight", "pace", "target_s", "transport_share"):
         rows[name] = [getattr(each, name) for each in classes]
     for name in DURATIONS:
         rows[name] = [kernel_form(getattr(each, name)) for each in classes]

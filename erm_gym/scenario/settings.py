@@ -152,7 +152,7 @@ class Settings(Frozen):
             self._set("responders", needed)
 
     def _check_service(self) -> None:
-        check_names("dispatch", [self.dispatch], ["nearest", "divert"])
+        check_names("dispatch", [self.dispatch], ["nearest", "divert", "agent"])
         self._set("exact_places", flag("exact_places", self.exact_places))
         for name in ("hospital_choice", "divert_margin_s", "move_cost_s", "km_cost_s"):
             self._set(name, number(f"{name}, in seconds,", getattr(self, name), 0, limits.MAX_COST_S))

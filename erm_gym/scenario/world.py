@@ -41,7 +41,8 @@ def build_world(scenario: Settings, bases: np.ndarray) -> layout.World:
 
 
 def layout_of(scenario: Settings, batch: tuple[int, ...] = ()) -> ObservationLayout:
-    return ObservationLayout(scenario.responders, scenario.regions, bool(scenario.shifts), batch)
+    shifts, calls = bool(scenario.shifts), scenario.dispatch == "agent"
+    return ObservationLayout(scenario.responders, scenario.regions, shifts, calls, batch)
 
 
 def _records(dtype: np.dtype, *columns: Any) -> np.ndarray:

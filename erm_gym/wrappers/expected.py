@@ -29,6 +29,8 @@ def expected_reward(
     stepped = after[0]["event"] != START  # or else it has begun anew
     effort_s, owed_s = (stepped * (after[0][name] - before[0][name]) for name in ("effort_s", "owed_s"))
     seconds, calls, covered = expected_response(scenario, before, after)
+    if scenario.dispatch == "agent":  # it need not send the nearest, and would be paid as if it had
+        return np.reshape(sampled, -1), calls
     # The expectation charges a call at once, so a sampled step beside it must not put off any of its seconds.
     return np.where(covered, 0.0 - (seconds.sum(axis=1, dtype=np.float64) + effort_s), sampled - owed_s), calls
 

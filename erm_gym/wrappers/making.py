@@ -26,12 +26,18 @@ def parallel_env(
 
     `allocator(model)` returns how many of the responders in service each region has; by default they follow demand.
     `reward` is "local", for the calls of the region's own cells, or "shared", for all. `expected` is as under
-    `ExpectedResponseReward`, and `power` as in `DepotScores`. Other options are those of `gym.make`.
+    `ExpectedResponseReward`, and `power` as in `DepotScores`. Other options are those of `gym.make`. Dispatch stays
+    with the rule.
     """
     from erm_gym.wrappers.parallel import RegionsEnv
 
     if not isinstance(env_id, gym.Env):
-        env_id = ErmEnv(options.pop("scenario", env_id), **options)
+        source = options.pop("scenario", env_id)
+        env_id = ErmEnv(source, **options)
+        if env_id.scenario.dispatch == "agent":
+            env_id = ErmEnv(source, **options | {"dispatch": "divert"})
     elif options or env_id is not env_id.unwrapped or not hasattr(env_id, "model"):
         raise InputError("Give parallel_env an id with options, or an unwrapped erm-gym env without any.")
+    elif env_id.model.scenario.dispatch == "agent":
+        raise InputError('The regions leave dispatch to the rule. Give parallel_env the id, or dispatch="divert".')
     return RegionsEnv(env_id, allocator, reward, expected, power)

@@ -21,7 +21,7 @@ class BestStatic(FixedPlacement):
     """Exchange search on the expected travel time, then on simulated episodes with keys that no `reset` reaches."""
 
     def placement(self, model: Model) -> np.ndarray:
-        scenario = model.scenario.replace(days=_TUNING_DAYS, regions=1, instant_moves=False, posting_table=None)
+        scenario = model.scenario.by_rule.replace(days=_TUNING_DAYS, regions=1, instant_moves=False, posting_table=None)
         return np.array(fitted("best-static", scenario, __file__, lambda: _tune(scenario)))
 
 

@@ -66,7 +66,8 @@ def _play(predict: Predict, wrap: Wrap | None, base: gym.Env, seed: int) -> None
         return _play_batched(predict, env, seed)
     if not isinstance(env, gym.Env) or env.unwrapped is not base:
         raise InputError(f"wrap must return the env that it is given, wrapped, not {env!r}.")
-    policy = _Policy(predict, env.get_wrapper_attr("action_masks") if env.has_wrapper_attr("action_masks") else None)
+    masked = env.has_wrapper_attr("action_masks") and not isinstance(env.action_space, gym.spaces.Box)
+    policy = _Policy(predict, env.get_wrapper_attr("action_masks") if masked else None)
     observation, _ = env.reset(seed=seed)
     while True:
         observation, _, terminated, truncated, _ = env.step(policy(observation))
@@ -80,7 +81,8 @@ def _play_batched(predict: Any, env: Any, seed: int) -> None:
         if "training" in vars(layer):
             layer.training = False
         layer = vars(layer).get("venv")
-    policy = _Policy(predict, (lambda: env.env_method("action_masks")) if env.has_attr("action_masks") else None)
+    masked = env.has_attr("action_masks") and not isinstance(env.action_space, gym.spaces.Box)
+    policy = _Policy(predict, (lambda: env.env_method("action_masks")) if masked else None)
     env.seed(seed)
     observation = env.reset()
     while True:

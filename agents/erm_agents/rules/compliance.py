@@ -4,32 +4,44 @@ import functools
 
 import numpy as np
 
-from erm_agents.agent import BuiltIn, Observation, usual_busy_share
-from erm_agents.rules.tuning import tuned
+from erm_agents.agent import Observation, usual_busy_share
+from erm_agents.rules.dispatching import Rule
+from erm_agents.rules.tuning import Ladder, tuned
 from erm_gym import Event, Model, Scenario, is_available
 from erm_gym.coverage import assign, greedy_add, improve
 from erm_gym.errors import number
 from erm_gym.kernels.placement import cover_of, least_useful
 
+_BUSY_SHARES = (0, 0.25, 0.5, 1, 1.5, 2.5, 4, 8)  # of the fleet's own
+_POWERS = Ladder((0.05, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 8.0), 3, 4)
 
-class ComplianceTable(BuiltIn):
+
+class ComplianceTable(Rule):
     """With k responders available, they are sent to the table's first k depots at the least cost.
 
     The table assumes each responder `busy` with that probability. A move costs its seconds raised to `power`, so that
     2 prefers a relay of short moves to one long one. What is not given is tuned by simulation.
     """
 
-    def __init__(self, busy: float | None = None, power: float | None = None) -> None:
+    def __init__(
+        self,
+        busy: float | None = None,
+        power: float | None = None,
+        margin_s: float | None = None,
+        reserve: int | None = None,
+    ) -> None:
+        super().__init__(margin_s, reserve)
         self._given_busy = None if busy is None else number("busy", busy, 0, 1)
         self._given_power = None if power is None else number("power", power, 0, 8, above=True)
 
     def prepare(self, model: Model, seed: int) -> None:
+        super().prepare(model, seed)
         scenario = model.scenario
         usual = usual_busy_share(scenario)
-        levels = [0.0, usual / 2, usual, min(0.9, 1.5 * usual)] if self._given_busy is None else [self._given_busy]
-        powers = [1.0, 2.0] if self._given_power is None else [self._given_power]
-        grid = [{"busy": busy, "power": power} for busy in levels for power in powers]
-        settings = tuned("compliance-table", scenario, ComplianceTable, grid)
+        levels = Ladder(sorted({min(1.0, usual * share) for share in _BUSY_SHARES} | {1.0}))
+        levels = levels._replace(last=min(3, len(levels.values) - 1)).unless(self._given_busy)
+        powers = _POWERS.unless(self._given_power)
+        self.settings = settings = tuned("compliance-table", scenario, ComplianceTable, busy=levels, power=powers)
         self._table, self._power = nested_table(scenario, settings["busy"]), settings["power"]
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:

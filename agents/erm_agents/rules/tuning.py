@@ -1,7 +1,9 @@
 """Choosing a rule's settings for a scenario by simulation, as its users would."""
 
-from collections.abc import Callable
-from typing import Any
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from erm_agents.agent import Agent
 from erm_agents.episode import run_episode
@@ -9,28 +11,75 @@ from erm_agents.fitted import fitted
 from erm_gym import ErmEnv, Scenario
 
 FIRST_TUNING_SEED = 900_000_000  # below every benchmark episode
-_ROUNDS = (2_500, 7_500, 20_000)  # calls for a fleet of up to 26; the best quarter, and at least two, go on
+ROUNDS = (2_500, 7_500, 20_000)  # calls; the best quarter, and at least two, go on
+_FULL_FLEET = 50  # a larger one gets fewer calls, as each takes longer
 _MAX_DAYS = 280
 
 Settings = dict[str, Any]
 
 
-def tuned(name: str, scenario: Scenario, rule: Callable[..., Agent], grid: list[Settings]) -> Settings:
-    """The settings of `grid` with the least cost, found once per scenario and then cached."""
-    if len(grid) == 1:
-        return grid[0]
-    essence = scenario.replace(days=1, regions=1, instant_moves=False, posting_table=None)
-    return fitted(name, essence, __file__, lambda: _race(essence, rule, grid), extra=repr(grid))
+class Ladder(NamedTuple):
+    """The values of a setting. Those from `first` to `last` are tried, and further ones while the best is at an end."""
+
+    values: Sequence[float]
+    first: int = 0
+    last: int = 0
+
+    def unless(self, given: float | None) -> "Ladder":
+        return self if given is None else Ladder([given])
+
+    def times(self, unit: float) -> "Ladder":
+        return self._replace(values=[unit * value for value in self.values])
 
 
-def _race(scenario: Scenario, rule: Callable[..., Agent], grid: list[Settings]) -> Settings:
-    totals = dict.fromkeys(range(len(grid)), 0.0)
-    calls_per_day = 24 * scenario.calls_per_hour
-    for stage, calls in enumerate(_ROUNDS):
-        days = calls * min(1, 26 / scenario.responders) ** 2 / calls_per_day
-        env = ErmEnv(scenario, days=min(days, _MAX_DAYS))
-        for index in totals:
-            episode = run_episode(env, rule(**grid[index]), FIRST_TUNING_SEED + stage)
-            totals[index] += scenario.cost_s(episode.calls, episode.moves, episode.driven_m)
-        totals = {index: totals[index] for index in sorted(totals, key=totals.__getitem__)[: max(2, len(totals) // 4)]}
-    return grid[next(iter(totals))]
+def tuned(name: str, scenario: Scenario, rule: Callable[..., Agent], **ladders: Ladder) -> Settings:
+    """The settings with the least cost, found once per scenario and then cached. Dispatch is left to the rule."""
+    if all(len(ladder.values) == 1 for ladder in ladders.values()):
+        return {setting: ladder.values[0] for setting, ladder in ladders.items()}
+    essence = essence_of(scenario.by_rule)
+
+    @functools.cache
+    def env(stage: int) -> ErmEnv:
+        return ErmEnv(essence, days=days_for(essence, ROUNDS[stage]))
+
+    def cost_s(settings: Settings, stage: int) -> float:
+        episode = run_episode(env(stage), rule(**settings), FIRST_TUNING_SEED + stage)
+        return essence.cost_s(episode.calls, episode.moves, episode.driven_m)
+
+    return fitted(name, essence, __file__, lambda: climb(cost_s, ladders), extra=repr(ladders))
+
+
+def essence_of(scenario: Scenario) -> Scenario:
+    return scenario.replace(days=1, regions=1, instant_moves=False, posting_table=None)
+
+
+def days_for(scenario: Scenario, calls: float) -> float:
+    return min(_MAX_DAYS, calls * min(1, _FULL_FLEET / scenario.responders) ** 2 / (24 * scenario.calls_per_hour))
+
+
+def climb(cost_s: Callable[[Settings, int], float], ladders: dict[str, Ladder]) -> Settings:
+    """`cost_s` takes the settings and a round. The result lies at the edge of what was tried only at a ladder's end."""
+
+    def settings(rungs: tuple[int, ...]) -> Settings:
+        return {name: ladder.values[rung] for (name, ladder), rung in zip(ladders.items(), rungs, strict=True)}
+
+    @functools.cache
+    def total_s(rungs: tuple[int, ...], stage: int) -> float:
+        return cost_s(settings(rungs), stage) + (total_s(rungs, stage - 1) if stage else 0.0)
+
+    def race(field: list[tuple[int, ...]]) -> tuple[int, ...]:
+        for stage in range(len(ROUNDS)):
+            field = sorted(field, key=lambda rungs: total_s(rungs, stage))[: max(2, len(field) // 4)]
+        return field[0]
+
+    tried = [set(range(ladder.first, ladder.last + 1)) for ladder in ladders.values()]
+    best = race(list(itertools.product(*map(sorted, tried))))
+    while True:
+        further = []
+        for axis, ladder in enumerate(ladders.values()):
+            for rung in {best[axis] - 1, best[axis] + 1} & set(range(len(ladder.values))) - tried[axis]:
+                tried[axis].add(rung)
+                further.append((*best[:axis], rung, *best[axis + 1 :]))
+        if not further:
+            return settings(best)
+        best = min([best, *further], key=lambda rungs: total_s(rungs, len(ROUNDS) - 1))

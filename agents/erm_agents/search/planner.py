@@ -12,7 +12,7 @@ from erm_agents.allocation.high_level import HighLevelPlanner
 from erm_agents.baselines.static import busiest_cells
 from erm_agents.search.tree import Problem, Settings, search_chains
 from erm_gym import Chains, Event, Model
-from erm_gym.errors import InputError, number, whole_number
+from erm_gym.errors import InputError, flag, number, whole_number
 from erm_gym.kernels.layout import Present, records_of
 from erm_gym.placement.matching import reseat_in_turn
 
@@ -45,6 +45,7 @@ class TreeSearch(BuiltIn):
     exploration: float = 1.44
     time_budget_s: float | None = None  # of wall time per decision, after which no further chain is searched
     threads: int = 1
+    stop_early: bool = True  # once a tree is exhausted; the paper's search spends all its iterations
 
     def __post_init__(self) -> None:
         whole_number("iterations", self.iterations, 1, 1_000_000)
@@ -55,7 +56,9 @@ class TreeSearch(BuiltIn):
         if self.time_budget_s is not None:
             number("time_budget_s", self.time_budget_s, 0, 86_400, above=True)
         log_discount = math.log(number("discount", self.discount, 0, 1, above=True))
-        self._settings = Settings(int(self.iterations), number("exploration", self.exploration, 0, 1e6), log_discount)
+        exploration, stop_early = number("exploration", self.exploration, 0, 1e6), flag("stop_early", self.stop_early)
+        self._settings = Settings(int(self.iterations), exploration, log_discount, stop_early)
+        self.rollouts_run = 0  # since the latest reset
         self._actions = min(self.candidates, self.iterations)  # so that every root action has a score in every tree
         self._high_level = HighLevelPlanner(self.regions)
 
@@ -63,7 +66,7 @@ class TreeSearch(BuiltIn):
         fleet_bytes = model.scenario.responders * records_of(model.scenario.world).responder.itemsize
         if self.iterations * (fleet_bytes + 32 * self._actions) > _MAX_TREE_BYTES:
             raise InputError("A tree of that many iterations and candidates could exceed 1 GB. Use fewer of them.")
-        self._seeds = np.random.default_rng(seed)
+        self._seeds, self.rollouts_run = np.random.default_rng(seed), 0
         self._first_placement = busiest_cells(model.scenario, self._high_level)
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
@@ -89,10 +92,10 @@ class TreeSearch(BuiltIn):
         """Each problem's mean cost for each of its candidates. The result does not depend on the threads."""
         world, chains = decision.model.scenario.world, decision.chains
 
-        def run(task: tuple[Problem, int, int]) -> np.ndarray:
+        def run(task: tuple[Problem, int, int]) -> tuple[np.ndarray, int]:
             problem, first, last = task
             arguments = (decision.present, chains.calls, chains.starts, chains.key, first, last)
-            return search_chains(world, problem, self._settings, *arguments)[0]
+            return search_chains(world, problem, self._settings, *arguments)
 
         per_task = 1 if decision.deadline else math.ceil(len(chains) / self.threads)
         scores: list[list[np.ndarray]] = [[] for _ in problems]
@@ -102,7 +105,8 @@ class TreeSearch(BuiltIn):
                 tasks = [
                     (problem, first, min(first + per_task, len(chains))) for problem in problems for first in firsts
                 ]
-                for index, rows in enumerate(pool.map(run, tasks) if self.threads > 1 else map(run, tasks)):
+                for index, (rows, ran) in enumerate(pool.map(run, tasks) if self.threads > 1 else map(run, tasks)):
+                    self.rollouts_run += ran
                     scores[index // len(firsts)].append(rows)
                 if decision.deadline and time.perf_counter() > decision.deadline:
                     break

@@ -38,6 +38,7 @@ class Settings(NamedTuple):
     iterations: int
     exploration: float
     log_discount: float  # per second
+    stop_early: bool = True  # or else an exhausted tree is grown again, until the iterations are spent
 
 
 class Tree(NamedTuple):
@@ -127,7 +128,10 @@ def search(
     expand(tree, 0, NOBODY, STAY, 0, 0.0)
     rows, row, low, high = 1, 0, NEVER, 0.0
     iterations = 0
-    while iterations < settings.iterations and tree.nodes[0].open:
+    while iterations < settings.iterations and (tree.nodes[0].open or not settings.stop_early):
+        if not tree.nodes[0].open:
+            expand(tree, 0, NOBODY, STAY, 0, 0.0)
+            rows = 1
         node = tree.nodes[row]
         is_leaf = node.tried < len(scores)
         # The exploration constant is meant for costs from 0 to 1, so it is scaled by the range seen so far.

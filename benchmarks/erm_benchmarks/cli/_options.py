@@ -12,3 +12,4 @@ Cluster = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Run the episodes on this Dask scheduler, such as tcp://head:8786."),
 ]
+Key = Annotated[int | None, typer.Option(metavar="K", help="Repeat the sealed run that showed this key.")]

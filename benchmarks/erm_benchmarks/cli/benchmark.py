@@ -7,7 +7,7 @@ import typer
 from rich.console import Console
 
 from erm_benchmarks import evaluation
-from erm_benchmarks.cli._options import Cluster, Out, Timeout, Workers
+from erm_benchmarks.cli._options import Cluster, Key, Out, Timeout, Workers
 from erm_benchmarks.runs.runner import DEFAULT_TIMEOUT_S
 from erm_benchmarks.scoring.table import print_leaderboard, say
 
@@ -16,6 +16,7 @@ _AGENT_HELP = (
     "A name, module:Class or file.py:Class, with options: hierarchical,regions=7. May be repeated. "
     f"Default: {', '.join(evaluation.DEFAULT_AGENTS)}, and ppo where its weights fit."
 )
+_SEALED_HELP = "Draw episodes that nobody has seen, by a key that is shown at the end. A claim needs this."
 _REUSE_HELP = "Keep the stored episodes of your own agents, if their sources and options are the same."
 
 
@@ -26,6 +27,8 @@ def command(
     episodes: Annotated[int | None, typer.Option(metavar="N", help="Default: 5, or all windows of --calls.")] = None,
     days: Annotated[float | None, typer.Option(metavar="D", help="Per episode. Default: the scenario's.")] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="Chooses the set of episodes.")] = 0,
+    sealed: Annotated[bool, typer.Option("--sealed", help=_SEALED_HELP)] = False,
+    key: Key = None,
     calls: Annotated[Path | None, typer.Option(metavar="FILE", help="Replay these recorded calls.")] = None,
     threshold_s: Annotated[
         float, typer.Option(metavar="SECONDS", help="For the share of calls reached in time.")
@@ -45,6 +48,8 @@ def command(
         episodes=episodes,
         days=days,
         seed=seed,
+        sealed=sealed,
+        key=key,
         calls=calls,
         threshold_s=threshold_s,
         export_calls=export_calls,

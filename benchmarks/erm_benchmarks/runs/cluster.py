@@ -69,7 +69,7 @@ class _Run:
         remote = None
         try:
             env, parcel = self._input(task.env), self._input(task.agent)
-            arguments = (name, env, parcel, parcel.key, task.seed, task.index, self._timeout_s)
+            arguments = (name, env, parcel, parcel.key, str(task.episode_seed), task.index, self._timeout_s)
             remote = self._client.submit(run_remotely, *arguments, key=key, priority=-task.index)
             return await remote
         except KilledWorker:

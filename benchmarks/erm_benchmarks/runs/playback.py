@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from erm_gym import ErmEnv
+from erm_gym.kernels.codes import FREE, NOTHING
 from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.jobs import whereabouts
 from erm_gym.kernels.layout import DAY_S, World
@@ -51,6 +52,8 @@ def _film(
     for frame in range(int(np.ceil(from_s / FRAME_S)), min(len(frames), int(np.ceil(until_s / FRAME_S)))):
         time = frame * FRAME_S
         for index in range(len(before)):
-            changed_course = from_s < after[index].since_s <= time  # between the epochs, as for a waiting call
+            sent = before[index].pending == NOTHING and after[index].pending == FREE  # perhaps at a dispatch epoch
+            since_s = after[index].since_s
+            changed_course = (sent or from_s < since_s) and since_s <= time  # between the epochs, as for a waiting call
             status, _, x, y = whereabouts(world, after[index] if changed_course else before[index], time)
             frames[frame, index, 0], frames[frame, index, 1], frames[frame, index, 2] = x, y, status

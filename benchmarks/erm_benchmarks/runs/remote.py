@@ -21,8 +21,9 @@ _thread = threading.local()  # each of the worker's threads keeps one warm child
 
 
 def run_remotely(
-    name: str, env: bytes, parcel: bytes, folder: str, seed: int, index: int, timeout_s: float
+    name: str, env: bytes, parcel: bytes, folder: str, seed: str, index: int, timeout_s: float
 ) -> Result | Failure:
+    """The seed is text, as Dask's messages hold no number of more than 64 bits."""
     from distributed import get_worker
 
     worker = get_worker()
@@ -32,7 +33,7 @@ def run_remotely(
     with _preparing:
         _check_code(sent)
         agent, cwd = sent.unpack(mirror)
-    arguments = [Task(pickle.loads(env), agent, seed, index), cwd, mirror]
+    arguments = [Task(pickle.loads(env), agent, int(seed), index), cwd, mirror]
     for _ in range(2):  # a child may be killed through no fault of the agent's
         future = _child().schedule(_run_in, arguments, timeout=timeout_s)
         while not concurrent.futures.wait([future], timeout=0.5).done:

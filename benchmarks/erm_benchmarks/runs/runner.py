@@ -12,9 +12,10 @@ from erm_benchmarks.progress import progress_bar
 from erm_benchmarks.runs.agents import AgentSpec
 from erm_benchmarks.runs.cluster import cluster_workers
 from erm_benchmarks.runs.local import Submit, all_cores, local_workers, outcome_of
+from erm_benchmarks.runs.seeds import MAX_EPISODES, PUBLIC, Seeds
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_benchmarks.runs.store import Store
-from erm_benchmarks.runs.tasks import MAX_EPISODES, MAX_SEED, Failure, Result, Task
+from erm_benchmarks.runs.tasks import Failure, Result, Task
 from erm_benchmarks.text import printable
 from erm_gym.errors import InputError, number, whole_number
 
@@ -28,17 +29,16 @@ class Entry:
     env: EnvSpec
     agent: AgentSpec
     episodes: int
-    seed: int = 0
+    seeds: Seeds = PUBLIC
     results: list[Result] = field(default_factory=list)
     failure: str | None = None
 
     def __post_init__(self) -> None:
         whole_number("episodes", self.episodes, 1, MAX_EPISODES)
-        whole_number("seed", self.seed, 0, MAX_SEED)
 
     @cached_property
     def tasks(self) -> list[Task]:
-        return [Task(self.env, self.agent, self.seed, index) for index in range(self.episodes)]
+        return [Task(self.env, self.agent, self.seeds.of(index), index) for index in range(self.episodes)]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,17 +2,22 @@
 
 import contextlib
 import dataclasses
+import secrets
 import tempfile
 import uuid
 from pathlib import Path
 
+import filelock
+
 from erm_agents import Episode
+from erm_benchmarks.runs.seeds import KEY_BITS
 from erm_benchmarks.runs.tasks import Result, Task
 from erm_gym import InputError
 from erm_gym.storage import DamagedError, read_archive, write_archive, write_atomically
 
 FORMAT = 1
 _MAX_BYTES = 2**36
+_KEY = ".key"
 
 
 class Store:
@@ -25,6 +30,26 @@ class Store:
             tempfile.TemporaryFile(dir=self.folder / "episodes").close()
         except OSError as error:
             raise InputError(f"Cannot write to {self.folder} ({error.strerror}). Choose another --out.") from None
+
+    def unrevealed_key(self) -> int:
+        """That of the sealed run that has not ended here, or else a new one from the operating system."""
+        self.check_writable()
+        with filelock.FileLock(self.folder / "episodes" / ".lock"):
+            if (key := self._kept_key()) is None:
+                key = 2 ** (KEY_BITS - 1) + secrets.randbits(KEY_BITS - 1)
+                write_atomically(self.folder / "episodes" / _KEY, str(key))
+        return key
+
+    def reveal(self, key: int | None) -> None:
+        """Once a leaderboard shows a key, no later run takes it for a sealed one."""
+        if key == self._kept_key():
+            (self.folder / "episodes" / _KEY).unlink(missing_ok=True)
+
+    def _kept_key(self) -> int | None:
+        with contextlib.suppress(OSError, ValueError):
+            if (key := int((self.folder / "episodes" / _KEY).read_text())) >> (KEY_BITS - 1) == 1:
+                return key
+        return None
 
     def open_attempt(self, first: Task) -> str:
         """The name of the unfinished attempt at the episodes that begin with `first`, or else of a new one."""
@@ -39,7 +64,8 @@ class Store:
     def save(self, task: Task, result: Result, attempt: str | None) -> None:
         figures = {field.name: getattr(result.episode, field.name) for field in dataclasses.fields(Episode)}
         arrays = {"calls": figures.pop("calls"), "keyframes": result.keyframes}
-        names = {"env": task.env.label, "agent": task.agent.label, "seed": task.episode_seed, "attempt": attempt}
+        seed = None if task.is_sealed else task.episode_seed
+        names = {"env": task.env.label, "agent": task.agent.label, "seed": seed, "attempt": attempt}
         write_archive(self._path(task.key), {"format": FORMAT, **names, "figures": figures}, arrays)
 
     def load(self, key: str, attempt: str | None = None) -> Result | None:

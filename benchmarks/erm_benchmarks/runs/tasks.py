@@ -9,6 +9,7 @@ import traceback
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -16,25 +17,22 @@ from erm_agents import Episode, run_episode
 from erm_benchmarks.runs.agents import AgentSpec
 from erm_benchmarks.runs.imports import imports
 from erm_benchmarks.runs.playback import KEYFRAME, Recorder
+from erm_benchmarks.runs.seeds import KEY_BITS
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_gym import ErmEnv, InputError, Scenario
 from erm_gym.scenario.frozen import digest
-
-FIRST_SEED = 1_000_000_000
-MAX_EPISODES = 10_000
-MAX_SEED = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
     env: EnvSpec
     agent: AgentSpec
-    seed: int  # the run's
+    episode_seed: int
     index: int
 
     @property
-    def episode_seed(self) -> int:
-        return FIRST_SEED + self.seed * MAX_EPISODES + self.index
+    def is_sealed(self) -> bool:
+        return self.episode_seed >= 2**KEY_BITS
 
     @cached_property
     def key(self) -> str:
@@ -56,11 +54,21 @@ class Failure:
     reason: str
 
 
+class _SealedEnv(ErmEnv):
+    """Unseeded clones and chains get keys from which the episode's own cannot be worked out."""
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        outcome = super().reset(seed=seed, options=options)
+        self._simulation.key = int(hashlib.sha256(str(self._simulation.key).encode()).hexdigest()[:15], 16)
+        return outcome
+
+
 def run_task(task: Task) -> Result | Failure:
     """Whatever the agent raises becomes a `Failure`. What it prints goes to standard error."""
     source = task.agent.source
     try:
-        env = ErmEnv(_warm(task.env.scenario), calls=task.env.replay, strict=task.env.strict)
+        kind = _SealedEnv if task.is_sealed else ErmEnv
+        env = kind(_warm(task.env.scenario), calls=task.env.replay, strict=task.env.strict)
         recorder = Recorder(env) if task.index == 0 else None
         if source:
             imports().switch_to(task.agent)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from erm_benchmarks.bound.score import lower_bound_s
 from erm_benchmarks.runs.runner import Entry
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls, scores
@@ -22,6 +23,8 @@ COLUMNS = (
     *("utilisation", "moves_per_responder_12h", "km_per_responder_12h", "rejected_moves", "decision_cpu_ms"),
     *("calls_outside", "episode_means_s"),
     *("score", "score_vs_best_static", "score_vs_best_static_ci95", "priorities", "districts"),
+    *(f"score_vs_{other}{part}" for other in _COMPARISONS[1:] for part in ("", "_ci95")),
+    *("bound_s", "rejected_orders", "rollouts_per_decision"),
 )
 
 
@@ -41,7 +44,8 @@ def score(contests: list[Contest], baseline: str | None, threshold_s: float) -> 
     """Ranked within each env by the paired difference in score from `best-static`, with failed rows last."""
     rows: list[Row] = []
     for contest in contests:
-        scored = {entry: _row(entry, contest, baseline, threshold_s) for entry in contest.entries}
+        bound = {"bound_s": None if contest.env.replay else lower_bound_s(contest.env.scenario)}
+        scored = {entry: _row(entry, contest, baseline, threshold_s) | bound for entry in contest.entries}
         ranked = sorted(scored, key=lambda entry: _standing(scored[entry]))
         for rank, entry in enumerate(ranked, start=1):
             if not entry.failure:
@@ -67,9 +71,8 @@ def _row(entry: Entry, contest: Contest, baseline: str | None, threshold_s: floa
     row |= _responses(entry, threshold_s) | _effort(entry) | {"calls_outside": replay.outside if replay else None}
     row |= _versus("best_static", entry, yardstick) | _versus("baseline", entry, contest.entry(baseline))
     row["districts"] = _districts(entry, threshold_s)
-    row |= _versus("best_static_outage", entry, yardstick, outages_only=True)
-    mean, ci95 = paired(scores(entry), scores(yardstick) if yardstick else [])
-    row |= {"score": mean_of(scores(entry)), "score_vs_best_static": mean, "score_vs_best_static_ci95": ci95}
+    mean, ci95 = paired(*(by_episode(each, outages_only=True) if each else [] for each in (entry, yardstick)))
+    row |= {"score": mean_of(scores(entry)), "vs_best_static_outage_s": mean, "vs_best_static_outage_ci95_s": ci95}
     reference_means = by_episode(contest.reference)[: entry.episodes]
     gap_s = paired(reference_means, by_episode(yardstick)).mean if yardstick else None
     gap_closed = row["vs_best_static_s"] / gap_s + 0.0 if gap_s and gap_s < 0 else None
@@ -131,12 +134,15 @@ def _effort(entry: Entry) -> Row:
     def total(name: str) -> float:
         return sum(getattr(result.episode, name) for result in entry.results)
 
+    counted = all(result.episode.rollouts is not None for result in entry.results)
     half_days = sum(_duty_hours(entry, index) for index in range(len(entry.results))) / 12 or math.inf
     return {
         "utilisation": total("busy_s") / (half_days * 43_200),
         "moves_per_responder_12h": total("moves") / half_days,
         "km_per_responder_12h": total("driven_m") / 1000 / half_days,
         "rejected_moves": total("rejected_moves"),
+        "rejected_orders": total("rejected_orders"),
+        "rollouts_per_decision": total("rollouts") / (total("decisions") + len(entry.results)) if counted else None,
         "decision_cpu_ms": 1000 * total("decision_cpu_s") / total("decisions") if total("decisions") else None,
     }
 
@@ -149,11 +155,12 @@ def _duty_hours(entry: Entry, episode: int) -> float:
     return float(np.diff(hours // 168 * so_far[-1] + np.interp(hours % 168, np.arange(169), so_far))[0])
 
 
-def _versus(name: str, entry: Entry, other: Entry | None, outages_only: bool = False) -> Row:
+def _versus(name: str, entry: Entry, other: Entry | None) -> Row:
     if other is None:
         return {}
-    mean, ci95 = paired(by_episode(entry, outages_only=outages_only), by_episode(other, outages_only=outages_only))
-    return {f"vs_{name}_s": mean, f"vs_{name}_ci95_s": ci95}
+    names = f"vs_{name}_s", f"vs_{name}_ci95_s", f"score_vs_{name}", f"score_vs_{name}_ci95"
+    differences = *paired(by_episode(entry), by_episode(other)), *paired(scores(entry), scores(other))
+    return dict(zip(names, differences, strict=True))
 
 
 def _same_calls(entry: Entry, other: Entry) -> bool:

@@ -35,7 +35,9 @@ def print_leaderboard(console: Console, leaderboard: dict[str, Any]) -> None:
         columns = _columns(rows, leaderboard)
         print_table(console, list(columns), zip(*columns.values(), strict=True), left=2)
         if most["reference_s"] is not None:
-            say(console, f"Instant-relocation reference: {most['reference_s']:.1f} s.")
+            say(console, f"Instant-relocation reference: {most['reference_s']:.1f} s. It is a guide, not a bound.")
+        if most.get("bound_s") is not None:
+            say(console, f"Lower bound, which no agent beats in expectation: {most['bound_s']:.1f} s.")
         if most["calls_outside"]:
             say(console, f"{most['calls_outside']:,} recorded calls lie outside the city and were left out.")
         for row in rows:
@@ -43,6 +45,8 @@ def print_leaderboard(console: Console, leaderboard: dict[str, Any]) -> None:
                 say(console, f"{row['agent']} failed: {row['reason']}", "red")
     say(console, "\nTimes are seconds. Differences are paired by episode, with 95% intervals; negative is better.")
     say(console, "Moves and km are per responder and 12 hours.")
+    if leaderboard.get("key") is not None:
+        say(console, f"The episodes were sealed. To repeat them: --key {leaderboard['key']}")
 
 
 def _columns(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str]]:
@@ -70,6 +74,7 @@ def _columns(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str
         "busy": figures("utilisation", ".0%"),
         "moves": figures("moves_per_responder_12h", ".1f"),
         "km": figures("km_per_responder_12h", ".0f"),
+        "rollouts": figures("rollouts_per_decision", ",.0f"),
         "CPU\nms": figures("decision_cpu_ms", ".2f"),
     }
     return {title: cells for title, cells in columns.items() if set(cells) != {"-"}}

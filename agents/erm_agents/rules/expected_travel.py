@@ -1,0 +1,94 @@
+"""Two rules that lower the mean drive to the next call, one responder at a time."""
+
+import numpy as np
+
+from erm_agents.agent import Observation, usual_busy_share
+from erm_agents.rules.dispatching import Rule
+from erm_agents.rules.tuning import Ladder, tuned
+from erm_gym import Event, Model, coverage
+from erm_gym.errors import number
+from erm_gym.kernels.codes import is_available, is_return
+from erm_gym.kernels.matching import take_places
+from erm_gym.kernels.placement import LEAST_GAIN_S, cover_of, neighbour_costs, placement_cost
+
+_BUSY = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1)
+# In mean drives to a call
+_THRESHOLDS = Ladder((0, 0.002, 0.006, 0.015, 0.04, 0.1, 0.25, 0.6, 1000), 0, 2)
+_PATIENCES = Ladder((0.5, 1, 2, 4, 8, 16, 40, 120, 10_000), 4, 5)
+
+
+class ExpectedTravel(Rule):
+    """A responder that becomes free goes where it lowers the expected travel to a call most. Nobody else moves.
+
+    Each responder counts as busy with probability `busy`. A gain counts e times less for each `patience_s` of driving,
+    and an order is changed only to gain `threshold_s` a call. What is not given is tuned by simulation.
+    """
+
+    _name, _moves_others = "expected-travel", False
+
+    def __init__(
+        self,
+        busy: float | None = None,
+        threshold_s: float | None = None,
+        patience_s: float | None = None,
+        margin_s: float | None = None,
+        reserve: int | None = None,
+    ) -> None:
+        super().__init__(margin_s, reserve)
+        self._busy = None if busy is None else number("busy", busy, 0, 1)
+        self._threshold_s = None if threshold_s is None else number("threshold_s", threshold_s, 0, 1e12)
+        self._patience_s = None if patience_s is None else number("patience_s", patience_s, 0, 1e12, above=True)
+
+    def prepare(self, model: Model, seed: int) -> None:
+        super().prepare(model, seed)
+        scenario, rates = model.scenario, model.scenario.city.mean_calls_per_hour
+        drive_s = max(1.0, coverage.expected_travel(scenario.depot_travel_s, rates, scenario.placement))
+        likely = int(np.searchsorted(_BUSY, usual_busy_share(scenario) / 2).clip(1, len(_BUSY) - 2))
+        self.settings = tuned(
+            self._name,
+            scenario,
+            type(self),
+            busy=Ladder(_BUSY, likely - 1, likely + 1).unless(self._busy),
+            threshold_s=_THRESHOLDS.times(drive_s).unless(self._threshold_s),
+            patience_s=_PATIENCES.times(drive_s).unless(self._patience_s),
+        )
+        self._cover = cover_of(scenario.depot_travel_s, rates, self.settings["busy"])
+
+    def decide(self, observation: Observation, model: Model) -> np.ndarray:
+        scenario, event = model.scenario, int(observation["event"])
+        if event == Event.START and not scenario.shifts:
+            problem = scenario.depot_travel_s, model.forecast(), scenario.city.depot_capacity
+            return coverage.improve(*problem, observation["depot"], self.settings["busy"])
+        if not (self._moves_others or is_return(event)):
+            return observation["depot"].copy()
+        seen = model.observation()  # kernels read it, so it is not taken on trust
+        action, available, capacity = seen["depot"], is_available(seen["status"]), scenario.city.depot_capacity
+        team = np.flatnonzero(available)
+        freed = np.flatnonzero(team == seen["responder"])[: is_return(event)]
+        if len(freed) or (self._moves_others and len(team)):
+            gains_s = self._gains_s(model, team, action[team], freed)
+            gains_s[:, np.bincount(action[team], minlength=len(capacity)) >= capacity] = -np.inf
+            row, goal = np.unravel_index(gains_s.argmax(), gains_s.shape)
+            if gains_s[row, goal] > LEAST_GAIN_S:
+                take_places(capacity, available[None], team[[row]], np.array([goal]), action[None])
+        return action
+
+    def _gains_s(self, model: Model, team: np.ndarray, depots: np.ndarray, freed: np.ndarray) -> np.ndarray:
+        """(team, depots), beyond the threshold. If `freed` has a row of it, that one alone may be sent."""
+        rates, threshold_s = model.forecast(), self.settings["threshold_s"]
+        cover = self._cover._replace(weights=rates / (rates.sum() or 1.0))
+        cost_s, moved_s = neighbour_costs(cover, depots, True)
+        worth = np.exp(-model.seconds_to_depots()[team] / self.settings["patience_s"])
+        if not len(freed):
+            return (cost_s - moved_s) * worth - threshold_s
+        # It has yet to reach its own depot, so that one's gain is discounted too.
+        (row,), gains_s = freed, np.zeros(moved_s.shape)
+        added_s = (placement_cost(cover, np.delete(depots, row)) - moved_s[row]) * worth[row]
+        gains_s[row] = added_s - added_s[depots[row]] - threshold_s * (not self._moves_others)
+        return gains_s
+
+
+class BestMove(ExpectedTravel):
+    """Also, at other epochs, the single move that lowers the expected travel most. The threshold is for those moves."""
+
+    _name, _moves_others = "best-move", True

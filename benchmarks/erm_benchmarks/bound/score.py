@@ -1,0 +1,104 @@
+"""The waits of a fleet that never drives to a call, and the best places for those that it has free."""
+
+import collections
+import itertools
+import math
+
+import numpy as np
+
+from erm_agents.fitted import fitted
+from erm_benchmarks.bound.cover import MOST_CELLS, Prices, seconds_from_anywhere
+from erm_gym import Chains, ErmEnv, Scenario
+from erm_gym.kernels.compiling import kernel
+from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS
+from erm_gym.scenario.service_world import hospital_seconds
+from erm_gym.scenario.spike import ages, spike_area
+
+_CALLS, _MOST_EPISODES = 300_000, 5_000
+_MOST_SPIKES = 4  # at once
+_TIGHT_AT = (0.1, 0.5, 0.9)  # quantiles of the number free
+
+
+def lower_bound_s(scenario: Scenario) -> float | None:
+    """None where the argument does not hold, or the city is too large for it."""
+    first_come = len(scenario.priorities) < 2 and scenario.dispatch == "nearest" and not scenario.shifts
+    if not first_come or scenario.city.cells > MOST_CELLS or _spikes_by_hour(scenario).sum(axis=1).max() > _MOST_SPIKES:
+        return None
+    essence = scenario.replace(regions=1, failures=0, posting=None, posting_table=None, instant_moves=False)
+    return fitted("bound", essence, __file__, lambda: _bound_s(essence))
+
+
+def _bound_s(scenario: Scenario) -> float | None:
+    env, (calls,) = ErmEnv(scenario), scenario.call_classes
+    env.reset(seed=0)
+    episodes = min(_MOST_EPISODES, math.ceil(_CALLS / (24 * scenario.days * scenario.calls_per_hour)))
+    chains = env.model.sample_calls(scenario.days * 24 * HOUR_S, episodes, seed=0)
+    sizes = np.diff(chains.starts)
+    if not sizes.any():
+        return None
+    free, waits_s = _without_driving(scenario, chains)
+    hour = (chains.calls["time"] // HOUR_S % WEEK_HOURS).astype(np.int64)
+    drives_s = calls.pace * min(scenario.traffic or [1]) * _least_drives_s(scenario, hour, np.maximum(1, free))
+    stages_s = calls.intake.mean_s + calls.delay.mean_s + calls.approach.mean_s
+    return stages_s + float(np.average(waits_s + drives_s, weights=np.repeat(1 / np.maximum(1, sizes), sizes)))
+
+
+def _without_driving(scenario: Scenario, chains: Chains) -> tuple[np.ndarray, np.ndarray]:
+    """For each call, how many are free as it becomes known, and its wait."""
+    calls, city = chains.calls, scenario.city
+    intake_s, approach_s, turnaround_s = (
+        calls[name] if name in (calls.dtype.names or ()) else 0.0 for name in ("intake_s", "approach_s", "turnaround_s")
+    )
+    jobs_s = calls["delay_s"] + approach_s + calls["scene_s"] + np.maximum(0, calls["handover_s"]) + turnaround_s
+    if len(city.hospital_cell) and not scenario.exact_places:
+        carry_s = min(scenario.traffic or [1]) * hospital_seconds(scenario).min(axis=1)
+        jobs_s += carry_s[calls["cell"]] * (calls["handover_s"] >= 0)
+    known_s = calls["time"] + intake_s
+    order = np.lexsort((known_s, np.repeat(np.arange(len(chains)), np.diff(chains.starts))))
+    free, waits_s = np.empty(len(calls), np.int64), np.empty(len(calls))
+    free[order], waits_s[order] = _queue(known_s[order], jobs_s[order], chains.starts, scenario.responders)
+    return free, waits_s
+
+
+@kernel(allocates=True)
+def _queue(known_s: np.ndarray, jobs_s: np.ndarray, starts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    free, waits_s, ready_s = np.zeros(len(known_s), np.int64), np.empty(len(known_s)), np.empty(size)
+    for chain in range(len(starts) - 1):
+        ready_s.fill(0.0)
+        for call in range(starts[chain], starts[chain + 1]):
+            first = 0
+            for index in range(size):
+                free[call] += ready_s[index] <= known_s[call]
+                first = index if ready_s[index] < ready_s[first] else first
+            waits_s[call] = max(0.0, ready_s[first] - known_s[call])
+            ready_s[first] = known_s[call] + waits_s[call] + jobs_s[call]
+    return free, waits_s
+
+
+def _spikes_by_hour(scenario: Scenario) -> np.ndarray:
+    """bool (168, spikes)"""
+    return np.reshape([ages(spike) >= 0 for spike in scenario.spikes], (-1, WEEK_HOURS)).T
+
+
+def _least_drives_s(scenario: Scenario, hour: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """For each call. A spike's demand is a mixture of those at its least and greatest size, so the lower one holds."""
+    city, running = scenario.city, _spikes_by_hour(scenario)
+    cells = np.flatnonzero(city.mean_calls_per_hour)
+    rates = np.broadcast_to(city.calls_per_hour, (WEEK_HOURS, city.cells))[:, cells]
+    ends = [[np.where(spike_area(city, s)[cells], size, 1.0) for size in s.size] for s in scenario.spikes]
+    seconds, drives_s = seconds_from_anywhere(scenario, cells), np.zeros(len(hour))
+    searches: dict[object, Prices] = collections.defaultdict(lambda: Prices(seconds))
+    alike: dict[bytes, list[int]] = {}
+    for each in np.unique(hour):
+        alike.setdefault(rates[each].tobytes() + running[each].tobytes(), []).append(each)
+    for hours in alike.values():
+        rows, bounds_s = np.isin(hour, hours), []
+        counts = np.unique(np.quantile(free[rows], _TIGHT_AT, method="nearest"))
+        for corner, factors in enumerate(itertools.product(*itertools.compress(ends, running[hours[0]]))):
+            weights = rates[hours[0]] * np.prod(factors, axis=0)
+            lines = [searches[*running[hours[0]], corner, k].line(weights / weights.sum(), k) for k in counts]
+            bounds_s.append(np.max([price_s - free[rows] * saving_s for price_s, saving_s in lines], axis=0))
+        drives_s[rows] = np.min(bounds_s, axis=0)
+    # On straight lines, a call may lie nearer than the centre of its cell, on average by at most 0.383 of the side.
+    nearer_s = 0.383 * city.cell_size_m / scenario.speed_mps * (scenario.exact_places and city.travel_s is None)
+    return np.maximum(0, drives_s - nearer_s)
