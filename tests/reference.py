@@ -125,7 +125,7 @@ class Reference:
         self.failures, self.queue, self.log = deque(failures), [], []
         self.time, self.timer, self.end = 0.0, 3600.0, scenario.days * 86400
         self.event, self.concerned, self.moves, self.overtime = "start", None, 0, 0.0
-        self.kept, self.cause = [], None
+        self.kept, self.cause, self.margin = [], None, max(scenario.divert_margin_s, 1e-3)
         self.fleet = [Responder(depot) for depot in scenario.placement]
         for responder in self.fleet:
             self.drive_home(responder, self.map.depots[responder.depot])
@@ -312,7 +312,7 @@ class Reference:
             options = [
                 (holder.call.priority, -gain, other)
                 for other, holder in self.on_their_way().items()
-                if (gain := self.takeover_gain(self.fleet[index], holder)) > self.scenario.divert_margin_s
+                if (gain := self.takeover_gain(self.fleet[index], holder)) > self.margin
                 and (not self.queue or holder.call.priority < self.queue[0].priority)
             ]
             if not options:
@@ -379,10 +379,7 @@ class Reference:
                 for index, r in self.on_their_way().items()
                 if r.call.priority > call.priority and r.on_shift and r.out_until <= self.time
             ]
-            if (
-                not diverted
-                or self.divert_gain(call, min(diverted)[0], times.get(chosen)) <= self.scenario.divert_margin_s
-            ):
+            if not diverted or self.divert_gain(call, min(diverted)[0], times.get(chosen)) <= self.margin:
                 break
             sent.append(min(diverted)[1])
             self.recall(self.fleet[sent[-1]])
@@ -432,17 +429,18 @@ class Reference:
 
     def step(self, action):
         """Returns how many moves, and how many orders, were rejected."""
-        if self.event != "dispatch":
-            rejected = self.order(action), 0
-        else:
-            rejected = 0, self.dispatch(action[len(self.fleet) :])
-            if self.is_epoch():
-                return rejected
+        chosen = self.event == "dispatch"
+        rejected = (0, self.dispatch(action[len(self.fleet) :])) if chosen else (self.order(action), 0)
+        if not (chosen and self.is_epoch()):
+            self.advance()
+        return rejected
+
+    def advance(self):
         while True:
             failure = [(self.failures[0][0], 3, "failure", None)] if self.failures else []
             self.tick((self.end, -1, "end", None), (self.timer, 5, "timer", None), *failure)
             if self.is_epoch():
-                return rejected
+                return
 
     def drain(self):
         if self.queue and self.available():

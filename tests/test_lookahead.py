@@ -11,8 +11,9 @@ import erm_agents
 from erm_agents.lookahead.expectation import BLOCK, leave_out, rank, saving, trace
 from erm_agents.lookahead.outlook import AHEAD_S, EDGES_S, Prospect
 from erm_agents.rules.compliance import nested_table
+from erm_agents.rules.tuning import Ladder, climb
 from erm_benchmarks.studies.speed.planners import ten_times
-from erm_gym import Duration, ErmEnv, Event, Status, load_scenario
+from erm_gym import Duration, ErmEnv, Event, Status, coverage, load_scenario, wrappers
 from towns import play, restless, started, town
 
 
@@ -124,3 +125,43 @@ def test_the_compliance_table_is_always_complied_with():
     assert table[0] == min(
         table[:3], key=lambda depot: scenario.city.calls_per_hour @ scenario.depot_travel_s[:, depot]
     )
+
+
+def test_without_moves_lookahead_does_not_lose_to_best_static():
+    def expected_cost_s(name, **options):
+        env, agent = wrappers.ExpectedResponseReward(ErmEnv("ERM-Nashville-v0")), erm_agents.make(name, **options)
+        env.reset(seed=11)
+        return -sum(reward for _, _, reward, _ in play(env, lambda seen: agent.act(seen, env.model)))
+
+    assert expected_cost_s("lookahead", max_moves_12h=0) < 1.001 * expected_cost_s("best-static")
+
+
+@pytest.mark.parametrize("name", ["best-move", "expected-travel"])
+def test_a_rule_on_expected_travel_makes_the_best_single_move_beyond_its_threshold(name):
+    scenario = town(depots=9, responders=5, calls_per_hour=6)
+    env, moved = started(scenario, strict=True), set()
+    agent = erm_agents.make(name, busy=0.3, threshold_s=4, patience_s=1e12)
+
+    def travel_s(depots):
+        return coverage.expected_travel(scenario.depot_travel_s, scenario.city.calls_per_hour, depots, 0.3)
+
+    def policy(seen):
+        action, team = agent.act(seen, env.model), np.flatnonzero(seen["status"] <= Status.IN_TRANSIT)
+        if seen["event"] != Event.START and len(team):
+            before, freed = seen["depot"][team], seen["event"] == Event.FREE
+            movers = [seen["responder"]] if freed else team if name == "best-move" else []
+            goals = set(range(9)) - set(before)
+            best_s = min((travel_s(np.where(team == r, d, before)) for r in movers for d in goals), default=np.inf)
+            worth_it = best_s < travel_s(before) - (0 if freed and name == "best-move" else 4)
+            assert travel_s(action[team]) == pytest.approx(best_s if worth_it else travel_s(before))
+            moved.add((freed, bool(worth_it)))
+        return action
+
+    list(play(env, policy))
+    assert len(moved) == 3 + (name == "best-move")
+
+
+@given(st.integers(0, 9), st.integers(0, 9))
+def test_tuning_leaves_its_first_grid_to_find_the_best_settings(x, y):
+    ladders = {"x": Ladder(range(10), 3, 5), "y": Ladder(range(10), 4, 4)}
+    assert climb(lambda at, _: (at["x"] - x) ** 2 + (at["y"] - y) ** 2, ladders) == {"x": x, "y": y}

@@ -13,6 +13,7 @@ import pytest
 from erm_benchmarks.runs import sources
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Entry, Machines, run_entries
+from erm_benchmarks.runs.seeds import Seeds
 from erm_benchmarks.runs.specs import env_spec
 from erm_benchmarks.runs.store import Store
 from erm_benchmarks.runs.tasks import Task
@@ -187,7 +188,7 @@ def test_even_when_asked_nothing_is_reused_after_a_change_to_the_sources_or_a_fi
 
 def test_a_key_follows_contents_and_not_names():
     def key(env="town", spec="hierarchical", seed=0, index=0, **options):
-        return Task(env_spec(env, **options), agent_spec(spec), seed, index).key
+        return Task(env_spec(env, **options), agent_spec(spec), Seeds(seed).of(index), index).key
 
     def replay(name, minute):
         times = [f"2024-01-0{day} {hour:02}:{minute}:00" for day in (1, 2, 3) for hour in range(24)]

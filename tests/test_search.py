@@ -1,5 +1,6 @@
 """The paper's planners against brute force and theory."""
 
+import collections
 import itertools
 import math
 
@@ -18,8 +19,8 @@ from reference import Reference
 from towns import play, started, town
 
 
-def brute_force(scenario, calls, actions, discount):
-    """For each first action, the least discounted cost over every sequence of later ones, in the plain simulator."""
+def plain_cost(scenario, calls, actions, discount=1.0):
+    """A function that gives the discounted cost of a sequence of actions, in the plain simulator."""
 
     def cost(sequence):
         plain = Reference(scenario, calls.tolist(), [])
@@ -31,6 +32,12 @@ def brute_force(scenario, calls, actions, discount):
         plain.drain()
         return sum(discount**time * response_s for time, _, _, response_s in plain.log)
 
+    return cost
+
+
+def brute_force(scenario, calls, actions, discount):
+    """For each first action, the least cost over every sequence of later ones."""
+    cost = plain_cost(scenario, calls, actions, discount)
     later = list(itertools.product(range(len(actions)), repeat=max(0, len(calls) - 1)))
     return [min(cost((first, *rest)) for rest in later) for first in range(len(actions))]
 
@@ -63,6 +70,52 @@ def test_a_tree_too_large_to_enumerate_runs_all_its_iterations_and_improves_with
         search_chains(scenario.world, problem, Settings(n, 1.44, 0.0), *arguments) for n in (12, 1000)
     )
     assert count == 5000 and (many <= few).all() and many.mean() < 0.95 * few.mean()
+
+
+def plain_uct(cost, actions, iterations, exploration):
+    """The least cost below each first action. A node is its sequence of actions, and none is ever exhausted."""
+    costs = collections.defaultdict(list)
+    for _ in range(iterations):
+        node = ()
+        while not node or costs[node]:
+            children = [(*node, action) for action in range(actions)]
+            if not (untried := [child for child in children if not costs[child]]):
+                scale = exploration * (max(costs[()]) - min(costs[()]))
+                visits = 1 + sum(len(costs[child]) for child in children)
+                bonus = [scale * math.sqrt(math.log(visits) / len(costs[child])) for child in children]
+                untried = [children[np.argmin([np.mean(costs[child]) for child in children] - np.array(bonus))]]
+            node = untried[0]
+        outcome = cost(node)
+        for depth in range(len(node) + 1):
+            costs[node[:depth]].append(outcome)
+    return [min(costs[action,]) for action in range(actions)]
+
+
+def test_selection_is_that_of_a_plain_uct_on_a_tree_that_it_cannot_exhaust():
+    scenario = town(5, depots=4, responders=1, calls_per_hour=1, days=1.01, scene=100)
+    model = started(scenario).model
+    actions = (scenario.placement + np.arange(4)[:, None]) % 4
+    chains, found = model.sample_calls(86_400, 1, seed=0), []
+    problem, cost = (
+        Problem(model.present.fleet, actions, False, np.ones(25, bool)),
+        plain_cost(scenario, chains[0], actions),
+    )
+    for exploration in (0.3, 1.44, 20):
+        arguments = (Settings(80, exploration, 0.0), model.present, chains.calls, chains.starts, 0, 0, 1)
+        scores, ran = search_chains(scenario.world, problem, *arguments)
+        np.testing.assert_allclose(scores[0], plain_uct(cost, 4, 80, exploration))
+        found.append(tuple(scores[0]))
+    assert ran == 80 and len(chains[0]) > 15 and len(set(found)) > 1
+
+
+def test_the_rollouts_are_counted_and_the_full_work_changes_no_decision():
+    env = ErmEnv(town(calls_per_hour=1, days=0.3, regions=1))
+    early, full = (
+        erm_agents.run_episode(env, erm_agents.make("hierarchical", chains=4, iterations=200, stop_early=stop), 0)
+        for stop in (True, False)
+    )
+    np.testing.assert_array_equal(early.calls, full.calls)
+    assert 0 < early.rollouts < full.rollouts <= 800 * (full.decisions + 1) and full.rollouts % 200 == 0
 
 
 def test_candidates_are_stay_and_then_the_best_sets():

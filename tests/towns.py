@@ -142,7 +142,9 @@ def services(draw):
     settings = {name: off[name] for name in draw(st.sets(st.sampled_from(list(off)), max_size=4))}
     three = (Priority("a", 0.2, 5, pace=0.5, delay=10), Priority("b", 0.3, 2, transport_share=1), Priority("c", 0.5))
     settings = draw(st.sampled_from([{}, {"priorities": three}])) | settings
-    settings = draw(st.sampled_from([{}, {"dispatch": "agent"}])) | settings
+    settings = (
+        draw(st.sampled_from([{}, {"divert_margin_s": 0}, {"dispatch": "agent"}, {"dispatch": "agent"}])) | settings
+    )
     settings |= draw(st.sampled_from([{}, {}, {"shifts": (), "responders": 5}, {"shifts": [Shift(6, 9, 4)]}]))
     return service(
         seed=draw(st.integers(0, 1000)),

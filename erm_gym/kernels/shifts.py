@@ -12,23 +12,23 @@ from erm_gym.kernels.travel import depot_place, free_drive_s
 
 
 @inlined
-def _start_s(world: World, clock: Record, start: int) -> float:
+def start_s(world: World, clock: Record, start: int) -> float:
     """The time of a start. They are numbered from the Monday before the episode, on through the weeks."""
     week, row = divmod(start, len(world.roster))
     return week * WEEK_S + world.roster[row].start_s - clock.week_offset_s
 
 
 @inlined
-def _first_start_after(world: World, clock: Record, time: float) -> int:
+def first_start_after(world: World, clock: Record, time: float) -> int:
     start = int(np.floor((time + clock.week_offset_s) / WEEK_S)) * len(world.roster)
-    while _start_s(world, clock, start) <= time:
+    while start_s(world, clock, start) <= time:
         start += 1
     return start
 
 
 @inlined
 def _schedule(world: World, clock: Record, fleet: np.ndarray) -> None:
-    clock.shift_s = _start_s(world, clock, clock.next_start)
+    clock.shift_s = start_s(world, clock, clock.next_start)
     for responder in fleet:
         if responder.crew != NOBODY:
             clock.shift_s = min(clock.shift_s, responder.shift_end_s)
@@ -103,7 +103,7 @@ def _start_shift(world: World, clock: Record, fleet: np.ndarray, start: int) -> 
         r.ready_s = r.since_s = r.ends_s[-1] = clock.time
     else:  # the new crew takes over once the job is done
         clock.overtime_s += clock.time - r.shift_end_s
-    r.depot, r.crew, r.shift_end_s = depot, entry.crew, _start_s(world, clock, start) + entry.length_s
+    r.depot, r.crew, r.shift_end_s = depot, entry.crew, start_s(world, clock, start) + entry.length_s
     start_leg(world, r, origin, depart_s)
     hold(world, r)
     return index
@@ -119,9 +119,9 @@ def begin_shifts(world: World, clock: Record, fleet: np.ndarray) -> None:
             r.shift_end_s = 0.0
             go_off(r, r.to_x, r.to_y, 0.0)
     if len(world.roster):
-        clock.next_start = _first_start_after(world, clock, 0.0)
+        clock.next_start = first_start_after(world, clock, 0.0)
         for start in range(clock.next_start - len(world.roster), clock.next_start):
-            if _start_s(world, clock, start) + world.roster[start % len(world.roster)].length_s > 0.0:
+            if start_s(world, clock, start) + world.roster[start % len(world.roster)].length_s > 0.0:
                 _start_shift(world, clock, fleet, start)
         _schedule(world, clock, fleet)
 
@@ -129,7 +129,7 @@ def begin_shifts(world: World, clock: Record, fleet: np.ndarray) -> None:
 @optional(None)
 def resume_shifts(world: World, clock: Record, fleet: np.ndarray, starts_due: int) -> None:
     if len(world.roster):
-        clock.next_start = _first_start_after(world, clock, clock.time) - starts_due
+        clock.next_start = first_start_after(world, clock, clock.time) - starts_due
         _schedule(world, clock, fleet)
         clock.shift_s = max(clock.shift_s, clock.time)
 
@@ -137,7 +137,7 @@ def resume_shifts(world: World, clock: Record, fleet: np.ndarray, starts_due: in
 @optional(0)
 def starts_due(world: World, clock: Record) -> int:
     """How many crews whose shift begins at this very moment are still to start."""
-    return _first_start_after(world, clock, clock.time) - clock.next_start if len(world.roster) else 0
+    return first_start_after(world, clock, clock.time) - clock.next_start if len(world.roster) else 0
 
 
 @optional(NOBODY)
@@ -147,7 +147,7 @@ def change_shift(world: World, clock: Record, fleet: np.ndarray, pool: np.ndarra
     for responder in fleet:
         if responder.crew != NOBODY and responder.shift_end_s <= clock.time:
             _end_shift(world, clock, pool, responder)
-    if _start_s(world, clock, clock.next_start) <= clock.time:
+    if start_s(world, clock, clock.next_start) <= clock.time:
         index = _start_shift(world, clock, fleet, clock.next_start)
         clock.next_start += 1
     _schedule(world, clock, fleet)

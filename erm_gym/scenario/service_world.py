@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from erm_gym.kernels import layout
+from erm_gym.kernels.dispatch import TIE_S
 from erm_gym.scenario.duration import Duration, kernel_form
 from erm_gym.scenario.priority import DURATIONS
 from erm_gym.scenario.settings import Settings
@@ -64,8 +65,9 @@ def _rarely_exceeded_s(duration: Duration) -> float:
 
 def _terms(scenario: Settings) -> np.ndarray:
     terms = np.zeros(1, layout.TERMS)
-    for name in ("exact_places", "divert_margin_s", "move_cost_s", "km_cost_s"):
+    for name in ("exact_places", "move_cost_s", "km_cost_s"):
         terms[name] = getattr(scenario, name)
+    terms["divert_margin_s"] = max(scenario.divert_margin_s, TIE_S)  # or by rounding, two could trade a call for ever
     terms["diverts"], terms["agent_dispatches"] = scenario.dispatch != "nearest", scenario.dispatch == "agent"
     terms["cell_size_m"] = scenario.city.cell_size_m
     terms["has_traffic"], terms["traffic"] = scenario.traffic is not None, scenario.traffic or 1.0

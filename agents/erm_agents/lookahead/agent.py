@@ -1,73 +1,102 @@
 """The `lookahead` agent."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from erm_agents.agent import BuiltIn, Observation
+from erm_agents.agent import BuiltIn, Observation, usual_busy_share
+from erm_agents.baselines.best_static import BestStatic
 from erm_agents.lookahead.improve import Choices, improve
 from erm_agents.lookahead.outlook import EDGES_S, Prospect
+from erm_agents.lookahead.sending import Sender
+from erm_agents.rules.dispatching import TunedDispatch
 from erm_gym import Event, Model, Scenario, Status, coverage
-from erm_gym.errors import number
+from erm_gym.errors import check_names, number
 from erm_gym.kernels.codes import is_return
 from erm_gym.kernels.layout import NOBODY
 
 _LEAST_PRICE_S = 0.02  # in response seconds, for a move
 _TOP_PRICE_S = 200.0  # when the budget is spent
 _ADVANCE_H = 3.0  # the budget is paid this far ahead; each such reserve lowers the price by a factor of e
+_FEW_MOVES = 1.0  # under such a budget it keeps near the depots of `best-static`
 _WHOLE_CITY = 64  # with more depots than this, a decision looks at a neighbourhood of
 _NEIGHBOURHOOD = 40  # this many
 _LIKELY = 0.2  # a busy responder that may be back with this chance gets an order too
 
 
 class Lookahead(BuiltIn):
-    """At every epoch, improves the assignment that has the least expected response time over the next half hour.
+    """At every epoch, improves the assignment that has the least expected cost over the next half hour.
 
     `max_moves_12h` bounds an episode's moves per responder and 12 hours. It is kept by a price on moves, which rises
-    as the budget runs low, so that the moves that gain most are the ones made.
+    as the budget runs low, so that the moves that gain most are the ones made. Where the agent dispatches, `dispatch`
+    is its "own" choice, the "tuned" rule that the simple agents have, or the scenario's "rule".
     """
 
-    def __init__(self, max_moves_12h: float | None = None) -> None:
+    def __init__(self, max_moves_12h: float | None = None, dispatch: str = "own") -> None:
         self._max_moves_12h = None if max_moves_12h is None else number("max_moves_12h", max_moves_12h, 0, 1e6)
+        check_names("dispatch", [dispatch], ["own", "tuned", "rule"])
+        self._dispatch = dispatch
 
     def prepare(self, model: Model, seed: int) -> None:
-        self._moves = 0
-        self._drive_weight = sum(each.share * each.weight * each.pace for each in model.scenario.call_classes)
-        self._began_s = model.state.time
+        scenario = model.scenario
+        self._moves, self._began_s, self._astray_s = 0, model.state.time, np.zeros(scenario.city.depots)
+        # The search counts in seconds of an ordinary drive to a call.
+        unit = sum(each.share * each.weight * each.pace for each in scenario.call_classes) or 1.0
+        self._move_price_s = scenario.move_cost_s / unit
+        self._km_price = scenario.km_cost_s * scenario.speed_mps / 1000 / unit
+        self._send: Callable[[Model], np.ndarray] | None = None
+        if scenario.dispatch == "agent" and self._dispatch != "rule":
+            self._send = Sender(scenario) if self._dispatch == "own" else TunedDispatch(scenario)
+            self._send(model)  # so that no decision has to compile
+
+    def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
+        return self._send(model) if self._send else super().dispatch(observation, model)
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
-        scenario, event = model.scenario, int(observation["event"])
-        before = model.present.fleet["depot"].copy()  # kernels read it, so the observation's is not taken on trust
-        action, moves = self._plan(model, before, event)  # at the start too, so that no later decision has to compile
+        event = int(observation["event"])
+        action, moves = self._plan(model, event)  # at the start too, so that no later decision has to compile
         if event == Event.START:
-            rates = model.forecast(0, float(EDGES_S[-1]))
-            on_duty = np.flatnonzero(model.state.status != Status.OFF_DUTY)
-            depots = coverage.improve(
-                scenario.depot_travel_s, rates, scenario.city.depot_capacity, before[on_duty], 0.05
-            )
-            return coverage.assign(model, on_duty, depots) if scenario.shifts else depots
+            return self._first_placement(model)
         self._moves += moves
         return action
 
-    def _plan(self, model: Model, before: np.ndarray, event: int) -> tuple[np.ndarray, int]:
+    def _first_placement(self, model: Model) -> np.ndarray:
+        scenario, state = model.scenario, model.state
+        if self._max_moves_12h is not None and self._max_moves_12h < _FEW_MOVES and not scenario.shifts:
+            # Without moves, a poor depot is left only for a call. The more idle the fleet, the longer that takes.
+            homes, busy = BestStatic().placement(model), max(0.01, usual_busy_share(scenario))
+            self._astray_s = (1 / busy - 1) ** 2 * (np.bincount(homes, minlength=scenario.city.depots) == 0)
+            return homes
+        on_duty, rates = np.flatnonzero(state.status != Status.OFF_DUTY), model.forecast(0, float(EDGES_S[-1]))
+        problem = scenario.depot_travel_s, rates, scenario.city.depot_capacity
+        depots = coverage.improve(*problem, state.depot[on_duty], 0.05)
+        return coverage.assign(model, on_duty, depots) if scenario.shifts else depots
+
+    def _plan(self, model: Model, event: int) -> tuple[np.ndarray, int]:
         """The improved assignment, and how many moves it takes."""
         scenario = model.scenario
-        prospect, drive_s, action = Prospect(model), model.seconds_to_depots(), before
-        clock, counted = prospect.present.clock[0], prospect.available.copy()
-        if is_return(event) and clock["responder"] != NOBODY:
-            counted[clock["responder"]] = False
+        prospect = Prospect(model)
+        clock, before = prospect.present.clock[0], prospect.present.fleet["depot"].copy()
+        concerned = int(clock["responder"])
         price_s, most_moves = self._terms(scenario, clock["time"], clock["end_s"])
-        price_s += scenario.move_cost_s / self._drive_weight
+        drive_s, action, counted = model.seconds_to_depots(), before, prospect.available.copy()
+        if is_return(event) and concerned != NOBODY:
+            counted[concerned] = False
+        likely = prospect.chance.max(axis=1)
+        toll_s = drive_s * (self._km_price * likely[:, None]) + self._astray_s * (price_s / _TOP_PRICE_S)
+        toll_s += ((price_s + self._move_price_s) * counted)[:, None] * (
+            np.arange(scenario.city.depots) != before[:, None]
+        )
         for depots in _neighbourhoods(model, prospect, drive_s):
-            nearby = (action[:, None] == depots).any(axis=1) | (np.arange(len(action)) == clock["responder"])
-            movers = np.flatnonzero(nearby & (prospect.chance.max(axis=1) > _LIKELY))
+            nearby = (action[:, None] == depots).any(axis=1) | (np.arange(len(action)) == concerned)
+            movers = np.flatnonzero(nearby & (likely > _LIKELY) & (counted <= bool(most_moves)))
             if len(movers):
                 whole = len(depots) == scenario.city.depots
                 patch = (
                     prospect.points.everywhere if whole else prospect.points.around(np.append(depots, action[movers]))
                 )
-                choices = Choices(movers, depots, prospect.available, counted, drive_s, price_s, most_moves)
+                choices = Choices(movers, depots, prospect.available, counted, drive_s, toll_s, most_moves)
                 action = improve(scenario.world, prospect.outlook(patch), choices, before, action)
         return action, int((counted & (action != before)).sum())
 

@@ -5,10 +5,10 @@ import numpy as np
 from erm_gym.kernels.codes import OFF_DUTY, OUT_OF_SERVICE, is_on_job
 from erm_gym.kernels.compiling import inlined, kernel, optional
 from erm_gym.kernels.layout import Present, Record, World
-from erm_gym.kernels.legs import leg_origin, start_leg
+from erm_gym.kernels.legs import leg_origin, place, start_leg
 from erm_gym.kernels.records import new_fleet
 from erm_gym.kernels.restore import restore_fleet
-from erm_gym.kernels.shifts import as_if_on_duty
+from erm_gym.kernels.shifts import first_start_after, start_s
 
 _DRAWS = 32  # of the jobs' remainders, always with the same keys, so that the estimate adds no jitter
 
@@ -29,10 +29,25 @@ def availability(world: World, present: Present, edges_s: np.ndarray) -> tuple[n
                 free[responder, index] = _share_after(fleets[0, responder].ready_s, begin_s, end_s)
             elif is_on_job(status):
                 free[responder, index] = _summarise(world, fleets[:, responder], begin_s, end_s, legs[responder, index])
-            elif status == OFF_DUTY:
-                as_if_on_duty(world, legs[responder, index], time)
             free[responder, index] *= 1.0 - _share_off(world, fleets[0, responder], begin_s, end_s)
+    _add_starting(world, present, edges_s, legs, free)
     return legs, free
+
+
+@optional(None)
+def _add_starting(world: World, present: Present, edges_s: np.ndarray, legs: np.ndarray, free: np.ndarray) -> None:
+    """Let those that are off duty stand for the next crews to start, at their bases."""
+    if not len(world.roster):
+        return
+    clock = present.clock[0]
+    start = first_start_after(world, clock, clock.time) - clock.starts_due
+    for responder in range(len(legs)):
+        if present.fleet[responder].status == OFF_DUTY:
+            time = max(clock.time, start_s(world, clock, start))
+            for index in range(free.shape[1]):
+                place(world, legs[responder, index], np.int64(world.roster[start % len(world.roster)].base), time)
+                free[responder, index] = _share_after(time - clock.time, edges_s[index], edges_s[index + 1])
+            start += 1
 
 
 @optional(0.0)

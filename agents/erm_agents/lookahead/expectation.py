@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.jobs import holds_place
 from erm_gym.kernels.layout import World
 from erm_gym.kernels.legs import leg_turn, send, week_offset_s
 from erm_gym.kernels.travel import Goals, drives_s
@@ -41,11 +42,15 @@ def trace(
     """Fill `seconds`, (slices * points,), from slice `first` on with the drives from along the way to `depot`."""
     points = len(outlook.points.x)
     for index in range(first, len(outlook.ahead_s)):
+        row = seconds[index * points : (index + 1) * points]
+        if outlook.chance[responder, index] == 0:
+            row.fill(outlook.far_s)
+            continue
         scratch[0] = outlook.legs[responder, index]
-        send(world, scratch[0], depot, outlook.time)
+        if holds_place(world, scratch[0]):  # or else it stands for a crew that is to start at its base
+            send(world, scratch[0], depot, outlook.time)
         time = max(outlook.time + outlook.ahead_s[index], scratch[0].ready_s)
         turn, turn_s = leg_turn(world, scratch[0], time)
-        row = seconds[index * points : (index + 1) * points]
         depart_s = week_offset_s(world, scratch[0]) + turn_s
         drives_s(world, turn, outlook.points, depart_s, turn_s - time + _TIE_BREAK_S * responder, row)
 

@@ -25,7 +25,7 @@ class Choices(NamedTuple):
     available: np.ndarray  # bool (responders,); a busy one gives up its place to anybody
     counted: np.ndarray  # bool (responders,): whether a new depot counts as a move
     drive_s: np.ndarray  # (responders, all depots)
-    price_s: float  # of a move, in response seconds
+    toll_s: np.ndarray  # like it: the price of the move and of the kilometres
     most_moves: int
 
 
@@ -33,7 +33,7 @@ class Search(NamedTuple):
     before: np.ndarray  # (responders,): the depots that they came with
     depot: np.ndarray  # and those that they have now
     seconds: np.ndarray  # (responders, slices * points)
-    cost: np.ndarray  # (1,), the price of the moves included
+    cost: np.ndarray  # (1,), the tolls included
     ranking: np.ndarray  # of `seconds`, unless a trial has since been turned down
     rivals: np.ndarray
     row: np.ndarray  # (slices * points,)
@@ -47,6 +47,14 @@ def _retrace(world: World, outlook: Outlook, search: Search, depot: np.ndarray) 
     for responder in range(len(depot)):
         if search.trial[responder] != search.depot[responder]:
             trace(world, outlook, responder, depot[responder], 0, search.leg, search.seconds[responder])
+
+
+@kernel()
+def _cost(outlook: Outlook, choices: Choices, search: Search, depot: np.ndarray) -> float:
+    cost = rank(outlook, search.seconds, search.ranking)
+    for responder in range(len(depot)):
+        cost += choices.toll_s[responder, depot[responder]]
+    return cost
 
 
 @kernel()
@@ -74,7 +82,7 @@ def _attempt(
     if moves > choices.most_moves:
         return False
     _retrace(world, outlook, search, trial)
-    cost = rank(outlook, search.seconds, search.ranking) + moves * choices.price_s
+    cost = _cost(outlook, choices, search, trial)
     if cost > search.cost[0] - _WORTHWHILE_S:
         _retrace(world, outlook, search, search.depot)
         return False
@@ -87,7 +95,6 @@ def _attempt(
 @kernel(allocates=True)
 def _survey(world: World, outlook: Outlook, choices: Choices, search: Search) -> tuple[np.ndarray, np.ndarray]:
     """(movers, depots): what each single move would gain, and what it would gain in the last slice alone."""
-    rank(outlook, search.seconds, search.ranking)
     room = np.array([depot.capacity for depot in world.depots])
     for responder in range(len(search.depot)):
         room[search.depot[responder]] -= choices.available[responder]
@@ -95,7 +102,7 @@ def _survey(world: World, outlook: Outlook, choices: Choices, search: Search) ->
     gains, late_gains = np.zeros(shape), np.zeros(shape)
     open_columns, last = np.flatnonzero(room[choices.depots] > 0), len(outlook.ahead_s) - 1
     for index, mover in enumerate(choices.movers):
-        own, home = search.depot[mover], search.before[mover]
+        own = search.depot[mover]
         leave_out(outlook, mover, search.seconds[mover], search.ranking, search.rivals)
         now, late_now = saving(outlook, mover, 0, search.seconds[mover], search.rivals)
         for column in open_columns:
@@ -106,8 +113,8 @@ def _survey(world: World, outlook: Outlook, choices: Choices, search: Search) ->
                 first = 0 if nearer < max(5, _SURVEYED // len(gains)) or not choices.counted[mover] else last
                 trace(world, outlook, mover, depot, first, search.leg, search.row)
                 then, late_then = saving(outlook, mover, first, search.row, search.rivals)
-                price_s = choices.price_s * choices.counted[mover] * (int(depot != home) - int(own != home))
-                gains[index, column] = then - now - price_s if first == 0 else 0.0
+                toll_s = choices.toll_s[mover, depot] - choices.toll_s[mover, own]
+                gains[index, column] = then - now - toll_s if first == 0 else 0.0
                 late_gains[index, column] = (late_then - late_now) * choices.available[mover]
     return gains, late_gains
 
@@ -170,13 +177,13 @@ def improve(world: World, outlook: Outlook, choices: Choices, before: np.ndarray
         np.empty(size, np.int64),
         new_fleet(world, 1),
     )
-    search.cost[0] = 0.0
     for responder in range(size):
         trace(world, outlook, responder, start[responder], 0, search.leg, search.seconds[responder])
-        search.cost[0] += choices.price_s * (choices.counted[responder] and start[responder] != before[responder])
-    search.cost[0] += rank(outlook, search.seconds, search.ranking)
-    for _ in range(_ROUNDS):
+    search.cost[0] = _cost(outlook, choices, search, start)
+    for turn in range(_ROUNDS):
         cost = search.cost[0]
+        if turn:
+            rank(outlook, search.seconds, search.ranking)
         gains, late_gains = _survey(world, outlook, choices, search)
         _move_singly(world, outlook, choices, search, gains)
         _relay(world, outlook, choices, search, late_gains)

@@ -1,7 +1,5 @@
 """The next half hour as `lookahead` weighs it. The constants were chosen on seeds 0 and 1 of the bundled scenarios."""
 
-import itertools
-
 import numpy as np
 
 from erm_agents.agent import busy_share
@@ -13,6 +11,7 @@ from erm_gym.kernels.codes import OFF_DUTY
 
 EDGES_S = np.array([0.0, 60, 160, 310, 540, 900, 1800])
 AHEAD_S = (EDGES_S[:-1] + EDGES_S[1:]) / 2
+_IS_SOON, _SPANS_S = AHEAD_S[:, None] < 310, ((0.0, 310.0), (310.0, 1490.0))  # each span has a forecast of its own
 # The plan is revised at every epoch, so a moment counts for less the further off it is.
 _HOURS = -np.diff(np.append(np.exp(-EDGES_S[:-1] / 550), 0)) * 550 / 3600
 # A gap is not left open for a responder that is due back later: whoever fills it now can make way then.
@@ -27,19 +26,19 @@ class Prospect:
     def __init__(self, model: Model, hedged: bool = True) -> None:
         scenario, self.present = model.scenario, model.present
         self.points = points_of(scenario)
-        forecasts = (model.forecast(begin, end - begin) for begin, end in itertools.pairwise(EDGES_S[::3].tolist()))
-        self._rates = np.repeat([self.points.rates(cell_rates) for cell_rates in forecasts], 3, axis=0)
+        soon, later = (self.points.rates(model.forecast(*span)) for span in _SPANS_S)
+        self._calls = np.where(_IS_SOON, soon, later) * _HOURS[:, None]
         self._legs, self.chance = availability(scenario.world, self.present, EDGES_S)
         self.available = is_available(self.present.fleet["status"])
         if hedged:
             on_duty = int((self.present.fleet["status"] != OFF_DUTY).sum())
             self.chance[~self.available] *= _TRUST_IN_RETURN
-            self.chance *= 1 - _TAKEN_PER_BUSY * busy_share(scenario, self._rates[0].sum(), on_duty)
+            self.chance *= 1 - _TAKEN_PER_BUSY * busy_share(scenario, soon.sum(), on_duty)
             self.chance[self.chance < _NEGLIGIBLE] = 0
         self._far_s = self.points.longest_drive_s + scenario.mean_job_s / 2
 
     def outlook(self, patch: Patch) -> Outlook:
-        calls = (self._rates[:, patch.chosen] * _HOURS[:, None]).astype(np.float32, order="C")
+        calls = self._calls[:, patch.chosen].astype(np.float32, order="C")
         calls[:, patch.size :] = 0
         time = float(self.present.clock[0]["time"])
         return Outlook(time, AHEAD_S, calls.reshape(-1, WIDTH), patch.goals, self._legs, self.chance, self._far_s)

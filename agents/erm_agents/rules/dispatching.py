@@ -1,10 +1,11 @@
 """Dispatch for the simple rules: the `divert` rule with a margin of their own, and a reserve for urgent calls."""
 
+import functools
+
 import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation, usual_busy_share
-from erm_agents.fitted import fitted
-from erm_agents.rules.tuning import ROUNDS, Ladder, climb, days_for, essence_of
+from erm_agents.rules.tuning import ROUNDS, Ladder, Settings, days_for, essence_of, tuned_by
 from erm_agents.trial import trial_run
 from erm_gym import Model, Scenario
 from erm_gym.coverage import greedy_add
@@ -18,57 +19,48 @@ from erm_gym.kernels.layout import NOBODY, Run, World
 from erm_gym.kernels.orders import scratch_size
 from erm_gym.kernels.plans import run_plan, table_plan
 
-_MARGINS_S, _RESERVES = Ladder((0, 15, 30, 60, 120, 240, 480, 960, 86_400), 0, 5), Ladder(range(11), 0, 2)
-_EPISODES = 6  # of each round's length, as compiled ones are cheap
+_MARGINS_S = Ladder((0, 20, 50, 100, 170, 270, 400, 600, 1000, 2000, 86_400), 2, 7)
+_RESERVES = Ladder(range(11), 0, 1)
+_EPISODES = 20  # of each round's length, as compiled ones are cheap
 
 
 class TunedDispatch:
     """What is not given is tuned by simulation, with the idle responders following a posting table."""
 
-    def __init__(self, margin_s: float | None = None, reserve: int | None = None) -> None:
-        self._ladders = {
-            "margin_s": _MARGINS_S.unless(None if margin_s is None else number("margin_s", margin_s, 0, 86_400)),
-            "reserve": _RESERVES.unless(None if reserve is None else whole_number("reserve", reserve, 0, 1000)),
-        }
-
-    def prepare(self, scenario: Scenario) -> None:
-        if scenario.dispatch == "agent":
-            essence = essence_of(scenario)
-            self.settings = fitted("dispatch", essence, __file__, lambda: self._tune(essence), repr(self._ladders))
-            self._world = scenario.replace(divert_margin_s=self.settings["margin_s"]).world
+    def __init__(self, scenario: Scenario, margin_s: float | None = None, reserve: int | None = None) -> None:
+        ladders = {"margin_s": _MARGINS_S.unless(margin_s), "reserve": _RESERVES.unless(reserve)}
+        self.settings = tuned_by(functools.partial(_cost_s, essence_of(scenario)), "dispatch", scenario, ladders)
+        self._world = scenario.replace(divert_margin_s=self.settings["margin_s"]).world
 
     def __call__(self, model: Model) -> np.ndarray:
         present = model.present
         tried, untouched = (trial_run(self._world, present) for _ in range(2))
         return np.append(present.fleet["depot"], _as_orders(self._world, tried, untouched, self.settings["reserve"]))
 
-    def _tune(self, scenario: Scenario) -> dict[str, float]:
-        if all(len(ladder.values) == 1 for ladder in self._ladders.values()):
-            return {name: ladder.values[0] for name, ladder in self._ladders.items()}
-        problem = scenario.depot_travel_s, scenario.city.mean_calls_per_hour, scenario.city.depot_capacity
-        ranking = greedy_add(*problem, scenario.responders, usual_busy_share(scenario) / 3).tolist()
-        table = table_plan([ranking[: count + 1] for count in range(len(ranking))])
-
-        def cost_s(settings: dict[str, float], stage: int) -> float:
-            trial = scenario.replace(divert_margin_s=settings["margin_s"], days=days_for(scenario, ROUNDS[stage]))
-            plan = table._replace(reserve=int(settings["reserve"]))
-            keys = (make_key(TUNING, 3 + stage, episode) for episode in range(_EPISODES))
-            return sum(run_plan(trial.world, scenario.placement.copy(), plan, key)[0] for key in keys)
-
-        return climb(cost_s, self._ladders)
-
 
 class Rule(BuiltIn):
     """A rule for the idle responders. Where the agent dispatches, `TunedDispatch` goes with it."""
 
     def __init__(self, margin_s: float | None, reserve: int | None) -> None:
-        self._dispatch = TunedDispatch(margin_s, reserve)
+        self._margin_s = None if margin_s is None else number("margin_s", margin_s, 0, 86_400)
+        self._reserve = None if reserve is None else whole_number("reserve", reserve, 0, 1000)
 
     def prepare(self, model: Model, seed: int) -> None:
-        self._dispatch.prepare(model.scenario)
+        if model.scenario.dispatch == "agent":
+            self._send = TunedDispatch(model.scenario, self._margin_s, self._reserve)
+            self._send(model)  # so that no decision has to compile
 
     def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
-        return self._dispatch(model)
+        return self._send(model)
+
+
+def _cost_s(scenario: Scenario, settings: Settings, stage: int) -> float:
+    problem = scenario.depot_travel_s, scenario.city.mean_calls_per_hour, scenario.city.depot_capacity
+    ranking = greedy_add(*problem, scenario.responders, usual_busy_share(scenario) / 3).tolist()
+    plan = table_plan([ranking[: count + 1] for count in range(len(ranking))])._replace(reserve=settings["reserve"])
+    trial = scenario.replace(divert_margin_s=settings["margin_s"], days=days_for(scenario, ROUNDS[stage]))
+    keys = (make_key(TUNING, 3 + stage, episode) for episode in range(_EPISODES))
+    return sum(run_plan(trial.world, scenario.placement.copy(), plan, key)[0] for key in keys)
 
 
 @kernel(allocates=True)

@@ -11,11 +11,12 @@ from erm_agents.fitted import fitted
 from erm_gym import ErmEnv, Scenario
 
 FIRST_TUNING_SEED = 900_000_000  # below every benchmark episode
-ROUNDS = (2_500, 7_500, 20_000)  # calls; the best quarter, and at least two, go on
+ROUNDS = (2_000, 5_000, 12_000)  # calls; the best quarter, and at least two, go on
 _FULL_FLEET = 50  # a larger one gets fewer calls, as each takes longer
 _MAX_DAYS = 280
 
 Settings = dict[str, Any]
+Cost = Callable[[Settings, int], float]  # in one of the rounds
 
 
 class Ladder(NamedTuple):
@@ -33,20 +34,29 @@ class Ladder(NamedTuple):
 
 
 def tuned(name: str, scenario: Scenario, rule: Callable[..., Agent], **ladders: Ladder) -> Settings:
-    """The settings with the least cost, found once per scenario and then cached. Dispatch is left to the rule."""
-    if all(len(ladder.values) == 1 for ladder in ladders.values()):
-        return {setting: ladder.values[0] for setting, ladder in ladders.items()}
-    essence = essence_of(scenario.by_rule)
+    """The settings of a rule for the idle responders.
+
+    Its cost leaves out the waits in the queue. Where idle responders stand hardly changes them, and under load they
+    are so noisy that they would choose the settings by chance.
+    """
 
     @functools.cache
     def env(stage: int) -> ErmEnv:
-        return ErmEnv(essence, days=days_for(essence, ROUNDS[stage]))
+        return ErmEnv(essence_of(scenario.by_rule), days=days_for(scenario, ROUNDS[stage]))
 
     def cost_s(settings: Settings, stage: int) -> float:
         episode = run_episode(env(stage), rule(**settings), FIRST_TUNING_SEED + stage)
-        return essence.cost_s(episode.calls, episode.moves, episode.driven_m)
+        waits_s = scenario.weights_of(episode.calls) @ episode.calls["queued_s"]
+        return scenario.cost_s(episode.calls, episode.moves, episode.driven_m) - waits_s
 
-    return fitted(name, essence, __file__, lambda: climb(cost_s, ladders), extra=repr(ladders))
+    return tuned_by(cost_s, name, scenario.by_rule, ladders)
+
+
+def tuned_by(cost_s: Cost, name: str, scenario: Scenario, ladders: dict[str, Ladder]) -> Settings:
+    """The settings with the least cost, found once per scenario and then cached."""
+    if all(len(ladder.values) == 1 for ladder in ladders.values()):
+        return {setting: ladder.values[0] for setting, ladder in ladders.items()}
+    return fitted(name, essence_of(scenario), __file__, lambda: climb(cost_s, ladders), extra=repr(ladders))
 
 
 def essence_of(scenario: Scenario) -> Scenario:
@@ -57,8 +67,8 @@ def days_for(scenario: Scenario, calls: float) -> float:
     return min(_MAX_DAYS, calls * min(1, _FULL_FLEET / scenario.responders) ** 2 / (24 * scenario.calls_per_hour))
 
 
-def climb(cost_s: Callable[[Settings, int], float], ladders: dict[str, Ladder]) -> Settings:
-    """`cost_s` takes the settings and a round. The result lies at the edge of what was tried only at a ladder's end."""
+def climb(cost_s: Cost, ladders: dict[str, Ladder]) -> Settings:
+    """The result lies at the edge of what was tried only where a ladder ends."""
 
     def settings(rungs: tuple[int, ...]) -> Settings:
         return {name: ladder.values[rung] for (name, ladder), rung in zip(ladders.items(), rungs, strict=True)}
@@ -82,4 +92,6 @@ def climb(cost_s: Callable[[Settings, int], float], ladders: dict[str, Ladder]) 
                 further.append((*best[:axis], rung, *best[axis + 1 :]))
         if not further:
             return settings(best)
+        for stage in range(1, len(ROUNDS)):
+            further = [rungs for rungs in further if total_s(rungs, stage) < total_s(best, stage)]
         best = min([best, *further], key=lambda rungs: total_s(rungs, len(ROUNDS) - 1))

@@ -7,22 +7,33 @@ from typing import Any
 from erm_benchmarks.evaluation import contest, hold
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Machines
+from erm_benchmarks.runs.seeds import Seeds
 from erm_benchmarks.runs.specs import env_spec
-from erm_gym.cities import BUNDLED
+from erm_benchmarks.runs.store import Store
 
-_FAST = dict.fromkeys(("static", "best-static", "dmexclp", "compliance-table", "ppo", "lookahead"), 30)
-_ON_A_BUDGET = {"lookahead,max_moves_12h=4": 30}
-_TREES = dict.fromkeys(("low-level", "hierarchical", "hierarchical-forest", "centralized", "decentralized"), 10)
+_RULES = ("dmexclp", "expected-travel", "best-move", "compliance-table")
+_FAST = dict.fromkeys(("static", "best-static", *_RULES, "lookahead"), 30)
+_TREES = dict.fromkeys(("low-level", "hierarchical", "hierarchical-forest", "centralized", "decentralized"), 5)
+_PAPER, _MEDICAL = _FAST | {"ppo": 30} | _TREES, _FAST | {"ppo": 30, "lookahead,max_moves_12h=4": 30}
+_SERVICE = _FAST | {"current": 30}
 # Under a medical load an episode of tree search takes minutes, so only the paper's full planner runs, on one id.
-EPISODES = dict.fromkeys(list(BUNDLED)[:4], _FAST | _TREES) | {
-    "ERM-NashvilleEMS-v0": _FAST | _ON_A_BUDGET | {"hierarchical": 5},
-    "ERM-Seattle-v0": _FAST | _ON_A_BUDGET,
+EPISODES = {
+    "ERM-Nashville-v0": _PAPER | {"lookahead,max_moves_12h=0": 30},
+    "ERM-NashvilleSpikes-v0": _PAPER,
+    "ERM-NashvilleFailures-v0": _PAPER,
+    "ERM-NashvilleRoads-v0": _PAPER,
+    "ERM-NashvilleEMS-v0": _MEDICAL | {"hierarchical": 3},
+    "ERM-Seattle-v0": _MEDICAL,
+    "ERM-SanFrancisco-v0": _SERVICE,
+    "ERM-SanFranciscoDispatch-v0": _SERVICE,
+    "ERM-SanFranciscoStrained-v0": _SERVICE | {"lookahead,dispatch=rule": 30},
 }
 
 
-def publish(folder: Path, machines: Machines) -> dict[str, Any]:
-    spec = functools.cache(agent_spec)
+def publish(folder: Path, machines: Machines, key: int | None = None) -> dict[str, Any]:
+    """Sealed, unless a `key` repeats an earlier run."""
+    spec, seeds = functools.cache(agent_spec), Seeds(key=Store(folder).unrevealed_key() if key is None else key)
     contests = [
-        contest(env_spec(env), {spec(name): n for name, n in agents.items()}) for env, agents in EPISODES.items()
+        contest(env_spec(env), {spec(name): n for name, n in agents.items()}, seeds) for env, agents in EPISODES.items()
     ]
     return hold(contests, folder, machines, baseline="static")

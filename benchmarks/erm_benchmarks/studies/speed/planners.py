@@ -38,19 +38,27 @@ def ten_times(scenario: Scenario) -> Scenario:
 
 
 def decision_ms(scenario: Scenario, agent: str, days: float) -> float:
-    """CPU per decision, over the epochs at which the agent plans."""
+    return _work(scenario, agent, days)[0]
+
+
+def _work(scenario: Scenario, agent: str, days: float, **options: object) -> tuple[float, float]:
+    """Milliseconds of CPU and rollouts per decision, over the epochs at which the agent plans."""
     events: list[str] = []
     env = ErmEnv(scenario, days=max(days, 0.05))
     episode = erm_agents.run_episode(
-        env, erm_agents.make(agent), 0, on_epoch=lambda _, info: events.append(info["event"])
+        env, erm_agents.make(agent, **options), 0, on_epoch=lambda _, info: events.append(info["event"])
     )
-    skipped = events.count("free") if agent == "hierarchical" else 0
-    return 1000 * episode.decision_cpu_s / max(1, episode.decisions - skipped)
+    planned = max(1, episode.decisions - (events.count("free") if agent == "hierarchical" else 0))
+    return 1000 * episode.decision_cpu_s / planned, (episode.rollouts or 0) / (planned + 1)
 
 
 def _hierarchical(scale: float) -> Iterator[Figure]:
-    plain_ms, roads_ms = (decision_ms(load_scenario(env), "hierarchical", 7 * scale) for env in (_NASHVILLE, _ROADS))
-    yield Figure("hierarchical decision", f"{plain_ms:.1f} ms", "the paper reports 180 s", "40 ms", plain_ms <= 40)
+    plain_ms, rollouts = _work(load_scenario(_NASHVILLE), "hierarchical", 7 * scale)
+    yield Figure("hierarchical decision", f"{plain_ms:.1f} ms", f"{rollouts:,.0f} rollouts", "40 ms", plain_ms <= 40)
+    full_ms, rollouts = _work(load_scenario(_NASHVILLE), "hierarchical", scale, candidates=1000, stop_early=False)
+    measured = f"{full_ms:.0f} ms, {rollouts:,.0f} rollouts"
+    yield Figure("  with the paper's full work", measured, "the paper reports 180 s", "1 s", full_ms <= 1000)
+    roads_ms = decision_ms(load_scenario(_ROADS), "hierarchical", 7 * scale)
     baseline = f"{roads_ms / plain_ms:.1f}x the stationary"
     yield Figure("  roads and hospitals", f"{roads_ms:.1f} ms", baseline, "2x", roads_ms <= 2 * plain_ms)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
@@ -75,9 +83,12 @@ def _lookahead(scale: float) -> Iterator[Figure]:
     for env in (_NASHVILLE, _EMS):
         scenario = load_scenario(env)
         own_ms = decision_ms(scenario, "lookahead", 3 * scale)
-        yield Figure(f"lookahead, {env}", f"{own_ms:.2f} ms", "", "2 ms", own_ms <= 2)
+        yield Figure(f"lookahead, {env}", f"{own_ms:.2f} ms", "", "0.5 ms", own_ms <= 0.5)
         large_ms = decision_ms(ten_times(scenario), "lookahead", 0.1 * scale)
         yield Figure("  ten-times city", f"{large_ms:.1f} ms", f"{large_ms / own_ms:.1f}x", "100 ms", large_ms <= 100)
+    for env in ("ERM-SanFrancisco-v0", "ERM-SanFranciscoDispatch-v0"):
+        own_ms = decision_ms(load_scenario(env), "lookahead", 3 * scale)
+        yield Figure(f"lookahead, {env}", f"{own_ms:.2f} ms", "", "2 ms", own_ms <= 2)
 
 
 def _advice(scale: float) -> Iterator[Figure]:
