@@ -72,7 +72,7 @@ def test_it_equals_separate_envs_across_episodes(scenario, seed):
 def test_every_id_has_it(env_id):
     ours = gym.make_vec(env_id, 2, days=0.1)
     assert not isinstance(ours, gym.vector.SyncVectorEnv)
-    assert run_side_by_side(ours, gym.make_vec(env_id, 2, "sync", days=0.1), [7, 3], 70)
+    assert run_side_by_side(ours, gym.make_vec(env_id, 2, "sync", days=0.1), [7, 3], 130)
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)

@@ -35,7 +35,8 @@ def parallel_env(
         source = options.pop("scenario", env_id)
         env_id = ErmEnv(source, **options)
         if env_id.scenario.dispatch == "agent":
-            env_id = ErmEnv(source, **options | {"dispatch": "divert"})
+            options["dispatch"] = "divert"
+            env_id = ErmEnv(source, **options)
     elif options or env_id is not env_id.unwrapped or not hasattr(env_id, "model"):
         raise InputError("Give parallel_env an id with options, or an unwrapped erm-gym env without any.")
     elif env_id.model.scenario.dispatch == "agent":

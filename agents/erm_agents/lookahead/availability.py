@@ -45,7 +45,7 @@ def _add_starting(world: World, present: Present, edges_s: np.ndarray, legs: np.
         if present.fleet[responder].status == OFF_DUTY:
             time = max(clock.time, start_s(world, clock, start))
             for index in range(free.shape[1]):
-                place(world, legs[responder, index], np.int64(world.roster[start % len(world.roster)].base), time)
+                place(world, legs[responder, index], world.roster[start % len(world.roster)].base, time)
                 free[responder, index] = _share_after(time - clock.time, edges_s[index], edges_s[index + 1])
             start += 1
 

@@ -82,16 +82,16 @@ def climb(cost_s: Cost, ladders: dict[str, Ladder]) -> Settings:
             field = sorted(field, key=lambda rungs: total_s(rungs, stage))[: max(2, len(field) // 4)]
         return field[0]
 
-    tried = [set(range(ladder.first, ladder.last + 1)) for ladder in ladders.values()]
-    best = race(list(itertools.product(*map(sorted, tried))))
+    best = race(list(itertools.product(*(range(ladder.first, ladder.last + 1) for ladder in ladders.values()))))
     while True:
-        further = []
-        for axis, ladder in enumerate(ladders.values()):
-            for rung in {best[axis] - 1, best[axis] + 1} & set(range(len(ladder.values))) - tried[axis]:
-                tried[axis].add(rung)
-                further.append((*best[:axis], rung, *best[axis + 1 :]))
-        if not further:
-            return settings(best)
+        further = [
+            (*best[:axis], rung, *best[axis + 1 :])
+            for axis, ladder in enumerate(ladders.values())
+            for rung in (best[axis] - 1, best[axis] + 1)
+            if 0 <= rung < len(ladder.values) and not ladder.first <= rung <= ladder.last
+        ]
         for stage in range(1, len(ROUNDS)):
             further = [rungs for rungs in further if total_s(rungs, stage) < total_s(best, stage)]
-        best = min([best, *further], key=lambda rungs: total_s(rungs, len(ROUNDS) - 1))
+        if not further:
+            return settings(best)
+        best = min(further, key=lambda rungs: total_s(rungs, len(ROUNDS) - 1))

@@ -7,6 +7,7 @@ change at a few hours and work a few lengths of shift, so those are estimated fr
 import functools
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +100,7 @@ def _spells(activity: Activity, covered: np.ndarray) -> tuple[np.ndarray, np.nda
     return spells
 
 
-def _unsent(expected: np.ndarray) -> np.ndarray:
+def _unsent(expected: Any) -> np.ndarray:
     """The chance of no call where so many are expected. It has a long tail, as some posts are seldom the nearest."""
     return (1 + np.maximum(0, expected) / _EVENNESS) ** -_EVENNESS
 
