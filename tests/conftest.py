@@ -36,6 +36,12 @@ def erm(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.fixture
+def quick_tuning(monkeypatch):
+    """The rules choose their settings from a day of calls. For made-up towns only, as the cache keeps the result."""
+    monkeypatch.setattr("erm_agents.rules.tuning._MAX_DAYS", 1)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield

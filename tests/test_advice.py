@@ -65,7 +65,7 @@ def test_the_expected_response_of_a_standing_fleet_is_its_delay_and_mean_drive()
 
 
 @pytest.mark.parametrize("name", [name for name in erm_agents.names() if name != "ppo"])
-def test_another_fleet_leaves_a_closed_depot_and_an_overfull_one(name):
+def test_another_fleet_leaves_a_closed_depot_and_an_overfull_one(name, quick_tuning):
     scenario = town(regions=2)
     reply = advise(scenario, standing(scenario, [0, 1, 1]) | {"closed_depots": ["Depot 0"]}, name)
     depots = {"M0": "Depot 0", "M1": "Depot 1", "M2": "Depot 1"} | {m["responder"]: m["depot"] for m in reply["moves"]}

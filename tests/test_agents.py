@@ -23,7 +23,7 @@ HARD_TOWNS = {
 
 @pytest.mark.parametrize("settings", HARD_TOWNS.values(), ids=HARD_TOWNS)
 @pytest.mark.parametrize("name", UNTRAINED)
-def test_every_agent_gives_orders_that_fit_and_repeats_itself(name, settings):
+def test_every_agent_gives_orders_that_fit_and_repeats_itself(name, settings, quick_tuning):
     env = ErmEnv(town(**{"days": 1} | settings), strict=True)
     options = {"chains": 3, "iterations": 50} if hasattr(erm_agents.make(name), "chains") else {}
     first, second = (erm_agents.run_episode(env, erm_agents.make(name, **options), 0) for _ in range(2))

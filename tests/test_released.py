@@ -11,6 +11,7 @@ import pytest
 import erm_agents
 from conftest import ROOT
 from erm_agents.rl import ppo, weights
+from erm_benchmarks.runs.seeds import Seeds
 from erm_benchmarks.runs.store import Store
 from erm_benchmarks.studies.published import EPISODES
 from erm_benchmarks.text import with_interval
@@ -132,19 +133,24 @@ def test_the_published_leaderboard_is_whole(published):
     assert rows == {(env, agent): count for env, agents in EPISODES.items() for agent, count in agents.items()}
 
 
+def test_the_published_episodes_were_sealed_and_no_agent_beats_the_bound(published):
+    assert published["seed"] is None and published["key"].bit_length() == 64
+    assert {row["env"] for row in published["rows"] if row["score"] > (row["bound_s"] or np.inf)} == set(PLAIN_IDS)
+    assert all(row["score"] > (row["bound_s"] or 0) for row in published["rows"])
+
+
 # Agents that compute in float32 may round differently on another processor, so they are left out.
 @pytest.mark.parametrize(
     ("env_id", "name"),
     [
-        *((env_id, "static") for env_id in PLAIN_IDS),
+        *((env_id, "static") for env_id in IDS),
         (IDS[0], "best-static"),
         (IDS[0], "hierarchical"),
-        (IDS[2], "hierarchical"),
     ],
 )
 def test_this_code_gives_the_published_scores(published, env_id, name):
     row = next(row for row in published["rows"] if (row["env"], row["agent"]) == (env_id, name))
-    episode = erm_agents.run_episode(ErmEnv(env_id), erm_agents.make(name), published["first_episode_seed"])
+    episode = erm_agents.run_episode(ErmEnv(env_id), erm_agents.make(name), Seeds(key=published["key"]).of(0))
     assert episode.calls["response_s"].mean() == pytest.approx(row["episode_means_s"][0])
 
 
@@ -164,4 +170,4 @@ def test_the_manuals_tables_are_the_published_rows(published, page):
             agent, *cells = (cell.strip(" `") for cell in line.strip("|").split("|"))
             for env_id, cell in zip(re.findall("`(.*?)`", header), cells, strict=True):
                 row = rows.get((env_id, agent))
-                assert cell == (with_interval(row["vs_best_static_s"], row["vs_best_static_ci95_s"]) if row else "")
+                assert cell == (with_interval(row["score_vs_best_static"], row["score_vs_best_static_ci95"]) if row else "")

@@ -238,18 +238,18 @@ def test_current_fills_the_row_of_the_posting_table():
 
 
 @pytest.mark.parametrize("name", [name for name in erm_agents.names() if name != "ppo"])
-def test_every_agent_runs_with_a_changing_fleet(name):
+@pytest.mark.parametrize("dispatch", ["divert", "agent"])
+def test_every_agent_runs_with_a_changing_fleet(name, dispatch, quick_tuning):
     shifts = [Shift(6, 10, 3), Shift(14, 8, 2)]  # nobody is on duty at night
     options = {"chains": 3, "iterations": 30} if hasattr(erm_agents.make(name), "chains") else {}
-    options |= {"dmexclp": {"busy": 0.4}, "compliance-table": {"busy": 0.3}}.get(name, {})
-    env = ErmEnv(service(shifts=shifts, regions=2, failures=1, calls_per_hour=1.5, table=True), strict=True)
+    env = ErmEnv(service(shifts=shifts, regions=2, failures=1, calls_per_hour=1.5, table=True), strict=True, dispatch=dispatch)
     first, second = (erm_agents.run_episode(env, erm_agents.make(name, **options), 0) for _ in range(2))
     assert len(first.calls) > 40 and first.calls.tolist() == second.calls.tolist()
 
 
-@pytest.mark.parametrize("table", [False, True])
-def test_every_state_gets_advice_for_those_on_duty(table):
-    env = started(service(table=table, failures=1, calls_per_hour=1.5))
+@pytest.mark.parametrize(("table", "dispatch"), [(False, "agent"), (True, "divert")])
+def test_every_state_gets_advice_for_those_on_duty(table, dispatch):
+    env = started(service(table=table, failures=1, calls_per_hour=1.5, dispatch=dispatch))
     for _, observation, _, _ in play(env, restless(env.scenario), steps=100):
         situation = situation_of(env.model)
         assert len(situation["responders"]) == (observation["status"] != Status.OFF_DUTY).sum()

@@ -21,7 +21,7 @@ def advise(
     seed: int = 0,
 ) -> dict[str, Any]:
     """The moves that `agent`, freshly reset with `seed`, makes in the live situation; see docs/advice.md."""
-    scenario = load_scenario(env)
+    scenario = load_scenario(env).by_rule
     live = read_situation(situation, scenario)
     scenario = live_scenario(scenario, live)
     sent = dispatch_waiting(scenario, live)

@@ -18,7 +18,8 @@ def situation_of(model: Model) -> dict[str, Any]:
     on_duty = np.flatnonzero(state.status != Status.OFF_DUTY).tolist()
     responders = {index: _responder(city, state, index) for index in on_duty}
     concerned = responders[state.responder]["name"] if state.responder in responders else None
-    event = state.event if state.event != Event.SHIFT else Event.REPAIR if concerned else Event.TIMER
+    event = state.cause or state.event
+    event = event if event != Event.SHIFT else Event.REPAIR if concerned else Event.TIMER
     calls = zip(state.queue_time.tolist(), state.queue_cell, strict=True)
     return {
         "time": (_A_MONDAY + datetime.timedelta(seconds=state.week_offset_s + state.time)).isoformat(),

@@ -14,7 +14,7 @@ from erm_gym.kernels.codes import is_return
 from erm_gym.kernels.travel import Place
 
 STATUSES = [status.name.lower() for status in Status if status != Status.OFF_DUTY]  # who is, is left out
-EVENTS = [event.name.lower() for event in Event if event not in (Event.END, Event.SHIFT)]
+EVENTS = [event.name.lower() for event in Event if event not in (Event.END, Event.SHIFT, Event.DISPATCH)]
 MAX_ITEMS = 1000  # responders, or waiting calls
 _MAX_S = 366 * 86400
 _MAX_OFF_M = 50_000  # from the nearest cell

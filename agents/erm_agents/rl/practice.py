@@ -23,7 +23,7 @@ _WARM_UP_STEPS = 5_000
 def training_env(scenario: Scenario, envs: int, par_s: float, horizon_s: float, timed: bool) -> VectorEnv:
     """`par_s` is a typical response time. With `timed`, rewards are discounted within their step too."""
     calls = scenario.calls_per_hour * horizon_s / 3600
-    scored = _scored(_Staggered(_plain(scenario, envs)))
+    scored = _scored(_Staggered(_plain(scenario.by_rule, envs)))
     return _AgainstPar(scored, par_s, 0.1 * max(par_s, 1.0) * calls, horizon_s if timed else None)
 
 
