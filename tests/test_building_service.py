@@ -17,7 +17,7 @@ from erm_gym.records.options import ReaderFlags
 from erm_gym.records.roster import read_shifts
 from erm_gym.records.units import Sent
 from erm_gym.scenario.shift import duty_by_hour, roster_of
-from exports import BUILD, NASHVILLE, built, refused, write_csv
+from exports import BUILD, NASHVILLE, built, read, refused, write_csv
 from services import FLAGS, HEADER, export_rows, true_service, write_service_files
 
 pytestmark = pytest.mark.xdist_group("service")
@@ -154,6 +154,13 @@ def test_rare_faults_in_the_clocks_are_counted_and_left_out(erm, rows):
     assert load_scenario("city").handover.mean_s == pytest.approx(1350, rel=0.1)
 
 
+def test_the_clocks_of_a_transport_may_be_spreadsheet_dates(rows):
+    for row in rows:
+        row[3:10] = [t and (np.datetime64(t) - np.datetime64("1899-12-30")) / np.timedelta64(1, "D") for t in row[3:10]]
+    ours, plain = (read(path).after_s for path in (write_csv(Path("serial.csv"), [HEADER, *rows]), Path("calls.csv")))
+    np.testing.assert_allclose(ours["hospital"], plain["hospital"], atol=1)
+
+
 def test_a_job_ends_when_its_unit_is_sent_again():
     begins_s = 3600.0 * np.arange(10)
     at_s = {"call": begins_s, "dispatched": begins_s, "cleared": begins_s + np.array([5000, *[1800] * 9])}
@@ -178,6 +185,7 @@ def test_a_roster_puts_the_counted_crews_on_duty(by_hour, starting):
         (["08:00", "08:00", "3", "Fri-Mon", ""], Shift(8, 24, 3, ("mon", "fri", "sat", "sun"))),
         (["25", "19", "2", "", ""], "not a time of day"),
         (["7", "19", "2.5", "", ""], "count"),
+        (["7", "19", "", "", ""], "An empty cell"),
         (["7", "19", "0", "", ""], "nobody on duty"),
         (["7", "19", "2", "someday", ""], "Cannot read the days"),
         (["7", "19", "2", "", "Post 9"], "Post 9"),

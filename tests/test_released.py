@@ -170,4 +170,6 @@ def test_the_manuals_tables_are_the_published_rows(published, page):
             agent, *cells = (cell.strip(" `") for cell in line.strip("|").split("|"))
             for env_id, cell in zip(re.findall("`(.*?)`", header), cells, strict=True):
                 row = rows.get((env_id, agent))
-                assert cell == (with_interval(row["score_vs_best_static"], row["score_vs_best_static_ci95"]) if row else "")
+                assert cell == (
+                    with_interval(row["score_vs_best_static"], row["score_vs_best_static_ci95"]) if row else ""
+                )

@@ -242,7 +242,9 @@ def test_current_fills_the_row_of_the_posting_table():
 def test_every_agent_runs_with_a_changing_fleet(name, dispatch, quick_tuning):
     shifts = [Shift(6, 10, 3), Shift(14, 8, 2)]  # nobody is on duty at night
     options = {"chains": 3, "iterations": 30} if hasattr(erm_agents.make(name), "chains") else {}
-    env = ErmEnv(service(shifts=shifts, regions=2, failures=1, calls_per_hour=1.5, table=True), strict=True, dispatch=dispatch)
+    env = ErmEnv(
+        service(shifts=shifts, regions=2, failures=1, calls_per_hour=1.5, table=True), strict=True, dispatch=dispatch
+    )
     first, second = (erm_agents.run_episode(env, erm_agents.make(name, **options), 0) for _ in range(2))
     assert len(first.calls) > 40 and first.calls.tolist() == second.calls.tolist()
 

@@ -39,7 +39,8 @@ def read_shifts(path: Path, options: ReadOptions, depots: Sequence[str]) -> list
     shifts = []
     for line, row in zip(account.line[account.kept], frame.filter(account.kept).iter_rows(named=True), strict=True):
         try:
-            shifts += _shifts({role: row[name] for role, name in roles.items() if row[name] is not None}, depots)
+            given = {role: row[name] for role, name in roles.items() if row[name] is not None}
+            shifts += _shifts({"count": ""} | given if "count" in roles else given, depots)
         except InputError as error:
             raise InputError(f"Line {line} of {path}: {error}") from None
     if not shifts:
@@ -70,7 +71,7 @@ def _shifts(cells: Mapping[str, str], depots: Sequence[str]) -> list[Shift]:
 
 def _number(text: str) -> float:
     if not re.fullmatch(r"-?\d{1,9}([.,]\d+)?", text):
-        raise InputError(f"{text[:40]!r} is not a number. Write one such as 12.")
+        raise InputError(f"{repr(text[:40]) if text else 'An empty cell'} is not a number. Write one such as 12.")
     return float(text.replace(",", "."))
 
 

@@ -72,7 +72,7 @@ def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
         text = text.gather_every(len(text) // 300 + 1)
         numbers = read_numbers(text, grouped=False)
         if not np.isnan(numbers).sum() > len(text) / 2:
-            if not _may_be_a_time(name):
+            if not _may_be_a_time(name, numbers):
                 continue
             if _is_numeric_clock(name, numbers):
                 times.append(name)
@@ -94,9 +94,10 @@ def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
     return [*((name,) for name in stamps), *split] or list(steady)
 
 
-def _may_be_a_time(name: str) -> bool:
-    """Of a column of numbers, which could as well be codes."""
-    hinted = names.matching(_TIME_WORDS, [name]) or _role((name,)) in set(STAGES) - {"transport", "hospital"}
+def _may_be_a_time(name: str, numbers: np.ndarray) -> bool:
+    """Of a column of numbers, which could as well be codes. Hospitals and transports often have whole ones."""
+    coded = () if (np.modf(numbers)[0] > 0).any() else ("transport", "hospital")
+    hinted = names.matching(_TIME_WORDS, [name]) or _role((name,)) in set(STAGES).difference(coded)
     return bool(hinted) and not names.matching("(id|number|num|no|code|zip)$", [name])
 
 

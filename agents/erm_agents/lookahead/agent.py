@@ -85,9 +85,8 @@ class Lookahead(BuiltIn):
             counted[concerned] = False
         likely = prospect.chance.max(axis=1)
         toll_s = drive_s * (self._km_price * likely[:, None]) + self._astray_s * (price_s / _TOP_PRICE_S)
-        toll_s += ((price_s + self._move_price_s) * counted)[:, None] * (
-            np.arange(scenario.city.depots) != before[:, None]
-        )
+        elsewhere = np.arange(scenario.city.depots) != before[:, None]
+        toll_s += ((price_s + self._move_price_s) * counted)[:, None] * elsewhere
         for depots in _neighbourhoods(model, prospect, drive_s):
             nearby = (action[:, None] == depots).any(axis=1) | (np.arange(len(action)) == concerned)
             movers = np.flatnonzero(nearby & (likely > _LIKELY) & (counted <= bool(most_moves)))
