@@ -196,7 +196,7 @@ def sparse(folder):
         (lambda f: saved(f / "a.csv", b"time,lat,lon\n"), "no rows"),
         (lambda f: saved(f / "a.csv", b"<html>Sign in</html>"), "not a table"),
         (
-            lambda f: pack(f / "a.zip", {"a.csv": plain(f), "b.csv": saved(f / "b.csv", b"time,y,x\n1,2,3\n")}),
+            lambda f: pack(f / "a.zip", {"a.csv": plain(f), "b.csv": plain(f).replace(b"\n", b",more\n")}),
             "--sheet",
         ),
         (lambda f: f, "holds no table"),

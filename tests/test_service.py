@@ -256,7 +256,8 @@ def test_every_state_gets_advice_for_those_on_duty(table, dispatch):
         situation = situation_of(env.model)
         assert len(situation["responders"]) == (observation["status"] != Status.OFF_DUTY).sum()
         expected_s = advise(env.scenario, situation)["expected_response_after_s"]
-        assert expected_s > 160 if env.model.state.available.any() else expected_s is None
+        left = env.model.state.available.sum() > observation["queue_length"][0]  # once the waiting calls have theirs
+        assert expected_s > 160 if left else expected_s is None
 
 
 def test_best_static_finds_each_shift_its_own_home():
