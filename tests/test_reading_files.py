@@ -195,10 +195,7 @@ def sparse(folder):
         (lambda f: saved(f / "a.csv", b""), "is empty"),
         (lambda f: saved(f / "a.csv", b"time,lat,lon\n"), "no rows"),
         (lambda f: saved(f / "a.csv", b"<html>Sign in</html>"), "not a table"),
-        (
-            lambda f: pack(f / "a.zip", {"a.csv": plain(f), "b.csv": plain(f).replace(b"\n", b",more\n")}),
-            "--sheet",
-        ),
+        (lambda f: pack(f / "a.zip", {"a.csv": plain(f), "b.csv": b"other " + plain(f)}), "--sheet"),
         (lambda f: f, "holds no table"),
         (lambda f: f / "a.csv", "no file"),
     ],
