@@ -99,35 +99,33 @@ def _responses(entry: Entry, threshold_s: float) -> Row:
 
 
 def _priority(priority: Priority, seconds: np.ndarray) -> Row:
-    figures = {"name": priority.name, "target_s": priority.target_s, "calls": len(seconds)}
-    if not len(seconds):
-        return figures | dict.fromkeys(["mean_response_s", "p90_response_s", "within_target"])
-    return figures | {
-        "mean_response_s": float(seconds.mean()),
-        "p90_response_s": float(np.percentile(seconds, 90)),
-        "within_target": float(np.mean(seconds <= priority.target_s + 1e-6)),
-    }
+    return {"name": priority.name, "target_s": priority.target_s} | _figures(seconds, priority.target_s)
 
 
 def _districts(entry: Entry, threshold_s: float) -> list[Row]:
     """Those with a call. Each call is held to its priority's target, or else to the threshold."""
-    scenario, calls = entry.env.scenario, pooled_calls(entry)
+    scenario = entry.env.scenario
     if scenario.city.cell_district is None:
         return []
-    seconds, district = calls["response_s"], scenario.city.cell_district[calls["cell"]]
-    targets_s = np.array([each.target_s for each in scenario.priorities])
-    in_time = seconds <= (targets_s[calls["priority"]] if scenario.priorities else threshold_s) + 1e-6
+    calls, by_priority = pooled_calls(entry), np.array([each.target_s for each in scenario.priorities])
+    district = scenario.city.cell_district[calls["cell"]]
+    targets_s = by_priority[calls["priority"]] if scenario.priorities else np.full(len(calls), threshold_s)
     return [
-        {
-            "name": name,
-            "calls": int(rows.sum()),
-            "mean_response_s": float(seconds[rows].mean()),
-            "p90_response_s": float(np.percentile(seconds[rows], 90)),
-            "within_target": float(in_time[rows].mean()),
-        }
+        {"name": name} | _figures(calls["response_s"][rows], targets_s[rows])
         for index, name in enumerate(scenario.city.district_names)
         if (rows := district == index).any()
     ]
+
+
+def _figures(seconds: np.ndarray, target_s: float | np.ndarray) -> Row:
+    if not len(seconds):
+        return {"calls": 0, "mean_response_s": None, "p90_response_s": None, "within_target": None}
+    return {
+        "calls": len(seconds),
+        "mean_response_s": float(seconds.mean()),
+        "p90_response_s": float(np.percentile(seconds, 90)),
+        "within_target": float(np.mean(seconds <= target_s + 1e-6)),
+    }
 
 
 def _effort(entry: Entry) -> Row:
