@@ -17,7 +17,7 @@ from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.draws import TUNING, make_key
 from erm_gym.kernels.layout import NOBODY, Run, World
 from erm_gym.kernels.orders import scratch_size
-from erm_gym.kernels.plans import run_plan, table_plan
+from erm_gym.kernels.plans import Plan, run_plan, table_plan
 
 _MARGINS_S = Ladder((0, 20, 50, 100, 170, 270, 400, 600, 1000, 2000, 86_400), 2, 7)
 _RESERVES = Ladder(range(11), 0, 1)
@@ -54,10 +54,15 @@ class Rule(BuiltIn):
         return self._send(model)
 
 
-def _cost_s(scenario: Scenario, settings: Settings, stage: int) -> float:
+@functools.lru_cache(maxsize=1)
+def _posting_table(scenario: Scenario) -> Plan:
     problem = scenario.depot_travel_s, scenario.city.mean_calls_per_hour, scenario.city.depot_capacity
     ranking = greedy_add(*problem, scenario.responders, usual_busy_share(scenario) / 3).tolist()
-    plan = table_plan([ranking[: count + 1] for count in range(len(ranking))])._replace(reserve=settings["reserve"])
+    return table_plan([ranking[: count + 1] for count in range(len(ranking))])
+
+
+def _cost_s(scenario: Scenario, settings: Settings, stage: int) -> float:
+    plan = _posting_table(scenario)._replace(reserve=settings["reserve"])
     trial = scenario.replace(divert_margin_s=settings["margin_s"], days=days_for(scenario, ROUNDS[stage]))
     keys = (make_key(TUNING, 3 + stage, episode) for episode in range(_EPISODES))
     return sum(run_plan(trial.world, scenario.placement.copy(), plan, key)[0] for key in keys)
