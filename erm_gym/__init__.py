@@ -6,6 +6,7 @@ from erm_gym import cities as _cities
 from erm_gym.cities import load_scenario
 from erm_gym.envs.env import ErmEnv, Model
 from erm_gym.errors import InputError
+from erm_gym.generating.generate import generate_scenario
 from erm_gym.model.chains import Chains
 from erm_gym.model.state import Event, State, Status, is_available
 from erm_gym.scenario.city import City
@@ -31,6 +32,7 @@ __all__ = [
     "Spike",
     "State",
     "Status",
+    "generate_scenario",
     "is_available",
     "load_scenario",
     "parallel_env",

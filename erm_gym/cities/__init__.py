@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from erm_gym.errors import InputError, unknown
+from erm_gym.generating.generate import generate_scenario
 from erm_gym.scenario.scenario import Scenario
 
 CUSTOM_ID = "ERM-Custom-v0"
+GENERATED = "generated"
 BUNDLED = {
     "ERM-Nashville-v0": "nashville/scenario.toml",
     "ERM-NashvilleSpikes-v0": "nashville/spikes.toml",
@@ -29,7 +31,7 @@ ScenarioSource = Scenario | str | os.PathLike[str]
 
 
 def load_scenario(source: ScenarioSource | None, /, **options: Any) -> Scenario:
-    """The scenario of an env id or a path, with `options` replacing its fields as in `gym.make`."""
+    """The scenario of an env id, a path or "generated", with `options` replacing its fields as in `gym.make`."""
     if isinstance(source, str):
         source = source.removeprefix("erm_gym:")
     if source == CUSTOM_ID:
@@ -40,8 +42,12 @@ def load_scenario(source: ScenarioSource | None, /, **options: Any) -> Scenario:
         raise InputError(f"{CUSTOM_ID} needs scenario=: a Scenario, or the folder that erm build-city wrote.")
     if source in BUNDLED:
         return _bundled(str(source)).replace(**options)
+    if source == GENERATED and ("seed" in options or not os.path.exists(source)):
+        if "seed" not in options:
+            raise InputError("Say which generated city by its seed, as in generated,seed=1000000.")
+        return generate_scenario(**options)
     if not os.path.exists(source):
-        raise unknown("env id or scenario path", os.fspath(source), [*BUNDLED, CUSTOM_ID])
+        raise unknown("env id or scenario path", os.fspath(source), [*BUNDLED, CUSTOM_ID, GENERATED])
     return Scenario.load(source).replace(**options)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from erm_gym.cities import ScenarioSource, load_scenario
 from erm_gym.envs import rendering, spaces
 from erm_gym.envs.replay import Replay
+from erm_gym.envs.starting import start_of
 from erm_gym.errors import InputError, check_names, flag
 from erm_gym.kernels import draws
 from erm_gym.kernels.codes import END
@@ -75,17 +76,20 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
         return Model._following(self._simulation, type(self), self._settings())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, dict]:
-        """Begin an episode. In a replay, `options={"window": k}` picks the window; other options are ignored."""
-        simulation = self._simulation
+        """Begin an episode: on Monday 00:00, or by `options` at an `hour_of_week`, a `state` or a replay's `window`."""
+        simulation, start = self._simulation, start_of(options, self.scenario, self._replay is not None)
         if seed is None and simulation.begun:
             key = draws.make_key(draws.NEXT_EPISODE, simulation.key, 0)
         else:
             key = seed_key(draws.EPISODE, int(self.np_random.integers(2**63)) if seed is None else seed)
         info: dict[str, Any] = {"event": "start", "time": 0.0, "elapsed": 0.0, "moves": 0, "rejected_moves": 0}
-        if self._replay is None:
-            simulation.begin(key)
+        if start.present is not None:
+            simulation.resume(self.scenario, start.present, key)
+            info |= {"event": EVENT_NAMES[simulation.clocks["event"][0]], "time": float(simulation.clocks["time"][0])}
+        elif self._replay is None:
+            simulation.begin(key, zero_s=start.zero_s)
         else:
-            self._window = self._replay.choose_window((options or {}).get("window"), seed, self._window)
+            self._window = self._replay.choose_window(start.window, seed, self._window)
             simulation.begin(key, self._replay.records(self.scenario), self._replay.zero_s(self._window))
             info |= {"window": self._window, "windows": self._replay.windows, "calls_outside": self._replay.outside}
         if self.scenario.dispatch == "agent":

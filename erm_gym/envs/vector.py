@@ -13,6 +13,7 @@ from erm_gym.cities import ScenarioSource
 from erm_gym.envs import rendering
 from erm_gym.envs.env import EVENT_NAMES, ErmEnv
 from erm_gym.envs.replay import Replay
+from erm_gym.envs.starting import Start, start_of
 from erm_gym.errors import InputError, flag, unknown, whole_number
 from erm_gym.kernels import draws
 from erm_gym.kernels.codes import END
@@ -75,18 +76,19 @@ class ErmVectorEnv(VectorEnv):
         return self._batch.scenario
 
     def reset(self, *, seed: Seeds = None, options: dict[str, Any] | None = None) -> tuple[Observation, dict[str, Any]]:
-        """Env `i` gets `seed + i`, or `seed[i]`. With `options={"reset_mask": mask}`, only those envs are reset."""
-        seeds, options = self._seeds(seed), options or {}
-        chosen = np.array(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        """Env `i` gets `seed + i`, or `seed[i]`. Options are as for one env; a `reset_mask` picks the envs to reset."""
+        seeds, start = self._seeds(seed), start_of(options, self.scenario, self._replay is not None, "reset_mask")
+        chosen = np.array((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
             raise InputError(f"reset_mask must be {self.num_envs} booleans, one for each env.")
         if not chosen.all():
             self.batch()
         for index in np.flatnonzero(chosen):
-            self._begin(int(index), seeds[index], options.get("window"))
+            self._begin(int(index), seeds[index], start)
         self._begun, self._ended = True, self._ended & ~chosen
-        counts = np.zeros((len(self._batch.counted), self.num_envs), np.int64)
-        info = self._info(chosen, counts, np.zeros((2, self.num_envs)))
+        counts, seconds = np.zeros((len(self._batch.counted), self.num_envs), np.int64), np.zeros((2, self.num_envs))
+        counts[0], seconds[0] = chosen * self._batch.clocks["event"], chosen * self._batch.clocks["time"]
+        info = self._info(chosen, counts, seconds)
         return self.observation(), info | self._replay_info(chosen)
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
@@ -95,7 +97,7 @@ class ErmVectorEnv(VectorEnv):
         if rows and self._mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(f"Env {rows[0]} has ended. Call reset(options={{'reset_mask': mask}}) first.")
         for index in rows:
-            self._begin(index, None, None)
+            self._begin(index, None, Start())
         observation, counts, seconds = batch.step(actions, restarting)
         self._stepped, self._ended = batch, counts[0] == END
         if self._max_steps is not None:
@@ -149,7 +151,7 @@ class ErmVectorEnv(VectorEnv):
         final_info["event"][~ended] = None
         for index in np.flatnonzero(ended).tolist():
             last[index] = {key: value[index].copy() for key, value in observation.items()}
-            self._begin(index, None, None)
+            self._begin(index, None, Start())
         counts[:, ended], seconds[:, ended] = 0, 0.0
         return masked({"final_obs": last, "final_info": final_info}, ended)
 
@@ -161,15 +163,18 @@ class ErmVectorEnv(VectorEnv):
             raise InputError(f"Give one seed, or one for each of the {self.num_envs} envs, not {len(seed)}.")
         return [None if each is None else whole_number("seed", each, 0, 2**128) for each in seed]
 
-    def _begin(self, index: int, seed: int | None, window: int | None) -> None:
+    def _begin(self, index: int, seed: int | None, start: Start) -> None:
         if seed is None and self._begun:
             key = draws.make_key(draws.NEXT_EPISODE, self._batch.clocks[index]["key"], 0)
         else:
             key = seed_key(draws.EPISODE, int(self.np_random.integers(2**63)) if seed is None else seed)
         if self._replay:
-            self._windows[index] = self._replay.choose_window(window, seed, self._windows[index])
+            self._windows[index] = self._replay.choose_window(start.window, seed, self._windows[index])
         self._steps[index] = 0
-        self._batch.begin(index, key, self._replay.zero_s(self._windows[index]) if self._replay else 0.0)
+        if start.present is not None:
+            self._batch.resume(index, key, start.present)
+        else:
+            self._batch.begin(index, key, self._replay.zero_s(self._windows[index]) if self._replay else start.zero_s)
 
     def _checked(self, given: Any) -> np.ndarray:
         actions = as_actions(given, self.scenario, (self.num_envs,))

@@ -39,6 +39,12 @@ class Batch:
         world, placement = self.scenario.world, self.scenario.placement
         advance.begin(world, self.clocks[index], self.fleets[index], self._replay, placement, key, zero_s)
 
+    def resume(self, index: int, key: int, present: layout.Present) -> None:
+        one = Simulation.resumed(self.scenario, present, key)
+        while self._pools.shape[1] < len(one.pool):
+            self._pools = lengthened(self._pools)
+        self.clocks[index], self.fleets[index], self._pools[index, : len(one.pool)] = one.clocks[0], one.fleet, one.pool
+
     def first_refused(self, actions: np.ndarray, resting: np.ndarray, strict: bool) -> int:
         """The first row whose action lies outside the space or, if `strict`, cannot be done; otherwise NOBODY."""
         return _first_refused(self.scenario.world, self._episodes(), actions, resting, strict, self._scratch)
@@ -74,11 +80,12 @@ class Batch:
         twin.clocks, twin.fleets, twin._pools = *self.snapshot(), self._pools.copy()
         return twin
 
+    def present(self, index: int) -> layout.Present:
+        return present_of(self.scenario.world, self.clocks[index : index + 1], self.fleets[index], self._pools[index])
+
     def redrawn(self, index: int) -> Simulation:
         """One episode's present, with another future."""
-        clocks = self.clocks[index : index + 1]
-        present = present_of(self.scenario.world, clocks, self.fleets[index], self._pools[index])
-        return Simulation.resumed(self.scenario, present, 0)
+        return Simulation.resumed(self.scenario, self.present(index), 0)
 
     def _episodes(self) -> tuple[np.ndarray, ...]:
         return self.clocks, self.fleets, self._pools, self._log, self._replay

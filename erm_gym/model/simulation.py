@@ -74,10 +74,15 @@ class Simulation:
     @classmethod
     def resumed(cls, scenario: Scenario, present: layout.Present, key: int) -> "Simulation":
         """From an observable state that is known to be sound, with the future that `key` fixes."""
-        new = cls(scenario, len(present.queue))
-        _restore(scenario.world, present, key, new.clocks, new.fleet, new.pool, new.log, new.replay)
-        new.begun, new.ended, new.key = True, bool(present.clock["event"][0] == END), key
+        new = cls.__new__(cls)
+        new.resume(scenario, present, key)
         return new
+
+    def resume(self, scenario: Scenario, present: layout.Present, key: int) -> None:
+        """As `resumed`, in place."""
+        Simulation.__init__(self, scenario, len(present.queue))
+        _restore(scenario.world, present, key, self.clocks, self.fleet, self.pool, self.log, self.replay)
+        self.begun, self.ended, self.key = True, bool(present.clock["event"][0] == END), key
 
     def begin(self, key: int, replay: np.ndarray | None = None, zero_s: float = 0.0) -> None:
         """Start an episode. With recorded calls, its time 0 is their `zero_s`."""

@@ -16,6 +16,7 @@ _ROOTS = {package.__name__: Path(package.__path__[0]) for package in (erm_gym, e
 # What these produce enters a result's key by its content, or has no bearing on a score.
 _IRRELEVANT = (
     "erm_gym.envs.replay",
+    "erm_gym.generating",
     "erm_gym.records",
     "erm_gym.envs.rendering",
     "erm_gym.scenario.scenario_file",
