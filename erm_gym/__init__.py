@@ -15,6 +15,7 @@ from erm_gym.scenario.priority import Priority
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.shift import Shift
 from erm_gym.scenario.spike import Spike
+from erm_gym.wrappers.cloning import clone
 from erm_gym.wrappers.making import parallel_env
 
 __version__ = "0.1.0"
@@ -32,6 +33,7 @@ __all__ = [
     "Spike",
     "State",
     "Status",
+    "clone",
     "generate_scenario",
     "is_available",
     "load_scenario",

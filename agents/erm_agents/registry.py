@@ -23,6 +23,9 @@ BUILT_IN = {
     "compliance-table": "erm_agents.rules.compliance:ComplianceTable",
     "lookahead": "erm_agents.lookahead.agent:Lookahead",
     "ppo": "erm_agents.rl.ppo:Ppo",
+    "generalist": "erm_agents.generalist.agent:Generalist",
+    "regions-ppo": "erm_agents.rl.regions:RegionsPpo",
+    "regions-constant": "erm_agents.rl.regions:RegionsConstant",
 }
 
 

@@ -7,12 +7,14 @@ import numpy as np
 from erm_gym.kernels import advance, layout, step
 from erm_gym.kernels.compiling import direct, kernel
 from erm_gym.kernels.demand import forecast_cells
+from erm_gym.kernels.layout import blank
 from erm_gym.kernels.observation import Observation
+from erm_gym.kernels.observe import describe
 from erm_gym.kernels.orders import scratch_size
 from erm_gym.kernels.pool import copy_records
 from erm_gym.model.actions import masks_of
 from erm_gym.model.crew import Crew
-from erm_gym.model.simulation import Simulation, Snapshot, lengthened, no_replay, present_of, spare_slots
+from erm_gym.model.simulation import Simulation, Snapshot, copied, lengthened, no_replay, present_of, spare_slots
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.world import layout_of
 
@@ -68,32 +70,50 @@ class Batch:
         runs = zip(self.clocks, self.fleets, self._pools, strict=True)
         return np.stack([masks_of(self.scenario, layout.Run(*run, self._log, self._replay)) for run in runs])
 
-    def forecast(self) -> np.ndarray:
-        return _forecast(self.scenario.world, self.clocks)
+    def forecast(self, span_s: float = 0.0) -> np.ndarray:
+        return _forecast(self.scenario.world, self.clocks, span_s)
+
+    def seen(self) -> tuple[np.ndarray, np.ndarray]:
+        """The observable clocks, (episodes,), and fleets, (episodes, responders)."""
+        world, records = self.scenario.world, layout.records_of(self.scenario.world)
+        clocks, fleets = blank(layout.SEEN_CLOCK, len(self.clocks)), blank(records.seen, self.fleets.size)
+        fleets = fleets.reshape(self.fleets.shape)
+        _describe_all(world, self._episodes(), clocks, fleets, blank(records.waiting, 0))
+        return clocks, fleets
 
     def snapshot(self) -> Snapshot:
-        return self.clocks.copy(), self.fleets.copy()
+        return copied(self.clocks), copied(self.fleets)
 
     def kept(self) -> "Batch":
         """A copy to look at, while some of this batch's episodes begin anew."""
         twin = copy.copy(self)
-        twin.clocks, twin.fleets, twin._pools = *self.snapshot(), self._pools.copy()
+        twin.clocks, twin.fleets, twin._pools = *self.snapshot(), copied(self._pools)
         return twin
-
-    def present(self, index: int) -> layout.Present:
-        return present_of(self.scenario.world, self.clocks[index : index + 1], self.fleets[index], self._pools[index])
 
     def redrawn(self, index: int) -> Simulation:
         """One episode's present, with another future."""
-        return Simulation.resumed(self.scenario, self.present(index), 0)
+        clocks = self.clocks[index : index + 1]
+        present = present_of(self.scenario.world, clocks, self.fleets[index], self._pools[index])
+        return Simulation.resumed(self.scenario, present, 0)
 
     def _episodes(self) -> tuple[np.ndarray, ...]:
         return self.clocks, self.fleets, self._pools, self._log, self._replay
 
 
+@direct
+@kernel()
+def _describe_all(
+    world: layout.World, episodes: tuple[np.ndarray, ...], clocks: np.ndarray, fleets: np.ndarray, no_queue: np.ndarray
+) -> None:
+    for row in range(len(clocks)):
+        present = layout.Present(clocks[row : row + 1], fleets[row], no_queue)
+        describe(world, episodes[0][row : row + 1], episodes[1][row], episodes[2][row], present)
+
+
+@direct
 @kernel(allocates=True)
-def _forecast(world: layout.World, clocks: np.ndarray) -> np.ndarray:
+def _forecast(world: layout.World, clocks: np.ndarray, span_s: float) -> np.ndarray:
     rates = np.empty((len(clocks), len(world.cells)))
     for row in range(len(clocks)):
-        copy_records(forecast_cells(world, clocks, row, 0.0, 0.0), rates[row])
+        copy_records(forecast_cells(world, clocks, row, 0.0, span_s), rates[row])
     return rates

@@ -41,6 +41,11 @@ def spare_slots(world: layout.World) -> int:
     return 8 if isinstance(world, layout.PlainWorld) else 2 * int(world.rules["spare_slots"][0])
 
 
+def copied(records: np.ndarray) -> np.ndarray:
+    """As `records.copy()`, which goes field by field and takes ten times as long."""
+    return records.view(np.uint8).copy().view(records.dtype)
+
+
 def lengthened(records: np.ndarray) -> np.ndarray:
     """A copy with as much room again along the last axis."""
     return np.concatenate([records, records], axis=-1, dtype=records.dtype)
@@ -142,7 +147,7 @@ class Simulation:
     def snapshot(self) -> Snapshot:
         """A copy of the clock and the fleet, as a batch of one."""
         self._check_begun()
-        return self.clocks.copy(), self.fleet[None].copy()
+        return copied(self.clocks), copied(self.fleet[None])
 
     def call_log(self, since: int = 0) -> np.ndarray:
         self._check_begun()

@@ -100,6 +100,11 @@ class Settings(Frozen):
         return tuple(self.priorities) or (inheriting(Priority("all", 1), self._stages()),)
 
     @property
+    def mean_weight(self) -> float:
+        """Of a call in the cost."""
+        return sum(each.share * each.weight for each in self.call_classes)
+
+    @property
     def mean_stages_s(self) -> float:
         """How long a call keeps a responder busy, apart from the drives."""
         return self.turnaround.mean_s + sum(

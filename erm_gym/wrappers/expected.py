@@ -5,7 +5,7 @@ running simulations, so it serves training and is not offered to agents.
 """
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,13 +48,23 @@ def expected_response(
     return seconds, calls, covered
 
 
-@functools.lru_cache(maxsize=8)
-def _tables(scenario: Scenario) -> tuple[np.ndarray, Goals, float, float]:
-    """float32 seconds as (depots, cells); all the cells; and a call's cost without its drive, and per second of it."""
+class CallCost(NamedTuple):
+    """Of the average call, with its weight."""
+
+    fixed_s: float  # without its drive
+    pace: float  # for each second of an ordinary drive
+
+
+def call_cost(scenario: Scenario) -> CallCost:
     classes = scenario.call_classes
     fixed_s = sum(c.share * c.weight * (c.intake.mean_s + c.delay.mean_s + c.approach.mean_s) for c in classes)
-    pace = sum(each.share * each.weight * each.pace for each in classes)
-    return scenario.depot_travel_s.T.copy(), goals_in(scenario.world, slice(None)), fixed_s, pace
+    return CallCost(fixed_s, sum(each.share * each.weight * each.pace for each in classes))
+
+
+@functools.lru_cache(maxsize=64)
+def _tables(scenario: Scenario) -> tuple[np.ndarray, Goals, float, float]:
+    """float32 seconds as (depots, cells); all the cells; and `call_cost`."""
+    return scenario.depot_travel_s.T.copy(), goals_in(scenario.world, slice(None)), *call_cost(scenario)
 
 
 @kernel(fastmath=True)

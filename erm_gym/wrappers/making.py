@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from erm_gym.cities import ScenarioSource
+from erm_gym.cities import ScenarioSource, load_scenario
 from erm_gym.envs.env import ErmEnv
 from erm_gym.errors import InputError
 
@@ -20,25 +20,25 @@ def parallel_env(
     reward: str = "local",
     expected: bool = False,
     power: float = 1.0,
+    flat: bool = False,
     **options: Any,
 ) -> "RegionsEnv":
     """A PettingZoo parallel env with an agent for each region, from an id, a scenario, its path or an unwrapped env.
 
     `allocator(model)` returns how many of the responders in service each region has; by default they follow demand.
     `reward` is "local", for the calls of the region's own cells, or "shared", for all. `expected` is as under
-    `ExpectedResponseReward`, and `power` as in `DepotScores`. Other options are those of `gym.make`. Dispatch stays
-    with the rule.
+    `ExpectedResponseReward`, and `power` as in `DepotScores`. With `flat`, a region's observation is one vector.
+    Other options are those of `gym.make`. Dispatch stays with the rule.
     """
     from erm_gym.wrappers.parallel import RegionsEnv
 
+    human = options.get("render_mode") == "human"
     if not isinstance(env_id, gym.Env):
-        source = options.pop("scenario", env_id)
-        env_id = ErmEnv(source, **options)
-        if env_id.scenario.dispatch == "agent":
-            options["dispatch"] = "divert"
-            env_id = ErmEnv(source, **options)
+        own = {name: options.pop(name) for name in ("calls", "strict", "render_mode") if name in options}
+        scenario = load_scenario(options.pop("scenario", env_id), **options).by_rule
+        env_id = ErmEnv(scenario, **own | ({"render_mode": "rgb_array"} if human else {}))
     elif options or env_id is not env_id.unwrapped or not hasattr(env_id, "model"):
         raise InputError("Give parallel_env an id with options, or an unwrapped erm-gym env without any.")
     elif env_id.model.scenario.dispatch == "agent":
         raise InputError('The regions leave dispatch to the rule. Give parallel_env the id, or dispatch="divert".')
-    return RegionsEnv(env_id, allocator, reward, expected, power)
+    return RegionsEnv(env_id, allocator, reward, expected, power, flat, human)

@@ -22,6 +22,7 @@ from erm_gym.wrappers.ledger import Ledger
 from erm_gym.wrappers.observed import rows
 from erm_gym.wrappers.scores import fill_by_team, score_space
 from erm_gym.wrappers.teams import Allocator, form_teams, places_by_region
+from erm_gym.wrappers.window import Window
 
 
 class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
@@ -29,18 +30,19 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
 
     A region's action is a score for each of its depots, as in `DepotScores`. It observes `depots`, their features;
     `open`, which of those rows can take a responder; and `responders`, a row of (1, available, x, y) for each of its
-    own. All are padded with zeros to the size of the largest region.
+    own. All are padded with zeros to the size of the largest region. A flat observation has them end to end.
     """
 
-    metadata = ErmEnv.metadata | {"name": "erm_regions_v0"}
+    metadata = ErmEnv.metadata | {"name": "erm_regions_v0", "render_modes": ["ansi", "rgb_array", "human"]}
 
-    def __init__(self, env: Any, allocator: Allocator | None, reward: str, expected: bool, power: float) -> None:
+    def __init__(self, env: Any, allocator: Allocator | None, reward: str, expected: bool, power: float, flat: bool, human: bool) -> None:
         check_names("reward", [reward], ["local", "shared"])
         if allocator is not None and (isinstance(allocator, type) or not callable(allocator)):
             raise InputError(f"allocator must be a function of the model, as HighLevelPlanner() is, not {allocator!r}.")
         self._env, self._allocator, self._shared = env, allocator, reward == "shared"
         self._expected, self._power = flag("expected", expected), number("power", power, 1, 4)
-        self.render_mode = env.render_mode
+        self._flat, self._window = flag("flat", flat), Window(self.metadata["render_fps"])
+        self.render_mode = "human" if human else env.render_mode
         self.possible_agents = [f"region_{region}" for region in range(self.scenario.regions)]
         self.agents: list[str] = []
         self._depots = [np.flatnonzero(self.scenario.depot_region == each) for each in range(self.scenario.regions)]
@@ -93,7 +95,11 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
         return self._env.call_log()
 
     def render(self) -> Any:
-        return self._env.render()
+        frame = self._env.render()
+        return self._window.show(frame) if self.render_mode == "human" else frame
+
+    def close(self) -> None:
+        self._window.close()
 
     def _make_spaces(self) -> None:
         scenario, depots = self.scenario, max(map(len, self._depots))
@@ -103,10 +109,12 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
             "responders": (int(min(scenario.responders, places_by_region(scenario).max())), 4),
         }
         self.action_spaces = {name: score_space(depots) for name in self.possible_agents}
-        self.observation_spaces = {
+        self.observation_spaces: dict[str, spaces.Space] = {
             name: spaces.Dict({key: spaces.Box(0, 1, shape) for key, shape in self._shapes.items()})
             for name in self.possible_agents
         }
+        if self._flat:
+            self.observation_spaces = {name: spaces.flatten_space(each) for name, each in self.observation_spaces.items()}
         self.state_space = spaces.flatten_space(feature_space(scenario.city.depots))
 
     def _scores(self, actions: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -143,8 +151,11 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
         for region, (name, depots) in enumerate(zip(self.possible_agents, self._depots, strict=True)):
             team = np.flatnonzero(self._team == region)
             own = {"depots": features[depots], "open": city.depot_capacity[depots] > 0, "responders": fleet[team]}
-            observations[name] = {key: _padded(own[key], shape) for key, shape in self._shapes.items()}
+            parts = {key: _padded(own[key], shape) for key, shape in self._shapes.items()}
+            observations[name] = np.concatenate([part.ravel() for part in parts.values()]) if self._flat else parts
             infos[name] = info | {"responders": team}
+        if self.render_mode == "human":
+            self.render()
         return observations, infos
 
 

@@ -1,6 +1,5 @@
 """Wrappers of one env. They keep no state and read the env itself, so they stack in any order."""
 
-import copy
 from typing import Any, Self
 
 import gymnasium as gym
@@ -12,6 +11,7 @@ from erm_gym.envs.spaces import action_space
 from erm_gym.errors import InputError, number
 from erm_gym.model.generative import simulation_of
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.wrappers.cloning import clone
 from erm_gym.wrappers.expected import expected_reward
 from erm_gym.wrappers.features import depot_features, feature_space
 from erm_gym.wrappers.freed import open_depots, send_freed
@@ -44,12 +44,11 @@ class _Wrapper(gym.Wrapper, RecordConstructorArgs):
 
     def clone(self, seed: int | None = None) -> Self:
         """The env's clone, under copies of all the wrappers from this one inwards."""
-        base: Any = self.unwrapped
-        twin = copy.deepcopy(self, {id(base): base.clone(seed)})
-        layer: Any = twin
-        while isinstance(layer, gym.Wrapper):
-            layer._cached_spec, layer = None, layer.env  # the original's, which may name a file of future calls
-        return twin
+        return clone(self, seed)
+
+    def action_masks(self) -> np.ndarray:
+        """Those of the env or action wrapper inside."""
+        return self.env.get_wrapper_attr("action_masks")()
 
 
 class DepotScores(_Wrapper):
@@ -67,6 +66,10 @@ class DepotScores(_Wrapper):
     def step(self, action: Any) -> Any:
         model = self.model
         return self.env.step(fill_best(model.scenario, model.observation(), action, self._power))
+
+    def action_masks(self) -> np.ndarray:
+        """(depots,): those whose score counts, as they are not closed."""
+        return self.scenario.city.depot_capacity > 0
 
 
 class FreedResponder(_Wrapper):

@@ -28,6 +28,13 @@ class _Wrapper(VectorWrapper):
         super().__init__(env)
         self._base = env.unwrapped
 
+    def action_masks(self) -> np.ndarray:
+        """Those of the env or action wrapper inside."""
+        layer: Any = self.env
+        while not hasattr(layer, "action_masks"):
+            layer = layer.env
+        return layer.action_masks()
+
     def _take_actions(self, space: gym.Space) -> None:
         check_takes_depots(self, self.env.single_action_space, self._base.scenario)
         self.single_action_space, self.action_space = space, batch_space(space, self.num_envs)
@@ -43,6 +50,9 @@ class DepotScores(_Wrapper):
 
     def step(self, actions: Any) -> Any:
         return self.env.step(fill_best(self._base.scenario, self._base.observation(), actions, self._power))
+
+    def action_masks(self) -> np.ndarray:
+        return np.tile(self._base.scenario.city.depot_capacity > 0, (self.num_envs, 1))
 
 
 class FreedResponder(_Wrapper):

@@ -19,11 +19,11 @@ class Points:
     def __init__(self, scenario: Scenario) -> None:
         city = scenario.city
         count = max(_FEWEST_POINTS, _POINTS_PER_DEPOT * city.depots)
-        nearest_m, self._owner = np.full(city.cells, 1e12), np.zeros(city.cells, np.int64)
+        nearest_m, self.owner = np.full(city.cells, 1e12), np.zeros(city.cells, np.int64)
         cells: list[int] = []
         while len(cells) < count and (error := nearest_m * city.mean_calls_per_hour).any():
             distance_m = np.hypot(*(city.cell_xy - city.cell_xy[error.argmax()]).T)
-            self._owner[distance_m < nearest_m] = len(cells)
+            self.owner[distance_m < nearest_m] = len(cells)
             nearest_m = np.minimum(nearest_m, distance_m)
             cells.append(int(error.argmax()))
         self.count = len(cells)
@@ -33,7 +33,7 @@ class Points:
         self.everywhere = Patch(self, np.arange(self.count))
 
     def rates(self, cell_rates: np.ndarray) -> np.ndarray:
-        return np.bincount(self._owner, cell_rates, self.count)
+        return np.bincount(self.owner, cell_rates, self.count)
 
     def around(self, depots: np.ndarray) -> "Patch":
         """The points that have one of `depots` among their nearest."""

@@ -1,5 +1,6 @@
 """The files of `erm train`: archives that say which kind they are."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,15 @@ import numpy as np
 from erm_gym import InputError, storage
 
 FORMAT = 1
+AGENT_FILE = "agent.npz"
 _MAX_BYTES = 2**30  # unpacked
+
+
+def trained_path(given: object) -> Path | None:
+    """From an agent's option `path`."""
+    if not isinstance(given, str | os.PathLike | None):
+        raise InputError(f"path must be the folder that erm train wrote, not {given!r}. For digits, write ./{given}.")
+    return None if given is None else Path(given)
 
 
 def write_archive(path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
@@ -23,7 +32,10 @@ def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.nd
         header, arrays = storage.read_archive(path, FORMAT, _MAX_BYTES)
     except storage.DamagedError:
         header, arrays = {}, {}
-    if header.pop("kind", None) != kind:
+    found = header.pop("kind", None)
+    if found != kind and isinstance(found, str):
+        raise InputError(f"{path} holds a {found}, not a {kind}. Use the agent that erm train named when it wrote it.")
+    if found != kind:
         raise InputError(
             f"{path} is not a {kind} that erm train wrote, or is damaged. "
             "For a policy that you trained in another way, use erm_agents.from_policy."

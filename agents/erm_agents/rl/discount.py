@@ -4,19 +4,38 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.buffers import DictRolloutBuffer, RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
+
+from erm_gym.errors import InputError, number
+
+
+def by_elapsed_time(horizon_s: float) -> dict[str, Any]:
+    """Options for stable-baselines3's PPO or A2C under which a step of t seconds is discounted by exp(-t / horizon_s).
+
+    Give `learn` the callback `RecordElapsed()` too. `gamma` then only weighs the value after an episode's last step.
+    """
+    horizon_s = number("horizon_s", horizon_s, 0, 1e12, above=True)
+    return {"rollout_buffer_class": _timed_buffer, "rollout_buffer_kwargs": {"horizon_s": horizon_s}}
+
+
+def within_step(elapsed_s: np.ndarray, horizon_s: float) -> np.ndarray:
+    """The mean discount over a step, for a reward that accrues evenly during it."""
+    span = np.maximum(elapsed_s / horizon_s, 1e-9)
+    return -np.expm1(-span) / span
 
 
 class TimedBuffer(RolloutBuffer):
-    """Generalised advantage estimation in which a step of t seconds is discounted by exp(-t / horizon_s)."""
+    """Generalised advantage estimation with a discount for each step."""
 
     def __init__(self, *arguments: Any, horizon_s: float, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.horizon_s = horizon_s
-        self.elapsed_s = np.zeros((self.buffer_size, self.n_envs), np.float32)
+        self.elapsed_s = np.full((self.buffer_size, self.n_envs), np.nan, np.float32)
 
     def compute_returns_and_advantage(self, last_values: torch.Tensor, dones: np.ndarray) -> None:
+        if np.isnan(self.elapsed_s).any():
+            raise InputError("Discounting by elapsed time needs its callback: model.learn(steps, RecordElapsed()).")
         next_values = np.vstack([self.values[1:], last_values.cpu().numpy().ravel()])
         discounts = np.exp(-self.elapsed_s / self.horizon_s) * (1 - np.vstack([self.episode_starts[1:], dones]))
         errors = self.rewards + discounts * next_values - self.values
@@ -24,10 +43,20 @@ class TimedBuffer(RolloutBuffer):
         for step in reversed(range(self.buffer_size)):
             self.advantages[step] = advantage = errors[step] + self.gae_lambda * discounts[step] * advantage
         self.returns = self.advantages + self.values
+        self.elapsed_s = np.full_like(self.elapsed_s, np.nan)
+
+
+class _TimedDictBuffer(TimedBuffer, DictRolloutBuffer):  # type: ignore[misc]
+    """For observations with keys."""
+
+
+def _timed_buffer(size: int, observation_space: Any, *arguments: Any, **options: Any) -> TimedBuffer:
+    kind = _TimedDictBuffer if observation_space.shape is None else TimedBuffer
+    return kind(size, observation_space, *arguments, **options)
 
 
 class RecordElapsed(BaseCallback):
-    """Tells a `TimedBuffer` how long each step took."""
+    """Tells a model that was made with `by_elapsed_time` how long each step took."""
 
     def _on_step(self) -> bool:
         buffer = self.locals["rollout_buffer"]

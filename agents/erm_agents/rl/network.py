@@ -1,4 +1,4 @@
-"""The policy that PPO trains. `Weights.scores` repeats the actor in numpy."""
+"""The policies that PPO trains on depot features. `Weights.scores` repeats the actor in numpy."""
 
 from typing import Any
 
@@ -10,6 +10,45 @@ from torch import nn
 from erm_agents.rl.weights import WIDTH
 
 _NOISE = 0.25  # of the scores, at first
+_CRITIC_WIDTH = 64
+
+
+class OwnBodies(ActorCriticPolicy):
+    """A policy whose actor gives the action's means or logits itself. Both bodies get the observation unflattened."""
+
+    def bodies(self) -> tuple[nn.Module, nn.Module, int]:
+        """The actor, the critic up to its last 64 units, and the number of the actor's outputs."""
+        raise NotImplementedError
+
+    def _build(self, lr_schedule: Any) -> None:
+        self.mlp_extractor = _Bodies(*self.bodies(), self.observation_space.shape or ())  # type: ignore[assignment]
+        self.action_net = nn.Identity()
+        if self.action_space.shape:
+            self.log_std = nn.Parameter(torch.full(self.action_space.shape, float(np.log(_NOISE))))
+        self.value_net = nn.Linear(_CRITIC_WIDTH, 1)
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
+
+    def actor_arrays(self) -> dict[str, np.ndarray]:
+        actor: Any = self.mlp_extractor.actor
+        return {name: tensor.numpy().copy() for name, tensor in actor.state_dict().items()}
+
+
+class _Bodies(nn.Module):
+    """In the role of stable-baselines3's `MlpExtractor`."""
+
+    def __init__(self, actor: nn.Module, critic: nn.Module, outputs: int, shape: tuple[int, ...]) -> None:
+        super().__init__()
+        self.latent_dim_pi, self.latent_dim_vf, self._shape = outputs, _CRITIC_WIDTH, shape
+        self.actor, self.critic = actor, critic
+
+    def forward(self, flat: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        return self.forward_actor(flat), self.forward_critic(flat)
+
+    def forward_actor(self, flat: torch.Tensor) -> torch.Tensor:
+        return self.actor(flat.unflatten(-1, self._shape))
+
+    def forward_critic(self, flat: torch.Tensor) -> torch.Tensor:
+        return self.critic(flat.unflatten(-1, self._shape))
 
 
 class DepotActor(nn.Module):
@@ -25,36 +64,27 @@ class DepotActor(nn.Module):
         return scores - scores.mean(dim=-1, keepdim=True)  # only their order matters
 
 
-class _Bodies(nn.Module):
-    """In the role of stable-baselines3's `MlpExtractor`."""
+class _DepotCritic(nn.Sequential):
+    def __init__(self, inputs: int) -> None:
+        width = _CRITIC_WIDTH
+        super().__init__(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU())
 
-    def __init__(self, depots: int, features: int) -> None:
-        super().__init__()
-        self.latent_dim_pi, self.latent_dim_vf = depots, 64
-        self.actor = DepotActor(depots, features)
-        self.critic = nn.Sequential(nn.Linear(depots * features, 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU())
-
-    def forward(self, flat: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        return self.forward_actor(flat), self.forward_critic(flat)
-
-    def forward_actor(self, flat: torch.Tensor) -> torch.Tensor:
-        return self.actor(flat.unflatten(-1, (self.latent_dim_pi, -1)))
-
-    def forward_critic(self, flat: torch.Tensor) -> torch.Tensor:
-        return self.critic(2 * flat - 1)
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        return super().forward(2 * features.flatten(-2) - 1)
 
 
-class DepotPolicy(ActorCriticPolicy):
+class DepotPolicy(OwnBodies):
     """For `DepotFeatures` and `DepotScores`: every depot is scored by the same network."""
 
-    def _build(self, lr_schedule: Any) -> None:
+    def bodies(self) -> tuple[nn.Module, nn.Module, int]:
         depots, features = self.observation_space.shape or ()
-        self.mlp_extractor = _Bodies(depots, features)  # type: ignore[assignment]
-        self.action_net = nn.Identity()
-        self.log_std = nn.Parameter(torch.full((depots,), float(np.log(_NOISE))))
-        self.value_net = nn.Linear(self.mlp_extractor.latent_dim_vf, 1)
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
+        return DepotActor(depots, features), _DepotCritic(depots * features), depots
 
-    def actor_arrays(self) -> dict[str, np.ndarray]:
-        actor: Any = self.mlp_extractor.actor
-        return {name: tensor.numpy().copy() for name, tensor in actor.state_dict().items()}
+
+class RegionPolicy(DepotPolicy):
+    """For a region's depots. The same row is another depot in each region, so it has no offset."""
+
+    def bodies(self) -> tuple[nn.Module, nn.Module, int]:
+        actor, critic, depots = super().bodies()
+        actor.get_parameter("offset").requires_grad_(False)
+        return actor, critic, depots

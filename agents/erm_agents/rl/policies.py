@@ -32,7 +32,7 @@ def from_parallel_policy(predict: Predict | Mapping[str, Predict], wrap: Wrap | 
 
     `wrap` may end in a `VecEnv`, as from `to_sb3`; the one `predict` then gets all the regions as a batch.
     """
-    check_names("option of from_parallel_policy:", options, ["allocator", "power", "reward", "expected"])
+    check_names("option of from_parallel_policy:", options, ["allocator", "power", "reward", "expected", "flat"])
     for each in predict.values() if isinstance(predict, Mapping) else [predict]:
         _check_callable(each, wrap)
     return Relay(functools.partial(_play_regions, predict, wrap, options))

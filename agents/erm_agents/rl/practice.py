@@ -1,4 +1,4 @@
-"""The envs that `erm train` learns on and validates on. Their seeds lie apart, and below the benchmark's."""
+"""The envs that `ppo` learns on and validates on. Their seeds lie apart, and below the benchmark's."""
 
 from collections.abc import Callable
 from typing import Any
@@ -8,33 +8,35 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorObservationWrapper, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from erm_agents.rl.course import FIRST_VALIDATION_SEED
+from erm_agents.rl.discount import within_step
 from erm_agents.rl.weights import INPUTS, POWER, Weights, inputs_of
 from erm_gym import Event, Scenario
 from erm_gym.kernels.plans import home_plan, planned_action
 from erm_gym.wrappers import vector
 
-TRAINING_SEEDS = 800_000_000  # all lie below this, but for the envs' indices
-FIRST_VALIDATION_SEED = 900_000_000
 _VALIDATION_EPISODES = 8
 _WEEK_S = 7 * 86_400
 _WARM_UP_STEPS = 5_000
 
 
-def training_env(scenario: Scenario, envs: int, par_s: float, horizon_s: float, timed: bool) -> VectorEnv:
-    """`par_s` is a typical response time. With `timed`, rewards are discounted within their step too."""
+def training_env(
+    scenario: Scenario, envs: int, shown: np.ndarray, par_s: float, horizon_s: float, timed: bool
+) -> VectorEnv:
+    """`par_s` is the cost of a typical call. With `timed`, rewards are discounted within their step too."""
     calls = scenario.calls_per_hour * horizon_s / 3600
-    scored = _scored(_Staggered(_plain(scenario.by_rule, envs)))
+    scored = _scored(_Staggered(_plain(scenario.by_rule, envs)), shown)
     return _AgainstPar(scored, par_s, 0.1 * max(par_s, 1.0) * calls, horizon_s if timed else None)
 
 
 def validate(scenario: Scenario, weights: Weights) -> float:
-    """The mean expected response time on the validation episodes."""
-    return _mean_response_s(_scored(_plain(scenario, _VALIDATION_EPISODES)), weights.scores)
+    """The mean expected score on the validation episodes."""
+    return _mean_score_s(_scored(_plain(scenario.by_rule, _VALIDATION_EPISODES)), weights.scores)
 
 
 def validate_placement(scenario: Scenario, placement: np.ndarray) -> float:
     """As `validate`, for a home for each crew."""
-    envs: Any = _plain(scenario, _VALIDATION_EPISODES)
+    envs: Any = _plain(scenario.by_rule, _VALIDATION_EPISODES)
 
     def go_home(observation: Any) -> np.ndarray:
         if not scenario.shifts:
@@ -44,18 +46,23 @@ def validate_placement(scenario: Scenario, placement: np.ndarray) -> float:
             actions[row] = planned_action(scenario.world, envs.batch().redrawn(row).present(), home_plan(placement))
         return actions
 
-    return _mean_response_s(vector.ExpectedResponseReward(envs), go_home)
+    return _mean_score_s(vector.ExpectedResponseReward(envs), go_home)
+
+
+def hiding(inputs: np.ndarray, shown: np.ndarray | bool) -> np.ndarray:
+    """The network reads a half as 0."""
+    return np.where(shown, inputs, np.float32(0.5))
 
 
 def _plain(scenario: Scenario, envs: int) -> VectorEnv:
     return gym.make_vec("ERM-Custom-v0", envs, scenario=scenario)
 
 
-def _scored(env: VectorEnv) -> VectorEnv:
-    return _Inputs(vector.DepotFeatures(vector.DepotScores(vector.ExpectedResponseReward(env), POWER)))
+def _scored(env: VectorEnv, shown: np.ndarray | bool = True) -> VectorEnv:
+    return _Inputs(vector.DepotFeatures(vector.DepotScores(vector.ExpectedResponseReward(env), POWER)), shown)
 
 
-def _mean_response_s(env: VectorEnv, policy: Callable[[Any], np.ndarray]) -> float:
+def _mean_score_s(env: VectorEnv, policy: Callable[[Any], np.ndarray]) -> float:
     """Over each env's first episode, or about a week of it."""
     observation: Any = env.reset(seed=FIRST_VALIDATION_SEED)[0]
     running, seconds, calls = np.ones(env.num_envs, np.bool_), 0.0, 0.0
@@ -63,18 +70,19 @@ def _mean_response_s(env: VectorEnv, policy: Callable[[Any], np.ndarray]) -> flo
         observation, reward, _, truncated, info = env.step(policy(observation))
         seconds, calls = seconds - reward @ running, calls + info["expected_calls"] @ running
         running &= ~truncated & (info["time"] < _WEEK_S)
-    return float(seconds / max(calls, 1e-9))
+    return float(seconds / max(calls, 1e-9)) / env.unwrapped.scenario.mean_weight  # type: ignore[attr-defined]
 
 
 class _Inputs(VectorObservationWrapper):
-    def __init__(self, env: VectorEnv) -> None:
+    def __init__(self, env: VectorEnv, shown: np.ndarray | bool) -> None:
         super().__init__(env)
+        self._shown = shown
         depots, _ = env.single_observation_space.shape or ()
         self.single_observation_space = gym.spaces.Box(0, 1, (depots, len(INPUTS)))
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def observations(self, observations: np.ndarray) -> np.ndarray:
-        return inputs_of(observations)
+        return hiding(inputs_of(observations), self._shown)
 
 
 class _Staggered(VectorWrapper):
@@ -106,6 +114,5 @@ class _AgainstPar(VectorWrapper):
         observation, reward, terminated, truncated, info = self.env.step(actions)
         reward = (reward + self._par_s * info["expected_calls"]) / self._unit_s
         if self._horizon_s:
-            span = np.maximum(info["elapsed"] / self._horizon_s, 1e-9)
-            reward *= -np.expm1(-span) / span
+            reward *= within_step(info["elapsed"], self._horizon_s)
         return observation, reward, terminated, truncated, {"elapsed": info["elapsed"]}

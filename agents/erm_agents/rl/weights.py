@@ -7,14 +7,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from erm_agents.rl.archive import read_archive, write_archive
+from erm_agents.rl.archive import AGENT_FILE, read_archive, write_archive
 from erm_gym import City, InputError, Scenario, coverage
 
-AGENT_FILE = "agent.npz"
 POWER = 2.0  # of the matching: chains of short moves close a gap sooner than one long move
 WIDTH = 32
 # The network's inputs. They are picked by name, so that a new feature leaves stored weights valid.
@@ -22,8 +21,19 @@ INPUTS = (
     *("held", "reach", "busy_reach", "busy_time", "cover", "backup", "move_gain", "move_share", "best_move"),
     *("move_drive", "demand", "available", "call_rate"),
 )
-_KIND = "trained agent"
 _FLEET_LEEWAY = 0.25
+
+
+class Kind(NamedTuple):
+    """Of the agents that score depots."""
+
+    agent: str
+    archive: str  # as its files say
+    folder: str  # of its shipped weights
+
+
+PPO = Kind("ppo", "trained agent", "shipped")
+REGIONS_PPO = Kind("regions-ppo", "trained policy for regions", "shipped-regions")
 
 
 @dataclass(frozen=True)
@@ -64,20 +74,30 @@ class Weights:
 
     def scores(self, features: np.ndarray) -> np.ndarray:
         """(…, depots) from (…, depots, INPUTS)."""
+        scores = self._raw(features)
+        return np.clip(scores - scores.mean(axis=-1, keepdims=True), -1, 1)
+
+    def regions_scores(self, features: np.ndarray, depot_region: np.ndarray) -> np.ndarray:
+        """(depots,): as `scores` has them for each region by itself, padded with rows of zeros to the largest."""
+        scores, sizes = self._raw(features), np.bincount(depot_region)
+        padding = (sizes.max() - sizes) * self._raw(np.zeros(len(INPUTS), np.float32))[0]
+        return np.clip(scores - ((np.bincount(depot_region, scores) + padding) / sizes.max())[depot_region], -1, 1)
+
+    def _raw(self, features: np.ndarray) -> np.ndarray:
         arrays, hidden = self.arrays, 2 * features - 1
         for layer in ("first", "second"):
             hidden = np.maximum(hidden @ arrays[f"{layer}.weight"].T + arrays[f"{layer}.bias"], 0)
-        scores = hidden @ arrays["last.weight"][0] + arrays["offset"]
-        return np.clip(scores - scores.mean(axis=-1, keepdims=True), -1, 1)
+        return hidden @ arrays["last.weight"][0] + arrays["offset"]
 
-    def save(self, path: Path, training: Mapping[str, Any]) -> None:
+    def save(self, path: Path, training: Mapping[str, Any], kind: Kind = PPO) -> None:
         """`training` records how they were made."""
-        write_archive(path, _KIND, {"origin": dataclasses.asdict(self.origin), "training": training}, self.arrays)
+        header = {"origin": dataclasses.asdict(self.origin), "training": training}
+        write_archive(path, kind.archive, header, self.arrays)
 
     @classmethod
-    def load(cls, path: Path) -> "Weights":
+    def load(cls, path: Path, kind: Kind = PPO) -> "Weights":
         """From the file, or from the folder that `erm train` wrote."""
-        header, arrays = read_archive(path / AGENT_FILE if path.is_dir() else path, _KIND)
+        header, arrays = read_archive(path / AGENT_FILE if path.is_dir() else path, kind.archive)
         try:
             origin = Origin(**header["origin"])
             shapes = {name: array.shape for name, array in arrays.items() if np.isfinite(array).all()}

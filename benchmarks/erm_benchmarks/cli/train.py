@@ -11,27 +11,33 @@ from erm_benchmarks.runs.specs import env_spec
 from erm_benchmarks.scoring.table import say
 from erm_gym.errors import InputError, require, whole_number
 
-_ENV_HELP = "An env id or a scenario's path, with options: ERM-Nashville-v0,responders=28."
+_ENV_HELP = (
+    "An env id or a scenario's path, with options: ERM-Nashville-v0,responders=28. "
+    f"Default: {DEFAULT_ENV}. generalist learns on generated cities, or with an env is fine-tuned on that."
+)
+_STEPS_HELP = "In all, rounded up to whole rollouts. Default: as many as the agent's shipped weights had."
 _OUT_HELP = "Folder for the agent, checkpoint and learning curve. A run that it holds is resumed."
 
 
 def command(
-    env: Annotated[str, typer.Option(metavar="ID", help=_ENV_HELP)] = DEFAULT_ENV,
-    steps: Annotated[int, typer.Option(metavar="N", help="In all, rounded up to a multiple of 4,096.")] = 524_288,
+    agent: Annotated[str, typer.Option(metavar="NAME", help="ppo, generalist or regions-ppo.")] = "ppo",
+    env: Annotated[str | None, typer.Option(metavar="ID", help=_ENV_HELP)] = None,
+    steps: Annotated[int | None, typer.Option(metavar="N", help=_STEPS_HELP)] = None,
     seed: Annotated[int, typer.Option(metavar="S", help="Of the first weights and the training episodes.")] = 0,
     discount: Annotated[str, typer.Option(metavar="time|step", help="By elapsed time, or per step.")] = "time",
+    without: Annotated[str, typer.Option(metavar="A,B", help="Depot features to hide from the policy.")] = "",
     out: Annotated[Path, typer.Option(metavar="DIR", help=_OUT_HELP)] = Path("erm-agent"),
 ) -> None:
-    """Train an agent with PPO, for erm benchmark --agent ppo,path=DIR."""
+    """Train an agent with PPO, for erm benchmark --agent NAME,path=DIR."""
     require("stable_baselines3", "rl")
-    from erm_agents.rl.training import Settings
-    from erm_benchmarks.studies.learning import train
+    from erm_agents.rl.course import Settings
+    from erm_benchmarks.studies.learning import course_of, train
 
-    spec = env_spec(env)
-    if spec.replay is not None:
+    spec = None if env is None and agent == "generalist" else env_spec(env or DEFAULT_ENV)
+    if spec and spec.replay is not None:
         raise InputError("erm train learns from the scenario's call rates, not from recorded calls. Leave out calls=.")
-    console = Console()
-    training = train(spec, Settings(seed, discount), whole_number("steps", steps, 1, 10**12), out, console)
-    best = training.best
+    course, console = course_of(spec.scenario if spec else None, Settings(seed, discount, agent, without)), Console()
+    steps = course.steps if steps is None else whole_number("steps", steps, 1, 10**12)
+    best = train(course, spec.label if spec else "Generated cities", steps, out, console).best
     say(console, f"Kept the agent of step {best.steps:,}, the best in validation. Wrote {out / 'curve.png'}. Score it:")
-    say(console, f"  erm benchmark --env {env} --agent ppo,path={out}")
+    say(console, f"  erm benchmark --env {env or DEFAULT_ENV} --agent {agent},path={out}")

@@ -11,24 +11,38 @@ from matplotlib.figure import Figure
 from rich.console import Console
 from threadpoolctl import threadpool_limits
 
-from erm_agents.rl.training import Settings, Training
+from erm_agents.generalist.course import GeneralistCourse
+from erm_agents.rl.course import Course, Settings
+from erm_agents.rl.ppo_course import PpoCourse
+from erm_agents.rl.regions_course import RegionsCourse
+from erm_agents.rl.training import Training
 from erm_benchmarks.progress import progress_bar
-from erm_benchmarks.runs.specs import EnvSpec
 from erm_benchmarks.scoring.table import say
-from erm_gym import InputError
+from erm_gym import InputError, Scenario
+from erm_gym.errors import check_names
 from erm_gym.storage import write_atomically
 
 
-def train(env: EnvSpec, settings: Settings, steps: int, folder: Path, console: Console) -> Training:
+def course_of(scenario: Scenario | None, settings: Settings) -> Course:
+    """Only `generalist` does without a scenario."""
+    check_names("agent to train:", [settings.agent], ["ppo", "generalist", "regions-ppo"])
+    if scenario is None or settings.agent == "generalist":
+        return GeneralistCourse(scenario, settings)
+    return (PpoCourse if settings.agent == "ppo" else RegionsCourse)(scenario, settings)
+
+
+def train(course: Course, title: str, steps: int, folder: Path, console: Console) -> Training:
     with _alone_in(folder), _one_thread():
         with Console(stderr=True).status("Preparing"):
-            training = Training(env.scenario, folder, settings)
-        say(console, f"{'Resuming' if training.steps else 'Starting'}. best-static: {training.best_static_s:.1f} s")
-        _report(training, env.label, folder, console)
+            training = Training(course, folder)
+        say(
+            console, f"{'Resuming' if training.steps else 'Starting'}. {course.yardstick}: {training.yardstick_s:.1f} s"
+        )
+        _report(training, title, folder, console)
         with progress_bar("Training", max(steps, training.steps), training.steps) as advance:
             while training.steps < steps:
                 training.run_round(steps, advance)
-                _report(training, env.label, folder, console)
+                _report(training, title, folder, console)
     return training
 
 
@@ -56,12 +70,13 @@ def _one_thread() -> Iterator[None]:
 
 def _report(training: Training, title: str, folder: Path, console: Console) -> None:
     steps, cpu_s, validation_s = training.curve[-1]
-    ahead = f"{validation_s - training.best_static_s:+.1f} s against best-static"
+    ahead = f"{validation_s - training.yardstick_s:+.1f} s against {training.course.yardstick}"
     say(console, f"{steps:>11,} steps {cpu_s:>6.0f} CPU s   validation {validation_s:.1f} s, {ahead}")
     rows = [
-        f"{each.steps},{each.cpu_s:.1f},{each.validation_s:.3f},{training.best_static_s:.3f}" for each in training.curve
+        f"{each.steps},{each.cpu_s:.1f},{each.validation_s:.3f},{training.yardstick_s:.3f}" for each in training.curve
     ]
-    write_atomically(folder / "curve.csv", "\n".join(["steps,cpu_s,validation_s,best_static_s", *rows, ""]))
+    header = f"steps,cpu_s,validation_s,{training.course.yardstick.replace('-', '_')}_s"
+    write_atomically(folder / "curve.csv", "\n".join([header, *rows, ""]))
     write_atomically(folder / "curve.png", _drawn(training, title))
 
 
@@ -69,10 +84,10 @@ def _drawn(training: Training, title: str) -> bytes:
     figure = Figure((6.4, 3.6), layout="constrained")
     axes = figure.subplots()
     steps, _, seconds = zip(*training.curve, strict=True)
-    axes.plot(steps, seconds, marker=".", color="#0072B2", label="ppo")
+    axes.plot(steps, seconds, marker=".", color="#0072B2", label=training.course.settings.agent)
     axes.plot(training.best.steps, training.best.validation_s, "o", color="#D55E00", label="the agent kept")
-    axes.axhline(training.best_static_s, color="grey", linestyle="--", label="best-static")
-    axes.set(xlabel="Training steps", ylabel="Expected response in validation (s)")
+    axes.axhline(training.yardstick_s, color="grey", linestyle="--", label=training.course.yardstick)
+    axes.set(xlabel="Training steps", ylabel=training.course.measure)
     axes.set_title(title, parse_math=False)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.spines[["top", "right"]].set_visible(False)

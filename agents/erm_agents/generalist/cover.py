@@ -1,0 +1,178 @@
+"""How near the available responders are to the calls, at a few moments ahead, and what orders would change in that.
+
+Sums over the points are taken in whole numbers, so that they use vector instructions and yet do not depend on their
+order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from erm_agents.generalist.town import AGES, AHEAD, Town
+from erm_gym.kernels.codes import SERVICING
+from erm_gym.kernels.compiling import inlined, kernel, optional
+from erm_gym.kernels.layout import NEVER, NOBODY, Record, World
+from erm_gym.kernels.legs import leg_origin, leg_turn
+from erm_gym.kernels.pool import copy_records
+from erm_gym.kernels.travel import Place, centre, drives_s
+
+SETTLED = len(AHEAD)  # the last moment
+MOMENTS = SETTLED + 1
+DEPTH = 4  # responders ranked at each point
+_TICKS = np.float32(2**20)  # to the scale of a town's longest drive
+_NEGLIGIBLE = 0.03
+
+
+class Cover(NamedTuple):
+    """One decision's view. The `team` is the available responders."""
+
+    time: float
+    week_s: float  # from Monday 00:00
+    traffic: float
+    team: np.ndarray  # their indices in the fleet
+    legs: np.ndarray  # RESPONDER, (responders,)
+    weights: np.ndarray  # (points,): the share of the calls
+    rows: np.ndarray  # drives to the points: `by_depot`, then from each member at each moment, then a few spare rows
+    ranking: np.ndarray  # (MOMENTS, DEPTH, points): the shortest drives
+    relief: np.ndarray  # (2, points): the drive of a responder that may soon be free nearby, and the chance of that
+
+
+@optional(NEVER)
+def shift_left_s(world: World, leg: Record, time: float) -> float:
+    return leg.shift_end_s - time
+
+
+@inlined
+def drives_from(world: World, cover: Cover, origin: Place, goals: Record, lag_s: float, seconds: np.ndarray) -> None:
+    """`drives_s` without the traffic, which slows all alike."""
+    drives_s(world, origin, goals, cover.week_s, lag_s, seconds)
+    if cover.traffic != 1.0:
+        for goal in range(len(seconds)):
+            seconds[goal] *= np.float32(1 / cover.traffic)
+
+
+@inlined
+def is_there(town: Town, cover: Cover, leg: Record, moment: int) -> bool:
+    return moment == SETTLED or leg.arrive_s <= cover.time + AHEAD[moment] * town.hop_s
+
+
+@inlined
+def trace(world: World, town: Town, cover: Cover, leg: Record, moment: int, spare: int) -> int:
+    """The row of the drives from where the leg is at that moment: its depot's, or else `spare`, which is filled."""
+    if is_there(town, cover, leg, moment):
+        return leg.depot
+    time = cover.time + AHEAD[moment] * town.hop_s
+    turn, turn_s = leg_turn(world, leg, time)
+    drives_from(world, cover, turn, town.points, turn_s - time, cover.rows[spare])
+    return spare
+
+
+@inlined
+def row_of(town: Town, cover: Cover, member: int, moment: int) -> int:
+    """The drives of NOBODY are longer than any."""
+    if member == NOBODY:
+        return len(town.by_depot) - 1
+    leg = cover.legs[cover.team[member]]
+    return leg.depot if is_there(town, cover, leg, moment) else len(town.by_depot) + member * SETTLED + moment
+
+
+@inlined
+def _insert(row: np.ndarray, ranking: np.ndarray) -> None:
+    first, second, third, fourth = ranking[0], ranking[1], ranking[2], ranking[3]
+    for point in range(len(row)):
+        a, b, c, new = first[point], second[point], third[point], row[point]
+        first[point], second[point] = min(a, new), min(b, max(a, new))
+        third[point], fourth[point] = min(c, max(b, new)), min(fourth[point], max(c, new))
+
+
+@kernel()
+def rank(world: World, town: Town, cover: Cover) -> None:
+    """Fill in `rows` and `ranking`. Those that stand all the while are ranked once."""
+    for depot in range(len(town.by_depot)):
+        copy_records(town.by_depot[depot], cover.rows[depot])
+    flat = cover.ranking[0]
+    for place in range(DEPTH):
+        flat[place].fill(town.far_s)
+    for member in range(len(cover.team)):
+        if is_there(town, cover, cover.legs[cover.team[member]], 0):
+            _insert(cover.rows[row_of(town, cover, member, SETTLED)], flat)
+    for moment in range(SETTLED, -1, -1):
+        for place in range(DEPTH if moment else 0):
+            copy_records(flat[place], cover.ranking[moment, place])
+        for member in range(len(cover.team)):
+            leg = cover.legs[cover.team[member]]
+            if not is_there(town, cover, leg, 0):
+                row = trace(world, town, cover, leg, moment, row_of(town, cover, member, moment))
+                _insert(cover.rows[row], cover.ranking[moment])
+
+
+@kernel()
+def find_relief(world: World, town: Town, cover: Cover, seen: np.ndarray) -> float:
+    """Fill in `relief` from the observed fleet, and return how many are expected to be free soon."""
+    seconds, chances, second, expected = cover.relief[0], cover.relief[1], cover.ranking[SETTLED, 1], 0.0
+    row = cover.rows[-1]
+    seconds.fill(0)
+    chances.fill(0)
+    for index in range(len(seen)):
+        age = min(AGES - 1, int((cover.time - seen[index].since_s) / town.age_step_s))
+        chance = np.float32(town.returns[seen[index].status, age])
+        if chance > _NEGLIGIBLE and shift_left_s(world, cover.legs[index], cover.time) > 0:
+            on_scene = seen[index].status == SERVICING
+            origin = centre(world, seen[index].cell) if on_scene else leg_origin(cover.legs[index])
+            drives_from(world, cover, origin, town.points, 0.0, row)
+            expected += chance
+            for point in range(len(row)):
+                held_s, held, new_s = seconds[point], chances[point], row[point]
+                better = chance * (second[point] - new_s) > held * (second[point] - held_s)
+                seconds[point], chances[point] = new_s if better else held_s, chance if better else held
+    return expected
+
+
+@inlined
+def _ticks(town: Town) -> np.float32:
+    return _TICKS / np.float32(town.far_s)
+
+
+@inlined
+def mean_s(town: Town, cover: Cover, seconds: np.ndarray) -> float:
+    total, ticks, weights = 0, _ticks(town), cover.weights
+    for point in range(len(seconds)):
+        total += np.int32(ticks * weights[point] * seconds[point])
+    return total / float(ticks)
+
+
+@inlined
+def savings(town: Town, cover: Cover, moment: int, gone: np.ndarray, come: np.ndarray) -> tuple[float, float, float]:
+    """Seconds per call, were three rows of drives replaced by three others.
+
+    They are saved on the nearest drive, on the second nearest, and on the part of the nearest that `relief` would save.
+    """
+    ranking, weights, ticks = cover.ranking[moment], cover.weights, _ticks(town)
+    first, second, third, fourth = ranking[0], ranking[1], ranking[2], ranking[3]
+    gone_0, gone_1, gone_2 = cover.rows[gone[0]], cover.rows[gone[1]], cover.rows[gone[2]]
+    come_0, come_1, come_2 = cover.rows[come[0]], cover.rows[come[1]], cover.rows[come[2]]
+    relief_s, chances = cover.relief[0], cover.relief[1]
+    nearest = backup = relieved = 0
+    for point in range(len(weights)):
+        a, b, c, d = first[point], second[point], third[point], fourth[point]
+        a, b, c = _without(a, b, c, d, gone_0[point])
+        a, b, c = _without(a, b, c, d, gone_1[point])
+        a, b, c = _without(a, b, c, d, gone_2[point])
+        a, b = _with(a, b, come_0[point])
+        a, b = _with(a, b, come_1[point])
+        a, b = _with(a, b, come_2[point])
+        weight, other_s = ticks * weights[point], relief_s[point]
+        nearest += np.int32(weight * (first[point] - a))
+        backup += np.int32(weight * (second[point] - b))
+        relieved += np.int32(weight * chances[point] * (max(first[point], other_s) - max(a, other_s)))
+    return nearest / float(ticks), backup / float(ticks), relieved / float(ticks)
+
+
+@inlined
+def _without(a: float, b: float, c: float, d: float, gone: float) -> tuple[float, float, float]:
+    return a if a < gone else b, b if b < gone else c, c if c < gone else d
+
+
+@inlined
+def _with(a: float, b: float, new: float) -> tuple[float, float]:
+    return min(a, new), min(b, max(a, new))

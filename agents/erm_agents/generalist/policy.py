@@ -1,0 +1,46 @@
+"""The policy that PPO trains. `network.scores` repeats the actor without torch."""
+
+import torch
+from torch import nn
+from torch.nn.functional import pad, softsign
+
+from erm_agents.generalist.network import LEANING, WIDTH
+from erm_agents.generalist.offers import OFFERS
+from erm_agents.generalist.survey import COLUMNS, SIZE, VALUES
+from erm_agents.rl.network import OwnBodies
+
+_SHARPNESS = 20.0  # from a score to a logit
+
+
+class OfferActor(nn.Module):
+    """An offer's score is a weighted sum of its values. The network gives the weights, which are all 0 at first."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.state, self.offer = nn.Linear(COLUMNS, WIDTH), nn.Linear(COLUMNS, WIDTH, bias=False)
+        self.second, self.gates = nn.Linear(WIDTH, WIDTH), nn.Linear(WIDTH, VALUES + 1)
+        nn.init.zeros_(self.gates.weight)
+        nn.init.zeros_(self.gates.bias)
+
+    def forward(self, figures: torch.Tensor) -> torch.Tensor:
+        state, offers = figures[:, :1], figures[:, 1:]
+        hidden = (self.offer(softsign(offers)) + self.state(softsign(state))).relu_()
+        gates = self.gates(self.second(hidden).relu_())
+        logits = (gates * (_SHARPNESS * pad(offers[..., :VALUES], (0, 1), value=LEANING))).sum(dim=-1)
+        return pad(logits.masked_fill(offers[..., SIZE] == 0, -1e9), (1, 0))
+
+
+class _Critic(nn.Module):
+    """Reads the state's row, and the most that any offer saves."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(nn.Linear(COLUMNS + VALUES, 64), nn.ReLU(), nn.Linear(64, 64), nn.ReLU())
+
+    def forward(self, figures: torch.Tensor) -> torch.Tensor:
+        return self.layers(torch.cat([figures[:, 0], figures[:, 1:, :VALUES].amax(dim=1) / 2], dim=1).asinh())
+
+
+class OfferPolicy(OwnBodies):
+    def bodies(self) -> tuple[nn.Module, nn.Module, int]:
+        return OfferActor(), _Critic(), OFFERS

@@ -1,0 +1,60 @@
+"""What `erm train` needs to know to train one kind of agent."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from erm_gym.errors import check_names, whole_number
+
+if TYPE_CHECKING:
+    from stable_baselines3 import PPO
+
+TRAINING_SEEDS = 800_000_000  # of episodes: all lie below this, but for the envs' indices
+FIRST_VALIDATION_SEED = 900_000_000
+
+Actor = Mapping[str, np.ndarray]  # named as in its `state_dict()`
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int = 0
+    discount: str = "time"  # or "step": the same for every step, with the same horizon on average
+    agent: str = "ppo"
+    without: str = ""  # features that are hidden from the policy, between commas
+
+    def __post_init__(self) -> None:
+        whole_number("seed", self.seed, 0, 2**32 - 1)
+        check_names("discount", [self.discount], ["time", "step"])
+
+
+class Course:
+    """The envs, the policy and the validation of one agent."""
+
+    settings: Settings
+    steps: int  # of a whole run, unless the user says otherwise
+    round_steps: int
+    yardstick = "best-static"
+    measure = "Expected score in validation (s)"
+
+    def identity(self) -> dict[str, str]:
+        """Digests of what else a resumed run must share with the first."""
+        raise NotImplementedError
+
+    def learner(self, yardstick_s: float) -> "PPO":
+        raise NotImplementedError
+
+    def learning_rate(self, steps: int) -> float:
+        raise NotImplementedError
+
+    def validate(self, actor: Actor) -> float:
+        raise NotImplementedError
+
+    def validate_yardstick(self) -> float:
+        raise NotImplementedError
+
+    def save(self, path: Path, actor: Actor, made: Mapping[str, Any]) -> None:
+        """`made` records how."""
+        raise NotImplementedError

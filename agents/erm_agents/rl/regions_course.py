@@ -1,0 +1,81 @@
+"""Training `regions-ppo` on the parallel env of one city."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecExtractDictObs
+
+from erm_agents.agent import Agent
+from erm_agents.allocation.high_level import HighLevelPlanner
+from erm_agents.rl.course import FIRST_VALIDATION_SEED, Actor
+from erm_agents.rl.discount import within_step
+from erm_agents.rl.network import RegionPolicy
+from erm_agents.rl.ppo_course import HORIZON_S, PpoCourse
+from erm_agents.rl.practice import hiding
+from erm_agents.rl.regions import RegionsConstant, RegionsPolicy
+from erm_agents.rl.weights import POWER, REGIONS_PPO, Weights, inputs_of
+from erm_gym import ErmEnv, parallel_env
+from erm_gym.kernels.layout import WEEK_HOURS
+from erm_gym.wrappers import ExpectedResponseReward, to_sb3
+
+_SLOTS = 64  # regions side by side, about
+_VALIDATION_CALLS = 3_000
+
+
+class RegionsCourse(PpoCourse):
+    """A step is one region's."""
+
+    steps, round_steps = 1_048_576, 131_072
+    policy, kind, yardstick = RegionPolicy, REGIONS_PPO, "regions-constant"
+
+    def envs(self, par_s: float, timed: bool) -> Any:
+        options: dict[str, Any] = {"expected": True, "power": POWER, "reward": "shared"}
+        count = max(1, _SLOTS // self.scenario.regions)
+        cities = [parallel_env(self.scenario, allocator=HighLevelPlanner(), **options) for _ in range(count)]
+        return _AgainstPar(cities, self.shown, par_s, timed)
+
+    def weights(self, actor: Actor) -> Weights:
+        return super().weights({**actor, "offset": np.zeros(self.scenario.city.depots, np.float32)})
+
+    def validate(self, actor: Actor) -> float:
+        return self._expected_s(RegionsPolicy(self.weights(actor)))
+
+    def validate_yardstick(self) -> float:
+        return self._expected_s(RegionsConstant())
+
+    def _expected_s(self, agent: Agent) -> float:
+        days = min(365, _VALIDATION_CALLS / 24 / self.scenario.calls_per_hour)
+        env = ExpectedResponseReward(ErmEnv(self.scenario.by_rule, days=days))
+        observation, cost_s, calls, ended = env.reset(seed=FIRST_VALIDATION_SEED)[0], 0.0, 1e-9, False
+        while not ended:
+            observation, reward, _, ended, info = env.step(agent.act(observation, env.model))
+            cost_s, calls = cost_s - reward, calls + info["expected_calls"]
+        return cost_s / calls / self.scenario.mean_weight
+
+
+class _AgainstPar(VecEnvWrapper):
+    """A region sees its depots' features. All get the seconds saved against `par_s` for each call of the city."""
+
+    def __init__(self, cities: list[Any], shown: np.ndarray, par_s: float, timed: bool) -> None:
+        super().__init__(VecExtractDictObs(to_sb3(cities), "depots"))
+        scenario = cities[0].scenario
+        self._cities, self._shown, self._par_s, self._timed = cities, shown, par_s, timed
+        self._unit_s = 0.1 * max(par_s, 1.0) * scenario.calls_per_hour * HORIZON_S / 3600
+
+    def reset(self) -> np.ndarray:
+        """At hours spread over the week."""
+        hours = np.linspace(0, WEEK_HOURS, self.num_envs, endpoint=False)
+        self.venv.set_options([{"hour_of_week": hour} for hour in hours])
+        return self._inputs(self.venv.reset())
+
+    def step_wait(self) -> Any:
+        calls_per_hour = np.repeat([city.model.forecast().sum() for city in self._cities], self.num_envs // len(self._cities))
+        features, rewards, dones, infos = self.venv.step_wait()
+        elapsed_s = np.array([info["elapsed"] for info in infos])
+        rewards = (rewards + self._par_s * calls_per_hour * elapsed_s / 3600) / self._unit_s
+        for slot in np.flatnonzero(dones):
+            infos[slot]["terminal_observation"] = self._inputs(infos[slot]["terminal_observation"])
+        return self._inputs(features), rewards * (within_step(elapsed_s, HORIZON_S) if self._timed else 1), dones, infos
+
+    def _inputs(self, features: Any) -> np.ndarray:
+        return hiding(inputs_of(features), self._shown)
