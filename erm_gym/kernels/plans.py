@@ -1,5 +1,6 @@
 """Standing orders, which a kernel can follow by itself: a home for each crew, or a posting table."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from erm_gym.kernels.advance import advance, begin, settle
 from erm_gym.kernels.choosing import give_call_orders, keep_reserve
 from erm_gym.kernels.codes import DISPATCH, END, NOTHING, OPEN_CALLS, SHIFT, START
 from erm_gym.kernels.compiling import inlined, kernel, under_rules
+from erm_gym.kernels.demand import hour_at
 from erm_gym.kernels.layout import CLOCK, NEVER, NOBODY, Present, Record, Run, World, records_of
 from erm_gym.kernels.legs import leg_turn
 from erm_gym.kernels.orders import fit_orders, give_orders, park, scratch_size
@@ -17,21 +19,31 @@ from erm_gym.kernels.records import new_fleet, new_pool
 from erm_gym.kernels.restore import restore_fleet
 from erm_gym.kernels.travel import depot_place, free_drive_s
 
+Rows = Sequence[Sequence[int]]
+
 
 class Plan(NamedTuple):
-    """One of the two arrays is empty."""
+    """It has either homes or tables."""
 
     homes: np.ndarray  # int64, (crews,)
-    table: np.ndarray  # int64, (rows, rows): row k - 1 begins with the depots to fill when k are available
+    tables: np.ndarray  # int64, (tables, rows, rows): row k - 1 begins with the depots to fill when k are available
+    table_at: np.ndarray  # int64, (24,): the table for each hour of the day
     reserve: int = 0  # kept for calls that may not be held, where the agent dispatches
 
 
 def home_plan(homes: np.ndarray) -> Plan:
-    return Plan(np.array(homes, np.int64), np.empty((0, 0), np.int64))
+    return Plan(np.array(homes, np.int64), np.empty((0, 0, 0), np.int64), np.empty(0, np.int64))
 
 
-def table_plan(rows: Sequence[Sequence[int]]) -> Plan:
-    return Plan(np.empty(0, np.int64), np.array([(*row, *[0] * (len(rows) - len(row))) for row in rows], np.int64))
+def table_plan(rows: Rows, night_rows: Rows | None = None, night_hours: Sequence[int] = (0, 0)) -> Plan:
+    """`night_rows`, of which there must be as many, hold from the first of `night_hours` until the second."""
+    tables = [[(*row, *[0] * (len(rows) - len(row))) for row in table] for table in (rows, night_rows or rows)]
+    return Plan(np.empty(0, np.int64), np.array(tables, np.int64), hours_between(*night_hours).astype(np.int64))
+
+
+def hours_between(begin: int, until: int) -> np.ndarray:
+    """(24,): whether each hour of the day lies in that stretch, which may pass midnight."""
+    return (np.arange(24) - begin) % 24 < (until - begin) % 24
 
 
 def _own_index(world: World, responder: Record, index: int) -> int:
@@ -83,16 +95,17 @@ def _follow_table(
 
 @inlined
 def _plan_orders(
-    world: World, fleet: np.ndarray, time: float, event: int, plan: Plan, action: np.ndarray, scratch: np.ndarray
+    world: World, fleet: np.ndarray, clock: Record, event: int, plan: Plan, action: np.ndarray, scratch: np.ndarray
 ) -> bool:
     """Fill in `action`, unless the plan has nothing to say at this event."""
-    if not len(plan.table) and event != START and event != SHIFT:
+    if not len(plan.tables) and event != START and event != SHIFT:
         return False
     for index in range(len(fleet)):
         crew = _crew(world, fleet[index], index)
-        action[index] = fleet[index].depot if len(plan.table) or crew == NOBODY else plan.homes[crew]
-    if len(plan.table):
-        _follow_table(world, fleet, time, plan.table, action, scratch[: len(world.depots)])
+        action[index] = fleet[index].depot if len(plan.tables) or crew == NOBODY else plan.homes[crew]
+    if len(plan.tables):
+        table = plan.tables[plan.table_at[hour_at(clock, clock.time) % 24]]
+        _follow_table(world, fleet, clock.time, table, action, scratch[: len(world.depots)])
     else:  # a crew whose home is full stays where it is, until a later change of shift
         fit_orders(world, fleet, action, scratch)
         for index in range(len(fleet)):
@@ -106,7 +119,9 @@ def planned_action(world: World, present: Present, plan: Plan) -> np.ndarray:
     size, time = len(present.fleet), present.clock[0].time
     fleet, action = new_fleet(world, size), np.empty(size, np.int64)
     restore_fleet(world, present.fleet, time, 0, fleet)
-    _plan_orders(world, fleet, time, START, plan, action, np.empty(scratch_size(size, len(world.depots)), np.int64))
+    _plan_orders(
+        world, fleet, present.clock[0], START, plan, action, np.empty(scratch_size(size, len(world.depots)), np.int64)
+    )
     return action
 
 
@@ -114,6 +129,14 @@ def run_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int) -
     """The cost and the calls of a whole episode that begins at `placement`. Without a plan, nobody moves."""
     records = records_of(world)
     return _run_plan(world, placement, plan, key, np.empty(0, records.recorded), 0.0, np.empty(0, records.logged))
+
+
+def log_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: int) -> tuple[float, np.ndarray]:
+    """As `run_plan`, with the episode's log in place of its number of calls. `calls` is a guess at that."""
+    records = records_of(world)
+    log = np.empty(calls + 6 * math.isqrt(calls) + 10, records.logged)
+    cost_s, calls = _run_plan(world, placement, plan, key, np.empty(0, records.recorded), 0.0, log)
+    return (cost_s, log[:calls]) if calls <= len(log) else log_plan(world, placement, plan, key, calls)
 
 
 def replay_plan(
@@ -140,7 +163,7 @@ def _run_plan(
                 if clock.event == DISPATCH:
                     keep_reserve(world, run, plan.reserve, action[size:], scratch)
                     cost_s += give_call_orders(world, run, action, scratch)
-                elif _plan_orders(world, fleet, clock.time, clock.event, plan, action, scratch):
+                elif _plan_orders(world, fleet, clock, clock.event, plan, action, scratch):
                     give_orders(world, clock, fleet, action, scratch)
             cost_s += advance(world, run)
         pool = doubled(pool)

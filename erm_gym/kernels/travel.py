@@ -56,19 +56,6 @@ def square_m2(origin: Place, goal: Place) -> float:
     return (origin.x - goal.x) ** 2 + (origin.y - goal.y) ** 2
 
 
-@inlined
-def locate(world: World, x: float, y: float, likely: Place) -> Place:
-    """The place of an observed position. On a table, it is in the nearest cell, which often is that of `likely`."""
-    here = Place(np.float64(x), np.float64(y), likely.cell)  # type: ignore[arg-type]
-    nearest, least_m2 = likely.cell, square_m2(likely, here)
-    if world.rules[0].on_table and least_m2 > 1.0:
-        for cell in range(len(world.cells)):
-            away_m2 = square_m2(centre(world, cell), here)
-            if away_m2 < least_m2:
-                nearest, least_m2 = cell, away_m2
-    return Place(here.x, here.y, nearest)
-
-
 def _unchanged(world: World, seconds: float, *_: Any) -> float:
     return seconds
 

@@ -43,6 +43,8 @@ class Scenario(Settings):
             changes["city"] = changes.get("city", self.city).replace(depot_capacity=changes.pop("capacity"))
         if changes.get("shifts"):
             changes.setdefault("responders", None)
+        if "posting_table" in changes:
+            changes.setdefault("night_table", None)
         return dataclasses.replace(self, **changes) if changes else self
 
     @cached_property
@@ -110,6 +112,10 @@ class Scenario(Settings):
         """Of an episode with this call log and these totals: minus its return."""
         effort_s = self.move_cost_s * moves + self.km_cost_s * driven_m / 1000
         return float((self.weights_of(calls) * calls["response_s"]).sum()) + effort_s
+
+    def queued_cost_s(self, calls: np.ndarray) -> float:
+        """The part of that cost which the calls spent waiting for a responder."""
+        return float(self.weights_of(calls) @ calls["queued_s"])
 
     @cached_property
     def mean_job_s(self) -> float:

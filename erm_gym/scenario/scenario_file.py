@@ -49,6 +49,8 @@ _WHERE_SET = {  # written only where they differ from their defaults
     "move_cost_s": "What a move costs, in response seconds.",
     "km_cost_s": "What a kilometre driven to a depot costs, in response seconds.",
     "posting_table": "Today's practice: the depots to fill when 1, 2, 3, ... responders are available.",
+    "night_table": "The same for the night.",
+    "night_hours": "The night's first hour, and the hour at which it ends.",
 }
 _BY_PRIORITY = ("share", "weight", "target_s", "pace", *STAGES)
 _SPIKE_EXAMPLE = """A recurring rise in demand looks like this:
@@ -135,9 +137,9 @@ def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
     values["responders"] = None if scenario.shifts else scenario.responders  # so that an edit to the shifts is enough
     if scenario.traffic and tuple(scenario.traffic[:24]) * 7 == scenario.traffic:
         values["traffic"] = scenario.traffic[:24]
-    if scenario.posting_table:
-        rows = [[city.depot_names[depot] for depot in row] for row in scenario.posting_table]
-        values["posting_table"] = tomlkit.item(rows).multiline(True)
+    for name in ("posting_table", "night_table"):
+        if rows := [[city.depot_names[depot] for depot in row] for row in values[name] or ()]:
+            values[name] = tomlkit.item(rows).multiline(True)
     for name, meaning in (_SETTINGS | _WHERE_SET).items():
         if values[name] is not None and (name in _SETTINGS or getattr(scenario, name) != getattr(Settings, name)):
             parts.append(entry(f"{meaning}\n{notes.get(name, '')}", {name: values[name]}))

@@ -14,6 +14,7 @@ from erm_gym.scenario import limits
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration, as_duration
 from erm_gym.scenario.frozen import Frozen, finite_array, from_fields, index_array
+from erm_gym.scenario.posting_table import as_hours, as_table
 from erm_gym.scenario.priority import DURATIONS, STAGES, Priority, as_priorities, inheriting
 from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
 from erm_gym.scenario.spike import Spike, peak_calls_per_hour, spike_area
@@ -61,6 +62,8 @@ class Settings(Frozen):
     move_cost_s: float = 0.0
     km_cost_s: float = 0.0
     posting_table: Sequence[Sequence[int]] | None = None  # row k - 1 has the depots to fill when k are available
+    night_table: Sequence[Sequence[int]] | None = None  # takes its place during `night_hours`
+    night_hours: tuple[int, int] = (22, 7)
 
     def __post_init__(self) -> None:
         if not isinstance(self.city, City):
@@ -75,7 +78,7 @@ class Settings(Frozen):
             self._set(name, as_duration(name, getattr(self, name)))
         self._set("priorities", as_priorities(self.priorities, self._stages()))
         self._check_service()
-        self._check_posting_table()
+        self._check_tables()
         if any(each.transport_share for each in self.call_classes) and not len(self.city.hospital_cell):
             raise InputError(
                 "The city has no hospital to drive to. Build it with --hospitals, or set transport_share=0."
@@ -91,7 +94,7 @@ class Settings(Frozen):
     def is_plain(self) -> bool:
         """Whether no rule of a real service is on. Those that only scale rates or guide an agent do not count."""
         later = {field.name: field.default for field in dataclasses.fields(Settings)}
-        neutral = self._FIRST_FIELDS | {"demand", "posting_table", "divert_margin_s"}
+        neutral = self._FIRST_FIELDS | {"demand", "posting_table", "night_table", "night_hours", "divert_margin_s"}
         return all(getattr(self, name) == default for name, default in later.items() if name not in neutral)
 
     @property
@@ -171,20 +174,12 @@ class Settings(Frozen):
                 raise InputError("traffic must be 24 or 168 factors from 0.1 to 10, by hour of the day or of the week.")
             self._set("traffic", tuple(np.resize(factors, WEEK_HOURS).tolist()))
 
-    def _check_posting_table(self) -> None:
-        if self.posting_table is None:
-            return
-        city, given, rows = self.city, self.posting_table, []
-        if not isinstance(given, list | tuple) or not 0 < len(given) <= limits.MAX_RESPONDERS:
-            raise InputError("posting_table must be a list of rows: the depot for 1 available, those for 2, and so on.")
-        for count, row in enumerate(given, 1):
-            if not isinstance(row, list | tuple | np.ndarray) or len(row) != count:
-                raise InputError(f"Row {count} of posting_table must list {count} depots, one for each available.")
-            rows.append(tuple(map(city.depot_index, row)))
-            for depot in np.flatnonzero(np.bincount(rows[-1], minlength=city.depots) > city.depot_capacity)[:1]:
-                name, places = city.depot_names[depot], city.depot_capacity[depot]
-                raise InputError(f"Row {count} of posting_table names {name!r} beyond its capacity of {places}.")
-        self._set("posting_table", tuple(rows))
+    def _check_tables(self) -> None:
+        for name in ("posting_table", "night_table"):
+            self._set(name, as_table(name, getattr(self, name), self.city))
+        if self.night_table and len(self.night_table) != len(self.posting_table or ()):
+            raise InputError("night_table needs a posting_table for the day, with as many rows.")
+        self._set("night_hours", as_hours("night_hours", self.night_hours))
 
     def _check_fleet(self) -> None:
         self._set("responders", whole_number("responders", self.responders, 1, limits.MAX_RESPONDERS))

@@ -13,7 +13,8 @@ from erm_gym.kernels.compiling import inlined, kernel
 from erm_gym.kernels.layout import World
 from erm_gym.placement.fixed import expected_travel
 from erm_gym.scenario.scenario import Scenario
-from erm_gym.wrappers.observed import Observed, drives_to_depots, rows
+from erm_gym.wrappers.observed import Observed, rows
+from erm_gym.wrappers.whereabouts import Atlas, atlas_of, drives_to_depots
 
 FEATURES = (
     "held",
@@ -32,14 +33,16 @@ FEATURES = (
 )
 (HELD, REACH, BUSY_REACH, BUSY_TIME, COVER, BACKUP, MOVE_GAIN, MOVE_SHARE, BEST_MOVE, MOVE_DRIVE) = range(10)
 DEMAND, AVAILABLE, CALL_RATE = range(10, len(FEATURES))
+_LANES = 8
 
 
 class _Map(NamedTuple):
     """The cells that ever have a call, and the scenario's units."""
 
+    atlas: Atlas
     cells: np.ndarray
-    by_cell: np.ndarray  # float32 seconds, (cells, depots)
-    by_depot: np.ndarray  # its transpose
+    by_cell: np.ndarray  # float32 seconds, (cells, depots), padded to whole vectors
+    by_depot: np.ndarray  # (depots, cells)
     nearest: np.ndarray  # (cells,): the nearest depot
     between_s: np.ndarray  # (depots, depots): from one to another
     far_s: float  # stands for a responder that is missing
@@ -73,7 +76,8 @@ def _map(scenario: Scenario) -> _Map:
     travel_s = max(10.0, expected_travel(scenario.depot_travel_s, rates, scenario.placement))
     units = float(seconds.max()) + 1, travel_s, max(1.0, scenario.mean_job_s), scenario.calls_per_hour
     between_s = scenario.depot_travel_s[scenario.city.depot_cell].T.copy()
-    return _Map(cells, seconds, seconds.T.copy(), seconds.argmin(axis=1), between_s, *units)
+    by_cell = np.pad(seconds, ((0, 0), (0, -seconds.shape[1] % _LANES)))
+    return _Map(atlas_of(scenario), cells, by_cell, seconds.T.copy(), seconds.argmin(axis=1), between_s, *units)
 
 
 @inlined
@@ -90,9 +94,9 @@ def _two_nearest(town: _Map, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
         row = town.by_depot[depot]
         for _ in range(min(held[depot], 2)):
             for cell in range(len(row)):
-                owner[cell] = depot if row[cell] < first[cell] else owner[cell]
-                second[cell] = min(second[cell], max(first[cell], row[cell]))
-                first[cell] = min(first[cell], row[cell])
+                near, new, holder = first[cell], row[cell], owner[cell]
+                owner[cell] = np.int32(depot) if new < near else holder
+                first[cell], second[cell] = min(near, new), min(second[cell], max(near, new))
     return first, second, owner
 
 
@@ -101,12 +105,13 @@ def _coverage(town: _Map, held: np.ndarray, weights: np.ndarray) -> tuple[np.nda
     """Seconds per call: what each depot's responder is worth as the nearest and as the backup, and each move's gain."""
     first, second, owner = _two_nearest(town, held)
     size, zero = len(held), np.float32(0)
-    cover, backup, gains = np.zeros(size), np.zeros(size), np.zeros((size, size), np.float32)  # gains[from, to]
+    cover, backup = np.zeros(size), np.zeros(size)
+    gains = np.zeros((size, town.by_cell.shape[1]), np.float32)  # from, to
     for cell in range(len(weights)):
         row, out = town.by_cell[cell], gains[owner[cell]]
         weight, near, spare = weights[cell], first[cell], second[cell]
         cover[owner[cell]] += weight * (spare - near)
-        for depot in range(size):
+        for depot in range(len(row)):
             out[depot] -= weight * (min(max(row[depot], near), spare) - near)
     for depot in range(size):
         row, added, backed = town.by_depot[depot], zero, zero
@@ -145,18 +150,24 @@ def _describe_moves(
 
 
 @inlined
-def _describe_fleet(town: _Map, seconds: np.ndarray, status: np.ndarray, status_s: np.ndarray, out: np.ndarray) -> None:
+def _describe_fleet(
+    town: _Map, seconds: np.ndarray, status: np.ndarray, status_s: np.ndarray, nearest: np.ndarray, out: np.ndarray
+) -> None:
     """How near each depot the nearest available responder is, and the nearest one on a job."""
+    free_s, busy_s, busy_for_s = nearest[0], nearest[1], nearest[2]
     for depot in range(len(out)):
-        free_s, busy_s, busy_for_s = 1e9, 1e9, 0.0
-        for index in range(len(status)):
-            if is_available(status[index]):
-                free_s = min(free_s, seconds[index, depot])
-            elif is_on_job(status[index]) and seconds[index, depot] < busy_s:
-                busy_s, busy_for_s = seconds[index, depot], status_s[index]
-        out[depot, REACH] = 1.0 - _squash(free_s / town.travel_s)
-        out[depot, BUSY_REACH] = 1.0 - _squash(busy_s / town.travel_s)
-        out[depot, BUSY_TIME] = min(1.0, busy_for_s / town.job_s)
+        free_s[depot], busy_s[depot], busy_for_s[depot] = 1e9, 1e9, 0.0
+    for index in range(len(status)):
+        row, lasted_s = seconds[index], np.float64(status_s[index])
+        for depot in range(len(row) if is_available(status[index]) else 0):
+            free_s[depot] = min(free_s[depot], row[depot])
+        for depot in range(len(row) if is_on_job(status[index]) else 0):
+            drive_s, least_s, other_s = row[depot], busy_s[depot], busy_for_s[depot]
+            busy_s[depot], busy_for_s[depot] = min(least_s, drive_s), lasted_s if drive_s < least_s else other_s
+    for depot in range(len(out)):
+        out[depot, REACH] = 1.0 - _squash(free_s[depot] / town.travel_s)
+        out[depot, BUSY_REACH] = 1.0 - _squash(busy_s[depot] / town.travel_s)
+        out[depot, BUSY_TIME] = min(1.0, busy_for_s[depot] / town.job_s)
 
 
 @kernel(allocates=True)
@@ -172,6 +183,7 @@ def _describe(
 ) -> None:
     responders, size = depots.shape[1], len(world.depots)
     seconds, weights = np.empty((responders, size)), np.empty(len(town.cells), np.float32)
+    nearest = np.empty((3, size))
     unit_s = town.travel_s / responders  # about what one responder is worth to the average call
     for row in range(len(depots)):
         out, held, total = features[row], np.zeros(size, np.int64), max(rates[row].sum(), 1e-12)
@@ -181,8 +193,8 @@ def _describe(
             weights[cell] = rates[row, town.cells[cell]] / total
             out[town.nearest[cell], DEMAND] += weights[cell]
         cover, backup, gains = _coverage(town, held, weights)
-        drives_to_depots(world, depots[row], positions[row], seconds)
-        _describe_fleet(town, seconds, statuses[row], status_s[row], out)
+        drives_to_depots(world, town.atlas, depots[row], positions[row], seconds)
+        _describe_fleet(town, seconds, statuses[row], status_s[row], nearest, out)
         _describe_moves(world, town, held, gains, unit_s, out)
         available = held.sum() / responders
         for depot in range(size):

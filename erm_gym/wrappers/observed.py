@@ -1,4 +1,4 @@
-"""An observation, or a batch of them, checked and laid out for kernels; and the drives from its positions."""
+"""An observation, or a batch of them, checked and laid out for kernels."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,9 +6,6 @@ from typing import Any
 import numpy as np
 
 from erm_gym.errors import InputError
-from erm_gym.kernels.compiling import inlined
-from erm_gym.kernels.layout import World
-from erm_gym.kernels.travel import depot_place, free_drive_s, locate
 from erm_gym.model.state import statuses_of
 from erm_gym.scenario.scenario import Scenario
 
@@ -50,12 +47,3 @@ class Observed:
             return self._observation[key]
         except (LookupError, TypeError):
             raise InputError(f"The observation has no {key!r}. Give the env's own, as model.observation().") from None
-
-
-@inlined
-def drives_to_depots(world: World, depot: np.ndarray, position: np.ndarray, seconds: np.ndarray) -> None:
-    """Fill `seconds`, (responders, depots), with the drives from the observed positions, without traffic."""
-    for index in range(len(depot)):
-        origin = locate(world, position[index, 0], position[index, 1], depot_place(world, depot[index]))
-        for goal in range(len(world.depots)):
-            seconds[index, goal] = free_drive_s(world, origin, depot_place(world, goal))

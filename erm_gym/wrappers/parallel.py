@@ -35,7 +35,9 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
 
     metadata = ErmEnv.metadata | {"name": "erm_regions_v0", "render_modes": ["ansi", "rgb_array", "human"]}
 
-    def __init__(self, env: Any, allocator: Allocator | None, reward: str, expected: bool, power: float, flat: bool, human: bool) -> None:
+    def __init__(
+        self, env: Any, allocator: Allocator | None, reward: str, expected: bool, power: float, flat: bool, human: bool
+    ) -> None:
         check_names("reward", [reward], ["local", "shared"])
         if allocator is not None and (isinstance(allocator, type) or not callable(allocator)):
             raise InputError(f"allocator must be a function of the model, as HighLevelPlanner() is, not {allocator!r}.")
@@ -114,7 +116,9 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
             for name in self.possible_agents
         }
         if self._flat:
-            self.observation_spaces = {name: spaces.flatten_space(each) for name, each in self.observation_spaces.items()}
+            self.observation_spaces = {
+                name: spaces.flatten_space(each) for name, each in self.observation_spaces.items()
+            }
         self.state_space = spaces.flatten_space(feature_space(scenario.city.depots))
 
     def _scores(self, actions: Mapping[str, np.ndarray]) -> np.ndarray:

@@ -13,7 +13,8 @@ from erm_gym.kernels.compiling import inlined, kernel
 from erm_gym.kernels.layout import NOBODY, World
 from erm_gym.kernels.matching import reseat, send_to
 from erm_gym.scenario.scenario import Scenario
-from erm_gym.wrappers.observed import Observed, drives_to_depots, rows
+from erm_gym.wrappers.observed import Observed, rows
+from erm_gym.wrappers.whereabouts import Atlas, atlas_of, drives_to_depots
 
 _NUDGE_S = 1e-2  # between equal costs, a responder keeps its depot
 
@@ -48,7 +49,8 @@ def fill_by_team(
     seen = Observed(scenario, observation)
     worth = rows("the scores", scores, np.float64, seen.batch, scenario.city.depots, span=(-1, 1)) + 1
     position, power = seen.read("position"), number("power", power, 1, 4)
-    _fill(scenario.world, seen.depot, seen.status, position, worth, power, team, depot_team, int(depot_team.max()) + 1)
+    teams = int(depot_team.max()) + 1
+    _fill(scenario.world, atlas_of(scenario), seen.depot, seen.status, position, worth, power, team, depot_team, teams)
     return seen.depot.reshape(*seen.batch, -1)
 
 
@@ -59,7 +61,10 @@ def _best_places(worth: np.ndarray, held: np.ndarray, count: int, room: np.ndarr
     for depot in range(len(room)):
         claim[depot] = worth[depot] + 1e-12 * (held[depot] > 0) if room[depot] else -1.0
     for place in range(count):
-        best = places[place] = claim.argmax()
+        best, most = 0, claim[0]
+        for depot in range(1, len(claim)):
+            best, most = depot if claim[depot] > most else best, max(most, claim[depot])
+        places[place] = best
         taken[best] += 1
         room[best] -= 1
         claim[best] = worth[best] / (taken[best] + 1) + 1e-12 * (held[best] > taken[best]) if room[best] else -1.0
@@ -79,6 +84,7 @@ def _gather(team: np.ndarray, status: np.ndarray, wanted: int, available: bool, 
 @kernel(allocates=True)
 def _fill(
     world: World,
+    atlas: Atlas,
     depots: np.ndarray,
     statuses: np.ndarray,
     positions: np.ndarray,
@@ -93,11 +99,13 @@ def _fill(
     seconds, members = np.zeros((len(team), size)), np.zeros(len(team), np.int64)
     for row in range(len(depots)):
         depot, status, held, left = depots[row], statuses[row], np.zeros(size, np.int64), np.zeros(size, np.int64)
-        drives_to_depots(world, depot, positions[row], seconds)
+        drives_to_depots(world, atlas, depot, positions[row], seconds)
         for index in range(len(depot)):
             held[depot[index]] += is_available(status[index])
+            drive_s, own_s = seconds[index], seconds[index, depot[index]]
             for goal in range(size):
-                seconds[index, goal] += _NUDGE_S * (goal != depot[index])
+                drive_s[goal] += _NUDGE_S
+            drive_s[depot[index]] = own_s
         for each in range(teams):
             room = np.zeros(size, np.int64)
             for goal in range(size):

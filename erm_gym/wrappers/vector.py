@@ -1,5 +1,6 @@
 """The same wrappers for the vector env, a whole batch at a time."""
 
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -9,9 +10,11 @@ from gymnasium.vector.utils import batch_space
 
 from erm_gym.envs.vector import ErmVectorEnv, masked
 from erm_gym.errors import InputError, number
+from erm_gym.kernels.observation import Observation
 from erm_gym.wrappers.expected import expected_reward
 from erm_gym.wrappers.features import depot_features, feature_space
 from erm_gym.wrappers.freed import open_depots, send_freed
+from erm_gym.wrappers.observed import rows
 from erm_gym.wrappers.scores import fill_best, score_space
 from erm_gym.wrappers.single import check_takes_depots
 
@@ -35,6 +38,11 @@ class _Wrapper(VectorWrapper):
             layer = layer.env
         return layer.action_masks()
 
+    def _shared(self, work: Callable[[slice], np.ndarray]) -> np.ndarray:
+        """`work` on all the envs, by the env's threads."""
+        parts = self._base.batch().crew.share(work, self.num_envs)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
     def _take_actions(self, space: gym.Space) -> None:
         check_takes_depots(self, self.env.single_action_space, self._base.scenario)
         self.single_action_space, self.action_space = space, batch_space(space, self.num_envs)
@@ -49,7 +57,11 @@ class DepotScores(_Wrapper):
         self._take_actions(score_space(self._base.scenario.city.depots))
 
     def step(self, actions: Any) -> Any:
-        return self.env.step(fill_best(self._base.scenario, self._base.observation(), actions, self._power))
+        scenario, observation = self._base.scenario, self._base.observation()
+        scores = rows("the scores", actions, np.float64, (self.num_envs,), scenario.city.depots, span=None)
+        return self.env.step(
+            self._shared(lambda own: fill_best(scenario, _of(observation, own), scores[own], self._power))
+        )
 
     def action_masks(self) -> np.ndarray:
         return np.tile(self._base.scenario.city.depot_capacity > 0, (self.num_envs, 1))
@@ -76,7 +88,12 @@ class ExpectedResponseReward(_Wrapper):
         before = self._base.batch().snapshot()
         observation, sampled, terminated, truncated, info = self.env.step(actions)
         after = self._base.batch(as_stepped=True)
-        reward, calls = expected_reward(after.scenario, before, (after.clocks, after.fleets), sampled)
+
+        def expected(own: slice) -> np.ndarray:
+            states = (before[0][own], before[1][own]), (after.clocks[own], after.fleets[own])
+            return np.column_stack(expected_reward(after.scenario, *states, sampled[own]))
+
+        reward, calls = self._shared(expected).T.copy()
         figures = {"sampled_reward": sampled, "expected_calls": calls}
         if "final_info" in info:
             ended = info["_final_info"]
@@ -107,4 +124,9 @@ class DepotFeatures(_Wrapper):
 
     def _features(self, as_stepped: bool = False) -> np.ndarray:
         batch = self._base.batch(as_stepped)
-        return depot_features(batch.scenario, batch.observation(), batch.forecast())
+        observation, rates = batch.observation(), batch.forecast()
+        return self._shared(lambda own: depot_features(batch.scenario, _of(observation, own), rates[own]))
+
+
+def _of(observation: Observation, envs: slice) -> Observation:
+    return {key: value[envs] for key, value in observation.items()}

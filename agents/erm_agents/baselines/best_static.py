@@ -10,7 +10,7 @@ from erm_agents.baselines.homes import Homes
 from erm_agents.fitted import fitted
 from erm_gym import Model, Scenario
 from erm_gym.kernels.draws import TUNING, make_key
-from erm_gym.kernels.plans import home_plan, run_plan
+from erm_gym.kernels.plans import home_plan, log_plan, run_plan
 
 _TUNING_DAYS = 14
 _CALLS_TIMES_FLEET = 8_000_000  # the final trial's size: 300,000 calls for 26 responders
@@ -26,12 +26,15 @@ class BestStatic(FixedPlacement):
 
 
 class _Trials:
-    """Placements compared on the same simulated episodes."""
+    """Placements compared on the same simulated episodes.
+
+    In a real service the waits in the queue are left out, as for the rules: their noise would choose by chance.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         calls = scenario.calls_per_hour * 24 * scenario.days
         episodes = min(300, math.ceil(_CALLS_TIMES_FLEET / max(26, scenario.responders) / calls))
-        self._scenario = scenario
+        self._scenario, self._calls = scenario, int(calls)
         self._keys = [make_key(TUNING, 0, episode) for episode in range(episodes)]
         self._costs: dict[tuple[tuple[int, ...], int], float] = {}
 
@@ -40,8 +43,12 @@ class _Trials:
         if (placement, episodes) not in self._costs:
             scenario, homes = self._scenario, np.array(placement)
             start, plan = (scenario.placement.copy(), home_plan(homes)) if scenario.shifts else (homes, None)
-            runs = (run_plan(scenario.world, start, plan, key)[0] for key in self._keys[:episodes])
-            self._costs[placement, episodes] = sum(runs)
+            if scenario.is_plain:
+                costs_s = (run_plan(scenario.world, start, plan, key)[0] for key in self._keys[:episodes])
+            else:
+                runs = (log_plan(scenario.world, start, plan, key, self._calls) for key in self._keys[:episodes])
+                costs_s = (cost_s - scenario.queued_cost_s(log) for cost_s, log in runs)
+            self._costs[placement, episodes] = sum(costs_s)
         return self._costs[placement, episodes]
 
     def best(self, placements: list[tuple[int, ...]], holder: tuple[int, ...]) -> tuple[int, ...]:

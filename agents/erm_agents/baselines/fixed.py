@@ -3,9 +3,16 @@
 import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
-from erm_gym import Event, Model
+from erm_gym import Event, Model, Scenario
 from erm_gym.coverage import assign
-from erm_gym.kernels.plans import home_plan, planned_action, table_plan
+from erm_gym.kernels.plans import Plan, home_plan, planned_action, table_plan
+
+
+def current_plan(scenario: Scenario) -> Plan:
+    """Today's practice, for compiled episodes."""
+    if scenario.posting_table:
+        return table_plan(scenario.posting_table, scenario.night_table, scenario.night_hours)
+    return home_plan(scenario.bases)
 
 
 class FixedPlacement(BuiltIn):
@@ -36,8 +43,7 @@ class Current(FixedPlacement):
 
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)
-        rows = model.scenario.posting_table
-        self._table = table_plan(rows) if rows else None
+        self._table = current_plan(model.scenario) if model.scenario.posting_table else None
 
     def placement(self, model: Model) -> np.ndarray:
         return model.scenario.bases

@@ -69,7 +69,9 @@ class _AgainstPar(VecEnvWrapper):
         return self._inputs(self.venv.reset())
 
     def step_wait(self) -> Any:
-        calls_per_hour = np.repeat([city.model.forecast().sum() for city in self._cities], self.num_envs // len(self._cities))
+        calls_per_hour = np.repeat(
+            [city.model.forecast().sum() for city in self._cities], self.num_envs // len(self._cities)
+        )
         features, rewards, dones, infos = self.venv.step_wait()
         elapsed_s = np.array([info["elapsed"] for info in infos])
         rewards = (rewards + self._par_s * calls_per_hour * elapsed_s / 3600) / self._unit_s

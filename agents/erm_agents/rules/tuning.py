@@ -46,8 +46,7 @@ def tuned(name: str, scenario: Scenario, rule: Callable[..., Agent], **ladders: 
 
     def cost_s(settings: Settings, stage: int) -> float:
         episode = run_episode(env(stage), rule(**settings), FIRST_TUNING_SEED + stage)
-        waits_s = scenario.weights_of(episode.calls) @ episode.calls["queued_s"]
-        return scenario.cost_s(episode.calls, episode.moves, episode.driven_m) - waits_s
+        return scenario.cost_s(episode.calls, episode.moves, episode.driven_m) - scenario.queued_cost_s(episode.calls)
 
     return tuned_by(cost_s, name, scenario.by_rule, ladders)
 
