@@ -15,6 +15,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the cure."""
 
 
+class InputWarning(UserWarning):
+    """Input that is accepted, but may not do what was meant."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that is not among the valid ones, with the nearest of them."""
     names = list(valid)

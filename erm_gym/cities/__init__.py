@@ -8,6 +8,7 @@ from typing import Any
 from erm_gym.errors import InputError, unknown
 from erm_gym.generating.generate import generate_scenario
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.what_if import warn_of_surprises
 
 CUSTOM_ID = "ERM-Custom-v0"
 GENERATED = "generated"
@@ -37,18 +38,24 @@ def load_scenario(source: ScenarioSource | None, /, **options: Any) -> Scenario:
     if source == CUSTOM_ID:
         source = options.pop("scenario", None)
     if isinstance(source, Scenario):
-        return source.replace(**options)
+        return _changed(source, options)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"{CUSTOM_ID} needs scenario=: a Scenario, or the folder that erm build-city wrote.")
     if source in BUNDLED:
-        return _bundled(str(source)).replace(**options)
+        return _changed(_bundled(str(source)), options)
     if source == GENERATED and ("seed" in options or not os.path.exists(source)):
         if "seed" not in options:
             raise InputError("Say which generated city by its seed, as in generated,seed=1000000.")
         return generate_scenario(**options)
     if not os.path.exists(source):
         raise unknown("env id or scenario path", os.fspath(source), [*BUNDLED, CUSTOM_ID, GENERATED])
-    return Scenario.load(source).replace(**options)
+    return _changed(Scenario.load(source), options)
+
+
+def _changed(scenario: Scenario, options: dict[str, Any]) -> Scenario:
+    changed = scenario.replace(**options)
+    warn_of_surprises(scenario, options)
+    return changed
 
 
 @functools.cache

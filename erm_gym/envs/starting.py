@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from erm_gym.errors import InputError, number, unknown
+from erm_gym.errors import InputError, InputWarning, number, unknown
 from erm_gym.kernels.codes import END
 from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS, Present
 from erm_gym.model.packing import pack
@@ -28,11 +28,15 @@ def start_of(options: Mapping[str, Any] | None, scenario: Scenario, replays: boo
     if not isinstance(options, Mapping):
         raise InputError(f"options must be a dict such as {{'hour_of_week': 8}}, not {options!r}.")
     for name in options.keys() - {*_OPTIONS, *others}:
-        warnings.warn(f"{unknown('option of reset:', name, [*_OPTIONS, *others])} It is ignored.", stacklevel=3)
+        warnings.warn(
+            f"{unknown('option of reset:', name, [*_OPTIONS, *others])} It is ignored.", InputWarning, stacklevel=3
+        )
     hour, state = options.get("hour_of_week"), options.get("state")
     if replays or (hour is None and state is None):
         if hour is not None or state is not None:
-            warnings.warn("A replay begins with its window, so hour_of_week and state are ignored.", stacklevel=3)
+            warnings.warn(
+                "A replay begins with its window, so hour_of_week and state are ignored.", InputWarning, stacklevel=3
+            )
         return Start(options.get("window"))
     if state is None:
         return Start(zero_s=number("hour_of_week", hour, 0, WEEK_HOURS) % WEEK_HOURS * HOUR_S)

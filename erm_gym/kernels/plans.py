@@ -13,11 +13,12 @@ from erm_gym.kernels.compiling import inlined, kernel, under_rules
 from erm_gym.kernels.demand import hour_at
 from erm_gym.kernels.layout import CLOCK, NEVER, NOBODY, Present, Record, Run, World, records_of
 from erm_gym.kernels.legs import leg_turn
+from erm_gym.kernels.matching import match
 from erm_gym.kernels.orders import fit_orders, give_orders, park, scratch_size
 from erm_gym.kernels.pool import doubled, is_cramped
 from erm_gym.kernels.records import new_fleet, new_pool
 from erm_gym.kernels.restore import restore_fleet
-from erm_gym.kernels.travel import depot_place, free_drive_s
+from erm_gym.kernels.travel import Place, depot_place, free_drive_s
 
 Rows = Sequence[Sequence[int]]
 
@@ -28,6 +29,7 @@ class Plan(NamedTuple):
     homes: np.ndarray  # int64, (crews,)
     tables: np.ndarray  # int64, (tables, rows, rows): row k - 1 begins with the depots to fill when k are available
     table_at: np.ndarray  # int64, (24,): the table for each hour of the day
+    relays: bool = False  # whether a table's rows are reached by relays
     reserve: int = 0  # kept for calls that may not be held, where the agent dispatches
 
 
@@ -35,10 +37,12 @@ def home_plan(homes: np.ndarray) -> Plan:
     return Plan(np.array(homes, np.int64), np.empty((0, 0, 0), np.int64), np.empty(0, np.int64))
 
 
-def table_plan(rows: Rows, night_rows: Rows | None = None, night_hours: Sequence[int] = (0, 0)) -> Plan:
+def table_plan(
+    rows: Rows, night_rows: Rows | None = None, night_hours: Sequence[int] = (0, 0), relays: bool = False
+) -> Plan:
     """`night_rows`, of which there must be as many, hold from the first of `night_hours` until the second."""
     tables = [[(*row, *[0] * (len(rows) - len(row))) for row in table] for table in (rows, night_rows or rows)]
-    return Plan(np.empty(0, np.int64), np.array(tables, np.int64), hours_between(*night_hours).astype(np.int64))
+    return Plan(np.empty(0, np.int64), np.array(tables, np.int64), hours_between(*night_hours).astype(np.int64), relays)
 
 
 def hours_between(begin: int, until: int) -> np.ndarray:
@@ -56,10 +60,35 @@ def _crew(world: World, responder: Record, index: int) -> int:
 
 
 @inlined
+def _drive_ms(world: World, turn: Place, lag_s: float, depot: int) -> float:
+    """To the millisecond, so that rounding decides nothing."""
+    return np.rint(1e3 * (lag_s + free_drive_s(world, turn, depot_place(world, depot))))
+
+
+@kernel(allocates=True)
+def _relay(world: World, fleet: np.ndarray, time: float, row: np.ndarray, action: np.ndarray) -> None:
+    """Fill `row` at the least total of squared drives, which prefers several short moves to a long one."""
+    team, costs, size = np.empty(len(fleet), np.int64), np.empty((len(row), len(fleet))), 0
+    for index in range(len(fleet)):
+        action[index] = NOBODY
+        if fleet[index].pending == NOTHING:
+            turn, turn_s = leg_turn(world, fleet[index], time)
+            for place in range(len(row)):
+                costs[place, size] = _drive_ms(world, turn, turn_s - time, row[place]) ** 2
+                costs[place, size] += row[place] != fleet[index].depot
+            team[size], size = index, size + 1
+    for place, member in enumerate(match(costs[:, :size], False)):
+        action[team[member]] = row[place]
+
+
+@inlined
 def _follow_table(
-    world: World, fleet: np.ndarray, time: float, table: np.ndarray, action: np.ndarray, room: np.ndarray
+    world: World, fleet: np.ndarray, time: float, table: np.ndarray, relays: bool, action: np.ndarray, room: np.ndarray
 ) -> None:
-    """Whoever has one of the row's depots keeps it; then the nearest pair of responder and open depot, in turn."""
+    """Whoever has one of the row's depots keeps it; then the nearest pair of responder and open depot, in turn.
+
+    With `relays`, any of them may move on to close a gap sooner.
+    """
     available = 0
     for index in range(len(fleet)):
         available += fleet[index].pending == NOTHING
@@ -73,15 +102,16 @@ def _follow_table(
         keeps = int(fleet[index].pending == NOTHING) & int(room[action[index]] > 0)
         room[action[index]] -= keeps
         action[index], gaps = action[index] if keeps else NOBODY, gaps - keeps
-    for _ in range(gaps):
+    if relays and gaps:
+        _relay(world, fleet, time, row, action)
+    for _ in range(0 if relays else gaps):
         best_s, mover, goal = NEVER, 0, 0
         for index in range(len(fleet)):
             if action[index] == NOBODY and fleet[index].pending == NOTHING:
                 turn, turn_s = leg_turn(world, fleet[index], time)
                 for depot in row:
                     if room[depot] > 0:
-                        # To the millisecond, so that rounding decides nothing
-                        seconds = np.rint(1e3 * (turn_s - time + free_drive_s(world, turn, depot_place(world, depot))))
+                        seconds = _drive_ms(world, turn, turn_s - time, depot)
                         if seconds < best_s:
                             best_s, mover, goal = seconds, index, depot
         action[mover] = goal
@@ -105,7 +135,7 @@ def _plan_orders(
         action[index] = fleet[index].depot if len(plan.tables) or crew == NOBODY else plan.homes[crew]
     if len(plan.tables):
         table = plan.tables[plan.table_at[hour_at(clock, clock.time) % 24]]
-        _follow_table(world, fleet, clock.time, table, action, scratch[: len(world.depots)])
+        _follow_table(world, fleet, clock.time, table, plan.relays, action, scratch[: len(world.depots)])
     else:  # a crew whose home is full stays where it is, until a later change of shift
         fit_orders(world, fleet, action, scratch)
         for index in range(len(fleet)):

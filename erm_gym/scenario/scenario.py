@@ -17,6 +17,7 @@ from erm_gym.scenario.scenario_file import read_scenario, write_scenario
 from erm_gym.scenario.service_world import hospital_chances, hospital_seconds
 from erm_gym.scenario.settings import Settings
 from erm_gym.scenario.shift import duty_by_hour, roster_of, spread_over
+from erm_gym.scenario.what_if import closing, shifting
 from erm_gym.scenario.world import build_world, layout_of
 
 
@@ -37,14 +38,22 @@ class Scenario(Settings):
         write_scenario(self, folder)
 
     def replace(self, **changes: Any) -> "Scenario":
-        """A copy with some fields changed. `capacity` changes the city's depots."""
-        check_names("option", changes, [*(field.name for field in dataclasses.fields(self)), "capacity"])
+        """A copy with some fields changed.
+
+        `capacity` changes the city's depots, and `closed` closes one or a list of them. A duration such as "+900"
+        shifts the mean and keeps the spread.
+        """
+        check_names("option", changes, [*(field.name for field in dataclasses.fields(self)), "capacity", "closed"])
+        if "closed" in changes:
+            closed, rest = changes.pop("closed"), self.replace(**changes)
+            return rest.replace(**closing(rest, rest.depot_travel_s, closed))
+        changes = shifting(self, changes)
         if "capacity" in changes:
             changes["city"] = changes.get("city", self.city).replace(depot_capacity=changes.pop("capacity"))
         if changes.get("shifts"):
             changes.setdefault("responders", None)
         if "posting_table" in changes:
-            changes.setdefault("night_table", None)
+            changes = {"night_table": None, "night_hours": Settings.night_hours, "posting_relays": False} | changes
         return dataclasses.replace(self, **changes) if changes else self
 
     @cached_property

@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from erm_gym.errors import InputError, check_names, whole_number
+from erm_gym.errors import InputError, check_names, number, whole_number
 from erm_gym.scenario.city import City
 from erm_gym.scenario.city_file import read_city, write_city
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.priority import STAGES, own_stages
 from erm_gym.scenario.settings import Settings
+from erm_gym.scenario.what_if import with_depots
 from erm_gym.storage import check_format, write_atomically
 
 Kind = TypeVar("Kind", bound=Settings)
@@ -23,6 +24,7 @@ Kind = TypeVar("Kind", bound=Settings)
 FORMAT = 1
 FILE_NAME = "scenario.toml"
 _MAX_BYTES = 2**25
+_POSITION = {"latitude": 90, "longitude": 180}
 _SETTINGS = {
     "responders": "The fleet, constant through the day. Leave it out if there are shifts.",
     "days": "The length of an episode, from Monday 00:00.",
@@ -51,6 +53,7 @@ _WHERE_SET = {  # written only where they differ from their defaults
     "posting_table": "Today's practice: the depots to fill when 1, 2, 3, ... responders are available.",
     "night_table": "The same for the night.",
     "night_hours": "The night's first hour, and the hour at which it ends.",
+    "posting_relays": "If true, a posted responder may move up to a gap, while another takes its place.",
 }
 _BY_PRIORITY = ("share", "weight", "target_s", "pace", *STAGES)
 _SPIKE_EXAMPLE = """A recurring rise in demand looks like this:
@@ -104,14 +107,26 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _apply_depots(city: City, depots: Any) -> tuple[City, list[int]]:
     if not isinstance(depots, dict) or not all(isinstance(entry, dict) for entry in depots.values()):
         raise InputError('Under [depots], write each depot as "Name" = { capacity = 1, posted = 0 }.')
+    city = _with_placed(city, {name: entry for name, entry in depots.items() if entry.keys() & _POSITION})
     check_names("depot", depots, city.depot_names)
     capacity, posting = city.depot_capacity.copy(), []
     for index, name in enumerate(city.depot_names):
         entry = {"capacity": capacity[index], "posted": 0} | depots.get(name, {})
-        check_names(f"key of depot {name!r}:", entry, ["capacity", "posted"])
+        check_names(f"key of depot {name!r}:", entry, ["capacity", "posted", *_POSITION])
         capacity[index] = whole_number(f"The capacity of {name!r}", entry["capacity"], 0, 1_000_000)
         posting += [index] * whole_number(f"The number posted at {name!r}", entry["posted"], 0, MAX_RESPONDERS)
     return city if np.array_equal(capacity, city.depot_capacity) else city.replace(depot_capacity=capacity), posting
+
+
+def _with_placed(city: City, added: dict[str, Any]) -> City:
+    """With the depots that the file adds by their positions."""
+    for name in added.keys() & set(city.depot_names):
+        raise InputError(f"{name!r} has its place already. To move it, close it and add one of another name.")
+    xy = [
+        city.to_xy(*(number(f"The {key} of {name!r}", entry.get(key), -most, most) for key, most in _POSITION.items()))
+        for name, entry in added.items()
+    ]
+    return with_depots(city, list(added), np.array(xy), [1] * len(added)) if added else city
 
 
 def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:

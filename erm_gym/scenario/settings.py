@@ -64,6 +64,7 @@ class Settings(Frozen):
     posting_table: Sequence[Sequence[int]] | None = None  # row k - 1 has the depots to fill when k are available
     night_table: Sequence[Sequence[int]] | None = None  # takes its place during `night_hours`
     night_hours: tuple[int, int] = (22, 7)
+    posting_relays: bool = False  # whether a posted responder may move up to a gap, while another takes its place
 
     def __post_init__(self) -> None:
         if not isinstance(self.city, City):
@@ -94,7 +95,14 @@ class Settings(Frozen):
     def is_plain(self) -> bool:
         """Whether no rule of a real service is on. Those that only scale rates or guide an agent do not count."""
         later = {field.name: field.default for field in dataclasses.fields(Settings)}
-        neutral = self._FIRST_FIELDS | {"demand", "posting_table", "night_table", "night_hours", "divert_margin_s"}
+        neutral = self._FIRST_FIELDS | {
+            "demand",
+            "posting_table",
+            "night_table",
+            "night_hours",
+            "posting_relays",
+            "divert_margin_s",
+        }
         return all(getattr(self, name) == default for name, default in later.items() if name not in neutral)
 
     @property
@@ -180,6 +188,7 @@ class Settings(Frozen):
         if self.night_table and len(self.night_table) != len(self.posting_table or ()):
             raise InputError("night_table needs a posting_table for the day, with as many rows.")
         self._set("night_hours", as_hours("night_hours", self.night_hours))
+        self._set("posting_relays", flag("posting_relays", self.posting_relays))
 
     def _check_fleet(self) -> None:
         self._set("responders", whole_number("responders", self.responders, 1, limits.MAX_RESPONDERS))

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from erm_agents.advice.live import dispatch_waiting, live_model, live_scenario
-from erm_agents.advice.situation import read_situation
+from erm_agents.advice.budget import Budget
+from erm_agents.advice.dispatching import dispatch_waiting
+from erm_agents.advice.live import live_model, live_scenario
+from erm_agents.advice.situation import Situation, read_situation
 from erm_agents.agent import Agent
+from erm_agents.lookahead.agent import Lookahead
 from erm_agents.lookahead.outlook import expected_response
 from erm_agents.registry import make
-from erm_gym import Scenario, load_scenario
+from erm_gym import InputError, Model, Scenario, load_scenario
+from erm_gym.kernels.codes import is_return
 
 
 def advise(
@@ -19,30 +23,59 @@ def advise(
     situation: Mapping[str, Any],
     agent: str | Agent = "lookahead",
     seed: int = 0,
+    budget: Budget | None = None,
 ) -> dict[str, Any]:
-    """The moves that `agent`, freshly reset with `seed`, makes in the live situation; see docs/advice.md."""
-    scenario = load_scenario(env).by_rule
-    live = read_situation(situation, scenario)
+    """The moves that `agent`, freshly reset with `seed`, makes in the live situation; see docs/advice.md.
+
+    Give the same `Budget()` every time, and the agent's budget of moves carries from one situation to the next.
+    """
+    scenario, chooser = load_scenario(env), make(agent) if isinstance(agent, str) else agent
+    live, limited = (
+        read_situation(situation, scenario),
+        isinstance(chooser, Lookahead) and chooser.max_moves_12h is not None,
+    )
+    if budget is not None and not limited:
+        raise InputError("The agent has no budget of moves to carry. Give it one: lookahead,max_moves_12h=4.")
+    if limited and budget is None:
+        live.warnings.append("The budget of moves begins anew with every situation. To carry it over, use --carry.")
     scenario = live_scenario(scenario, live)
-    sent = dispatch_waiting(scenario, live)
+    dispatches = dispatch_waiting(
+        scenario, live, lambda model: _fresh(chooser, model, seed).act(model.observation(), model)
+    )
     model, known = live_model(scenario, live)
-    chooser = make(agent) if isinstance(agent, str) else agent
-    if hasattr(chooser, "reset"):
-        chooser.reset(model, seed)
+    _fresh(chooser, model, seed)
+    if isinstance(chooser, Lookahead) and chooser.max_moves_12h is not None:
+        chooser.grant(model, (budget or Budget()).in_hand(live.clock_s, chooser.max_moves_12h * scenario.responders))
     action = chooser.act(model.observation(), model)
     accepted = model.clone(0).step(action)[0]["depot"]  # checked, and fitted to the depots, as in an episode
-    state, drive_s = model.state, model.seconds_to_depots()
-    moves = []
-    for index in np.flatnonzero((accepted != known) & (state.available | (known >= 0))):
-        name, depot = live.responders[index].name, scenario.city.depot_names[accepted[index]]
-        seconds, later = drive_s[index, accepted[index]], not state.available[index]
-        text = f"{name} to {depot}{' when free' if later else ''}, {seconds / 60:.0f} min"
-        moves.append({"responder": name, "depot": depot, "drive_s": round(seconds), "when_free": later, "text": text})
-    before_s, after_s = (None if s is None else round(s, 1) for s in expected_response(model, [state.depot, accepted]))
-    return {
+    before_s, after_s = (
+        None if s is None else round(s, 1) for s in expected_response(model, [model.state.depot, accepted])
+    )
+    reply = {
         **({"id": situation["id"]} if "id" in situation else {}),
-        "dispatches": [{"responder": responder.name, "drive_s": round(seconds)} for responder, seconds in sent],
-        "moves": sorted(moves, key=lambda move: move["when_free"]),
+        "dispatches": dispatches,
+        "moves": _moves(model, live, known, accepted),
         "expected_response_before_s": before_s,
         "expected_response_after_s": after_s,
+        "warnings": live.warnings,
     }
+    if budget is not None:
+        counted = model.state.available & (accepted != model.state.depot)
+        reply["moves_left"] = budget.spend(int(np.delete(counted, [live.concerned] * is_return(live.event)).sum()))
+    return reply
+
+
+def _fresh(agent: Agent, model: Model, seed: int) -> Agent:
+    if hasattr(agent, "reset"):
+        agent.reset(model, seed)
+    return agent
+
+
+def _moves(model: Model, live: Situation, known: np.ndarray, accepted: np.ndarray) -> list[dict[str, Any]]:
+    available, drive_s, moves = model.state.available, model.seconds_to_depots(), []
+    for index in np.flatnonzero((accepted != known) & (available | (known >= 0))):
+        name, depot = live.responders[index].name, model.scenario.city.depot_names[accepted[index]]
+        seconds, later = drive_s[index, accepted[index]], not available[index]
+        text = f"{name} to {depot}{' when free' if later else ''}, {seconds / 60:.0f} min"
+        moves.append({"responder": name, "depot": depot, "drive_s": round(seconds), "when_free": later, "text": text})
+    return sorted(moves, key=lambda move: move["when_free"])

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from erm_agents.advice.situation import Responder, Situation
-from erm_gym import Model, Scenario, State, Status
+from erm_agents.advice.situation import Call, Responder, Situation
+from erm_gym import Model, Scenario, Shift, State, Status
 from erm_gym.errors import InputError
 from erm_gym.kernels.codes import has_patient, is_available
 from erm_gym.kernels.layout import NOBODY
@@ -14,17 +14,20 @@ from erm_gym.kernels.travel import Place
 from erm_gym.placement.matching import reseat_in_turn
 
 _SHORTEST_OUTAGE_S = 3600.0  # assumed of one that is out for longer than the scenario's failures last
+_PLACED_WITH_CARE = 100  # responders; Greedy-Add for many more takes seconds
+_LONG_SHIFT_S = 86_400.0  # what is left of one whose end is not given
 
 
 def live_scenario(scenario: Scenario, situation: Situation) -> Scenario:
-    """The scenario with this fleet and without the closed depots."""
-    if len(situation.responders) == scenario.responders and not situation.closed and not scenario.shifts:
+    """The scenario with this fleet and without the closed depots. Of shifts, it knows only when the present ones end."""
+    size, shifts = len(situation.responders), any(each.shift_left_s is not None for each in situation.responders)
+    if size == scenario.responders and not (situation.closed or scenario.shifts or shifts):
         return scenario
-    return _changed(scenario, len(situation.responders), situation.closed)
+    return _changed(scenario, size, situation.closed, shifts)
 
 
 @functools.lru_cache(maxsize=32)
-def _changed(scenario: Scenario, responders: int, closed: frozenset[int]) -> Scenario:
+def _changed(scenario: Scenario, responders: int, closed: frozenset[int], shifts: bool) -> Scenario:
     capacity = scenario.city.depot_capacity.copy()
     capacity[list(closed)] = 0
     if responders > capacity.sum():
@@ -32,29 +35,29 @@ def _changed(scenario: Scenario, responders: int, closed: frozenset[int]) -> Sce
             f"{responders} responders do not fit in the {capacity.sum()} places of the open depots. "
             "Leave out those that are off duty, or raise the capacity: --env ID,capacity=2."
         )
-    failures = min(scenario.failures, responders)
-    table = None if closed else scenario.posting_table
-    return scenario.replace(
-        responders=responders, capacity=capacity, failures=failures, posting=None, shifts=(), posting_table=table
-    )
+    changes: dict[str, Any] = {"responders": responders, "failures": min(scenario.failures, responders)}
+    changes |= {"capacity": capacity, "posting": None, "shifts": [Shift(0, 24, responders)] * shifts}
+    if responders > _PLACED_WITH_CARE:
+        changes["posting"] = _near_the_usual(scenario, capacity, responders)
+    return scenario.replace(**changes, **({"posting_table": None} if closed else {}))
 
 
-def dispatch_waiting(scenario: Scenario, situation: Situation) -> list[tuple[Responder, float]]:
-    """Give waiting calls, oldest first, the nearest available responders; returns those with their drives."""
-    sent = []
-    while situation.waiting and (free := [r for r in situation.responders if is_available(r.status)]):
-        call = situation.waiting.pop(0)[1]
-        drives_s = [float(_drive_s(scenario, responder.place, call.cell)) for responder in free]
-        chosen = free[int(np.argmin(drives_s))]
-        chosen.status, chosen.status_s, chosen.call = Status.RESPONDING, 0.0, call
-        chosen.eta_s = chosen.rolling = None
-        sent.append((chosen, min(drives_s)))
-    return sent
+def _near_the_usual(scenario: Scenario, capacity: np.ndarray, responders: int) -> list[int]:
+    """A placement that takes no search: a first place at the usual depots, then at the others, and so on."""
+    depots = np.array(list(dict.fromkeys([*scenario.placement.tolist(), *range(len(capacity))])))
+    places = np.nonzero(np.arange(responders)[:, None] < capacity[depots])[1]
+    return depots[places[:responders]].tolist()
+
+
+def places_of(responders: list[Responder]) -> Place:
+    """As one `Place` of arrays."""
+    x, y, cell = np.reshape([responder.place for responder in responders], (-1, 3)).T
+    return Place(x, y, cell.astype(np.int64))
 
 
 def live_model(scenario: Scenario, situation: Situation) -> tuple[Model, np.ndarray]:
     """The model at time 0, and the depot that each responder is known or seen to have (-1 for none)."""
-    responders = situation.responders
+    responders, waiting = situation.responders, situation.waiting
     known, depots = _seat(scenario, responders)
     rows = [_row(scenario, responder, depot) for responder, depot in zip(responders, depots, strict=True)]
     columns: dict[str, Any] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
@@ -67,11 +70,18 @@ def live_model(scenario: Scenario, situation: Situation) -> tuple[Model, np.ndar
         responder=situation.concerned,
         failed_today=situation.failed_today,
         spike_size=np.array(situation.spike_sizes),
-        queue_time=np.array([-waited_s for waited_s, _ in situation.waiting]),
-        queue_cell=np.array([place.cell for _, place in situation.waiting], np.int64),
+        queue_time=np.array([-(call.waiting_s or 0.0) for call in waiting]),
+        queue_cell=np.array([call.place.cell for call in waiting], np.int64),
+        queue_priority=np.array([call.priority for call in waiting], np.int64),
+        queue_xy=np.reshape([_call_xy(scenario, call) for call in waiting], (-1, 2)),
+        crew=np.arange(len(responders)),
         **columns,
     )
     return Model(scenario, state), known
+
+
+def _call_xy(scenario: Scenario, call: Call) -> Any:
+    return call.place[:2] if scenario.exact_places else scenario.city.cell_xy[call.place.cell]
 
 
 def _drive_s(scenario: Scenario, place: Place, cells: Any) -> np.ndarray:
@@ -105,7 +115,9 @@ def _seat(scenario: Scenario, responders: list[Responder]) -> tuple[np.ndarray, 
 def _row(scenario: Scenario, responder: Responder, depot: int) -> dict[str, Any]:
     """One responder's fields of `State`."""
     r, status, status_s = responder, responder.status, responder.status_s
-    cell, cell_s, rolling, out_until_s = (r.call or r.place).cell, 0.0, True, r.out_for_s or -1.0
+    call = r.call or Call(r.place)
+    stages = scenario.call_classes[call.priority]
+    cell, cell_s, rolling, out_until_s = call.place.cell, 0.0, True, r.out_for_s or -1.0
     if status == Status.WAITING and not _stands_at(scenario, r, depot):
         status, status_s = Status.IN_TRANSIT, 0.0
     elif has_patient(status) and not len(scenario.city.hospital_cell):
@@ -115,8 +127,8 @@ def _row(scenario: Scenario, responder: Responder, depot: int) -> dict[str, Any]
     elif status == Status.TRANSPORTING and r.call is None:
         status_s = 0.0  # as if it left from here, now
     elif status == Status.RESPONDING:
-        cell_s = float(_drive_s(scenario, r.place, cell)) if r.eta_s is None else r.eta_s
-        rolling = status_s >= scenario.delay.mean_s if r.rolling is None else r.rolling
+        cell_s = stages.pace * float(_drive_s(scenario, r.place, cell)) if r.eta_s is None else r.eta_s
+        rolling = status_s >= stages.delay.mean_s if r.rolling is None else r.rolling
     elif status == Status.OUT_OF_SERVICE:
         usual_s = max(_SHORTEST_OUTAGE_S, scenario.failure_hours * 3600 - status_s)
         out_until_s = usual_s if r.out_for_s is None else r.out_for_s
@@ -126,4 +138,10 @@ def _row(scenario: Scenario, responder: Responder, depot: int) -> dict[str, Any]
         cell = (r.origin or r.place).cell
         cell_s = -r.left_s if status == Status.IN_TRANSIT else max(out_until_s, -r.left_s)
     row = {"depot": depot, "status": status, "position": r.place[:2], "since_s": -status_s, "cell": cell}
+    row |= {
+        "priority": call.priority,
+        "ring_s": -max(status_s, call.waiting_s or 0.0),
+        "call_xy": _call_xy(scenario, call),
+    }
+    row["shift_end_s"] = _LONG_SHIFT_S if r.shift_left_s is None else max(1.0, r.shift_left_s)
     return row | {"cell_s": cell_s, "rolling": rolling, "out_until_s": out_until_s}

@@ -11,7 +11,7 @@ from erm_gym.kernels.plans import Plan, home_plan, planned_action, table_plan
 def current_plan(scenario: Scenario) -> Plan:
     """Today's practice, for compiled episodes."""
     if scenario.posting_table:
-        return table_plan(scenario.posting_table, scenario.night_table, scenario.night_hours)
+        return table_plan(scenario.posting_table, scenario.night_table, scenario.night_hours, scenario.posting_relays)
     return home_plan(scenario.bases)
 
 

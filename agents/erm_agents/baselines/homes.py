@@ -35,7 +35,7 @@ class Homes:
 
     def promising(self, homes: tuple[int, ...], busy: float, count: int) -> list[tuple[int, ...]]:
         """The homes after each of the best single moves."""
-        gains = self._gains(np.array(homes), busy)
+        gains = self.gains(np.array(homes), busy)
         top = np.argsort(-gains, axis=None, kind="stable")[:count]
         moves = zip(*np.unravel_index(top[np.isfinite(gains.flat[top])], gains.shape), strict=True)
         return [self._in_order([*homes[:who], int(depot), *homes[who + 1 :]]) for who, depot in moves]
@@ -44,14 +44,14 @@ class Homes:
         if not self._scenario.shifts:
             return self._in_order(improve(*self._problem, homes, busy).tolist())
         for _ in range(4 * len(homes)):
-            gains = self._gains(homes, busy)
+            gains = self.gains(homes, busy)
             if gains.max() < _LEAST_GAIN_S:
                 break
             crew, depot = np.unravel_index(gains.argmax(), gains.shape)
             homes[crew] = depot
         return self._in_order(homes.tolist())
 
-    def _gains(self, homes: np.ndarray, busy: float) -> np.ndarray:
+    def gains(self, homes: np.ndarray, busy: float) -> np.ndarray:
         """(crews, depots), over the whole week."""
         gains = np.zeros((len(homes), self._scenario.city.depots))
         for crews, share in self._watches:

@@ -37,7 +37,7 @@ class GeneralistCourse(Course):
                 "generalist discounts by time and has no depot features. Leave out --discount and --without."
             )
         self._scenario, self.settings = scenario, settings
-        self.steps = (8 if scenario else 24) * self.round_steps
+        self.steps = (4 if scenario else 16) * self.round_steps
 
     def identity(self) -> dict[str, str]:
         if self._scenario is None:
@@ -46,7 +46,13 @@ class GeneralistCourse(Course):
 
     def learner(self, yardstick_s: float) -> PPO:
         envs = to_sb3(Practice(self._cities, _ENVS, _HORIZON_S))
-        options: dict[str, Any] = {"n_steps": _ROLLOUT_STEPS, "batch_size": 512, "n_epochs": 2, "gae_lambda": 0.8, "ent_coef": 0.005}
+        options: dict[str, Any] = {
+            "n_steps": _ROLLOUT_STEPS,
+            "batch_size": 512,
+            "n_epochs": 2,
+            "gae_lambda": 0.5,
+            "ent_coef": 0.005,
+        }
         model = PPO(OfferPolicy, envs, **options, **by_elapsed_time(_HORIZON_S), seed=self.settings.seed, device="cpu")
         if self._scenario:
             shipped = {name: torch.tensor(array) for name, array in network.read_weights(network.SHIPPED).items()}

@@ -34,13 +34,13 @@ class Lookahead(BuiltIn):
     """
 
     def __init__(self, max_moves_12h: float | None = None, dispatch: str = "own") -> None:
-        self._max_moves_12h = None if max_moves_12h is None else number("max_moves_12h", max_moves_12h, 0, 1e6)
+        self.max_moves_12h = None if max_moves_12h is None else number("max_moves_12h", max_moves_12h, 0, 1e6)
         check_names("dispatch", [dispatch], ["own", "tuned", "rule"])
         self._dispatch = dispatch
 
     def prepare(self, model: Model, seed: int) -> None:
         scenario = model.scenario
-        self._moves, self._began_s, self._astray_s = 0, model.state.time, np.zeros(scenario.city.depots)
+        self._moves, self._began_s, self._astray_s = 0.0, model.state.time, np.zeros(scenario.city.depots)
         # The search counts in seconds of an ordinary drive to a call.
         unit = sum(each.share * each.weight * each.pace for each in scenario.call_classes) or 1.0
         self._move_price_s = scenario.move_cost_s / unit
@@ -49,6 +49,10 @@ class Lookahead(BuiltIn):
         if scenario.dispatch == "agent" and self._dispatch != "rule":
             self._send = Sender(scenario) if self._dispatch == "own" else TunedDispatch(scenario)
             self._send(model)  # so that no decision has to compile
+
+    def grant(self, model: Model, moves: float) -> None:
+        """Right after a reset: let it have that many moves of its budget in hand."""
+        self._moves = self._hourly(model.scenario) * min(_ADVANCE_H, (model.state.end_s - self._began_s) / 3600) - moves
 
     def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
         return self._send(model) if self._send else super().dispatch(observation, model)
@@ -63,7 +67,7 @@ class Lookahead(BuiltIn):
 
     def _first_placement(self, model: Model) -> np.ndarray:
         scenario, state = model.scenario, model.state
-        if self._max_moves_12h is not None and self._max_moves_12h < _FEW_MOVES and not scenario.shifts:
+        if self.max_moves_12h is not None and self.max_moves_12h < _FEW_MOVES and not scenario.shifts:
             # Without moves, a poor depot is left only for a call. The more idle the fleet, the longer that takes.
             homes, busy = BestStatic().placement(model), max(0.01, usual_busy_share(scenario))
             self._astray_s = (1 / busy - 1) ** 2 * (np.bincount(homes, minlength=scenario.city.depots) == 0)
@@ -99,14 +103,17 @@ class Lookahead(BuiltIn):
                 action = improve(scenario.world, prospect.outlook(patch), choices, before, action)
         return action, int((counted & (action != before)).sum())
 
+    def _hourly(self, scenario: Scenario) -> float:
+        return (self.max_moves_12h or 0.0) * scenario.on_duty.mean() / 12
+
     def _terms(self, scenario: Scenario, time: float, end_s: float) -> tuple[float, int]:
         """The price of a move, and how many may be made now."""
-        if self._max_moves_12h is None:
+        if self.max_moves_12h is None:
             return _LEAST_PRICE_S, scenario.responders
-        hourly = self._max_moves_12h * scenario.on_duty.mean() / 12
+        hourly = self._hourly(scenario)
         left = hourly * (min(time + _ADVANCE_H * 3600, end_s) - self._began_s) / 3600 - self._moves
         reserves = left / (hourly * _ADVANCE_H) if hourly else 0.0
-        return max(_LEAST_PRICE_S, _TOP_PRICE_S * math.exp(-reserves)), int(left)
+        return max(_LEAST_PRICE_S, _TOP_PRICE_S * math.exp(-reserves)), int(left + 1e-9)
 
 
 def _neighbourhoods(model: Model, prospect: Prospect, drive_s: np.ndarray) -> Iterator[np.ndarray]:

@@ -58,9 +58,11 @@ class DepotActor(nn.Module):
         self.last = nn.Linear(WIDTH, 1, bias=False)
         self.offset = nn.Parameter(torch.zeros(depots))
 
+    def shared_scores(self, features: torch.Tensor) -> torch.Tensor:
+        return self.last(self.second(self.first(2 * features - 1).relu()).relu()).squeeze(-1)
+
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        hidden = self.second(self.first(2 * features - 1).relu()).relu()
-        scores = self.last(hidden).squeeze(-1) + self.offset
+        scores = self.shared_scores(features) + self.offset
         return scores - scores.mean(dim=-1, keepdim=True)  # only their order matters
 
 
@@ -81,10 +83,26 @@ class DepotPolicy(OwnBodies):
         return DepotActor(depots, features), _DepotCritic(depots * features), depots
 
 
-class RegionPolicy(DepotPolicy):
-    """For a region's depots. The same row is another depot in each region, so it has no offset."""
+class _RegionActor(DepotActor):
+    def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        depot = rows[..., -1].long()
+        real = depot >= 0
+        scores = (self.shared_scores(rows[..., :-1]) + self.offset[depot]) * real
+        return scores - real * scores.sum(dim=-1, keepdim=True) / real.sum(dim=-1, keepdim=True)
+
+
+class _RegionCritic(_DepotCritic):
+    def forward(self, rows: torch.Tensor) -> torch.Tensor:
+        return super().forward(rows[..., :-1])
+
+
+class RegionPolicy(OwnBodies):
+    """For one region at a time. A last column says which of the city's `depots` a row is, or -1 for padding."""
+
+    def __init__(self, *arguments: Any, depots: int, **options: Any) -> None:
+        self._depots = depots
+        super().__init__(*arguments, **options)
 
     def bodies(self) -> tuple[nn.Module, nn.Module, int]:
-        actor, critic, depots = super().bodies()
-        actor.get_parameter("offset").requires_grad_(False)
-        return actor, critic, depots
+        rows, columns = self.observation_space.shape or ()
+        return _RegionActor(self._depots, columns - 1), _RegionCritic(rows * (columns - 1)), rows

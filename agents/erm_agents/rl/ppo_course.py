@@ -25,7 +25,7 @@ _LEARNING_RATE = 2e-3
 
 class PpoCourse(Course):
     steps, round_steps = 524_288, 65_536
-    policy, kind = DepotPolicy, weights.PPO
+    kind = weights.PPO
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self.scenario, self.settings = scenario, settings
@@ -41,8 +41,8 @@ class PpoCourse(Course):
         step_s = 3600 / max(1.0, 2 * self.scenario.calls_per_hour)  # a call makes two epochs
         envs = self.envs(yardstick_s * self.scenario.mean_weight, timed)
         return PPO(
-            self.policy,
-            envs,
+            env=envs,
+            **self.policy(),
             n_steps=_ROLLOUT_STEPS,
             batch_size=envs.num_envs * _ROLLOUT_STEPS // _BATCHES,
             n_epochs=2,
@@ -52,6 +52,9 @@ class PpoCourse(Course):
             device="cpu",
             **(by_elapsed_time(HORIZON_S) if timed else {}),
         )
+
+    def policy(self) -> dict[str, Any]:
+        return {"policy": DepotPolicy}
 
     def envs(self, par_s: float, timed: bool) -> Any:
         """`par_s` is the cost of a typical call."""

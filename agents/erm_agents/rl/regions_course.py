@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecExtractDictObs
 
 from erm_agents.agent import Agent
@@ -13,7 +14,7 @@ from erm_agents.rl.network import RegionPolicy
 from erm_agents.rl.ppo_course import HORIZON_S, PpoCourse
 from erm_agents.rl.practice import hiding
 from erm_agents.rl.regions import RegionsConstant, RegionsPolicy
-from erm_agents.rl.weights import POWER, REGIONS_PPO, Weights, inputs_of
+from erm_agents.rl.weights import INPUTS, POWER, REGIONS_PPO, inputs_of
 from erm_gym import ErmEnv, parallel_env
 from erm_gym.kernels.layout import WEEK_HOURS
 from erm_gym.wrappers import ExpectedResponseReward, to_sb3
@@ -26,16 +27,16 @@ class RegionsCourse(PpoCourse):
     """A step is one region's."""
 
     steps, round_steps = 1_048_576, 131_072
-    policy, kind, yardstick = RegionPolicy, REGIONS_PPO, "regions-constant"
+    kind, yardstick = REGIONS_PPO, "regions-constant"
+
+    def policy(self) -> dict[str, Any]:
+        return {"policy": RegionPolicy, "policy_kwargs": {"depots": self.scenario.city.depots}}
 
     def envs(self, par_s: float, timed: bool) -> Any:
         options: dict[str, Any] = {"expected": True, "power": POWER, "reward": "shared"}
         count = max(1, _SLOTS // self.scenario.regions)
         cities = [parallel_env(self.scenario, allocator=HighLevelPlanner(), **options) for _ in range(count)]
         return _AgainstPar(cities, self.shown, par_s, timed)
-
-    def weights(self, actor: Actor) -> Weights:
-        return super().weights({**actor, "offset": np.zeros(self.scenario.city.depots, np.float32)})
 
     def validate(self, actor: Actor) -> float:
         return self._expected_s(RegionsPolicy(self.weights(actor)))
@@ -54,11 +55,16 @@ class RegionsCourse(PpoCourse):
 
 
 class _AgainstPar(VecEnvWrapper):
-    """A region sees its depots' features. All get the seconds saved against `par_s` for each call of the city."""
+    """A region sees its depots' features and indices. All get the seconds saved against `par_s` for each call of the city."""
 
     def __init__(self, cities: list[Any], shown: np.ndarray, par_s: float, timed: bool) -> None:
-        super().__init__(VecExtractDictObs(to_sb3(cities), "depots"))
-        scenario = cities[0].scenario
+        envs, scenario = VecExtractDictObs(to_sb3(cities), "depots"), cities[0].scenario
+        rows = np.bincount(scenario.depot_region).max()
+        super().__init__(envs, Box(-1, scenario.city.depots, (rows, len(INPUTS) + 1)))
+        self._depots = np.full((self.num_envs, rows, 1), -1, np.float32)
+        for slot in range(self.num_envs):
+            own = np.flatnonzero(scenario.depot_region == slot % scenario.regions)
+            self._depots[slot, : len(own), 0] = own
         self._cities, self._shown, self._par_s, self._timed = cities, shown, par_s, timed
         self._unit_s = 0.1 * max(par_s, 1.0) * scenario.calls_per_hour * HORIZON_S / 3600
 
@@ -76,8 +82,8 @@ class _AgainstPar(VecEnvWrapper):
         elapsed_s = np.array([info["elapsed"] for info in infos])
         rewards = (rewards + self._par_s * calls_per_hour * elapsed_s / 3600) / self._unit_s
         for slot in np.flatnonzero(dones):
-            infos[slot]["terminal_observation"] = self._inputs(infos[slot]["terminal_observation"])
+            infos[slot]["terminal_observation"] = self._inputs(infos[slot]["terminal_observation"], slot)
         return self._inputs(features), rewards * (within_step(elapsed_s, HORIZON_S) if self._timed else 1), dones, infos
 
-    def _inputs(self, features: Any) -> np.ndarray:
-        return hiding(inputs_of(features), self._shown)
+    def _inputs(self, features: Any, slots: Any = slice(None)) -> np.ndarray:
+        return np.concatenate([hiding(inputs_of(features), self._shown), self._depots[slots]], axis=-1)

@@ -78,10 +78,9 @@ class Weights:
         return np.clip(scores - scores.mean(axis=-1, keepdims=True), -1, 1)
 
     def regions_scores(self, features: np.ndarray, depot_region: np.ndarray) -> np.ndarray:
-        """(depots,): as `scores` has them for each region by itself, padded with rows of zeros to the largest."""
-        scores, sizes = self._raw(features), np.bincount(depot_region)
-        padding = (sizes.max() - sizes) * self._raw(np.zeros(len(INPUTS), np.float32))[0]
-        return np.clip(scores - ((np.bincount(depot_region, scores) + padding) / sizes.max())[depot_region], -1, 1)
+        """(depots,): as `scores` has them for each region by itself."""
+        scores = self._raw(features)
+        return np.clip(scores - (np.bincount(depot_region, scores) / np.bincount(depot_region))[depot_region], -1, 1)
 
     def _raw(self, features: np.ndarray) -> np.ndarray:
         arrays, hidden = self.arrays, 2 * features - 1

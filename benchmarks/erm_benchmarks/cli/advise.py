@@ -1,7 +1,9 @@
 """`erm advise`."""
 
 import contextlib
+import functools
 import json
+import math
 import sys
 from collections.abc import Callable, Iterator
 from typing import Annotated, Any, BinaryIO
@@ -19,23 +21,33 @@ def command(
     env: Annotated[str, typer.Option(metavar="ID", help="An env id or a scenario's path, with options.")],
     agent: Annotated[str, typer.Option(metavar="SPEC", help="As for erm benchmark.")] = "lookahead",
     seed: Annotated[int, typer.Option(metavar="S", min=0, help="The agent is reset with it for every line.")] = 0,
+    carry: Annotated[
+        bool, typer.Option("--carry", help="Carry the agent's budget of moves from line to line.")
+    ] = False,
 ) -> None:
     """Advise a dispatcher: a situation as one line of JSON in, the moves as one line of JSON out."""
-    from erm_agents.advice import advise, situation_of
+    from erm_agents.advice import Budget, advise, situation_of
 
     scenario, spec = env_spec(env).scenario, agent_spec(agent)
 
-    def answer(situation: Any) -> dict[str, Any]:
+    def answer(budget: Budget | None, situation: Any) -> dict[str, Any]:
         with contextlib.redirect_stdout(sys.stderr):
-            return advise(scenario, situation, spec.build(), seed)
+            return advise(scenario, situation, spec.build(), seed, budget)
 
     rehearsal = ErmEnv(scenario)  # compiles and tunes before the first real question
     rehearsal.reset(seed=0)
-    if "error" in (reply := _reply(json.dumps(situation_of(rehearsal.model) | {"event": "timer"}).encode(), answer)):
-        raise InputError(reply["error"])
+    first = situation_of(rehearsal.model) | {"event": "timer"}
+    call = dict(
+        zip(("latitude", "longitude"), scenario.city.to_degrees(scenario.city.cell_xy[0]).tolist(), strict=True)
+    )
+    for situation in (first, first | {"waiting_calls": [call]}):
+        reply = _reply(json.dumps(situation).encode(), functools.partial(answer, Budget() if carry else None))
+        if "error" in reply:
+            raise InputError(reply["error"])
+    answering = functools.partial(answer, Budget() if carry else None)
     typer.echo("Ready: send one situation per line.", err=True)
     for line in _lines(sys.stdin.buffer):
-        print(json.dumps(_reply(line, answer)), flush=True)
+        print(_as_json(_reply(line, answering)), flush=True)
 
 
 def _lines(stream: BinaryIO) -> Iterator[bytes]:
@@ -59,11 +71,23 @@ def _refuse_constant(name: str) -> None:
     raise ValueError(f"{name} is not a JSON number")
 
 
+def _finite(text: str) -> float | str:
+    """A number beyond a float stays text, so that it can be repeated in a reply."""
+    return float(text) if math.isfinite(float(text)) else text
+
+
+def _as_json(reply: dict[str, Any]) -> str:
+    try:
+        return json.dumps(reply, allow_nan=False)
+    except (ValueError, RecursionError) as error:
+        return json.dumps({"error": f"The reply cannot be written as JSON ({error}). Use a simpler id."})
+
+
 def _reply(line: bytes, answer: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
     if len(line) > _MAX_LINE_BYTES:
         return {"error": "The line is longer than 1 MB. Send one situation per line."}
     try:
-        situation = json.loads(line, parse_constant=_refuse_constant)
+        situation = json.loads(line, parse_constant=_refuse_constant, parse_float=_finite)
     except (ValueError, RecursionError) as error:
         return {"error": f"The line is not JSON ({error}). Send one situation per line."}
     try:

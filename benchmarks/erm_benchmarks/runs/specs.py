@@ -9,6 +9,7 @@ from typing import Any
 from erm_gym import InputError, Scenario, load_scenario
 from erm_gym.envs.replay import Replay
 from erm_gym.errors import flag
+from erm_gym.scenario.what_if import TIMES, is_shift
 
 
 def parse_spec(text: str) -> tuple[str, dict[str, Any]]:
@@ -26,7 +27,7 @@ def parse_spec(text: str) -> tuple[str, dict[str, Any]]:
         if key in options:
             raise InputError(f"{text!r} gives the option {key} twice. Keep one.")
         try:
-            options[key] = json.loads(value)
+            options[key] = value if key in TIMES and is_shift(value) else json.loads(value)
         except ValueError:
             options[key] = {"True": True, "False": False, "None": None}.get(value, value)
     return name, options

@@ -51,7 +51,7 @@ def score(contests: list[Contest], baseline: str | None, threshold_s: float) -> 
             if not entry.failure:
                 scored[entry] |= {"rank": rank, **_versus("first", entry, ranked[0])}
                 twin = contests[0].entry(entry.agent.label)
-                if twin and twin is not entry and _same_calls(entry, twin):
+                if twin and twin is not entry and _are_pairs(entry, twin):
                     scored[entry] |= _versus("first_env", entry, twin)
             rows.append(scored[entry])
     return rows
@@ -161,10 +161,14 @@ def _versus(name: str, entry: Entry, other: Entry | None) -> Row:
     return dict(zip(names, differences, strict=True))
 
 
-def _same_calls(entry: Entry, other: Entry) -> bool:
-    """As they are when two envs differ only in their fleet, which makes their episodes pairs."""
+def _are_pairs(entry: Entry, other: Entry) -> bool:
+    """Whether two envs have the same calls, or draw them from the same rates apart from their `demand`."""
+    ours, theirs = entry.env, other.env
+    if ours.replay is theirs.replay is None and ours.scenario.demand != theirs.scenario.demand:
+        rates = (env.scenario.city.calls_per_hour for env in (ours, theirs))
+        return ours.scenario.spikes == theirs.scenario.spikes and np.array_equal(*rates)
     pairs = zip(entry.results, other.results, strict=False)
-    return all(np.array_equal(ours.episode.calls["time"], theirs.episode.calls["time"]) for ours, theirs in pairs)
+    return all(np.array_equal(*(np.sort(each.episode.calls["time"]) for each in pair)) for pair in pairs)
 
 
 def scored_apart(rows: list[Row]) -> bool:

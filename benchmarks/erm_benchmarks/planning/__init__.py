@@ -1,0 +1,1 @@
+"""`erm plan`: searches for a posting table, depots and shifts, and the page that gives each answer."""

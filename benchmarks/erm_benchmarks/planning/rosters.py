@@ -1,0 +1,98 @@
+"""Candidates for a roster, from a queueing model of each hour. A roster is the crews that start in each of 168 hours."""
+
+import collections
+
+import numpy as np
+
+from erm_gym import Scenario, Shift
+from erm_gym.kernels.layout import WEEK_HOURS
+from erm_gym.scenario.limits import MAX_RESPONDERS
+from erm_gym.scenario.spike import DAYS
+
+_NOBODY_S = 1e9  # the cost of an hour without a crew
+
+
+class Rosters:
+    """For shifts of `length` whole hours."""
+
+    def __init__(self, scenario: Scenario, length: int) -> None:
+        self._scenario, self.length = scenario, length
+        self.places = int(min(scenario.city.depot_capacity.sum(), MAX_RESPONDERS))
+        hours = np.arange(WEEK_HOURS)
+        self._covers = ((hours - hours[:, None]) % WEEK_HOURS < length).astype(np.int64)  # (start, hour)
+        self.fewest = 7 * -(-24 // length)  # shifts that cover every day alike
+        self.most = 7 * (24 // length) * self.places if 24 % length == 0 else 7 * (24 * self.places // length - 1)
+
+    def fits(self, starts: np.ndarray) -> bool:
+        on_duty = starts @ self._covers
+        return bool(starts.min() >= 0 and on_duty.min() >= 1 and on_duty.max() <= self.places)
+
+    def built(self, shifts: int, strain: float = 1.0, daily: bool = True) -> np.ndarray:
+        """Up to that many shifts in the week, for `strain` times the load. A `daily` roster's days are nearly alike."""
+        costs_s, days = self._costs_s(strain), np.tile(np.eye(24, dtype=np.int64), 7)
+        starts = days[np.arange(0, 24, self.length)].sum(axis=0)
+        starts = self._exchanged(self._added(starts, days, (shifts - self.fewest) // 7, costs_s), days, costs_s)
+        single = np.eye(WEEK_HOURS, dtype=np.int64)
+        usual = single[starts > 0] if daily else single
+        starts = self._added(starts, usual, shifts - starts.sum(), costs_s)
+        return starts if daily else self._exchanged(starts, single, costs_s)
+
+    def neighbours(self, starts: np.ndarray) -> list[np.ndarray]:
+        """The roster with one crew a day starting at another hour, the most promising first."""
+        days, costs_s = np.tile(np.eye(24, dtype=np.int64), 7), self._costs_s(1.0)
+        moved = [starts - out + into for out in days for into in days if out @ into == 0]
+        return sorted(filter(self.fits, moved), key=lambda each: self._total_s(each @ self._covers, costs_s))
+
+    def as_shifts(self, starts: np.ndarray) -> list[Shift]:
+        """The n-th crew to start at an hour works on the days that have n or more."""
+        shifts = []
+        for hour, counts in enumerate(starts.reshape(7, 24).T):
+            crews = (tuple(np.array(DAYS)[counts > crew].tolist()) for crew in range(counts.max()))
+            shifts += [Shift(hour, self.length, count, days) for days, count in collections.Counter(crews).items()]
+        return shifts
+
+    def _costs_s(self, strain: float) -> np.ndarray:
+        """(168, places + 2): the response seconds of each hour's calls that depend on the number on duty."""
+        scenario = self._scenario
+        rates = scenario.demand * np.resize(scenario.city.calls_per_hour.sum(axis=-1), WEEK_HOURS)
+        job_h, ago_h = max(scenario.mean_job_s, 1.0) / 3600, np.arange(0.05, 24, 0.1)
+        still_busy = np.exp(-np.pi / 4 * (ago_h / job_h) ** 2)
+        began = np.floor(np.arange(WEEK_HOURS)[:, None] + 0.5 - ago_h).astype(int) % WEEK_HOURS
+        load = strain * job_h * (rates[began] @ (still_busy + 1e-12) / (still_busy + 1e-12).sum())[:, None]
+        crews, blocked = np.arange(1, self.places + 1), np.ones((WEEK_HOURS, self.places + 1))
+        for count in crews:  # Erlang's B formula
+            blocked[:, count] = load[:, 0] * blocked[:, count - 1] / (count + load[:, 0] * blocked[:, count - 1])
+        spare = np.logaddexp(0, crews - load)  # smooth, as an hour's overload is made up later
+        delayed = blocked[:, 1:] / (1 - np.minimum(load / crews, 1) * (1 - blocked[:, 1:]))
+        wait_s = job_h * 3600 * (delayed / (spare + 1) + np.maximum(load - crews, 0) ** 2 / crews)
+        nearest_s = np.average(
+            scenario.depot_travel_s[:, scenario.placement].min(axis=1), weights=scenario.city.mean_calls_per_hour
+        )
+        pace = sum(each.share * each.pace for each in scenario.call_classes)
+        drive_s = pace * nearest_s * np.sqrt(scenario.responders / (spare + 1))
+        return np.pad((rates[:, None] + 1e-6) * (wait_s + drive_s), ((0, 0), (1, 1)), constant_values=_NOBODY_S)
+
+    def _total_s(self, on_duty: np.ndarray, costs_s: np.ndarray) -> np.ndarray:
+        return costs_s[np.arange(WEEK_HOURS), on_duty.clip(0, self.places + 1)].sum(axis=-1)
+
+    def _added(self, starts: np.ndarray, steps: np.ndarray, count: int, costs_s: np.ndarray) -> np.ndarray:
+        """With up to `count` more of the `steps`, as far as there are places."""
+        covers = steps @ self._covers
+        for _ in range(count):
+            totals_s = self._total_s(starts @ self._covers + covers, costs_s)
+            if totals_s.min() >= _NOBODY_S:
+                break
+            starts = starts + steps[totals_s.argmin()]
+        return starts
+
+    def _exchanged(self, starts: np.ndarray, steps: np.ndarray, costs_s: np.ndarray) -> np.ndarray:
+        """Trade one of the `steps` for another while that helps."""
+        covers, improved = steps @ self._covers, True
+        while improved:
+            improved = False
+            for out, step in enumerate(steps):
+                if (starts >= step).all():
+                    totals_s = self._total_s(starts @ self._covers - covers[out] + covers, costs_s)
+                    if totals_s.min() < totals_s[out] - 1e-6:
+                        starts, improved = starts - step + steps[totals_s.argmin()], True
+        return starts

@@ -1,0 +1,148 @@
+"""`erm plan shifts`: the best roster for some unit hours, or the fewest hours that meet a standard."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from erm_benchmarks.planning.answer import TEST_CALLS, Answer, gain_of, in_words
+from erm_benchmarks.planning.rosters import Rosters
+from erm_benchmarks.planning.trials import Measure, Option, Trials, as_practised, score_s
+from erm_benchmarks.scoring.statistics import paired
+from erm_gym import InputError, Scenario
+
+_STRAINS = (0.85, 1.0, 1.15, 1.3)
+_POLISHES, _RIVALS, _BISECTIONS = 3, 6, 10
+_SHAPE_CALLS, _POLISH_CALLS, _BISECTION_CALLS, _POINT_CALLS = 3e6, 2e6, 3e5, 2e5
+_CURVE = (0.85, 0.92, 1.0, 1.1, 1.25, 1.5, 2.0)  # times the plan's hours
+WORK = 2 * _SHAPE_CALLS + _POLISHES * _POLISH_CALLS + (len(_CURVE) + 1) * _POINT_CALLS + 2 * TEST_CALLS
+STANDARD_WORK = WORK + (_BISECTIONS + 1) * _BISECTION_CALLS
+
+
+class Point(NamedTuple):
+    """Of the curve."""
+
+    unit_hours: float
+    percent: float  # of the most urgent calls, within their target
+    ci95: list[float]
+
+
+def plan_shifts(
+    today: Scenario, length: int, unit_hours: float | None, standard: float | None, trials: Trials
+) -> Answer:
+    """`unit_hours` are those of a week."""
+    search, todays_hours = _Search(today, length, trials), float(today.on_duty.sum())
+    rosters, hours = search.rosters, todays_hours if unit_hours is None else unit_hours
+    count, reach = int(hours / length + 1e-9), None
+    if standard is not None:
+        count, reach = search.fewest(standard, min(max(count, rosters.fewest), rosters.most))
+    elif count < rosters.fewest:
+        raise InputError(
+            f"{hours:,.0f} unit hours a week cannot cover every day with shifts of {length} hours. "
+            f"That takes at least {rosters.fewest * length}: raise --unit-hours, or choose another --length."
+        )
+    elif count > rosters.most:
+        raise InputError(
+            f"The depots' {rosters.places} places hold at most {rosters.most * length:,} unit hours a week in shifts of "
+            f"{length} hours, not {hours:,.0f}. Lower --unit-hours, or raise the capacity: --env CITY,capacity=2."
+        )
+    starts = search.best(count, score_s if standard is None else _late)
+    planned = search.staffed(starts)
+    gain, hours = gain_of(trials, today, planned), float(planned.on_duty.sum())
+    counts = {int(np.clip(round(factor * starts.sum()), rosters.fewest, rosters.most)) for factor in _CURVE}
+    curve = [
+        starts if each == starts.sum() else rosters.built(each)
+        for each in sorted(counts | {rosters.most} if reach else counts)
+    ]
+    urgent, within, target_s = gain.by_priority[0]
+    calls = f"of {urgent.name} calls within {target_s / 60:g} min"
+    roster = f"{hours:,.0f} unit hours a week in {length}-hour shifts (today {todays_hours:,.0f})"
+    if standard is None:
+        headline = f"This roster of {roster} {in_words(gain.score.difference)}."
+    elif reach is None:
+        headline = f"{100 * standard:g}% {calls} takes {roster}. This roster reaches {within.planned:.1f}%."
+    else:
+        headline = (
+            f"No roster reaches {100 * standard:g}% {calls}. With every place at the depots filled round the clock, "
+            f"{100 * reach:.1f}% are. This is the best roster of {roster}."
+        )
+    rows = [(f"{each.start:02.0f}:00", length, each.count, " ".join(each.days)) for each in planned.shifts]
+    details = {
+        "curve": search.points([search.staffed(each) for each in curve]),
+        "today": Point(todays_hours, within.today, []),
+        "planned": Point(hours, within.planned, []),
+        "standard": standard,
+        "calls": calls,
+        "starts": {f"{hour:02}:00": each.tolist() for hour, each in enumerate(starts.reshape(7, 24).T) if each.any()},
+    }
+    notes = [
+        f"It has {planned.responders} vehicles on duty at once at most, against {today.responders} today.",
+        f"Against today, it {in_words(gain.score.difference)}.",
+    ]
+    header = ("start", "hours", "crews", "days")
+    return Answer(
+        "shifts", headline, planned, gain, header, list(rows), notes[: 1 + (standard is not None)], {}, details
+    )
+
+
+def _late(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
+    """The share of the most urgent calls that are not reached within their target."""
+    seconds = calls["response_s"][calls["priority"] == 0]
+    return float(np.mean(seconds > scenario.call_classes[0].target_s + 1e-6)) if len(seconds) else 0.0
+
+
+class _Search:
+    def __init__(self, today: Scenario, length: int, trials: Trials) -> None:
+        self.rosters, self._trials = Rosters(today, length), trials
+        self._today = today.replace(posting=today.placement.tolist())
+
+    def staffed(self, starts: np.ndarray) -> Scenario:
+        """Crews set out from today's depots, and then follow today's practice."""
+        shifts = self.rosters.as_shifts(starts)
+        scenario = self._today.replace(shifts=shifts, failures=0)
+        return dataclasses.replace(scenario, failures=min(self._today.failures, scenario.responders))
+
+    def best(self, count: int, measure: Measure[float]) -> np.ndarray:
+        """The days' rosters differ only where that pays beyond doubt."""
+        daily, weekly = ([self.rosters.built(count, strain, each) for strain in _STRAINS] for each in (True, False))
+        best, tried = self._raced([daily[1], *daily], _SHAPE_CALLS, measure, 1), set[bytes]()
+        best = self._raced([best, *weekly], _SHAPE_CALLS, measure, 2)
+        for _ in range(_POLISHES):
+            rivals = [each for each in self.rosters.neighbours(best) if each.tobytes() not in tried][:_RIVALS]
+            tried.update(each.tobytes() for each in [best, *rivals])
+            best = self._raced([best, *rivals], _POLISH_CALLS, measure, 1.5)
+        return best
+
+    def fewest(self, standard: float, usual: int) -> tuple[int, float | None]:
+        """The fewest shifts that meet the standard; or else the `usual` ones, and what the most would reach."""
+
+        def reached(count: int) -> tuple[float, float]:
+            """The share, and its standard error."""
+            option = self._option(self.rosters.built(count))
+            (late,) = self._trials.sample([option], _BISECTION_CALLS, _late)
+            return 1 - late.mean(), late.std(ddof=1) / np.sqrt(len(late))
+
+        busy = 168 * self._today.calls_per_hour * self._today.mean_job_s / 3600 / self.rosters.length
+        low, high = max(self.rosters.fewest, int(busy)) - 1, self.rosters.most
+        if (most := reached(high)[0]) < standard:
+            return usual, most
+        while high - low > max(1, high // 2**_BISECTIONS):
+            share, error = reached(middle := (low + high) // 2)
+            low, high = (low, middle) if share - error >= standard else (middle, high)
+        return high, None
+
+    def points(self, scenarios: list[Scenario]) -> list[Point]:
+        points = []
+        for scenario, late in zip(
+            scenarios, self._trials.test(list(map(as_practised, scenarios)), _POINT_CALLS, _late), strict=True
+        ):
+            mean, ci95 = paired([100.0] * len(late), [100 * each for each in late])
+            points.append(Point(float(scenario.on_duty.sum()), mean or 0.0, ci95 or []))
+        return points
+
+    def _option(self, starts: np.ndarray) -> Option:
+        return as_practised(self.staffed(starts))
+
+    def _raced(self, rosters: list[np.ndarray], calls: float, measure: Measure[float], proof: float) -> np.ndarray:
+        distinct = list({each.tobytes(): each for each in rosters}.values())
+        return distinct[self._trials.race(list(map(self._option, distinct)), calls, measure, proof)]

@@ -1,0 +1,207 @@
+"""`erm plan sites`: where new posts help most, and which depots cost least to close."""
+
+import dataclasses
+from collections.abc import Sequence
+from itertools import compress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from erm_agents.agent import usual_busy_share
+from erm_agents.baselines.homes import Homes
+from erm_benchmarks.planning.answer import TEST_CALLS, Answer, Gain, gain_of, in_words
+from erm_benchmarks.planning.trials import Option, Trials, as_practised, unqueued_s
+from erm_benchmarks.scoring.areas import areas_of
+from erm_benchmarks.scoring.statistics import Difference, paired
+from erm_gym import InputError, Scenario
+from erm_gym.kernels.plans import home_plan, table_plan
+from erm_gym.scenario.limits import MAX_DEPOTS
+from erm_gym.scenario.what_if import tables_of, with_depots
+
+MOST = 20  # new posts
+_SEARCH_CALLS, _RANKING_CALLS = 1.2e7, 1e7
+WORK = _SEARCH_CALLS + _RANKING_CALLS + 2 * TEST_CALLS
+_SHORTLIST, _MOST_CELLS, _FLEETS = 16, 1500, 12
+
+
+class Sites(NamedTuple):
+    names: list[str]
+    xy: np.ndarray
+
+
+def read_candidates(path: Path, scenario: Scenario) -> tuple[Sites, list[str]]:
+    """Those in the city, from a file like one of depots; and remarks on how it was read."""
+    from erm_gym.records.options import ReadOptions
+    from erm_gym.records.sites import read_sites
+
+    city = scenario.city
+    found = read_sites(path, ReadOptions(kind="depots"), city.to_degrees(city.cell_xy))
+    xy = city.to_xy(*found.degrees.T)
+    inside = np.array([np.abs(city.cell_xy - each).max(axis=1).min() <= city.cell_size_m for each in xy])
+    if not inside.any():
+        raise InputError(f"No place in {path} lies in {city.name}. Check its positions.")
+    remarks = [f"{name!r} lies outside {city.name}, and is left out." for name in compress(found.names, ~inside)]
+    return Sites(list(compress(found.names, inside)), xy[inside]), [
+        *found.account.warnings,
+        *found.account.losses(),
+        *remarks,
+    ]
+
+
+def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials: Trials) -> Answer:
+    """One after the other, each the best beside those before it. Practice changes only to use them."""
+    sites, planned, chosen = candidates or _anywhere(today), _pinned(today), []
+    if count > min(len(sites.names), MAX_DEPOTS - _SHORTLIST - today.city.depots):
+        raise InputError(f"There is no room for {count} new posts among {len(sites.names)} candidates. Add fewer.")
+    for _ in range(count):
+        shortlist = _promising(planned, sites, chosen)
+        offer = as_practised(_with_sites(planned, Sites([f"\0{each}" for each in shortlist], sites.xy[shortlist])))
+        options = [_using(offer.scenario, planned.city.depots + index) for index in range(len(shortlist))]
+        chosen.append(shortlist[trials.race(options, _SEARCH_CALLS / count, unqueued_s, proof=0)])
+        planned = _opened(planned, _unused_name(sites.names[chosen[-1]], planned), sites.xy[chosen[-1]])
+    new, gain = range(today.city.depots, planned.city.depots), gain_of(trials, today, planned)
+    steps = [today, *(planned.replace(closed=list(new[index:])) for index in range(1, count)), planned]
+    scores = trials.test([as_practised(each) for each in steps], _RANKING_CALLS / max(4, len(steps)), unqueued_s)
+    ranking = [(depot, paired(scores[index + 1], scores[index])) for index, depot in enumerate(new)]
+    names = _listed([planned.city.depot_names[depot] for depot in new])
+    headline = f"Opening {names} {in_words(gain.score.difference)}."
+    return _answer(today, planned, headline, gain, ranking, dict.fromkeys(new, "new"))
+
+
+def plan_closures(today: Scenario, count: int, trials: Trials) -> Answer:
+    """One after the other, each the cheapest given those before it."""
+    capacity, planned, closed = today.city.depot_capacity, _pinned(today), []
+    opened = np.flatnonzero(capacity).tolist()
+    if count >= len(opened):
+        raise InputError(f"{today.city.name} has {len(opened)} open depots, so {count} cannot close. Close fewer.")
+    needed = max(today.responders, len(today.posting_table or ()))
+    spare, smallest = capacity.sum() - needed, np.sort(capacity[opened]).cumsum()
+    if smallest[count - 1] > spare:
+        raise InputError(
+            f"The {needed} responders need all but {spare} of the depots' places, so at most "
+            f"{np.searchsorted(smallest, spare, 'right')} can close. Close fewer, or raise the others' capacity."
+        )
+    alone = {depot: as_practised(planned.replace(closed=depot)) for depot in opened if capacity[depot] <= spare}
+    costs = trials.sample(list(alone.values()), _SEARCH_CALLS / 2, unqueued_s).mean(axis=1)
+    order = [depot for _, depot in sorted(zip(costs.tolist(), alone, strict=True))]
+    for left in range(count - 1, -1, -1):
+        field = [depot for depot in order if depot not in closed and _can_close(today, [*closed, depot], left, spare)][
+            :8
+        ]
+        options = [as_practised(planned.replace(closed=[*closed, depot])) for depot in field]
+        closed.append(field[trials.race(options, _SEARCH_CALLS / 2 / count, unqueued_s, proof=0)])
+    base, *scores = trials.test([as_practised(today), *alone.values()], _RANKING_CALLS / (len(alone) + 1), unqueued_s)
+    ranking = sorted(zip(alone, (paired(each, base) for each in scores), strict=True), key=lambda row: row[1].mean or 0)
+    planned = planned.replace(closed=closed)
+    gain, names = gain_of(trials, today, planned), _listed([today.city.depot_names[depot] for depot in closed])
+    headline = f"Closing {names} costs least: it {in_words(gain.score.difference)}."
+    return _answer(today, planned, headline, gain, ranking, dict.fromkeys(closed, "closed"))
+
+
+def _answer(
+    today: Scenario,
+    planned: Scenario,
+    headline: str,
+    gain: Gain,
+    ranking: list[tuple[int, Difference]],
+    marks: dict[int, str],
+) -> Answer:
+    city, areas = planned.city, areas_of(today)
+    xy = city.cell_xy[city.depot_cell] if city.depot_xy is None else city.depot_xy
+    rows: list[Sequence[object]] = [
+        (
+            city.depot_names[depot],
+            {"new": "open", "closed": "close"}.get(marks.get(depot, ""), "keep"),
+            *city.to_degrees(xy[depot]).round(5).tolist(),
+            areas.names[areas.of_cell[city.depot_cell[depot]]],
+            *(round(value or 0.0, 2) for value in (cost.mean, *(cost.ci95 or (0, 0)))),
+        )
+        for depot, cost in ranking
+    ]
+    header = ("depot", "plan", "latitude", "longitude", "area", "change_s", "change_ci95_low_s", "change_ci95_high_s")
+    return Answer("sites", headline, planned, gain, header, rows, [], marks, {"adds": "new" in marks.values()})
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _can_close(scenario: Scenario, closed: list[int], more: int, spare: int) -> bool:
+    """Whether the fleet still fits after these closures and the `more` smallest."""
+    others = np.delete(scenario.city.depot_capacity, closed)
+    return bool(scenario.city.depot_capacity[closed].sum() + np.sort(others[others > 0])[:more].sum() <= spare)
+
+
+def _pinned(scenario: Scenario) -> Scenario:
+    """With today's placement written out, so that a change of depots does not choose it anew."""
+    return scenario.replace(posting=scenario.placement.tolist())
+
+
+def _anywhere(scenario: Scenario) -> Sites:
+    """The busiest cells that have no open depot."""
+    city, areas = scenario.city, areas_of(scenario)
+    order = np.argsort(-city.mean_calls_per_hour, kind="stable")
+    cells = order[~np.isin(order, city.depot_cell[city.depot_capacity > 0])][:_MOST_CELLS]
+    where = "in" if areas.kind == "district" else "near"
+    return Sites([f"New post {where} {areas.names[area]}" for area in areas.of_cell[cells]], city.cell_xy[cells])
+
+
+def _unused_name(name: str, scenario: Scenario) -> str:
+    names = (name, *(f"{name} ({number})" for number in range(2, MAX_DEPOTS + 2)))
+    return next(each for each in names if each not in scenario.city.depot_names)
+
+
+def _with_sites(scenario: Scenario, sites: Sites) -> Scenario:
+    return scenario.replace(city=with_depots(scenario.city, sites.names, sites.xy, [1] * len(sites.names)))
+
+
+def _promising(scenario: Scenario, sites: Sites, taken: list[int]) -> list[int]:
+    """The sites that shorten the drives most, for fleets as they might stand. Its neighbours then count for less."""
+    city, busy, random = scenario.city, usual_busy_share(scenario), np.random.default_rng(0)
+    cells = np.array([np.square(city.cell_xy - xy).sum(axis=1).argmin() for xy in sites.xy])
+    from_site_s = scenario.travel_s(cells[:, None], np.arange(city.cells)).astype(np.float32)
+    sizes = np.maximum(1, random.binomial(max(1, round(scenario.on_duty.mean())), 1 - busy, _FLEETS))
+    table = scenario.posting_table
+    fleets = [
+        table[min(size, len(table)) - 1] if table else random.permutation(scenario.placement)[:size] for size in sizes
+    ]
+    nearest_s = [scenario.depot_travel_s[:, list(fleet)].min(axis=1) for fleet in fleets]
+    gains = sum(np.maximum(each - from_site_s, 0) @ city.mean_calls_per_hour for each in nearest_s) + 1e-9
+    gains[taken], shortlist = -1, []
+    while len(shortlist) < min(_SHORTLIST, len(cells) - len(taken)):
+        shortlist.append(int(gains.argmax()))
+        gains[np.linalg.norm(sites.xy - sites.xy[shortlist[-1]], axis=1) < 1.5 * city.cell_size_m] *= 0.85
+        gains[shortlist] = -1
+    return shortlist
+
+
+def _using(scenario: Scenario, depot: int) -> Option:
+    """Today's practice, where it draws on this depot too."""
+    if not scenario.posting_table:
+        return Option(scenario, home_plan(_homes_using(scenario, depot)))
+    return Option(scenario, table_plan(*_tables_using(scenario, depot).values()))
+
+
+def _opened(scenario: Scenario, name: str, xy: np.ndarray) -> Scenario:
+    scenario, depot = _with_sites(scenario, Sites([name], xy[None])), scenario.city.depots
+    if scenario.posting_table:
+        return scenario.replace(**_tables_using(scenario, depot))
+    homes = _homes_using(scenario, depot).tolist()
+    if not scenario.shifts:
+        return scenario.replace(posting=homes)
+    crews = zip((shift for shift in scenario.shifts for _ in range(shift.count)), homes, strict=True)
+    return scenario.replace(shifts=[dataclasses.replace(shift, count=1, base=base) for shift, base in crews])
+
+
+def _tables_using(scenario: Scenario, depot: int) -> dict:
+    city = scenario.city
+    return tables_of(scenario, scenario.depot_travel_s, city.mean_calls_per_hour, city.depot_capacity, [depot])
+
+
+def _homes_using(scenario: Scenario, depot: int) -> np.ndarray:
+    """Crews move to the depot while that shortens the drives."""
+    homes, judge, busy = scenario.bases.copy(), Homes(scenario), usual_busy_share(scenario)
+    while (gains := judge.gains(homes, busy)[:, depot]).max() > 1e-3:
+        homes[gains.argmax()] = depot
+    return homes

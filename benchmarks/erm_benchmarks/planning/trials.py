@@ -1,0 +1,98 @@
+"""Compiled episodes of standing plans, on all cores, and the race that picks among them."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from erm_agents.baselines.fixed import current_plan
+from erm_benchmarks.runs.seeds import FIRST_SEED
+from erm_gym import Scenario
+from erm_gym.kernels.draws import EPISODE, TUNING, make_key
+from erm_gym.kernels.plans import Plan, log_plan
+from erm_gym.model.simulation import seed_key
+
+DAYS = 14  # of an episode: whole weeks, so that every day counts alike
+FIRST_TEST_SEED = FIRST_SEED - 50_000_000  # above those of tuning and validation
+_SEARCH_KEYS = 1000  # among the keys for tuning, which no `reset` reaches
+_FULL_FLEET = 50  # a larger one gets fewer calls, as each takes longer
+_MOST_EPISODES = 2000
+
+Figures = TypeVar("Figures")
+Measure = Callable[[Scenario, float, np.ndarray], Figures]  # from an episode's cost and log
+
+
+class Option(NamedTuple):
+    scenario: Scenario
+    plan: Plan
+
+
+def as_practised(scenario: Scenario) -> Option:
+    """What the agent `current` does."""
+    scenario = scenario.by_rule.replace(days=DAYS)
+    return Option(scenario, current_plan(scenario))
+
+
+def score_s(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
+    return cost_s / float(scenario.weights_of(calls).sum() or 1)
+
+
+def unqueued_s(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
+    """The score less the waits in the queue, which are noisy and hardly depend on where idle responders stand."""
+    return score_s(scenario, cost_s - scenario.queued_cost_s(calls), calls)
+
+
+class Trials:
+    """Work is given in calls, for an `effort` of 1, so that a result does not depend on the machine."""
+
+    def __init__(self, scenario: Scenario, effort: float, pool: Executor, advance: Callable[[int], object]) -> None:
+        self._calls = 24 * DAYS * scenario.calls_per_hour
+        self._scale = effort * min(1, _FULL_FLEET / scenario.responders) ** 2
+        self.pool, self.advance, self._drawn = pool, advance, itertools.count()
+
+    def episodes(self, calls: float, least: int = 2) -> int:
+        return min(_MOST_EPISODES, max(least, round(calls * self._scale / self._calls)))
+
+    def test(self, options: Sequence[Option], calls: float, measure: Measure[Figures]) -> list[list[Figures]]:
+        """On episodes that no search sees, `calls` for each option: those of `reset(seed=FIRST_TEST_SEED + i)`."""
+        keys = [seed_key(EPISODE, FIRST_TEST_SEED + index) for index in range(self.episodes(calls, 8))]
+        return self._run(options, keys, measure, calls * len(options))
+
+    def sample(self, options: Sequence[Option], calls: float, measure: Measure[float]) -> np.ndarray:
+        """(options, episodes), on new episodes of the search, with `calls` for all the options together."""
+        keys = [make_key(TUNING, _SEARCH_KEYS, next(self._drawn)) for _ in range(self.episodes(calls / len(options)))]
+        return np.array(self._run(options, keys, measure, calls))
+
+    def race(self, options: Sequence[Option], calls: float, measure: Measure[float], proof: float = 1.0) -> int:
+        """The index of the best. Each round drops the worse half.
+
+        The first option holds the title, unless the winner beats it by `proof` standard errors in a last, fresh round.
+        """
+        field, totals = list(range(1, len(options))), np.zeros(len(options))
+        if not field:
+            self.advance(round(calls))
+            return 0
+        rounds = math.ceil(math.log2(len(field)))
+        for _ in range(rounds):
+            totals[field] += self.sample([options[each] for each in field], calls / (rounds + 1), measure).sum(axis=1)
+            field = sorted(field, key=lambda each: totals[each])[: math.ceil(len(field) / 2)]
+        holder, winner = self.sample([options[0], options[field[0]]], calls / (rounds + 1), measure)
+        gains = holder - winner
+        return field[0] if gains.mean() > proof * gains.std(ddof=1) / math.sqrt(len(gains)) else 0
+
+    def _run(
+        self, options: Sequence[Option], keys: list[int], measure: Measure[Figures], calls: float
+    ) -> list[list[Figures]]:
+        def play(world: object, option: Option, key: int) -> Figures:
+            start = option.scenario.placement.copy()
+            return measure(option.scenario, *log_plan(world, start, option.plan, key, int(self._calls)))
+
+        running = [[self.pool.submit(play, each.scenario.world, each, key) for key in keys] for each in options]
+        figures = []
+        for episodes in running:
+            figures.append([episode.result() for episode in episodes])
+            self.advance(round(calls / len(options)))
+        return figures

@@ -1,0 +1,139 @@
+"""Changes to a scenario that take more than replacing one field."""
+
+import dataclasses
+import re
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from erm_gym.errors import InputError, InputWarning
+from erm_gym.kernels.placement import greedily_filled
+from erm_gym.scenario.city import City
+from erm_gym.scenario.duration import Duration
+from erm_gym.scenario.priority import DURATIONS, own_stages
+from erm_gym.scenario.settings import Settings
+
+TIMES = (*DURATIONS, "turnaround")
+_BUSY = 0.15  # the chance that a responder is away, by which a depot is chosen for another
+
+Table = Sequence[Sequence[int]]
+
+
+def is_shift(value: Any) -> bool:
+    """Whether it is text such as "+900" or "-60"."""
+    return isinstance(value, str) and bool(re.fullmatch(r"[+-]\d+(\.\d*)?", value.strip()))
+
+
+def shifting(scenario: Settings, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes`, with each signed duration added to the scenario's, and to that of any priority that has its own."""
+    changed = dict(changes)
+    for name in (name for name in TIMES if is_shift(changes.get(name))):
+        by_s, priorities = float(changes[name]), changed.get("priorities", scenario.priorities)
+        changed[name] = _shifted(name, getattr(scenario, name), by_s)
+        if "priorities" not in changes:
+            changed["priorities"] = [
+                dataclasses.replace(each, **{name: _shifted(name, own, by_s)})
+                if (own := own_stages(each).get(name))
+                else each
+                for each in priorities
+            ]
+    return changed
+
+
+def _shifted(name: str, duration: Duration, by_s: float) -> Duration:
+    sd_s = duration.mean_s if duration.kind == "exponential" else duration.sd_s
+    if duration.mean_s + by_s < 0 or (sd_s and duration.mean_s + by_s == 0):
+        raise InputError(f"{name} has a mean of {duration.mean_s:g} s, so it cannot be {-by_s:g} s shorter.")
+    return Duration(duration.mean_s + by_s, sd_s) if by_s else duration
+
+
+def warn_of_surprises(scenario: Settings, changes: Mapping[str, Any]) -> None:
+    """For a user's options that do less, or more, than they seem to."""
+    for name in (name for name in (*TIMES, "transport_share") if name in changes and not is_shift(changes[name])):
+        value, own = changes[name], [each.name for each in scenario.priorities if name in own_stages(each)]
+        cure = f" To shift the mean and keep the spread, give a difference: {name}=+60." if name in TIMES else ""
+        if own and "priorities" not in changes:
+            _warn(
+                f"{name}={value} leaves the priorities that have their own {name} as they are: {', '.join(own)}.{cure}"
+            )
+        elif name in TIMES and isinstance(value, int | float) and value and getattr(scenario, name).kind != "fixed":
+            _warn(f"{name}={value} makes every {name} last exactly that long, where it varied before.{cure}")
+
+
+def _warn(text: str) -> None:
+    warnings.warn(text, InputWarning, stacklevel=4)
+
+
+def with_depots(city: City, names: Sequence[str], xy: np.ndarray, capacity: Sequence[int]) -> City:
+    """The city with further depots at these places. Its regions stay as they are."""
+    offsets = np.abs(city.cell_xy - np.reshape(xy, (-1, 1, 2)))
+    cells = np.square(offsets).sum(axis=2).argmin(axis=1)
+    for index in np.flatnonzero(offsets[np.arange(len(cells)), cells].max(axis=1) > city.cell_size_m)[:1]:
+        raise InputError(f"{names[index]!r} lies outside {city.name}. Are its latitude and longitude swapped?")
+    return dataclasses.replace(
+        city,
+        depot_cell=np.append(city.depot_cell, cells),
+        depot_capacity=np.append(city.depot_capacity, capacity),
+        depot_names=(*city.depot_names, *names),
+        depot_xy=np.vstack([city.cell_xy[city.depot_cell] if city.depot_xy is None else city.depot_xy, xy]),
+        _stored_regions=dict(city._regions),
+    )
+
+
+def closing(scenario: Settings, travel_s: np.ndarray, closed: Any) -> dict[str, Any]:
+    """The changes that close a depot or a list of them. Whoever was posted there goes where that helps most."""
+    city = scenario.city
+    capacity = city.depot_capacity.copy()
+    capacity[[city.depot_index(depot) for depot in (closed if isinstance(closed, list | tuple) else [closed])]] = 0
+    if capacity.sum() < max(scenario.responders, len(scenario.posting or ()), len(scenario.posting_table or ())):
+        raise InputError(
+            f"The depots that stay open have {capacity.sum()} places, too few for the {scenario.responders} responders "
+            "and their posts. Close fewer, or raise the others' capacity."
+        )
+    problem = travel_s, city.mean_calls_per_hour, capacity
+    posting = np.array(scenario.posting or (), np.int64)
+    kept = capacity[posting] > 0
+    posting[~kept] = greedily_filled(*problem, len(posting), _BUSY, posting[kept])[kept.sum() :]
+    return {
+        "city": city.replace(depot_capacity=capacity),
+        "posting": posting.tolist() or None,
+        "shifts": [
+            each if each.base is None or capacity[each.base] else dataclasses.replace(each, base=None)
+            for each in scenario.shifts
+        ],
+        **tables_of(scenario, *problem),
+    }
+
+
+def tables_of(
+    scenario: Settings, travel_s: np.ndarray, rates: np.ndarray, capacity: np.ndarray, offered: Sequence[int] = ()
+) -> dict[str, Any]:
+    """The changes that fit the scenario's posting tables to `capacity`, and let them use the `offered` depots."""
+    if not scenario.posting_table:
+        return {}
+    tables = {name: getattr(scenario, name) for name in ("posting_table", "night_table")}
+    refitted = {name: rows and _refitted(rows, travel_s, rates, capacity, offered) for name, rows in tables.items()}
+    return refitted | {"night_hours": scenario.night_hours, "posting_relays": scenario.posting_relays}
+
+
+def _refitted(
+    rows: Table, travel_s: np.ndarray, rates: np.ndarray, capacity: np.ndarray, offered: Sequence[int]
+) -> Table:
+    """Each row keeps what it can of the one before, so that a table that was nested stays so."""
+
+    def counts(depots: Any) -> np.ndarray:
+        return np.bincount(np.array(depots, np.int64), minlength=len(capacity))
+
+    def listed(places: np.ndarray) -> np.ndarray:
+        return np.repeat(np.arange(len(places)), places)
+
+    refitted, held, stand_ins = [], counts([]), counts([])
+    for size, row in enumerate(rows, 1):
+        allowed = np.minimum(counts(row) + stand_ins + counts(offered), capacity)
+        lacking = counts(greedily_filled(travel_s, rates, capacity, size, _BUSY, listed(allowed))) - allowed
+        allowed, stand_ins = allowed + lacking, stand_ins + lacking
+        held = counts(greedily_filled(travel_s, rates, allowed, size, _BUSY, listed(np.minimum(held, allowed))))
+        refitted.append(listed(held).tolist())
+    return refitted
