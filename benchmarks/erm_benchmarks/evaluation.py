@@ -34,6 +34,7 @@ DEFAULT_AGENTS = (
     "best-move",
     "compliance-table",
     "lookahead",
+    "generalist",
 )
 DEFAULT_EPISODES = 5
 DEFAULT_THRESHOLD_S = 480.0

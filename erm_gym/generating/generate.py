@@ -50,7 +50,8 @@ def generate_scenario(
     fields |= {"speed_mps": speed_mps, "regions": _regions(depots)}
     capacity = 2 if size.happens(0.3) or "shifts" in fields else 1
     city = city.replace(depot_capacity=capacity)
-    scenario = Scenario(city=city, **fields, **({} if "shifts" in fields else {"responders": fleet}))
+    fields["responders"] = None if "shifts" in fields else fleet
+    scenario = Scenario(city=city, **fields)
     rate = float(f"{load * fleet * 3600 / _job_s(scenario, fleet):.3g}")
     busy_city = dataclasses.replace(city, calls_per_hour=rate * city.calls_per_hour)  # which keeps its regions
     return scenario.replace(city=busy_city).replace(**options)

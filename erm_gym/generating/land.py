@@ -24,7 +24,7 @@ def lay_out(chance: Chance, cells: int) -> Land:
 
     radius, stretch = math.sqrt(cells / math.pi), math.sqrt(chance.scale(1, 3))
     reach = math.ceil(2.5 * radius * stretch)
-    grid = np.stack(np.mgrid[-reach : reach + 1, -reach : reach + 1], axis=-1).astype(float)
+    grid = np.moveaxis(np.mgrid[-reach : reach + 1, -reach : reach + 1], 0, -1).astype(float)
     along, across = np.moveaxis(grid @ _turn(chance.uniform(0, math.pi)), -1, 0) / radius
     bearing = np.arctan2(across, along)
     wobble = sum(chance.uniform(0, 0.3 / wave) * np.cos(wave * bearing + chance.uniform(0, 7)) for wave in (2, 3, 5))

@@ -19,8 +19,8 @@ def call_shares(chance: Chance, land: Land) -> np.ndarray:
     if chance.happens(0.2):
         return working * work + (1 - working) * homes
     daylight = np.cos(2 * np.pi * (np.arange(WEEK_HOURS)[:, None] - chance.uniform(13, 17)) / 24)
-    working = working * (1 + chance.uniform(0, 0.4) * daylight)
-    return (1 + chance.uniform(0.2, 0.55) * daylight) * (working * work + (1 - working) * homes)
+    at_work = working * (1 + chance.uniform(0, 0.4) * daylight)
+    return (1 + chance.uniform(0.2, 0.55) * daylight) * (at_work * work + (1 - at_work) * homes)
 
 
 def spread_sites(chance: Chance, xy: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:

@@ -34,9 +34,12 @@ def parallel_env(
 
     human = options.get("render_mode") == "human"
     if not isinstance(env_id, gym.Env):
-        own = {name: options.pop(name) for name in ("calls", "strict", "render_mode") if name in options}
+        own: dict[str, Any] = {
+            name: options.pop(name) for name in ("calls", "strict", "render_mode") if name in options
+        }
         scenario = load_scenario(options.pop("scenario", env_id), **options).by_rule
-        env_id = ErmEnv(scenario, **own | ({"render_mode": "rgb_array"} if human else {}))
+        own |= {"render_mode": "rgb_array"} if human else {}
+        env_id = ErmEnv(scenario, **own)
     elif options or env_id is not env_id.unwrapped or not hasattr(env_id, "model"):
         raise InputError("Give parallel_env an id with options, or an unwrapped erm-gym env without any.")
     elif env_id.model.scenario.dispatch == "agent":

@@ -43,7 +43,7 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
             raise InputError(f"allocator must be a function of the model, as HighLevelPlanner() is, not {allocator!r}.")
         self._env, self._allocator, self._shared = env, allocator, reward == "shared"
         self._expected, self._power = flag("expected", expected), number("power", power, 1, 4)
-        self._flat, self._window = flag("flat", flat), Window(self.metadata["render_fps"])
+        self._flat, self._window = flag("flat", flat), Window(ErmEnv.metadata["render_fps"])
         self.render_mode = "human" if human else env.render_mode
         self.possible_agents = [f"region_{region}" for region in range(self.scenario.regions)]
         self.agents: list[str] = []

@@ -61,7 +61,9 @@ def advise(
     }
     if budget is not None:
         counted = model.state.available & (accepted != model.state.depot)
-        reply["moves_left"] = budget.spend(int(np.delete(counted, [live.concerned] * is_return(live.event)).sum()))
+        if is_return(live.event):
+            counted[live.concerned] = False
+        reply["moves_left"] = budget.spend(int(counted.sum()))
     return reply
 
 

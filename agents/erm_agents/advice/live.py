@@ -19,7 +19,7 @@ _LONG_SHIFT_S = 86_400.0  # what is left of one whose end is not given
 
 
 def live_scenario(scenario: Scenario, situation: Situation) -> Scenario:
-    """The scenario with this fleet and without the closed depots. Of shifts, it knows only when the present ones end."""
+    """The scenario with this fleet and without the closed depots. It knows of no shift that is yet to start."""
     size, shifts = len(situation.responders), any(each.shift_left_s is not None for each in situation.responders)
     if size == scenario.responders and not (situation.closed or scenario.shifts or shifts):
         return scenario

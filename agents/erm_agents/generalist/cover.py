@@ -120,7 +120,7 @@ def find_relief(world: World, town: Town, cover: Cover, seen: np.ndarray) -> flo
             on_scene = seen[index].status == SERVICING
             origin = centre(world, seen[index].cell) if on_scene else leg_origin(cover.legs[index])
             drives_from(world, cover, origin, town.points, 0.0, row)
-            expected += chance
+            expected += float(chance)
             for point in range(len(row)):
                 held_s, held, new_s = seconds[point], chances[point], row[point]
                 better = chance * (second[point] - new_s) > held * (second[point] - held_s)
@@ -135,10 +135,10 @@ def _ticks(town: Town) -> np.float32:
 
 @inlined
 def mean_s(town: Town, cover: Cover, seconds: np.ndarray) -> float:
-    total, ticks, weights = 0, _ticks(town), cover.weights
+    total, ticks, weights = np.int64(0), _ticks(town), cover.weights
     for point in range(len(seconds)):
         total += np.int32(ticks * weights[point] * seconds[point])
-    return total / float(ticks)
+    return float(total) / float(ticks)
 
 
 @inlined
@@ -152,7 +152,7 @@ def savings(town: Town, cover: Cover, moment: int, gone: np.ndarray, come: np.nd
     gone_0, gone_1, gone_2 = cover.rows[gone[0]], cover.rows[gone[1]], cover.rows[gone[2]]
     come_0, come_1, come_2 = cover.rows[come[0]], cover.rows[come[1]], cover.rows[come[2]]
     relief_s, chances = cover.relief[0], cover.relief[1]
-    nearest = backup = relieved = 0
+    nearest = backup = relieved = np.int64(0)
     for point in range(len(weights)):
         a, b, c, d = first[point], second[point], third[point], fourth[point]
         a, b, c = _without(a, b, c, d, gone_0[point])
@@ -165,7 +165,7 @@ def savings(town: Town, cover: Cover, moment: int, gone: np.ndarray, come: np.nd
         nearest += np.int32(weight * (first[point] - a))
         backup += np.int32(weight * (second[point] - b))
         relieved += np.int32(weight * chances[point] * (max(first[point], other_s) - max(a, other_s)))
-    return nearest / float(ticks), backup / float(ticks), relieved / float(ticks)
+    return float(nearest) / float(ticks), float(backup) / float(ticks), float(relieved) / float(ticks)
 
 
 @inlined

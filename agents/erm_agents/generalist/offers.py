@@ -28,7 +28,7 @@ class Menu(NamedTuple):
 
 
 @inlined
-def _cost(nearest: float, second: float, new: float) -> float:
+def _cost(nearest: float, second: float, new: float) -> np.float32:
     return min(nearest, new) + _BACKUP * min(second, max(nearest, new))
 
 
@@ -116,7 +116,7 @@ def _leaders(promise: np.ndarray, count: int, freed: int, of_the_freed: int) -> 
 
 @inlined
 def _lengthen(menu: Menu, shorter: np.ndarray, orders: int, longer: np.ndarray) -> bool:
-    """Split the longest drive of a relay with a go-between, if there is one on the way. The first order fills the gap."""
+    """Split the longest drive of a relay with a go-between, if one is on the way. The first order fills the gap."""
     split, drive_s = 0, menu.drive_s
     for order in range(orders):
         if drive_s[shorter[order, 0], shorter[order, 1]] > drive_s[shorter[split, 0], shorter[split, 1]]:

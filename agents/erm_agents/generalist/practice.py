@@ -24,7 +24,8 @@ class Rehearsal:
     """Episodes of one city, which begin at hours spread over the week.
 
     Their cost is the expected score above par, with the moves' price. Par depends on how many are available, which
-    orders hardly change, so it takes out noise and leaves the best policy as it is. Calls that find nobody are left out.
+    orders hardly change, so it takes out noise and leaves the best policy as it is. Calls that find nobody are left
+    out.
     """
 
     def __init__(self, scenario: Scenario, episodes: int, seed: int) -> None:

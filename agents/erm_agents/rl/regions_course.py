@@ -55,7 +55,7 @@ class RegionsCourse(PpoCourse):
 
 
 class _AgainstPar(VecEnvWrapper):
-    """A region sees its depots' features and indices. All get the seconds saved against `par_s` for each call of the city."""
+    """A region sees its depots' features and indices. All get the seconds saved against `par_s` for each call."""
 
     def __init__(self, cities: list[Any], shown: np.ndarray, par_s: float, timed: bool) -> None:
         envs, scenario = VecExtractDictObs(to_sb3(cities), "depots"), cities[0].scenario

@@ -71,7 +71,7 @@ def gain_of(trials: Trials, today: Scenario, planned: Scenario) -> Gain:
         """(2, figures): how many calls each figure is over, and its sum."""
         seconds, priority = calls["response_s"], calls["priority"]
         counts, in_time = np.bincount(priority, minlength=len(classes)), seconds <= targets_s[priority] + 1e-6
-        whole = [[len(calls)] * 2, [score_s(scenario, cost_s, calls) * len(calls), seconds.sum()]]
+        whole = np.array([[len(calls)] * 2, [score_s(scenario, cost_s, calls) * len(calls), seconds.sum()]])
         by_priority = [[counts, np.bincount(priority, each, len(classes))] for each in (seconds, 100.0 * in_time)]
         return np.hstack([whole, *by_priority, areas.totals(calls)])
 
@@ -93,5 +93,5 @@ def _change(name: str, before: np.ndarray, after: np.ndarray) -> Change:
     """From (episodes, 2) calls and sums. Each episode counts alike, as on the leaderboard."""
     both = (before[:, 0] > 0) & (after[:, 0] > 0)
     today, planned = (each[both, 1] / each[both, 0] for each in (before, after))
-    means = (float(each.mean()) if len(each) else 0.0 for each in (today, planned))
-    return Change(name, int(before[:, 0].sum()), *means, paired(planned.tolist(), today.tolist()))  # type: ignore[call-arg]
+    today_mean, planned_mean = (float(each.mean()) if len(each) else 0.0 for each in (today, planned))
+    return Change(name, int(before[:, 0].sum()), today_mean, planned_mean, paired(planned.tolist(), today.tolist()))

@@ -43,7 +43,7 @@ def map_of(answer: Answer) -> dict[str, Any]:
     spots = pixels(np.column_stack(answer.scenario.depot_places[:2])).tolist()
     shown = [depot for depot in range(city.depots) if city.depot_capacity[depot] or depot in answer.marks]
     taken = [(x - 4, y - 4, 8.0, 8.0) for x, y in (spots[depot] for depot in answer.marks)]
-    labels = [_label(city.depot_names[depot], *spots[depot], taken) for depot in answer.marks]
+    labels = [_label(city.depot_names[depot], spots[depot], taken) for depot in answer.marks]
     return {
         "width": _WIDTH,
         "height": height,
@@ -60,9 +60,9 @@ def _colour(strength: float) -> str:
     return f"rgb({red:.0f},{green:.0f},{blue:.0f})"
 
 
-def _label(name: str, x: float, y: float, taken: list[tuple[float, ...]]) -> tuple[float, float, str] | None:
+def _label(name: str, spot: list[float], taken: list[tuple[float, ...]]) -> tuple[float, float, str] | None:
     """At the first free place around its depot, which it then takes."""
-    width = _LETTER * len(name)
+    (x, y), width = spot, _LETTER * len(name)
     for left, top in [(x + 8, y - 6), (x - 8 - width, y - 6), (x - width / 2, y - 19), (x - width / 2, y + 7)]:
         apart = (left >= a + w or a >= left + width or top >= b + h or b >= top + _LINE for a, b, w, h in taken)
         if 0 <= left <= _WIDTH - width and all(apart):
@@ -81,10 +81,10 @@ def curve_of(details: dict[str, Any]) -> dict[str, Any]:
     up = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(max(0, min(percents) - 0.5), min(100, max(percents) + 0.5))
 
     def x(value: float) -> float:
-        return round(float(np.interp(value, across[[0, -1]], [_CURVE["left"], _CURVE["right"]])), 1)
+        return round(float(np.interp(value, [across[0], across[-1]], [_CURVE["left"], _CURVE["right"]])), 1)
 
     def y(value: float) -> float:
-        return round(float(np.interp(value, up[[0, -1]], [_CURVE["bottom"], _CURVE["top"]])), 1)
+        return round(float(np.interp(value, [up[0], up[-1]], [_CURVE["bottom"], _CURVE["top"]])), 1)
 
     return _CURVE | {
         "across": [(x(tick), f"{tick:,.0f}") for tick in across],

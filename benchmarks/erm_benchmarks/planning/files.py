@@ -34,7 +34,7 @@ def _holds(folder: Path, scenario: Scenario) -> bool:
 
 def searched(search: Callable[[Trials], Answer], scenario: Scenario, work: float, effort: float) -> Answer:
     """`work` is the search's calls, for the progress bar."""
-    pool, done = ThreadPoolExecutor(all_cores()), 0
+    pool, done = ThreadPoolExecutor(all_cores()), 0.0
     try:
         with progress_bar("Planning, %", 100) as advance:
 
@@ -58,7 +58,8 @@ def findings(answer: Answer) -> list[str]:
         return answer.notes
     loses = f"The {gain.areas.kind} that loses most is {worst.name}: it {in_words(worst.difference)}."
     if verdict(worst.difference) != "higher":
-        loses = f"No {gain.areas.kind} loses beyond noise. For {worst.name}, which fares worst, the plan {in_words(worst.difference)}."
+        loses = f"No {gain.areas.kind} loses beyond noise. In {worst.name}, which fares worst, "
+        loses += f"the plan {in_words(worst.difference)}."
     return [loses, *answer.notes]
 
 

@@ -1,4 +1,4 @@
-"""Candidates for a roster, from a queueing model of each hour. A roster is the crews that start in each of 168 hours."""
+"""Candidates for a roster, from a queueing model of each hour. A roster is the crews that start in each hour."""
 
 import collections
 
@@ -8,8 +8,6 @@ from erm_gym import Scenario, Shift
 from erm_gym.kernels.layout import WEEK_HOURS
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.spike import DAYS
-
-_NOBODY_S = 1e9  # the cost of an hour without a crew
 
 
 class Rosters:
@@ -52,7 +50,10 @@ class Rosters:
         return shifts
 
     def _costs_s(self, strain: float) -> np.ndarray:
-        """(168, places + 2): the response seconds of each hour's calls that depend on the number on duty."""
+        """(168, places + 2): the response seconds of each hour's calls that depend on the number on duty.
+
+        They are infinite for nobody, and for more than there are places.
+        """
         scenario = self._scenario
         rates = scenario.demand * np.resize(scenario.city.calls_per_hour.sum(axis=-1), WEEK_HOURS)
         job_h, ago_h = max(scenario.mean_job_s, 1.0) / 3600, np.arange(0.05, 24, 0.1)
@@ -70,7 +71,7 @@ class Rosters:
         )
         pace = sum(each.share * each.pace for each in scenario.call_classes)
         drive_s = pace * nearest_s * np.sqrt(scenario.responders / (spare + 1))
-        return np.pad((rates[:, None] + 1e-6) * (wait_s + drive_s), ((0, 0), (1, 1)), constant_values=_NOBODY_S)
+        return np.pad((rates[:, None] + 1e-6) * (wait_s + drive_s), ((0, 0), (1, 1)), constant_values=np.inf)
 
     def _total_s(self, on_duty: np.ndarray, costs_s: np.ndarray) -> np.ndarray:
         return costs_s[np.arange(WEEK_HOURS), on_duty.clip(0, self.places + 1)].sum(axis=-1)
@@ -80,7 +81,7 @@ class Rosters:
         covers = steps @ self._covers
         for _ in range(count):
             totals_s = self._total_s(starts @ self._covers + covers, costs_s)
-            if totals_s.min() >= _NOBODY_S:
+            if np.isinf(totals_s.min()):
                 break
             starts = starts + steps[totals_s.argmin()]
         return starts

@@ -43,8 +43,8 @@ def plan_shifts(
         )
     elif count > rosters.most:
         raise InputError(
-            f"The depots' {rosters.places} places hold at most {rosters.most * length:,} unit hours a week in shifts of "
-            f"{length} hours, not {hours:,.0f}. Lower --unit-hours, or raise the capacity: --env CITY,capacity=2."
+            f"The depots' {rosters.places} places hold at most {rosters.most * length:,} unit hours a week in "
+            f"shifts of {length} hours, not {hours:,.0f}. Lower --unit-hours, or raise the depots' capacity."
         )
     starts = search.best(count, score_s if standard is None else _late)
     planned = search.staffed(starts)

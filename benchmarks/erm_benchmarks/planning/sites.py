@@ -51,7 +51,7 @@ def read_candidates(path: Path, scenario: Scenario) -> tuple[Sites, list[str]]:
 
 def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials: Trials) -> Answer:
     """One after the other, each the best beside those before it. Practice changes only to use them."""
-    sites, planned, chosen = candidates or _anywhere(today), _pinned(today), []
+    sites, planned, chosen = candidates or _anywhere(today), _pinned(today), list[int]()
     if count > min(len(sites.names), MAX_DEPOTS - _SHORTLIST - today.city.depots):
         raise InputError(f"There is no room for {count} new posts among {len(sites.names)} candidates. Add fewer.")
     for _ in range(count):
@@ -71,7 +71,7 @@ def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials
 
 def plan_closures(today: Scenario, count: int, trials: Trials) -> Answer:
     """One after the other, each the cheapest given those before it."""
-    capacity, planned, closed = today.city.depot_capacity, _pinned(today), []
+    capacity, planned, closed = today.city.depot_capacity, _pinned(today), list[int]()
     opened = np.flatnonzero(capacity).tolist()
     if count >= len(opened):
         raise InputError(f"{today.city.name} has {len(opened)} open depots, so {count} cannot close. Close fewer.")
@@ -167,8 +167,8 @@ def _promising(scenario: Scenario, sites: Sites, taken: list[int]) -> list[int]:
         table[min(size, len(table)) - 1] if table else random.permutation(scenario.placement)[:size] for size in sizes
     ]
     nearest_s = [scenario.depot_travel_s[:, list(fleet)].min(axis=1) for fleet in fleets]
-    gains = sum(np.maximum(each - from_site_s, 0) @ city.mean_calls_per_hour for each in nearest_s) + 1e-9
-    gains[taken], shortlist = -1, []
+    gains = np.sum([np.maximum(each - from_site_s, 0) @ city.mean_calls_per_hour for each in nearest_s], axis=0) + 1e-9
+    gains[taken], shortlist = -1, list[int]()
     while len(shortlist) < min(_SHORTLIST, len(cells) - len(taken)):
         shortlist.append(int(gains.argmax()))
         gains[np.linalg.norm(sites.xy - sites.xy[shortlist[-1]], axis=1) < 1.5 * city.cell_size_m] *= 0.85

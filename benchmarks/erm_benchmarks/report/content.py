@@ -6,8 +6,9 @@ import numpy as np
 
 from erm_benchmarks.report.day import first_day, tracks
 from erm_benchmarks.runs.runner import Entry
+from erm_benchmarks.scoring.areas import Areas, areas_of
 from erm_benchmarks.scoring.rows import YARDSTICK, Contest
-from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls
+from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls, scores, t95
 from erm_gym import Scenario
 from erm_gym.model.state import statuses_of
 
@@ -20,7 +21,7 @@ def report_content(leaderboard: dict[str, Any], contests: list[Contest]) -> dict
 
 def _env(contest: Contest, threshold_s: float) -> dict[str, Any]:
     scored = [entry for entry in contest.entries if entry.results]
-    lengths = sorted({len(entry.results) for entry in scored})
+    areas = areas_of(contest.env.scenario)
     longest = max(scored, key=lambda entry: len(entry.results), default=None)
     grid_s = _curve_grid(scored, threshold_s)
     return {
@@ -31,9 +32,9 @@ def _env(contest: Contest, threshold_s: float) -> dict[str, Any]:
         "city": _city(contest.env.scenario),
         "reference": _reference(contest),
         "curve_s": grid_s.tolist(),
-        "cell_calls": {str(count): _by_cell(longest, count)[0].tolist() for count in lengths if longest},
+        "areas": _areas(areas, longest),
         "day": first_day(contest.env),
-        "agents": [_agent(entry, grid_s, lengths) for entry in scored],
+        "agents": [_agent(entry, grid_s, areas) for entry in scored],
     }
 
 
@@ -46,6 +47,7 @@ def _city(scenario: Scenario) -> dict[str, Any]:
         "demand": (rates / rates.max()).round(4).tolist(),
         "region": scenario.cell_region.tolist(),
         "depot_cell": city.depot_cell.tolist(),
+        "depot_xy": np.rint(np.column_stack(scenario.depot_places[:2])).astype(int).tolist(),
         "depot_names": list(city.depot_names),
         "hospital_cell": city.hospital_cell.tolist() if any(c.transport_share for c in scenario.call_classes) else [],
     }
@@ -54,7 +56,11 @@ def _city(scenario: Scenario) -> dict[str, Any]:
 def _reference(contest: Contest) -> dict[str, Any]:
     means, yardstick = by_episode(contest.reference), contest.entry(YARDSTICK)
     mean, ci95 = paired(means, by_episode(yardstick) if yardstick else [])
-    return {"mean_response_s": mean_of(means), "vs_best_static_s": mean, "vs_best_static_ci95_s": ci95}
+    score, score_ci95 = paired(scores(contest.reference), scores(yardstick) if yardstick else [])
+    return {"mean_response_s": mean_of(means), "vs_best_static_s": mean, "vs_best_static_ci95_s": ci95} | {
+        "score_vs_best_static": score,
+        "score_vs_best_static_ci95": score_ci95,
+    }
 
 
 def _curve_grid(entries: list[Entry], threshold_s: float) -> np.ndarray:
@@ -64,21 +70,21 @@ def _curve_grid(entries: list[Entry], threshold_s: float) -> np.ndarray:
     return np.arange(_CURVE_POINTS) * int(np.ceil(end_s / (_CURVE_POINTS - 1)))
 
 
-def _agent(entry: Entry, grid_s: np.ndarray, lengths: list[int]) -> dict[str, Any]:
-    """`cell_mean_s` is kept for every row's number of episodes, so that any two rows pair over those they share."""
+def _areas(areas: Areas, longest: Entry | None) -> dict[str, Any]:
+    """With each episode's calls, which all agents share, and the factors of intervals from 2 episodes up."""
+    calls = (
+        [areas.totals(result.episode.calls)[0].astype(int).tolist() for result in longest.results] if longest else []
+    )
+    factors = [round(t95(count), 3) for count in range(2, len(calls) + 1)]
+    return {"kind": areas.kind, "names": areas.names, "of_cell": areas.of_cell.tolist(), "calls": calls, "t95": factors}
+
+
+def _agent(entry: Entry, grid_s: np.ndarray, areas: Areas) -> dict[str, Any]:
     seconds = np.sort(pooled_calls(entry)["response_s"])
-    shared = [count for count in lengths if count <= len(entry.results)]
+    totals = (areas.totals(result.episode.calls) for result in entry.results)
     return {
         "label": entry.agent.label,
         "within": (np.searchsorted(seconds, grid_s + 1e-6) / max(1, len(seconds))).round(4).tolist(),
-        "cell_mean_s": {str(count): _by_cell(entry, count)[1].round(1).tolist() for count in shared},
+        "area_mean_s": [(total_s / np.maximum(1, calls)).round(1).tolist() for calls, total_s in totals],
         **tracks(entry.results[0]),
     }
-
-
-def _by_cell(entry: Entry, episodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Calls and their mean response, over the first episodes."""
-    calls = np.concatenate([result.episode.calls for result in entry.results[:episodes]])
-    cells = entry.env.scenario.city.cells
-    counts = np.bincount(calls["cell"], minlength=cells)
-    return counts, np.bincount(calls["cell"], calls["response_s"], cells) / np.maximum(1, counts)

@@ -6,7 +6,8 @@ from typing import Any
 
 import jinja2
 
-from erm_benchmarks.report.ranking import figure, interval, ranking, verdict
+from erm_benchmarks.report.ranking import figure, interval, ranking
+from erm_benchmarks.report.words import described, verdict
 from erm_benchmarks.scoring.rows import YARDSTICK
 from erm_benchmarks.text import printable
 from erm_gym import Status
@@ -14,7 +15,19 @@ from erm_gym.envs.rendering import STATUS_COLOURS
 
 _ASSETS = Path(__file__).with_name("assets")
 _STYLES = ("page", "ranking", "playback", "charts")
-_SCRIPTS = ("svg", "city", "day", "markers", "stage", "playback", "distribution", "effort", "changes", "main")
+_SCRIPTS = (
+    "svg",
+    "content",
+    "city",
+    "day",
+    "markers",
+    "stage",
+    "playback",
+    "distribution",
+    "effort",
+    "changes",
+    "main",
+)
 
 
 def render(content: dict[str, Any], packed: bytes) -> str:
@@ -37,6 +50,7 @@ def template(name: str) -> jinja2.Template:
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters |= {"figure": figure, "interval": interval, "verdict": verdict, "printable": printable}
+    templates.filters["described"] = described
     return templates.get_template(name)
 
 

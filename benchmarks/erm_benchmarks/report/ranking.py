@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from erm_benchmarks.scoring.rows import YARDSTICK, Row, scored_apart, targets_met
+from erm_benchmarks.report import words
+from erm_benchmarks.scoring.rows import Row, scored_apart, targets_met
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class Axis:
 
     @classmethod
     def spanning(cls, rows: list[Row]) -> "Axis":
-        values = [value for row in rows for value in row["vs_best_static_ci95_s"] or [row["vs_best_static_s"] or 0]]
+        values = [value for row in rows for value in row["ci95"] or [row["difference"] or 0]]
         low, high = min([-1, *values]), max([1, *values])
         unit = 10 ** math.floor(math.log10((high - low) / 5))
         step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor * 5 >= high - low)
@@ -27,22 +28,30 @@ class Axis:
 
 def ranking(env: dict[str, Any], leaderboard: dict[str, Any]) -> dict[str, Any]:
     rows = [row for row in leaderboard["rows"] if row["env"] == env["label"]]
-    scored = [row for row in rows if row["status"] == "ok"]
+    scored, reference = (
+        [_with_difference(row) for row in rows if row["status"] == "ok"],
+        _with_difference(env["reference"]),
+    )
     return {
         "env": env,
         "scored": scored,
         "failed": [row for row in rows if row["status"] != "ok"],
         "longest": max(rows, key=lambda row: row["episodes"]),
-        "axis": Axis.spanning([*scored, env["reference"]]),
+        "axis": Axis.spanning([*scored, reference]),
+        "reference": reference,
+        "weighted": scored_apart(scored),
         "columns": _columns(scored, leaderboard),
-        "headline": _headline(scored),
+        "headline": words.headline(scored, scored_apart(scored)),
+        "sentences": words.sentences(scored),
+        "kept": [words.kept_share(row, scored) for row in scored],
     }
 
 
-def verdict(row: Row) -> str:
-    """Whether the interval of its difference from `best-static` excludes zero."""
-    low, high = row["vs_best_static_ci95_s"] or (0, 0)
-    return "better" if high < 0 else "worse" if low > 0 else "unclear"
+def _with_difference(row: Row) -> Row:
+    """That from the yardstick, in the score. The first release had only the mean response."""
+    if row.get("score_vs_best_static") is None:
+        return row | {"difference": row["vs_best_static_s"], "ci95": row["vs_best_static_ci95_s"]}
+    return row | {"difference": row["score_vs_best_static"], "ci95": row["score_vs_best_static_ci95"]}
 
 
 def figure(value: float | None, form: str) -> str:
@@ -50,24 +59,21 @@ def figure(value: float | None, form: str) -> str:
 
 
 def interval(ci95: list[float] | None) -> str:
-    return f"[{figure(ci95[0], '+.1f')}, {figure(ci95[1], '+.1f')}]" if ci95 else ""
+    return f"[{figure(ci95[0], '+.1f')},\N{NO-BREAK SPACE}{figure(ci95[1], '+.1f')}]" if ci95 else ""
 
 
 def _columns(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str]]:
     """Those to the right of the differences, by title; one that no row has is left out."""
 
     def column(name: str, form: str) -> list[str]:
-        if all(row[name] is None for row in rows):
+        if all(row.get(name) is None for row in rows):
             return []
-        return [f"{figure(row[name], form)} {interval(row.get(name[:-1] + 'ci95_s'))}".strip() for row in rows]
+        ci95 = name.removesuffix("_s") + "_ci95" + "_s" * name.endswith("_s")
+        return [f"{figure(row[name], form)} {interval(row.get(ci95))}".strip() for row in rows]
 
-    scores = [(row.get("score_vs_best_static"), row.get("score_vs_best_static_ci95")) for row in rows]
+    weighted = "score_vs_baseline" if scored_apart(rows) else "vs_baseline_s"
     columns = {
-        f"Score vs {YARDSTICK}, s (gives the rank)": [
-            f"{figure(mean, '+.1f')} {interval(ci95)}" for mean, ci95 in scores
-        ]
-        * scored_apart(rows),
-        f"vs baseline {leaderboard['baseline']}, s": column("vs_baseline_s", "+.1f"),
+        f"vs baseline {leaderboard['baseline']}, s": column(weighted, "+.1f"),
         "90th pct., s": column("p90_response_s", ",.0f"),
         f"Within {leaderboard['threshold_s'] / 60:g} min": column("within_threshold", ".1%"),
         **targets_met(rows),
@@ -76,18 +82,5 @@ def _columns(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str
         "Moves": column("moves_per_responder_12h", ",.1f"),
         "km": column("km_per_responder_12h", ",.0f"),
         "CPU, ms": column("decision_cpu_ms", ",.2f"),
-        "Episodes": column("episodes", ",d") if len({row["episodes"] for row in rows}) > 1 else [],
     }
     return {title: cells for title, cells in columns.items() if cells}
-
-
-def _headline(rows: list[Row]) -> str:
-    rivals = [row for row in rows if row["agent"] != YARDSTICK and row["vs_best_static_s"] is not None]
-    if not rivals:
-        return f"No agent could be compared with {YARDSTICK}."
-    best = next((row for row in rivals if verdict(row) == "better"), None)
-    if best:
-        return f"{best['agent']} reaches calls {-best['vs_best_static_s']:.1f} s sooner than {YARDSTICK}."
-    if all(row["vs_best_static_ci95_s"] is None for row in rivals):
-        return "One episode is too few to tell the agents apart."
-    return f"No agent is measurably faster than {YARDSTICK}."

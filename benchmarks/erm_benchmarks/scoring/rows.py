@@ -9,6 +9,7 @@ import numpy as np
 from erm_benchmarks.bound.score import lower_bound_s
 from erm_benchmarks.runs.runner import Entry
 from erm_benchmarks.runs.specs import EnvSpec
+from erm_benchmarks.scoring.areas import region_names
 from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls, scores
 from erm_gym import Priority
 
@@ -24,7 +25,7 @@ COLUMNS = (
     *("calls_outside", "episode_means_s"),
     *("score", "score_vs_best_static", "score_vs_best_static_ci95", "priorities", "districts"),
     *(f"score_vs_{other}{part}" for other in _COMPARISONS[1:] for part in ("", "_ci95")),
-    *("bound_s", "rejected_orders", "rollouts_per_decision"),
+    *("bound_s", "rejected_orders", "rollouts_per_decision", "worst_region"),
 )
 
 
@@ -85,11 +86,13 @@ def _responses(entry: Entry, threshold_s: float) -> Row:
     if not len(calls):
         return row
     seconds, region = calls["response_s"], entry.env.scenario.cell_region[calls["cell"]]
+    region_means = np.bincount(region, seconds) / np.maximum(1, np.bincount(region))
     return row | {
         "mean_response_s": mean_of(means),
         "p90_response_s": float(np.percentile(seconds, 90)),
         "within_threshold": float(np.mean(seconds <= threshold_s + 1e-6)),
-        "worst_region_mean_s": float(np.max(np.bincount(region, seconds) / np.maximum(1, np.bincount(region)))),
+        "worst_region_mean_s": float(region_means.max()),
+        "worst_region": region_names(entry.env.scenario)[region_means.argmax()],
         "outage_mean_response_s": mean_of(by_episode(entry, outages_only=True)),
         "priorities": [
             _priority(each, seconds[calls["priority"] == index])
@@ -165,10 +168,10 @@ def _are_pairs(entry: Entry, other: Entry) -> bool:
     """Whether two envs have the same calls, or draw them from the same rates apart from their `demand`."""
     ours, theirs = entry.env, other.env
     if ours.replay is theirs.replay is None and ours.scenario.demand != theirs.scenario.demand:
-        rates = (env.scenario.city.calls_per_hour for env in (ours, theirs))
-        return ours.scenario.spikes == theirs.scenario.spikes and np.array_equal(*rates)
-    pairs = zip(entry.results, other.results, strict=False)
-    return all(np.array_equal(*(np.sort(each.episode.calls["time"]) for each in pair)) for pair in pairs)
+        same_rates = np.array_equal(ours.scenario.city.calls_per_hour, theirs.scenario.city.calls_per_hour)
+        return same_rates and ours.scenario.spikes == theirs.scenario.spikes
+    times = ([np.sort(result.episode.calls["time"]) for result in each.results] for each in (entry, other))
+    return all(map(np.array_equal, *times))
 
 
 def scored_apart(rows: list[Row]) -> bool:

@@ -20,8 +20,13 @@ def paired(ours: Sequence[float | None], theirs: Sequence[float | None]) -> Diff
     if len(differences) < 2:
         return Difference(differences[0] if differences else None, None)
     mean = float(np.mean(differences))
-    half = float(stdtrit(len(differences) - 1, 0.975) * np.std(differences, ddof=1) / np.sqrt(len(differences)))
+    half = float(t95(len(differences)) * np.std(differences, ddof=1) / np.sqrt(len(differences)))
     return Difference(mean, [mean - half, mean + half])
+
+
+def t95(episodes: int) -> float:
+    """Half a 95% interval, in standard errors."""
+    return float(stdtrit(episodes - 1, 0.975))
 
 
 def by_episode(

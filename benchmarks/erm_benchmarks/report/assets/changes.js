@@ -1,36 +1,82 @@
-// The map of where agent A answers sooner or later than agent B, over the episodes that both ran.
+// Where agent A answers sooner or later than agent B, by district or station area, over the episodes that both ran.
 
 const KEY_HEIGHT = 40;
+const FEWEST_CALLS = 10; // of an area whose change is shown
+const LISTED = 5; // areas at each end of the ranking
 
 function drawChanges(env, [a, b]) {
   const episodes = Math.min(a.row.episodes, b.row.episodes);
   const shared = `${episodes} shared episode${episodes > 1 ? "s" : ""}`;
-  const chart = blankChart("changes", `${a.label} minus ${b.label}, over ${shared}. Larger marks have more calls.`);
+  const { kind, of_cell: areaOf } = env.areas;
+  const about = `Mean response under ${a.label} minus ${b.label}, by ${kind}, over ${shared}.`;
+  const chart = blankChart("changes", `${about} Larger marks have more calls.`, 400);
   const view = projection(env.city, chart.width, chart.height - KEY_HEIGHT, 0);
-  const cells = env.cell_calls[episodes]
-    .map((calls, cell) => ({ cell, calls, change: a.cell_mean_s[episodes][cell] - b.cell_mean_s[episodes][cell] }))
-    .filter(({ calls }) => calls);
-  const [limit, full] = [roundStep(Math.max(1, typicalChange(cells))), highest(cells.map(({ calls }) => calls))];
+  const all = areaChanges(env, a, b, episodes);
+  const ranked = all.filter(({ calls }) => calls >= FEWEST_CALLS).sort((x, y) => x.change - y.change);
+  const limit = roundStep(Math.max(1, typicalChange(ranked)));
   const square = ([x, y]) => `M${x - view.side / 2} ${y - view.side / 2}h${view.side}v${view.side}h${-view.side}Z`;
   shape(chart.svg, "path", { class: "land", d: env.city.cell_xy.map((xy) => square(view.at(xy))).join("") });
-  for (const each of cells) {
-    const side = view.side * Math.min(1, 0.3 + 0.9 * (each.calls / full) ** 0.4);
-    const mark = drawChange(chart.svg, view.cell(each.cell), side, each.change / limit);
-    mark.dataset.cell = each.cell;
-    mark.onpointerenter = () => chart.read(cellText(env.city, each));
-  }
-  shape(chart.svg, "path", { class: "border", d: regionBorders(env.city, view) });
+  env.city.demand.forEach((share, cell) => {
+    const { calls, change } = all[areaOf[cell]];
+    const side = view.side * Math.min(1, 0.3 + 0.9 * share ** 0.4);
+    if (share) drawChange(chart.svg, view.cell(cell), side, calls < FEWEST_CALLS ? 0 : change / limit).dataset.cell = cell;
+  });
+  shape(chart.svg, "path", { class: "border", d: borders(env.city, view, areaOf) });
+  const chosen = shape(chart.svg, "path", { class: "chosen" });
   drawChangeKey(chart, limit);
-  chart.svg.onpointerleave = () => chart.read(changesText(cells));
-  chart.svg.onpointerleave();
+
+  const ends = extremes(ranked);
+  const [box, taken] = [{ left: 0, right: chart.width - 6, bottom: chart.height - KEY_HEIGHT }, []];
+  for (const area of ends.flatMap((end) => end.slice(0, 3))) {
+    const spot = view.cell(busiestCell(env, area.index));
+    shape(chart.svg, "circle", { class: "spot", cx: spot[0], cy: spot[1], r: 2 });
+    taken.push(placeName(chart.svg, area.name, spot, box, taken));
+  }
+  listAreas(ends, kind);
+  const order = [...ranked, ...all.filter(({ calls }) => calls < FEWEST_CALLS)];
+  const show = (index) => {
+    const area = order[index];
+    const cells = env.city.cell_xy.filter((_, cell) => areaOf[cell] === area?.index);
+    chosen.setAttribute("d", cells.map((xy) => square(view.at(xy))).join(""));
+    chart.read(area ? areaText(area) : changesText(ranked, kind));
+  };
+  const spots = env.city.cell_xy.map(view.at);
+  makeReadable(chart, order.length, show, (point) => order.indexOf(all[areaOf[nearest(spots, point)]]));
 }
 
-const callsIn = (cells) => cells.reduce((total, { calls }) => total + calls, 0);
+/** Each area's change per call. Its interval treats the episodes as independent, and the calls within one as not. */
+function areaChanges({ areas }, a, b, episodes) {
+  const [counts, ours, theirs] = [areas.calls, a.area_mean_s, b.area_mean_s].map((each) => each(episodes));
+  return areas.names.map((name, index) => {
+    const rows = counts.map((calls, row) => [calls[index], ours[row][index] - theirs[row][index]]).filter(([n]) => n);
+    const calls = sum(rows.map(([n]) => n));
+    const change = sum(rows.map(([n, seconds]) => n * seconds)) / (calls || 1);
+    const spread = (sum(rows.map(([n, seconds]) => (n * (seconds - change)) ** 2)) * rows.length) / (rows.length - 1);
+    const half = rows.length > 1 ? (areas.t95[rows.length - 2] * Math.sqrt(spread)) / calls : null;
+    return { index, name, calls, change, half };
+  });
+}
 
-/** The size of change that the cells of three calls in four stay within; rare cells are mostly noise. */
-function typicalChange(cells) {
-  let left = 0.75 * callsIn(cells);
-  const sorted = [...cells].sort((a, b) => Math.abs(a.change) - Math.abs(b.change));
+const callsIn = (areas) => sum(areas.map(({ calls }) => calls));
+const isClear = ({ change, half }) => half !== null && Math.abs(change) > half;
+const intervalText = ({ change, half }) => (half === null ? "" : `[${signed(change - half)}, ${signed(change + half)}]`);
+const callsText = (calls) => `${calls.toLocaleString("en")} call${calls === 1 ? "" : "s"}`;
+
+/** Those that gain most, and those that lose most or gain least, each with its extreme first. */
+function extremes(ranked) {
+  const gaining = ranked.filter(({ change }) => change < 0).slice(0, LISTED);
+  return [gaining, ranked.slice(gaining.length).slice(-LISTED).reverse()];
+}
+
+function busiestCell({ city, areas }, area) {
+  const shares = city.demand.map((share, cell) => (areas.of_cell[cell] === area ? share : -1));
+  return shares.indexOf(highest(shares));
+}
+
+/** The size of change that the areas of nine calls in ten stay within. */
+function typicalChange(areas) {
+  let left = 0.9 * callsIn(areas);
+  const sorted = [...areas].sort((a, b) => Math.abs(a.change) - Math.abs(b.change));
   return Math.abs(sorted.find(({ calls }) => (left -= calls) <= 0)?.change ?? 0);
 }
 
@@ -49,14 +95,35 @@ function drawChangeKey({ svg, width, height }, limit) {
   shape(svg, "text", { x: width / 2 + 58, y: y + 4 }, `${limit}+ s later`);
 }
 
-function cellText(city, { cell, calls, change }) {
-  const depot = city.depot_names[city.depot_cell.indexOf(cell)];
-  const place = `Cell ${cell}${depot ? ` (${depot})` : ""}, region ${city.region[cell]}`;
-  return `${place}: ${signed(change)} s over ${calls.toLocaleString("en")} call${calls > 1 ? "s" : ""}.`;
+function listAreas(ends, kind) {
+  const table = document.getElementById("areas");
+  table.replaceChildren();
+  ends.forEach((areas, end) => {
+    if (!areas.length) return;
+    const [body, loses] = [shape(table, "tbody"), areas[0].change > 0];
+    const title = `${kind[0].toUpperCase()}${kind.slice(1)}s that ${end ? (loses ? "fare worst" : "gain least") : "gain most"}`;
+    const head = shape(body, "tr", { class: "head" });
+    for (const text of [title, "Calls", "Change, s [95% interval]"]) shape(head, "th", {}, text);
+    for (const area of areas) {
+      const row = shape(body, "tr", { class: "area" });
+      shape(row, "th", { scope: "row" }, area.name);
+      shape(row, "td", {}, area.calls.toLocaleString("en"));
+      const cell = shape(row, "td");
+      shape(cell, isClear(area) ? "b" : "span", {}, signed(area.change));
+      shape(cell, "small", {}, ` ${intervalText(area)}`);
+    }
+  });
 }
 
-function changesText(cells) {
-  if (!cells.length) return "There were no calls.";
-  const share = (sign) => Math.round((100 * callsIn(cells.filter(({ change }) => sign * change > 0))) / callsIn(cells));
-  return `${share(-1)}% of calls are in cells that improved, and ${share(1)}% in cells that worsened.`;
+function areaText(area) {
+  if (area.calls < FEWEST_CALLS) return `${area.name}: too few to tell, with ${callsText(area.calls)}.`;
+  const noise = area.half === null ? "" : `, ${intervalText(area)}${isClear(area) ? "" : ", within noise"}`;
+  return `${area.name}: ${signed(area.change)} s over ${callsText(area.calls)}${noise}.`;
+}
+
+function changesText(areas, kind) {
+  if (!areas.length) return `No ${kind} had ${FEWEST_CALLS} calls.`;
+  const count = (sign) => areas.filter((area) => isClear(area) && sign * area.change > 0).length;
+  if (areas.every(({ half }) => half === null)) return "There are no intervals, so any of these changes may be noise.";
+  return `Of ${areas.length} ${kind}s, ${count(-1)} gain and ${count(1)} lose beyond noise. The list has those in bold.`;
 }

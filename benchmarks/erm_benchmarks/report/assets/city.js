@@ -15,13 +15,13 @@ function projection(city, width, height, margin) {
   return { at, scale, side: city.cell_size_m * scale, cell: (index) => at(city.cell_xy[index]) };
 }
 
-/** An SVG path along the edges between cells of different regions. */
-function regionBorders(city, view) {
+/** An SVG path along the edges between cells of different regions, or of whatever `labels` gives each cell. */
+function borders(city, view, labels) {
   const [x0, y0] = city.cell_xy[0];
   const places = city.cell_xy.map(([x, y]) => [x - x0, y - y0].map((metres) => Math.round(metres / city.cell_size_m)));
-  const regionAt = new Map(places.map((place, cell) => [place.join(), city.region[cell]]));
+  const labelAt = new Map(places.map((place, cell) => [place.join(), labels[cell]]));
   const edges = places.map(([column, row], cell) => {
-    const differs = (...place) => (regionAt.get(place.join()) ?? city.region[cell]) !== city.region[cell];
+    const differs = (...place) => (labelAt.get(place.join()) ?? labels[cell]) !== labels[cell];
     const [x, y] = view.cell(cell);
     const corner = `M${x + view.side / 2} ${y - view.side / 2}`;
     const east = differs(column + 1, row) ? `${corner}v${view.side}` : "";

@@ -22,20 +22,22 @@ function drawDistribution(env, pair, thresholdS) {
     const parts = pair.map((agent, side) => `${(100 * shares[side]).toFixed(1)}% under ${agent.label}`);
     chart.read(`Within ${+(seconds / 60).toFixed(1)} min: ${parts.join(", ")}.`);
   };
-  chart.svg.onpointerleave = () => point(thresholdS, pair.map((agent) => agent.row.within_threshold));
-  chart.svg.onpointermove = (event) => {
-    const share = (event.clientX - chart.svg.getBoundingClientRect().left - box.left) / (box.right - box.left);
-    const index = Math.round(Math.min(1, Math.max(0, share)) * (minutes.length - 1));
-    point(env.curve_s[index], pair.map((agent) => agent.within[index]));
+  const show = (index) => {
+    if (index === null) point(thresholdS, pair.map((agent) => agent.row.within_threshold));
+    else point(env.curve_s[index], pair.map((agent) => agent.within[index]));
   };
-  chart.svg.onpointerleave();
+  const last = minutes.length - 1;
+  const readingAt = ([at]) => Math.round(Math.min(1, Math.max(0, (at - box.left) / (box.right - box.left))) * last);
+  makeReadable(chart, minutes.length, show, readingAt, { first: last / 4, step: 4 });
 }
 
 function drawCurveKey(svg, box, pair, others) {
-  const names = [...pair.map((agent) => shortened(agent.label)), ...(others ? ["other agents"] : [])];
-  names.forEach((name, index) => {
-    const y = box.bottom - 17 * (names.length - index);
-    shape(svg, "path", { class: `curve ${SIDES[index] ?? ""}`, d: `M${box.right - 22} ${y}h20` });
-    shape(svg, "text", { class: "name", x: box.right - 28, y: y + 4, "text-anchor": "end" }, name);
-  });
+  let y = box.bottom - 6;
+  const names = [...pair.map((agent) => agent.label), ...(others ? ["other agents"] : [])];
+  for (const [index, label] of [...names.entries()].reverse()) {
+    const name = wrappedName(svg, label);
+    y -= name.height + 5;
+    name.moveTo(box.right - 28 - name.width, y);
+    shape(svg, "path", { class: `curve ${SIDES[index] ?? ""}`, d: `M${box.right - 22} ${y + 6}h20` });
+  }
 }

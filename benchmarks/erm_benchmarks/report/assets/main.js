@@ -1,4 +1,4 @@
-// Unpacks the content, and redraws the page for the chosen env and pair of agents.
+// Redraws the page for the chosen env and pair of agents, which the address keeps.
 
 const SIDES = ["A", "B"];
 const YARDSTICK = document.body.dataset.yardstick;
@@ -7,21 +7,8 @@ const agentChoices = [...document.querySelectorAll(".stage select")];
 const rankings = [...document.querySelectorAll(".ranking")];
 const comparison = document.getElementById("comparison");
 
-async function unpack(base64) {
-  const bytes = Uint8Array.from(atob(base64), (character) => character.charCodeAt(0));
-  const { leaderboard, envs } = await new Response(
-    new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip")),
-  ).json();
-  for (const env of envs) {
-    const rows = leaderboard.rows.filter((row) => row.env === env.label);
-    for (const agent of env.agents) agent.row = rows.find((row) => row.agent === agent.label);
-    env.agents.sort((a, b) => a.row.rank - b.row.rank);
-  }
-  return { leaderboard, envs };
-}
-
-/** Opens on the best other agent beside the yardstick, a third of the way into the day. */
-function showEnv() {
+/** Opens on the `wanted` agents, or else on the best other agent beside the yardstick, a third of the way into the day. */
+function showEnv(wanted = []) {
   const { agents, day } = envs[envChoice.selectedIndex];
   rankings.forEach((section, index) => (section.hidden = index !== envChoice.selectedIndex));
   comparison.hidden = !agents.length;
@@ -30,10 +17,32 @@ function showEnv() {
   agentChoices.forEach((choice, side) => {
     choice.replaceChildren(...labels.map((label) => new Option(label)));
     choice.selectedIndex = side ? right : Math.max(0, labels.findIndex((_, index) => index !== right));
+    if (labels.includes(wanted[side])) choice.selectedIndex = labels.indexOf(wanted[side]);
   });
   playback.pause();
   playback.time = day.length_s / 3;
   showPair();
+}
+
+function showAddress() {
+  const wanted = new URLSearchParams(location.hash.slice(1));
+  envChoice.selectedIndex = Math.max(0, envs.findIndex(({ label }) => label === wanted.get("env")));
+  showEnv(SIDES.map((side) => wanted.get(side.toLowerCase())));
+}
+
+function keepAddress() {
+  const { label, agents } = envs[envChoice.selectedIndex];
+  const [a, b] = agentChoices.map((choice) => agents[choice.selectedIndex]?.label);
+  history.replaceState(null, "", `#${new URLSearchParams(agents.length ? { env: label, a, b } : { env: label })}`);
+}
+
+/** The table knows which agents are others under a budget of moves. */
+function readBudgets() {
+  envs.forEach(({ agents }, index) => {
+    rankings[index].querySelectorAll(".scored").forEach(({ dataset }, rank) => {
+      if (dataset.kept) agents[rank].budget = dataset;
+    });
+  });
 }
 
 function showPair() {
@@ -57,8 +66,11 @@ function markRows() {
 
 const { leaderboard, envs } = await unpack(document.getElementById("content").textContent);
 const playback = new Playback();
-envChoice.onchange = showEnv;
+envChoice.onchange = () => showEnv();
 for (const choice of agentChoices) choice.onchange = showPair;
+for (const choice of [envChoice, ...agentChoices]) choice.addEventListener("change", keepAddress);
 window.onresize = showPair;
+window.onhashchange = showAddress;
 drawLegend();
-showEnv();
+readBudgets();
+showAddress();

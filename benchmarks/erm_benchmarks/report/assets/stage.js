@@ -2,12 +2,19 @@
 
 const RIPPLE_S = 120;
 
+/** The height for a map. Where the two are stacked, both must fit on the screen beneath the controls. */
+function roomFor(figure) {
+  if (figure.offsetWidth < 0.75 * figure.parentElement.offsetWidth) return Infinity;
+  const others = [...document.querySelectorAll(".controls, .stage figcaption")].map((each) => each.offsetHeight);
+  return Math.max(150, (document.documentElement.clientHeight - sum(others) - 36) / 2);
+}
+
 class Stage {
   constructor(figure, env, agent) {
     const [canvas, whole] = [figure.querySelector("canvas"), extent(env.city)];
     this.width = Math.max(120, canvas.clientWidth);
-    const tallest = Math.min(540, 1.15 * this.width);
-    this.height = Math.round(Math.max(240, Math.min(tallest, (this.width * whole.height) / whole.width)));
+    const natural = Math.max(240, Math.min(540, 1.15 * this.width, (this.width * whole.height) / whole.width));
+    this.height = Math.round(Math.min(natural, roomFor(figure)));
     canvas.style.height = `${this.height}px`;
     this.figure = figure;
     this.city = env.city;
@@ -15,7 +22,32 @@ class Stage {
     this.view = projection(env.city, this.width, this.height, 14);
     this.size = Math.min(1.1, Math.max(0.75, this.view.side / 16));
     this.day = new Day(env, agent);
+    this.depots = env.city.depot_xy.map(this.view.at);
+    this.font = getComputedStyle(figure).fontFamily;
     this.backdrop = this.drawCity(env.city);
+    canvas.onpointermove = canvas.onpointerdown = ({ offsetX, offsetY }) => this.point(nearest(this.depots, [offsetX, offsetY]));
+    canvas.onpointerleave = ({ pointerType }) => pointerType === "mouse" && this.point(null);
+    this.point(null, false);
+  }
+
+  /** Names one depot, or none. */
+  point(depot, redraw = true) {
+    this.pointed = depot;
+    this.pen.canvas.title = this.city.depot_names[depot] ?? "";
+    if (redraw) this.draw(this.time);
+  }
+
+  /** Beneath its depot, unless that space is `taken`; which it then is. */
+  drawName(pen, depot, size, taken = []) {
+    const [name, [x, y]] = [this.city.depot_names[depot], this.depots[depot]];
+    Object.assign(pen, { fillStyle: "#17212e", strokeStyle: "#ffffffd0", lineWidth: size / 3, font: `${size}px ${this.font}` });
+    const { width } = pen.measureText(name);
+    const space = { x: Math.max(1, Math.min(x - width / 2, this.width - width - 1)), y: y + 7, width: width + 4, height: size };
+    if (taken.some((other) => overlap(space, other))) return;
+    taken.push(space);
+    pen.setLineDash([]);
+    pen.strokeText(name, space.x, space.y + size - 1);
+    pen.fillText(name, space.x, space.y + size - 1);
   }
 
   drawCity(city) {
@@ -26,17 +58,20 @@ class Stage {
       pen.fillStyle = demandColour(Math.sqrt(share));
       pen.fillRect(...view.cell(cell).map((centre) => centre - side / 2), side, side);
     });
-    stroke(pen, new Path2D(regionBorders(city, view)), BORDER_COLOUR, 1.1);
+    stroke(pen, new Path2D(borders(city, view, city.region)), BORDER_COLOUR, 1.1);
     for (const cell of city.hospital_cell) placed(pen, view.cell(cell), this.size, SYMBOLS.hospital);
-    for (const cell of city.depot_cell) placed(pen, view.cell(cell), this.size, SYMBOLS.depot);
+    for (const spot of this.depots) placed(pen, spot, this.size, SYMBOLS.depot);
+    const taken = this.depots.map(([x, y]) => ({ x: x - 6, y: y - 6, width: 12, height: 12 }));
+    this.depots.forEach((_, depot) => this.drawName(pen, depot, 9.5, taken));
     const km = roundStep(36 / view.scale / 1000);
     stroke(pen, new Path2D(`M12 ${this.height - 15}v4h${km * 1000 * view.scale}v-4`), BORDER_COLOUR, 1);
-    Object.assign(pen, { fillStyle: "#586576", font: `11px ${getComputedStyle(this.figure).fontFamily}` });
+    Object.assign(pen, { fillStyle: "#586576", font: `11px ${this.font}` });
     pen.fillText(`${+km.toPrecision(3)} km`, 16, this.height - 16);
     return pen.canvas;
   }
 
   draw(time) {
+    this.time = time;
     const [fleet, calls] = [this.day.fleet(time), this.day.open(time)];
     // A responder points at its call even before its wheels roll. The oldest call is the one that it is on.
     for (const { responder, cell } of calls.toReversed()) {
@@ -48,6 +83,7 @@ class Stage {
     for (const responder of onDuty) this.drawLeg(responder);
     for (const call of calls) this.drawCall(call, time - call.time);
     this.drawFleet(onDuty);
+    if (this.pointed !== null) this.drawName(this.pen, this.pointed, 14);
     this.count(onDuty, this.day.responseTimes(time));
   }
 
