@@ -5,7 +5,7 @@ import gymnasium as _gym
 from erm_gym import cities as _cities
 from erm_gym.cities import load_scenario
 from erm_gym.envs.env import ErmEnv, Model
-from erm_gym.errors import InputError
+from erm_gym.errors import InputError, InputWarning
 from erm_gym.generating.generate import generate_scenario
 from erm_gym.model.chains import Chains
 from erm_gym.model.state import Event, State, Status, is_available
@@ -26,6 +26,7 @@ __all__ = [
     "ErmEnv",
     "Event",
     "InputError",
+    "InputWarning",
     "Model",
     "Priority",
     "Scenario",

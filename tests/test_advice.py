@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import erm_agents
-from erm_agents.advice import advise, situation_of
-from erm_gym import InputError, load_scenario
-from towns import play, restless, started, town
+from erm_agents.advice import Budget, advise, situation_of
+from erm_gym import Event, InputError, load_scenario
+from towns import play, restless, service, started, town
 
 EMS = "ERM-NashvilleEMS-v0"
 
@@ -64,7 +64,7 @@ def test_the_expected_response_of_a_standing_fleet_is_its_delay_and_mean_drive()
     )
 
 
-@pytest.mark.parametrize("name", [name for name in erm_agents.names() if name != "ppo"])
+@pytest.mark.parametrize("name", [name for name in erm_agents.names() if not name.endswith("ppo")])
 def test_another_fleet_leaves_a_closed_depot_and_an_overfull_one(name, quick_tuning):
     scenario = town(regions=2)
     reply = advise(scenario, standing(scenario, [0, 1, 1]) | {"closed_depots": ["Depot 0"]}, name)
@@ -89,6 +89,85 @@ def test_waiting_calls_take_the_nearest_available_responders_first():
         "drive_s"
     ] == 0
     assert reply["expected_response_after_s"] is None
+
+
+def at(responder, **more):
+    return {key: responder[key] for key in ("latitude", "longitude")} | more
+
+
+@pytest.mark.xdist_group("service")
+def test_the_urgent_call_goes_first_and_is_named():
+    scenario = service()
+    situation = standing(scenario, [0])
+    calls = [
+        at(situation["responders"][0], id="old", priority="routine", waiting_s=500),
+        at(standing(scenario, [3])["responders"][0], id=17, priority="urgent"),
+    ]
+    (sent,) = advise(scenario, situation | {"waiting_calls": calls}, "generalist")["dispatches"]
+    assert (sent["responder"], sent["call"]) == ("M0", 17)
+    with pytest.raises(InputError, match="Did you mean 'urgent'"):
+        advise(scenario, situation | {"waiting_calls": [calls[0] | {"priority": "urgnt"}]})
+
+
+@pytest.mark.xdist_group("service")
+def test_whom_to_send_is_what_the_agent_chooses_in_the_running_env():
+    env = started(service(dispatch="agent", calls_per_hour=4, days=1))
+    driver, alike = erm_agents.make("lookahead"), []
+    for _ in play(env, lambda seen: driver.act(seen, env.model), steps=400):
+        before = env.model.state
+        if before.event == Event.DISPATCH and len(before.queue_time):
+            twin = env.clone(0)
+            twin.step(driver.act(env.model.observation(), env.model))
+            rang_s = twin.model.state.ring_s
+            sent = np.flatnonzero((rang_s != before.ring_s) & (rang_s > 0) & (rang_s <= before.time))
+            reply = advise(env.scenario, json.loads(json.dumps(situation_of(env.model))))
+            alike.append({f"Medic {r + 1}" for r in sent} == {each["responder"] for each in reply["dispatches"]})
+    assert len(alike) > 50 and all(alike)
+
+
+@pytest.mark.xdist_group("service")
+def test_a_responder_on_its_way_to_a_routine_call_is_turned_to_an_urgent_one():
+    scenario = service(dispatch="agent")
+    situation, (far,) = standing(scenario, [0]), standing(scenario, [3])["responders"]
+    (medic,) = situation["responders"]
+    medic.update(status="responding", call=at(far, id="sprain", priority="routine"))
+    (sent,) = advise(scenario, situation | {"waiting_calls": [at(medic, id="arrest", priority="urgent")]})["dispatches"]
+    assert (sent["call"], sent["leaves_call"]) == ("arrest", "sprain")
+
+
+@pytest.mark.xdist_group("service")
+def test_a_crew_whose_shift_is_ending_is_not_sent_across_town():
+    scenario = service(depots=20, calls_per_hour=6)
+    situation = standing(scenario, [scenario.depot_travel_s.mean(axis=0).argmax()])
+    situation["responders"][0]["shift_left_s"] = 7200
+    assert advise(scenario, situation)["moves"]
+    situation["responders"][0]["shift_left_s"] = 10
+    assert not advise(scenario, situation)["moves"]
+
+
+@pytest.mark.parametrize("position", [(None, None), (0, 0), ("", ""), (36.1, None)])
+def test_a_responder_without_a_position_is_left_out_with_a_warning(position):
+    situation = standing(load_scenario(EMS), list(range(6)))
+    lost = {"name": "M9", "status": "waiting", "latitude": position[0], "longitude": position[1]}
+    reply = advise(EMS, situation | {"responders": [lost, *situation["responders"]]})
+    assert "M9" in reply["warnings"][0] and reply | {"warnings": []} == advise(EMS, situation)
+    with pytest.raises(InputError, match="No responder has a position"):
+        advise(EMS, situation | {"responders": [lost]})
+
+
+def test_a_carried_budget_is_spent_and_fills_up_again():
+    scenario, budget = load_scenario(EMS), Budget()
+    crowded = standing(scenario, np.argsort(scenario.city.cell_xy[scenario.city.depot_cell, 1])[:8])
+    agent = erm_agents.make("lookahead", max_moves_12h=4)
+    alone = advise(EMS, crowded, agent)
+    assert alone["moves"] and "--carry" in alone["warnings"][0]
+    replies = [advise(EMS, crowded, agent, budget=budget) for _ in range(30)]
+    assert replies[0]["moves"] == alone["moves"] and not replies[-1]["moves"]
+    assert sum(len(reply["moves"]) for reply in replies) + replies[-1]["moves_left"] == 4 * 8
+    later = advise(EMS, crowded | {"time": "2026-03-06T23:30:00"}, agent, budget=budget)
+    assert later["moves"] and len(later["moves"]) + later["moves_left"] == replies[-1]["moves_left"] + 2 * 8
+    with pytest.raises(InputError, match="no budget"):
+        advise(EMS, crowded, budget=Budget())
 
 
 @pytest.mark.parametrize("table", [False, True])
@@ -146,11 +225,12 @@ def test_the_command_answers_line_by_line_and_survives_bad_lines(tmp_path):
         def ask(line):
             process.stdin.write(line + b"\n")
             process.stdin.flush()
-            return json.loads(process.stdout.readline())
+            return json.loads(process.stdout.readline(), parse_constant=pytest.fail)
 
         for bad in (b"{", b"\xff\xfe\x00", b"[]", b'{"time": NaN}', b"[" * 100_000, b"x" * 3_000_000):
             assert ask(bad).keys() == {"error"}
         assert ask(b'{"id": 3}').keys() == {"id", "error"}
+        assert ask(b'{"id": [1e999]}')["id"] == ["1e999"]
         assert ask(json.dumps(situation).encode()) == advise(EMS, situation)
         process.stdin.close()
         assert process.wait() == 0

@@ -10,7 +10,7 @@ from erm_agents.baselines.instant import BestDepots
 from erm_gym import Duration, ErmEnv, InputError, coverage, load_scenario
 from towns import DAILY_SPIKE, finished, started, town
 
-UNTRAINED = [name for name in erm_agents.names() if name != "ppo"]
+UNTRAINED = [name for name in erm_agents.names() if not name.endswith("ppo")]
 HARD_TOWNS = {
     "one responder": {"depots": 3, "responders": 1},
     "one depot": {"depots": 1, "responders": 2, "capacity": 2},

@@ -14,12 +14,13 @@ from stable_baselines3.common.buffers import RolloutBuffer
 
 import erm_agents
 from erm_agents import run_episode
-from erm_agents.rl import training
+from erm_agents.rl import practice, training
 from erm_agents.rl.archive import read_archive, write_archive
 from erm_agents.rl.discount import TimedBuffer
 from erm_agents.rl.network import DepotPolicy
 from erm_agents.rl.ppo import has_weights
-from erm_agents.rl.weights import Weights
+from erm_agents.rl.ppo_course import PpoCourse
+from erm_agents.rl.weights import INPUTS, Weights
 from erm_gym import ErmEnv, InputError, load_scenario
 from learners import played, scored
 from towns import IDS, PLAIN_IDS, town
@@ -115,7 +116,7 @@ def test_the_discount_follows_elapsed_time():
 
 
 def test_train_learns_saves_resumes_and_is_scored(erm, monkeypatch):
-    monkeypatch.setattr(training, "ROUND_STEPS", 12_288)
+    monkeypatch.setattr(PpoCourse, "round_steps", 12_288)
     town(depots=8, responders=5, days=3).save("town")
     for out, steps in [("whole", 24_576), ("parts", 12_288), ("parts", 24_576)]:
         status, printed, _ = erm("train", "--env", "town", "--steps", steps, "--out", out)
@@ -126,7 +127,7 @@ def test_train_learns_saves_resumes_and_is_scored(erm, monkeypatch):
     curve = [float(row["validation_s"]) for row in csv.DictReader(Path("parts/curve.csv").read_text().splitlines())]
     assert len(curve) == 3 and min(curve) < curve[0] - 5
     kept = Weights.load(Path("parts"))
-    assert training.practice.validate(load_scenario("town"), kept) == pytest.approx(min(curve), abs=1e-2)
+    assert practice.validate(load_scenario("town"), kept) == pytest.approx(min(curve), abs=1e-2)
     assert Path("parts/curve.png").read_bytes().startswith(b"\x89PNG")
     status, _, error = erm("train", "--env", "town", "--seed", 1, "--out", "parts")
     assert status == 2 and "another seed" in error
@@ -135,6 +136,14 @@ def test_train_learns_saves_resumes_and_is_scored(erm, monkeypatch):
     assert erm("benchmark", "--env", "town", "--agent", "ppo,path=parts", "--episodes", 2, "--workers", 1)[0] == 0
     rows = json.loads(Path("erm-results/leaderboard.json").read_text())["rows"]
     assert {row["agent"]: row["status"] for row in rows}["ppo,path=parts"] == "ok"
+
+
+def test_a_feature_that_is_hidden_in_training_has_no_weight(erm):
+    town(days=0.5).save("town")
+    assert erm("train", "--env", "town", "--steps", 1, "--without", "best_move, cover", "--out", "blind")[0] == 0
+    used = Weights.load(Path("blind")).arrays["first.weight"].any(axis=0)
+    assert np.array(INPUTS)[~used].tolist() == ["cover", "best_move"]
+    assert "Did you mean 'cover'" in erm("train", "--without", "covr")[2]
 
 
 def test_without_the_extra_train_says_how_to_install_it(erm, monkeypatch):

@@ -104,5 +104,6 @@ def test_policies_and_the_examples_are_scored(erm):
     assert erm("benchmark", "--env", "town", *agents, "--episodes", 2, "--workers", 1)[0] == 0
     rows = {row["agent"]: row for row in json.loads(Path("erm-results/leaderboard.json").read_text())["rows"]}
     assert rows["mine.py:agent"]["mean_response_s"] == rows["current"]["mean_response_s"]
-    rows = runpy.run_path(str(EXAMPLES / "regions_ppo.py"))["main"]("town", steps=1, episodes=2)
-    assert {row["agent"]: row["status"] for row in rows}["regions-ppo"] == "ok"
+    for example in ("regions_ppo.py", "own_ppo.py"):
+        rows = runpy.run_path(str(EXAMPLES / example))["main"]("town", steps=1, episodes=2)
+        assert {row["agent"]: row["status"] for row in rows}["mine"] == "ok"

@@ -217,27 +217,32 @@ def test_an_impossible_state_is_refused(change):
         Model(service(), dataclasses.replace(started(service()).model.state, **change))
 
 
-TABLE = [[2], [0, 4], [0, 2, 5]]
+TABLE, NIGHT = [[2], [0, 4], [0, 2, 5]], [[1], [1, 3], [1, 3, 4]]
 
 
-@given(services(), st.sampled_from([None, TABLE]), st.integers(0, 100))
-def test_a_whole_episode_in_one_call_equals_current_in_the_env(scenario, table, seed):
-    scenario = scenario.replace(posting_table=table)
+@given(services(), st.sampled_from([None, TABLE]), st.sampled_from([None, NIGHT]), st.booleans(), st.integers(0, 100))
+def test_a_whole_episode_in_one_call_equals_current_in_the_env(scenario, table, night, relays, seed):
+    scenario = scenario.replace(posting_table=table, night_table=table and night, posting_relays=relays)
     episode = erm_agents.run_episode(ErmEnv(scenario, strict=True), erm_agents.make("current"), seed)
-    plan = table_plan(table) if table else home_plan(scenario.bases)
+    plan = table_plan(table, night, (22, 7), relays) if table else home_plan(scenario.bases)
     found = run_plan(scenario.world, scenario.placement.copy(), plan, seed_key(draws.EPISODE, seed))
     assert found == pytest.approx((scenario.cost_s(episode.calls, episode.moves, episode.driven_m), len(episode.calls)))
 
 
-def test_current_fills_the_row_of_the_posting_table():
-    env, agent = started(service(posting_table=TABLE, calls_per_hour=1)), erm_agents.make("current")
-    for _ in range(80):
-        action, available = agent.act(env.model.observation(), env.model), env.model.state.available
-        assert sorted(action[available]) == [[], *TABLE][available.sum()]
+@pytest.mark.parametrize("relays", [False, True])
+def test_current_fills_the_row_of_the_hours_table(relays):
+    tables = {"posting_table": TABLE, "night_table": NIGHT, "night_hours": (23, 4), "posting_relays": relays}
+    env, agent, relayed = started(service(calls_per_hour=1, days=9, **tables)), erm_agents.make("current"), False
+    for _ in range(120):
+        action, state = agent.act(env.model.observation(), env.model), env.model.state
+        row = [[], *(TABLE if 4 <= state.time / 3600 % 24 < 23 else NIGHT)][state.available.sum()]
+        assert sorted(action[state.available]) == row
+        relayed |= (state.available & np.isin(state.depot, row) & (action != state.depot)).any()
         env.step(action)
+    assert relayed == relays and state.time > 86_400
 
 
-@pytest.mark.parametrize("name", [name for name in erm_agents.names() if name != "ppo"])
+@pytest.mark.parametrize("name", [name for name in erm_agents.names() if not name.endswith("ppo")])
 @pytest.mark.parametrize("dispatch", ["divert", "agent"])
 def test_every_agent_runs_with_a_changing_fleet(name, dispatch, quick_tuning):
     shifts = [Shift(6, 10, 3), Shift(14, 8, 2)]  # nobody is on duty at night

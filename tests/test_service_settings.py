@@ -9,10 +9,12 @@ from hypothesis import given
 from erm_gym import Duration, ErmEnv, InputError, Priority, Scenario, Shift
 from towns import ROUTINE, service, services, town
 
+TABLES = {"posting_table": [[2], [0, 4]], "night_table": [[1], [1, 3]], "night_hours": (20, 5), "posting_relays": True}
+
 
 @given(services())
 def test_a_scenario_comes_back_from_its_files_as_it_was(tmp_path_factory, scenario):
-    scenario, folder = scenario.replace(posting_table=[[2], [0, 4]], demand=1.2), tmp_path_factory.mktemp("city")
+    scenario, folder = scenario.replace(**TABLES, demand=1.2), tmp_path_factory.mktemp("city")
     scenario.save(folder)
     loaded = Scenario.load(folder)
     assert loaded == scenario and loaded.replace(scene=77) == scenario.replace(scene=77)
@@ -64,6 +66,8 @@ def test_a_rule_adds_to_the_spaces_only_where_it_is_on():
         ({"posting_table": [[0], [1]]}, "Row 2 of posting_table must list 2"),
         ({"posting_table": [[0], [1, 1]]}, "beyond its capacity"),
         ({"posting_table": [[6]]}, "from 0 to 5"),
+        ({"night_table": [[0]]}, "needs a posting_table"),
+        ({"night_hours": [3, 3]}, "two different hours"),
     ],
 )
 def test_a_bad_setting_is_refused_with_its_cause(settings, cause):

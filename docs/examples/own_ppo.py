@@ -43,7 +43,7 @@ def main(env_id="ERM-NashvilleEMS-v0", steps=1_310_720, episodes=10):
         return scaled
 
     agent = erm_agents.from_policy(model.policy.predict, wrap)
-    return evaluate(env_id, {"own-ppo": agent}, episodes=episodes, workers=1)["rows"]
+    return evaluate(env_id, {"mine": agent}, episodes=episodes, workers=1)["rows"]
 
 
 if __name__ == "__main__":

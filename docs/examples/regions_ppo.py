@@ -31,7 +31,7 @@ def main(env_id="ERM-Nashville-v0", steps=400_000, episodes=30):
     )
     model.learn(steps)
     agent = erm_agents.from_parallel_policy(model.policy.predict, wrap=to_sb3, **options)
-    return evaluate(env_id, {"regions-ppo": agent}, baseline="static", episodes=episodes, workers=1)["rows"]
+    return evaluate(env_id, {"mine": agent}, baseline="static", episodes=episodes, workers=1)["rows"]
 
 
 if __name__ == "__main__":

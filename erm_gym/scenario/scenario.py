@@ -46,7 +46,7 @@ class Scenario(Settings):
         check_names("option", changes, [*(field.name for field in dataclasses.fields(self)), "capacity", "closed"])
         if "closed" in changes:
             closed, rest = changes.pop("closed"), self.replace(**changes)
-            return rest.replace(**closing(rest, rest.depot_travel_s, closed))
+            return rest.replace(**closing(rest, rest.depot_travel_s, rest.bases, closed))
         changes = shifting(self, changes)
         if "capacity" in changes:
             changes["city"] = changes.get("city", self.city).replace(depot_capacity=changes.pop("capacity"))

@@ -1,6 +1,7 @@
 """Changes to a scenario that take more than replacing one field."""
 
 import dataclasses
+import itertools
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -14,6 +15,7 @@ from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.priority import DURATIONS, own_stages
 from erm_gym.scenario.settings import Settings
+from erm_gym.scenario.shift import Shift, duty_by_hour, roster_of
 
 TIMES = (*DURATIONS, "turnaround")
 _BUSY = 0.15  # the chance that a responder is away, by which a depot is chosen for another
@@ -82,7 +84,7 @@ def with_depots(city: City, names: Sequence[str], xy: np.ndarray, capacity: Sequ
     )
 
 
-def closing(scenario: Settings, travel_s: np.ndarray, closed: Any) -> dict[str, Any]:
+def closing(scenario: Settings, travel_s: np.ndarray, bases: np.ndarray, closed: Any) -> dict[str, Any]:
     """The changes that close a depot or a list of them. Whoever was posted there goes where that helps most."""
     city = scenario.city
     capacity = city.depot_capacity.copy()
@@ -99,12 +101,27 @@ def closing(scenario: Settings, travel_s: np.ndarray, closed: Any) -> dict[str, 
     return {
         "city": city.replace(depot_capacity=capacity),
         "posting": posting.tolist() or None,
-        "shifts": [
-            each if each.base is None or capacity[each.base] else dataclasses.replace(each, base=None)
-            for each in scenario.shifts
-        ],
+        "shifts": _rebased(scenario.shifts, bases.copy(), *problem) if scenario.shifts else (),
         **tables_of(scenario, *problem),
     }
+
+
+def _rebased(
+    shifts: Sequence[Shift], bases: np.ndarray, travel_s: np.ndarray, rates: np.ndarray, capacity: np.ndarray
+) -> list[Shift]:
+    """A crew whose base is closed gets the one that helps most in the fullest hour of its shift."""
+    on_duty, crews, rebased = duty_by_hour(roster_of(shifts)) > 0, itertools.count(), []
+    for shift in shifts:
+        own = list(itertools.islice(crews, shift.count))
+        if shift.base is None or capacity[shift.base]:
+            rebased.append(shift)
+            continue
+        beside = on_duty[:, (on_duty[own[0]] * on_duty.sum(axis=0)).argmax()]
+        for crew in own:
+            others = bases[beside & (capacity[bases] > 0)][: capacity.sum() - 1]
+            bases[crew] = greedily_filled(travel_s, rates, capacity, len(others) + 1, _BUSY, others)[-1]
+            rebased.append(dataclasses.replace(shift, count=1, base=int(bases[crew])))
+    return rebased
 
 
 def tables_of(

@@ -9,11 +9,12 @@ from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.layout import NOBODY, World
 from erm_gym.kernels.records import new_fleet
 
-_ROUNDS = 4
+_ROUNDS, _ROUND_WORK = 4, 1200  # a very large fleet gets fewer: that divided by its size
 _ANOTHER_ROUND_S = 1.0  # the gain that earns one
 _SURVEYED = 200  # moves judged in full, the nearest for each mover; the rest first by the last slice alone
 _GAPS = 4  # moves per round for which a relay is tried
 _RELAYS = 2  # go-betweens tried for each
+_SWAP_WORK = 60_000  # swaps tried per round, times the fleet: only a very large one has more
 _WORTHWHILE_S = 0.02  # above float32's noise
 
 
@@ -153,13 +154,14 @@ def _relay(world: World, outlook: Outlook, choices: Choices, search: Search, lat
 @kernel()
 def _swap(world: World, outlook: Outlook, choices: Choices, search: Search) -> None:
     """Two responders trade depots where that evens out their drives."""
-    drive_s, depot = choices.drive_s, search.depot
+    drive_s, depot, left = choices.drive_s, search.depot, _SWAP_WORK // len(search.depot)
     for one in choices.movers:
         for other in choices.movers:
-            if one < other and choices.available[one] and choices.available[other]:
+            if left and one < other and choices.available[one] and choices.available[other]:
                 kept = drive_s[one, depot[one]] ** 2 + drive_s[other, depot[other]] ** 2
                 if drive_s[one, depot[other]] ** 2 + drive_s[other, depot[one]] ** 2 < kept:
                     _attempt(world, outlook, choices, search, one, depot[other], other)
+                    left -= 1
 
 
 @kernel(allocates=True)
@@ -180,7 +182,7 @@ def improve(world: World, outlook: Outlook, choices: Choices, before: np.ndarray
     for responder in range(size):
         trace(world, outlook, responder, start[responder], 0, search.leg, search.seconds[responder])
     search.cost[0] = _cost(outlook, choices, search, start)
-    for turn in range(_ROUNDS):
+    for turn in range(min(_ROUNDS, max(1, _ROUND_WORK // size))):
         cost = search.cost[0]
         if turn:
             rank(outlook, search.seconds, search.ranking)

@@ -42,7 +42,7 @@ def map_of(answer: Answer) -> dict[str, Any]:
     ]
     spots = pixels(np.column_stack(answer.scenario.depot_places[:2])).tolist()
     shown = [depot for depot in range(city.depots) if city.depot_capacity[depot] or depot in answer.marks]
-    taken = [(x - 4, y - 4, 8.0, 8.0) for x, y in (spots[depot] for depot in answer.marks)]
+    taken: list[tuple[float, ...]] = [(spots[depot][0] - 4, spots[depot][1] - 4, 8, 8) for depot in answer.marks]
     labels = [_label(city.depot_names[depot], spots[depot], taken) for depot in answer.marks]
     return {
         "width": _WIDTH,

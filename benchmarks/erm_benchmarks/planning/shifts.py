@@ -76,7 +76,7 @@ def plan_shifts(
         "starts": {f"{hour:02}:00": each.tolist() for hour, each in enumerate(starts.reshape(7, 24).T) if each.any()},
     }
     notes = [
-        f"It has {planned.responders} vehicles on duty at once at most, against {today.responders} today.",
+        f"The most vehicles on duty at once are {planned.responders}, against {today.responders} today.",
         f"Against today, it {in_words(gain.score.difference)}.",
     ]
     header = ("start", "hours", "crews", "days")

@@ -10,7 +10,7 @@ import numpy as np
 
 from erm_agents.agent import usual_busy_share
 from erm_agents.baselines.homes import Homes
-from erm_benchmarks.planning.answer import TEST_CALLS, Answer, Gain, gain_of, in_words
+from erm_benchmarks.planning.answer import TEST_CALLS, Answer, Gain, gain_of, in_words, verdict
 from erm_benchmarks.planning.trials import Option, Trials, as_practised, unqueued_s
 from erm_benchmarks.scoring.areas import areas_of
 from erm_benchmarks.scoring.statistics import Difference, paired
@@ -20,9 +20,10 @@ from erm_gym.scenario.limits import MAX_DEPOTS
 from erm_gym.scenario.what_if import tables_of, with_depots
 
 MOST = 20  # new posts
+_NEW = "New post"
 _SEARCH_CALLS, _RANKING_CALLS = 1.2e7, 1e7
 WORK = _SEARCH_CALLS + _RANKING_CALLS + 2 * TEST_CALLS
-_SHORTLIST, _MOST_CELLS, _FLEETS = 16, 1500, 12
+_SHORTLIST, _RIVALS, _MOST_CELLS, _FLEETS = 16, 8, 1500, 12
 
 
 class Sites(NamedTuple):
@@ -65,7 +66,7 @@ def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials
     scores = trials.test([as_practised(each) for each in steps], _RANKING_CALLS / max(4, len(steps)), unqueued_s)
     ranking = [(depot, paired(scores[index + 1], scores[index])) for index, depot in enumerate(new)]
     names = _listed([planned.city.depot_names[depot] for depot in new])
-    headline = f"Opening {names} {in_words(gain.score.difference)}."
+    headline = f"Opening {names.replace(_NEW, f'a {_NEW.lower()}')} {in_words(gain.score.difference)}."
     return _answer(today, planned, headline, gain, ranking, dict.fromkeys(new, "new"))
 
 
@@ -86,9 +87,8 @@ def plan_closures(today: Scenario, count: int, trials: Trials) -> Answer:
     costs = trials.sample(list(alone.values()), _SEARCH_CALLS / 2, unqueued_s).mean(axis=1)
     order = [depot for _, depot in sorted(zip(costs.tolist(), alone, strict=True))]
     for left in range(count - 1, -1, -1):
-        field = [depot for depot in order if depot not in closed and _can_close(today, [*closed, depot], left, spare)][
-            :8
-        ]
+        field = [depot for depot in order if depot not in closed and _can_close(today, [*closed, depot], left, spare)]
+        field = field[:_RIVALS]
         options = [as_practised(planned.replace(closed=[*closed, depot])) for depot in field]
         closed.append(field[trials.race(options, _SEARCH_CALLS / 2 / count, unqueued_s, proof=0)])
     base, *scores = trials.test([as_practised(today), *alone.values()], _RANKING_CALLS / (len(alone) + 1), unqueued_s)
@@ -120,7 +120,10 @@ def _answer(
         for depot, cost in ranking
     ]
     header = ("depot", "plan", "latitude", "longitude", "area", "change_s", "change_ci95_low_s", "change_ci95_high_s")
-    return Answer("sites", headline, planned, gain, header, rows, [], marks, {"adds": "new" in marks.values()})
+    adds, notes = "new" in marks.values(), []
+    if not adds and verdict(gain.score.difference) == "lower":
+        notes.append("The gain comes from posting those crews elsewhere, which takes no closure: see erm plan posting.")
+    return Answer("sites", headline, planned, gain, header, rows, notes, marks, {"adds": adds})
 
 
 def _listed(names: list[str]) -> str:
@@ -144,7 +147,7 @@ def _anywhere(scenario: Scenario) -> Sites:
     order = np.argsort(-city.mean_calls_per_hour, kind="stable")
     cells = order[~np.isin(order, city.depot_cell[city.depot_capacity > 0])][:_MOST_CELLS]
     where = "in" if areas.kind == "district" else "near"
-    return Sites([f"New post {where} {areas.names[area]}" for area in areas.of_cell[cells]], city.cell_xy[cells])
+    return Sites([f"{_NEW} {where} {areas.names[area]}" for area in areas.of_cell[cells]], city.cell_xy[cells])
 
 
 def _unused_name(name: str, scenario: Scenario) -> str:

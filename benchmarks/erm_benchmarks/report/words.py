@@ -45,7 +45,8 @@ def headline(rows: list[Row], weighted: bool) -> str:
         return f"No agent could be compared with {YARDSTICK}."
     if best := _proven(rows):
         gain = f"{-best['difference']:.1f} s"
-        return f"{best['agent']} {f'scores {gain} better' if weighted else f'reaches calls {gain} sooner'} than {YARDSTICK}."
+        lead = f"scores {gain} better" if weighted else f"reaches calls {gain} sooner"
+        return f"{best['agent']} {lead} than {YARDSTICK}."
     if all(row["ci95"] is None for row in rivals):
         return "One episode is too few to tell the agents apart."
     return f"No agent is measurably {'better' if weighted else 'faster'} than {YARDSTICK}."

@@ -6,11 +6,13 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import erm_agents
 from erm_agents.advice import advise, situation_of
+from erm_agents.advice.situation import MAX_ITEMS
 from erm_benchmarks.studies.speed.timing import Figure
 from erm_gym import City, ErmEnv, Scenario, load_scenario
 
@@ -18,7 +20,7 @@ _NASHVILLE, _ROADS, _EMS = "ERM-Nashville-v0", "ERM-NashvilleRoads-v0", "ERM-Nas
 
 
 def planner_figures(scale: float) -> Iterator[Figure]:
-    for study in (_hierarchical, _lookahead, _advice):
+    for study in (_hierarchical, _lookahead, _generalist, _advice):
         yield from study(scale)
 
 
@@ -91,6 +93,12 @@ def _lookahead(scale: float) -> Iterator[Figure]:
         yield Figure(f"lookahead, {env}", f"{own_ms:.2f} ms", "", "2 ms", own_ms <= 2)
 
 
+def _generalist(scale: float) -> Iterator[Figure]:
+    for env in (_EMS, "ERM-SanFrancisco-v0"):
+        own_ms = decision_ms(load_scenario(env), "generalist", 10 * scale)
+        yield Figure(f"generalist, {env}", f"{own_ms:.2f} ms", "", "0.2 ms", own_ms <= 0.2)
+
+
 def _advice(scale: float) -> Iterator[Figure]:
     env, waits_ms = ErmEnv(_EMS), []
     observation = env.reset(seed=0)[0]
@@ -101,3 +109,21 @@ def _advice(scale: float) -> Iterator[Figure]:
         waits_ms.append(1000 * (time.perf_counter() - began))
     slowest_ms, typical = max(waits_ms[1:]), f"median {np.median(waits_ms):.1f} ms"
     yield Figure("Advice, the slowest answer", f"{slowest_ms:.1f} ms", typical, "50 ms", slowest_ms <= 50)
+    size = MAX_ITEMS if scale >= 1 else 50
+    scenario, situation = _crowd(size)
+    advise(scenario, situation | {"responders": situation["responders"][1:]})  # which compiles, for another fleet
+    began = time.perf_counter()
+    advise(scenario, situation)
+    wait_s = time.perf_counter() - began
+    yield Figure(f"  for {size:,} responders", f"{wait_s:.2f} s", "a fleet that is new to it", "1 s", wait_s <= 1)
+
+
+def _crowd(size: int) -> tuple[Scenario, dict[str, Any]]:
+    """That many responders all over Nashville, of which half are busy."""
+    scenario = load_scenario(_EMS, capacity=size // 20)
+    degrees = scenario.city.to_degrees(np.random.default_rng(0).choice(scenario.city.cell_xy, size)).tolist()
+    responders = [
+        {"name": f"M{index}", "latitude": north, "longitude": east, "status": ("in_transit", "servicing")[index % 2]}
+        for index, (north, east) in enumerate(degrees)
+    ]
+    return scenario, {"time": "2026-03-06T17:30:00", "responders": responders}

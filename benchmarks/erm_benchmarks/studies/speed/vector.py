@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from erm_benchmarks.runs.local import all_cores
 from erm_benchmarks.studies.speed.timing import Figure, best_times
+from erm_gym.wrappers.vector import DepotFeatures, DepotScores, ExpectedResponseReward
 
 _ENVS = 256
 _NASHVILLE, _EMS = "ERM-Nashville-v0", "ERM-NashvilleEMS-v0"
@@ -24,6 +26,11 @@ def vector_figures(scale: float) -> Iterator[Figure]:
     yield Figure(f"{_ENVS} envs of {_EMS}", _millions(one), "nobody moves", "1.5 million", one >= 1.5e6)
     baseline = f"{two / one:.2f}x one thread, {all_cores()} cores"
     yield Figure("  threads=2", _millions(two), baseline, "1.6x", two >= 1.6 * one)
+    one, two = (_ENVS / each for each in best_times(_learner(1), _learner(2), repeats=40 * scale, wall=True))
+    yield Figure(
+        "  under a learner's wrappers", f"{one:,.0f} steps/s", "scores, features, reward", "100,000", one >= 1e5
+    )
+    yield Figure("  with threads=2", f"{two:,.0f} steps/s", f"{two / one:.2f}x one thread", "1.3x", two >= 1.3 * one)
 
 
 def _millions(steps_per_s: float) -> str:
@@ -38,3 +45,12 @@ def _stepper(env_id: str, random: bool, **options: Any) -> Callable[[], object]:
         [env.action_space.sample() for _ in range(50)] if random else [observation["depot"].copy()]
     )
     return lambda: env.step(next(actions))
+
+
+def _learner(threads: int) -> Callable[[], object]:
+    """The stack of `erm train`. Scores are a fixed ranking, with the noise of a policy that explores."""
+    env = DepotFeatures(DepotScores(ExpectedResponseReward(gym.make_vec(_EMS, _ENVS, threads=threads)), power=2))
+    env.reset(seed=0)
+    random, shape = np.random.default_rng(0), env.action_space.shape or ()
+    scores = itertools.cycle((random.uniform(-1, 1, shape[1]) + random.normal(0, 0.1, (50, *shape))).clip(-1, 1))
+    return lambda: env.step(next(scores))

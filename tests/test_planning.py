@@ -1,0 +1,200 @@
+"""`erm plan`: against enumeration, on a town with known faults, and with requests that cannot be met."""
+
+import csv
+import html
+import itertools
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import erm_agents
+from erm_agents.baselines.fixed import current_plan
+from erm_benchmarks.planning.trials import DAYS, FIRST_TEST_SEED
+from erm_gym import City, Duration, ErmEnv, Scenario, Shift
+from erm_gym.kernels.draws import TUNING, make_key
+from erm_gym.kernels.plans import run_plan
+from erm_gym.scenario.what_if import with_depots
+from exports import write_csv
+from towns import town
+
+pytestmark = pytest.mark.xdist_group("generalist")  # posting compiles it
+PEAK = np.tile(np.where((np.arange(24) >= 8) & (np.arange(24) < 20), 1.7, 0.3), 7)
+SCRIPT, FORMULA = "</text><img src=x>", "=1+1"
+
+
+@pytest.fixture
+def plan(erm):
+    """Returns what the command printed, the rows of plan.csv, and the plan's scenario."""
+
+    def run(kind, scenario, *options, effort=0.03):
+        scenario.save("today")
+        status, out, err = erm("plan", kind, "--env", "today", "--effort", effort, "--out", "plan", *options)
+        assert status == 0, err
+        rows = list(csv.DictReader(Path("plan/plan.csv").read_text().splitlines()))
+        return " ".join(out.split()), rows, Scenario.load("plan")
+
+    return run
+
+
+def means_s(scenario, stream, episodes):
+    scenario = scenario.replace(days=DAYS)
+    start, orders = scenario.placement, current_plan(scenario)
+    runs = [run_plan(scenario.world, start.copy(), orders, make_key(TUNING, stream, key)) for key in range(episodes)]
+    return np.divide(*np.transpose(runs))
+
+
+def assert_as_good_as_the_best(found, everything):
+    """The best is picked on some episodes, and then met on others."""
+    best = min(everything, key=lambda scenario: means_s(scenario, 7, 20).mean())
+    behind_s = means_s(found, 8, 100) - means_s(best, 8, 100)
+    assert behind_s.mean() <= 2 * behind_s.std() / 10 + 0.2
+    assert max(means_s(each, 8, 5).mean() for each in everything[:: len(everything) // 3]) > means_s(best, 8, 5).mean()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_posting_finds_the_best_of_all_tables(plan, seed):
+    today = town(seed, depots=4, responders=3, calls_per_hour=2)
+    tables = itertools.product(*(itertools.combinations(range(4), count) for count in (1, 2, 3)))
+    everything = [today.replace(posting_table=table, posting_relays=each) for table in tables for each in (False, True)]
+    _, rows, planned = plan("posting", today)
+    assert_as_good_as_the_best(planned, everything)
+    assert [row["depot"] for row in rows] == [f"Depot {depot}" for row in planned.posting_table for depot in row]
+
+
+def test_the_gain_is_that_of_current_in_the_env_on_the_test_episodes(plan):
+    today = town(posting=[0, 1, 2, 3], days=DAYS)
+    out, _, planned = plan("posting", today, effort=0.001)
+    before, after = (
+        [
+            erm_agents.run_episode(ErmEnv(each), erm_agents.make("current"), FIRST_TEST_SEED + index).calls
+            for index in range(8)
+        ]
+        for each in (today, planned)
+    )
+    gain_s = np.mean(
+        [old["response_s"].mean() - new["response_s"].mean() for old, new in zip(before, after, strict=True)]
+    )
+    assert f"gains {gain_s:.1f} s a call" in out and "live advice" in out
+
+
+def test_the_night_gets_a_table_of_its_own_where_the_calls_move(plan):
+    today = town(depots=12, responders=2, calls_per_hour=1)
+    night, west = np.tile((np.arange(24) - 22) % 24 < 9, 7), today.city.cell_xy[:, 0] < 2000
+    rates = np.where(night[:, None], west, west[::-1]) / west.sum()
+    _, rows, planned = plan("posting", today.replace(city=today.city.replace(calls_per_hour=rates)))
+    x = planned.city.cell_xy[planned.city.depot_cell, 0]
+    assert x[list(planned.night_table[1])].max() < x[list(planned.posting_table[1])].min()
+    assert {row["hours"] for row in rows} == {"07:00 to 22:00", "22:00 to 07:00"}
+
+
+def test_sites_finds_the_best_of_all_new_posts_and_closures(plan):
+    today = town(4, depots=5, responders=3, calls_per_hour=1, posting=[0, 1, 2])
+    city, free = today.city, np.setdiff1d(range(25), today.city.depot_cell)
+    larger = [today.replace(city=with_depots(city, ["New"], city.cell_xy[[cell]], [1])) for cell in free]
+    homes = ([5, 1, 2], [0, 5, 2], [0, 1, 5])
+    assert_as_good_as_the_best(
+        plan("sites", today, "--add", 1)[2], [s.replace(posting=h) for s in larger for h in homes]
+    )
+    today = today.replace(posting_table=[[1], [1, 3], [0, 2, 4]])
+    everything = [today.replace(closed=pair) for pair in itertools.combinations(range(5), 2)]
+    assert_as_good_as_the_best(plan("sites", today, "--close", 2)[2], everything)
+
+
+def peaked(**settings):
+    scenario = town(calls_per_hour=2, responders=None, shifts=[Shift(0, 24, 2)], **settings)
+    return scenario.replace(city=scenario.city.replace(calls_per_hour=np.outer(PEAK, scenario.city.calls_per_hour)))
+
+
+def test_shifts_finds_the_best_of_all_daily_rosters(plan):
+    today = peaked()
+    starts = list(itertools.combinations_with_replacement(range(0, 24, 2), 2))
+    everything = [
+        today.replace(shifts=[Shift(hour, 12, 1) for hour in (first, first + 12, *more)])
+        for first in (0, 8)
+        for more in starts
+    ]
+    _, rows, planned = plan("shifts", today)
+    assert (
+        planned.on_duty.sum() == today.on_duty.sum() == 12 * sum(int(r["crews"]) * len(r["days"].split()) for r in rows)
+    )
+    assert_as_good_as_the_best(planned, everything)
+
+
+def test_the_fewest_hours_for_a_standard_meet_it_and_fewer_do_not(plan):
+    def within(scenario):
+        log = erm_agents.run_episode(ErmEnv(scenario, days=300), erm_agents.make("current"), 0).calls
+        return np.mean(log["response_s"] <= 480)
+
+    out, _, planned = plan("shifts", peaked(), "--standard", 0.9)
+    hours = planned.on_duty.sum()
+    assert f"takes {hours:,.0f} unit hours" in out and within(planned) > 0.89
+    assert within(plan("shifts", peaked(), "--unit-hours", 0.85 * hours)[2]) < 0.9
+    assert "No roster reaches 99.9%" in plan("shifts", peaked(delay=300), "--standard", 0.999, effort=0.005)[0]
+
+
+def faulty_town():
+    """Calls in the west and, far from any depot, in the east; a depot in the empty north; the same crews all day."""
+    xy = 1500.0 * np.mgrid[0:12, 0:6].reshape(2, -1).T
+    rates = sum(np.exp(-np.square((xy - centre) / 1800).sum(axis=1)) for centre in ([1500, 1500], [15_000, 1500]))
+    city = City(
+        name=SCRIPT,
+        cell_xy=xy,
+        cell_size_m=1500,
+        calls_per_hour=np.outer(PEAK, 2.5 * rates / rates.sum()),
+        depot_cell=[7, 31, 5],
+        depot_names=[SCRIPT, FORMULA, "North"],
+        depot_capacity=2,
+    )
+    shifts = [Shift(hour, 12, 2, base=base) for hour in (0, 12) for base in (SCRIPT, FORMULA)]
+    return Scenario(city=city, shifts=shifts, regions=1, scene=Duration(1800, 600))
+
+
+def test_a_towns_three_faults_are_found(plan):
+    today = faulty_town()
+    out, _, planned = plan("sites", today, "--add", 1)
+    assert np.linalg.norm(planned.city.depot_xy[-1] - [15_000, 1500]) <= 1500 and " gains " in out
+    out, rows, _ = plan("sites", today, "--close", 1)
+    assert out.startswith("Closing North costs least") and "no difference beyond noise" in out
+    assert [float(row["change_ci95_low_s"]) > 0 for row in rows] == [False, True, True]
+    out, _, planned = plan("shifts", today)
+    assert planned.on_duty[PEAK > 1].mean() > planned.on_duty[PEAK < 1].mean() + 1.5 and " gains " in out
+
+
+def test_candidates_come_from_a_file_and_those_outside_are_named(plan, erm):
+    today = faulty_town()
+    places = {"Empty lot": [7500, 7500], "Mall": [13_500, 1500], "Abroad": [40_000, 0]}
+    write_csv(Path("sites.csv"), [["name", "lat", "lon"], *([k, *today.city.to_degrees(v)] for k, v in places.items())])
+    assert [row["depot"] for row in plan("sites", today, "--add", 1, "--candidates", "sites.csv")[1]] == ["Mall"]
+    status, _, err = erm("plan", "sites", "--env", "today", "--add", 3, "--candidates", "sites.csv")
+    assert status == 2 and "'Abroad' lies outside" in err and "among 2 candidates" in err
+
+
+@pytest.mark.parametrize("options", [("posting",), ("sites", "--close", 1), ("sites", "--add", 1), ("shifts",)])
+def test_names_stay_text_in_the_page_and_the_csv(plan, options):
+    rows = plan(options[0], faulty_town(), *options[1:], effort=0.001)[1]
+    page, names = Path("plan/plan.html").read_text(), {row.get("depot") for row in rows}
+    assert "<img" not in page and SCRIPT in html.unescape(page) and not re.search(r"\b(nan|None)\b", page)
+    assert FORMULA not in names and (f"'{FORMULA}" in names) == (options[-1] == "posting" or "--close" in options)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        (("sites", "--close", 6), "6 open depots"),
+        (("sites", "--close", 3), "at most 2 can close"),
+        (("sites",), "either --add"),
+        (("sites", "--add", 0), "--add must be"),
+        (("sites", "--add", 1, "--candidates", "absent.csv"), "absent.csv"),
+        (("shifts", "--unit-hours", 100), "at least 168"),
+        (("shifts", "--unit-hours", 5000), "at most 1,008"),
+        (("shifts", "--standard", 90), "such as 0.9"),
+        (("shifts", "--length", 30), "--length"),
+        (("posting", "--out", "town"), "Choose another --out"),
+    ],
+)
+def test_a_request_that_cannot_be_met_gets_a_clear_answer(erm, options, cause):
+    town().save("town")
+    status, _, err = erm("plan", *options, "--env", "town")
+    assert status == 2 and cause in " ".join(err.split()) and Scenario.load("town") == town()

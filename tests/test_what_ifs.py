@@ -1,0 +1,92 @@
+"""What-ifs in one option, and depots that a scenario's file adds."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from erm_gym import Duration, InputError, InputWarning, Scenario, Shift, load_scenario
+from towns import service, town
+
+SAN_FRANCISCO = "ERM-SanFrancisco-v0"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_signed_duration_shifts_every_mean_and_keeps_the_spread():
+    base, slower = load_scenario(SAN_FRANCISCO), load_scenario(SAN_FRANCISCO, handover="+900")
+    for before, after in zip(base.priorities, slower.priorities, strict=True):
+        assert after.handover == Duration(before.handover.mean_s + 900, before.handover.sd_s)
+        assert after.scene == before.scene and before.handover.sd_s > 0
+    assert town(scene=Duration(600, kind="exponential")).replace(scene="-100").scene == Duration(500, 600)
+    with pytest.raises(InputError, match="cannot be 9000 s shorter"):
+        base.replace(handover="-9000")
+
+
+def test_a_bare_duration_says_what_it_does():
+    with pytest.warns(InputWarning, match=r"exactly that long.*handover=\+60"):
+        assert load_scenario("ERM-NashvilleEMS-v0", handover=3669).handover == Duration(3669)
+    with pytest.warns(InputWarning, match="have their own handover"):
+        load_scenario(SAN_FRANCISCO, handover=3669)
+
+
+@given(st.sets(st.integers(0, 7), min_size=1, max_size=4), st.booleans())
+def test_closing_depots_moves_only_what_was_there(closed, shifts):
+    table = [[2], [2, 0], [2, 0, 5]]
+    before = service(depots=8, posting_table=table) if shifts else town(depots=8, posting=[2, 0, 5, 7])
+    after = before.replace(closed=[f"Depot {depot}" for depot in closed])
+    assert set(np.flatnonzero(after.city.depot_capacity == 0)) == closed
+    rows = [(before.placement, after.placement)] if not shifts else zip(table, after.posting_table, strict=True)
+    for old, new in rows:
+        assert len(set(new)) == len(old) and set(old) - closed <= set(new) and not closed & set(new)
+    assert not closed & set(after.bases)
+
+
+def test_crews_whose_base_closes_get_places_that_are_free():
+    shifts = [Shift(0, 24, 2, base=0), Shift(6, 12, 2, base=1), Shift(18, 12, 1, base=2)]
+    after = town(depots=3, capacity=2, responders=None, shifts=shifts).replace(closed=1)
+    assert after.bases.tolist() == [0, 0, 2, 2, 2]
+
+
+def test_a_closure_that_cannot_be_is_refused():
+    with pytest.raises(InputError, match="Unknown depot 'Depot 9'"):
+        town().replace(closed="Depot 9")
+    with pytest.raises(InputError, match="too few for the 4 responders"):
+        town().replace(closed=[0, 1, 2])
+
+
+def test_each_what_if_gets_an_interval_against_the_base(erm):
+    town(transport_share=0.5, handover=Duration(900, 400), posting=[0, 1, 2, 3], days=7).save("town")
+    changes = ["", ",demand=1.4", ",closed=Depot 1", ",handover=+900", ",handover=1800"]
+    envs = [word for change in changes for word in ("--env", f"town{change}")]
+    status, _, err = erm("benchmark", *envs, "--agent", "current", "--episodes", 8, "--workers", 1)
+    rows = json.loads(Path("erm-results/leaderboard.json").read_text())["rows"]
+    base, busier, closed, slower, _ = (row for row in rows if row["agent"] == "current")
+    assert status == 0 and err.count("Warning: handover=") == 1
+    assert busier["vs_first_env_ci95_s"][0] > 0 and slower["vs_first_env_ci95_s"][0] > 0
+    assert closed["vs_first_env_s"] == pytest.approx(closed["mean_response_s"] - base["mean_response_s"])
+
+
+@pytest.mark.parametrize(
+    ("entry", "cause"),
+    [
+        ('"Mall" = {{ latitude = {}, longitude = {}, capacity = 2 }}', None),
+        ('"Mall" = {{ latitude = {} }}', "longitude of 'Mall'"),
+        ('"Mall" = {{ latitude = 50, longitude = {} }}', "lies outside"),
+    ],
+)
+def test_a_scenarios_file_adds_a_depot_by_its_position(entry, cause, tmp_path):
+    scenario = town()
+    scenario.save(tmp_path)
+    file, degrees = tmp_path / "scenario.toml", scenario.city.to_degrees(scenario.city.cell_xy[7] + 100)
+    file.write_text(file.read_text().replace("[depots]\n", f"[depots]\n{entry.format(*degrees)}\n"))
+    if cause:
+        with pytest.raises(InputError, match=cause):
+            Scenario.load(tmp_path)
+        return
+    larger = Scenario.load(tmp_path)
+    assert (larger.city.depot_names[6], larger.city.depot_cell[6], larger.city.depot_capacity[6]) == ("Mall", 7, 2)
+    larger.save(tmp_path)
+    assert Scenario.load(tmp_path) == larger
