@@ -219,7 +219,7 @@ def test_every_agent_runs_on_a_new_city(erm, centre, zone, depots, responders, q
     counts = {
         len(erm_agents.run_episode(env, erm_agents.make(name), seed=1).calls)
         for name in erm_agents.names()
-        if name != "ppo"
+        if not name.endswith("ppo")
     }
     assert len(counts) == 1
     assert counts.pop() > 0
@@ -232,9 +232,9 @@ def test_without_the_extra_the_cure_is_named(tmp_path):
     assert "pip install '.[city]'" in done.stderr
 
 
-def test_the_tutorial(erm):
+def test_the_example_with_calls_alone(erm):
     exec(blocks("your-city.md", "python")[0])
-    build, benchmark = commands("your-city.md", "erm ")[:2]
+    build, benchmark = commands("your-city.md", "erm ")[5:7]
     assert erm(*build)[0] == 0
     status, out, err = erm(*benchmark, "--episodes", 5, "--days", 5, "--workers", 1)
     assert status == 0, err
@@ -248,7 +248,7 @@ def test_the_tutorial(erm):
 
 def test_the_pages_other_examples(erm):
     exec(blocks("your-city.md", "python")[0])
-    build, *_, clean, replay = commands("your-city.md", "erm ")
+    build, *_, clean, replay = commands("your-city.md", "erm ")[5:]
     assert erm(*build)[0] == erm(*clean)[0] == 0
     assert "2 x 10 days" in erm(*replay, "--episodes", 2, "--workers", 1)[1]
     Path("mycity/winter.toml").write_text(blocks("your-city.md", "toml")[0])

@@ -2,6 +2,7 @@ import contextlib
 import csv
 import functools
 import json
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ from erm_gym.records.options import ReaderFlags
 from erm_gym.records.roster import read_shifts
 from erm_gym.records.units import Sent
 from erm_gym.scenario.shift import duty_by_hour, roster_of
-from exports import BUILD, NASHVILLE, built, read, refused, write_csv
+from exports import BUILD, DOCS, NASHVILLE, built, commands, read, refused, write_csv
 from services import FLAGS, HEADER, export_rows, true_service, write_service_files
 
 pytestmark = pytest.mark.xdist_group("service")
@@ -114,6 +115,17 @@ def test_the_leaderboard_is_broken_down_by_district(erm, town):
     assert np.dot(calls, means_s) == pytest.approx(sum(p["calls"] * p["mean_response_s"] for p in row["priorities"]))
     with open("erm-results/districts.csv") as file:
         assert {line["name"] for line in csv.DictReader(file)} == {"<i>East</i>", "'=West"}
+
+
+def test_the_tutorial_goes_from_an_export_to_three_plans(erm, rows):
+    runpy.run_path(str(DOCS / "examples/practice_export.py"))
+    build, validate, *plans = commands("your-city.md", "erm ")[:5]
+    assert erm(*build)[0] == erm(*validate)[0] == 0 and Path("erm-results/validation.html").exists()
+    for plan in plans:
+        status, out, err = erm(*plan, "--effort", 0.02)
+        assert status == 0 and " gains " in out.splitlines()[0] and Path(plan[-1], "plan.html").exists(), err
+    assert float(next(csv.DictReader(Path("sites/plan.csv").read_text().splitlines()))["longitude"]) > -94.53
+    assert erm("benchmark", "--env", "shifts,days=1", "--agent", "current", "--episodes", 1, "--workers", 1)[0] == 0
 
 
 def test_a_given_roster_is_kept_and_an_empty_hour_is_named(erm, rows):

@@ -14,10 +14,12 @@ def test_the_wheel_runs_a_benchmark_where_no_cache_can_be_written(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
         packages = {name.partition("/")[0] for name in wheel.namelist() if "dist-info" not in name}
+        weights = {name for name in wheel.namelist() if name.startswith("erm_agents") and name.endswith(".npz")}
+    assert weights == {path.relative_to(ROOT / "agents").as_posix() for path in ROOT.glob("agents/**/*.npz")} != set()
     assert packages == {"erm_gym", "erm_agents", "erm_benchmarks"}
     nowhere = {"HOME": os.devnull, "ERM_CACHE_DIR": os.path.join(os.devnull, "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
     options = {"cwd": tmp_path, "env": os.environ | nowhere | {"PYTHONPATH": str(tmp_path / "site")}, "check": True}
-    code = "import erm_gym, erm_agents.rl.ppo as p; assert 'site' in erm_gym.__path__[0] and p._shipped()"
+    code = "import erm_gym; assert 'site' in erm_gym.__path__[0]"
     subprocess.run([sys.executable, "-c", code], **options)
     flags = ["--agent", "static", "--episodes", "1", "--days", "1", "--workers", "1"]
     subprocess.run([sys.executable, "-m", "erm_benchmarks", *flags], **options)
@@ -29,4 +31,4 @@ def test_the_wheel_runs_a_benchmark_where_no_cache_can_be_written(tmp_path):
 def test_erm_speed_measures_each_figure(erm):
     status, out, _ = erm("speed", "--quick", "simulator", "planners", "vector")
     assert status == 0 and "nan" not in out
-    assert all(work in out for work in ("env.step", "env.clone", "Rollouts", "ten-times", "Advice", "SyncVectorEnv"))
+    assert all(work in out for work in ("env.step", "env.clone", "Rollouts", "ten-times", "generalist", "Advice", "wrappers", "SyncVectorEnv"))

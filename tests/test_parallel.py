@@ -14,7 +14,7 @@ def random_actions(env, random):
     return {name: random.uniform(-1, 1, env.action_space(name).shape) for name in env.agents}
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:Unknown option of reset")  # PettingZoo makes one up
 @pytest.mark.parametrize("env_id", IDS)
 def test_pettingzoo_accepts_every_id(env_id):
     parallel_api_test(parallel_env(env_id, days=0.2), 200)

@@ -4,19 +4,23 @@ import contextlib
 import csv
 import gzip
 import json
+import re
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+import erm_agents
+from conftest import ROOT
 from erm_benchmarks import report
 from erm_benchmarks.evaluation import contest, hold
+from erm_benchmarks.report import words
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Machines
 from erm_benchmarks.runs.specs import env_spec
 from erm_gym import ErmEnv
-from towns import finished, play, started, town
+from towns import finished, play, started, stay, town
 from workshop import FIRST_SEED, write
 
 BOLD, FORMULA, SCRIPT = "<b>A&B</b>", "=1+1", "</script><img src=x>"
@@ -75,7 +79,7 @@ def browser():
 @pytest.fixture
 def page(browser, results):
     """Fails its test on any console message, script error or request."""
-    opened, trouble, address = browser.new_page(), [], (results / "report.html").as_uri()
+    opened, trouble, address = browser.new_page(has_touch=True), [], (results / "report.html").as_uri()
     opened.set_default_timeout(120_000)
     opened.on("console", lambda message: trouble.append(message.text))
     opened.on("pageerror", lambda error: trouble.append(str(error)))
@@ -144,20 +148,83 @@ def test_the_playback_shows_what_happened_in_the_env(page, results):
     assert float(page.locator(".so-far").first.inner_text()[:-2]) == pytest.approx(reached_s.mean(), abs=1)
 
 
+def numbers(text):
+    return [float(each) for each in re.findall(r"-?\d+\.?\d*", text.replace("\N{MINUS SIGN}", "-"))]
+
+
 def test_the_charts_agree_with_the_calls_and_the_map_pairs_shared_episodes(page):
-    ours = np.concatenate([finished(started(BUSY, FIRST_SEED + index), rotate) for index in range(2)])
-    theirs = np.concatenate([finished(started(BUSY, FIRST_SEED + index)) for index in range(2)])
+    logs = [[finished(started(BUSY, FIRST_SEED + index), policy) for index in range(2)] for policy in (rotate, stay)]
+    ours, area_of = np.concatenate(logs[0]), BUSY.depot_travel_s.argmin(axis=1)
     cell = np.bincount(ours["cell"]).argmax()
-    here, there = (log["response_s"][log["cell"] == cell] for log in (ours, theirs))
+    here, there = ([log["response_s"][area_of[log["cell"]] == area_of[cell]] for log in each] for each in logs)
+    counts, changes = np.array([(len(a), a.mean() - b.mean()) for a, b in zip(here, there, strict=True)]).T
+    change = np.average(changes, weights=counts)
+    half = 12.706 * 2 * counts.prod() * abs(changes[0] - changes[1]) / counts.sum() ** 2  # for two episodes
     page.hover(f"#changes [data-cell='{cell}']")
-    change, calls = page.inner_text("#changes .readout").rpartition(": ")[2].split(" s over ")
-    assert float(change.replace("\N{MINUS SIGN}", "-")) == pytest.approx(here.mean() - there.mean(), abs=0.11)
-    assert calls == f"{len(here)} calls." and "2 shared episodes" in page.inner_text("#changes .about")
+    name, _, reading = page.inner_text("#changes .readout").rpartition(": ")
+    assert name == BUSY.city.depot_names[area_of[cell]] and "2 shared episodes" in page.inner_text("#changes .about")
+    assert numbers(reading) == pytest.approx([change, counts.sum(), change - half, change + half], abs=1.5)
+    listed = page.locator("#areas .area th").all_inner_texts()
+    calls = np.bincount(area_of[ours["cell"]], minlength=6)
+    assert set(listed) <= {BUSY.city.depot_names[area] for area in np.flatnonzero(calls >= 10)} and len(listed) > 2
     assert f"{np.mean(ours['response_s'] <= 480):.1%} under {BOLD}" in page.inner_text("#distribution .readout")
     page.hover("#distribution svg")
     minutes, shares = page.inner_text("#distribution .readout").removeprefix("Within ").split(" min: ")
     low, high = (np.mean(ours["response_s"] <= 60 * float(minutes) + slack) for slack in (-3, 3))
     assert low - 0.001 <= float(shares.partition("%")[0]) / 100 <= high + 0.001
+
+
+@pytest.mark.parametrize("chart", ["distribution", "effort", "changes"])
+def test_a_tap_and_the_keyboard_give_a_reading(page, chart):
+    def reading():
+        return page.inner_text(f"#{chart} .readout")
+
+    resting, svg = reading(), page.locator(f"#{chart} svg")
+    svg.tap(position={"x": 60, "y": 60})
+    assert reading() not in (resting, "")
+    svg.press("Escape")
+    page.keyboard.press("Shift+Tab"), page.keyboard.press("Tab")
+    readings = [reading()]
+    for key in ("ArrowRight", "ArrowRight", "ArrowLeft"):
+        page.keyboard.press(key)
+        readings.append(reading())
+    assert resting == readings[0] != readings[1] == readings[3] != readings[2]
+
+
+def test_the_address_keeps_the_env_and_the_agents(page, browser):
+    page.select_option("#env", label="five")
+    page.select_option("[aria-label='Agent A']", label="best-static")
+    page.select_option("[aria-label='Agent B']", label=FORMULA)
+    with contextlib.closing(browser.new_page()) as other:
+        other.goto(page.url)
+        other.wait_for_selector("#changes .readout:not(:empty)")
+        chosen = other.locator("#env option:checked, .stage option:checked").all_inner_texts()
+    assert chosen == ["five", "best-static", FORMULA]
+
+
+def test_the_published_page_fits_a_small_laptop_and_both_maps_a_phone(browser):
+    with contextlib.closing(browser.new_page(viewport={"width": 1024, "height": 768})) as page:
+        page.goto((ROOT / "benchmarks/results/report.html").as_uri())
+        page.wait_for_selector("#changes .readout:not(:empty)")
+        for env in page.locator("#env option").all_inner_texts():
+            page.select_option("#env", label=env)
+            assert page.locator(".ranking:visible table").bounding_box()["width"] < 1024
+        page.set_viewport_size({"width": 390, "height": 760})
+        first, second = (each.bounding_box() for each in page.locator(".stage canvas").all())
+        assert second["y"] + second["height"] - first["y"] <= 760 and first["height"] > 150
+
+
+def test_the_table_is_put_into_words():
+    def row(agent, difference, half, behind=None):
+        ci95 = [difference - half, difference + half]
+        return {"agent": agent, "difference": difference, "ci95": ci95, "score_vs_first_ci95": behind}
+
+    rows = [row("lucky", -9, 10), row("sure", -8, 1, [-3, 5]), row("sure,max_moves_12h=4", -6, 1)]
+    assert words.headline(rows, False) == "sure reaches calls 8.0 s sooner than best-static."
+    close, why, kept = words.sentences(rows)
+    assert "lucky and sure are within noise" in close and "lucky has rank 1" in why and "keeps 75%" in kept
+    assert "a beats b beyond noise, by 3.0 s" in words.sentences([row("a", -9, 1), row("b", -6, 1, [2, 4])])[0]
+    assert all("your own" not in words.described(name) for name in erm_agents.names())
 
 
 def test_every_env_fits_a_narrow_window_and_shows_its_own_rows(page, results):

@@ -306,7 +306,7 @@ def test_training_scores_the_crews_homes_as_their_agent_plays_them():
         while observation["event"] != Event.END:
             observation, reward, _, _, info = env.step(agent.act(observation, env.unwrapped.model))
             seconds, calls = seconds - reward, calls + info["expected_calls"]
-    assert practice.validate_placement(scenario, scenario.bases) == pytest.approx(seconds / calls)
+    assert practice.validate_placement(scenario, scenario.bases) == pytest.approx(seconds / calls / (0.4 * 3 + 0.6))
 
 
 def test_a_replay_keeps_its_times_and_places():

@@ -18,9 +18,10 @@ from erm_gym import wrappers
 MEASURED = ["position", "status_s", "hour_of_week", "queue_length", "forecast"]  # the other keys are codes
 
 
-def main(env_id="ERM-NashvilleEMS-v0", steps=1_310_720, episodes=10):
+def main(env_id="ERM-NashvilleEMS-v0", steps=1_310_720, episodes=30):
     torch.set_num_threads(1)
-    envs = wrappers.vector.DepotScores(wrappers.vector.ExpectedResponseReward(gym.make_vec(env_id, 64)), power=2)
+    envs = gym.make_vec("ERM-Custom-v0", 64, scenario=env_id)
+    envs = wrappers.vector.DepotScores(wrappers.vector.ExpectedResponseReward(envs), power=2)
     envs = VecNormalize(wrappers.to_sb3(envs), norm_obs_keys=MEASURED, gamma=0.85)
     model = PPO(
         "MultiInputPolicy",

@@ -112,8 +112,8 @@ def _live_advice(planned: Scenario, trials: Trials) -> Difference:
 def _periods(posting: _Posting) -> dict[str, Table]:
     if posting.night_table is None:
         return {"all day": posting.posting_table}
-    dusk, dawn = (f"{hour:02}:00" for hour in posting.night_hours)
-    return {f"{dawn} to {dusk}": posting.posting_table, f"{dusk} to {dawn}": posting.night_table}
+    spans = {posting.night_hours[::-1]: posting.posting_table, posting.night_hours: posting.night_table}
+    return {f"{begin:02}:00 to {end or 24:02}:00": table for (begin, end), table in spans.items()}
 
 
 def _grids(scenario: Scenario, hours: str, table: Table) -> list[dict[str, Any]]:

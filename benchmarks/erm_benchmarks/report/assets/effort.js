@@ -30,12 +30,13 @@ function drawEffort(env, pair) {
     taken.push(placeName(chart.svg, budget ? `${label} keeps ${budget.kept}` : label, spots[index], box, taken));
   });
   const ring = shape(chart.svg, "circle", { class: "ring", r: 8 });
+  const resting = Math.max(0, agents.indexOf(pair[0]));
   const show = (index) => {
-    const shown = index ?? Math.max(0, agents.indexOf(pair[0]));
+    const shown = index ?? resting;
     ring.setAttribute("transform", `translate(${spots[shown]})`);
     chart.read(effortText(agents[shown]));
   };
-  makeReadable(chart, agents.length, show, (point) => nearest(spots, point), { first: Math.min(1, agents.length - 1) });
+  makeReadable(chart, agents.length, show, (point) => nearest(spots, point), { first: resting ? 0 : 1 % agents.length });
 }
 
 const tickText = (value) => signed(value, Number.isInteger(value) ? 0 : 1);
