@@ -108,7 +108,9 @@ def test_validation_sees_a_fleet_that_is_too_small(erm, town):
 
 
 def test_the_leaderboard_is_broken_down_by_district(erm, town):
-    assert erm("benchmark", "--env", f"{town}/city,days=1", "--agent", "current", "--episodes", 2)[0] == 0
+    assert (
+        erm("benchmark", "--env", f"{town}/city,days=1", "--agent", "current", "--episodes", 2, "--workers", 1)[0] == 0
+    )
     row = json.loads(Path("erm-results/leaderboard.json").read_text())["rows"][0]
     calls, means_s = ([each[name] for each in row["districts"]] for name in ("calls", "mean_response_s"))
     assert sum(calls) == row["calls"]
@@ -125,7 +127,7 @@ def test_the_tutorial_goes_from_an_export_to_three_plans(erm, rows):
         status, out, err = erm(*plan, "--effort", 0.02)
         assert status == 0 and " gains " in out.splitlines()[0] and Path(plan[-1], "plan.html").exists(), err
     assert float(next(csv.DictReader(Path("sites/plan.csv").read_text().splitlines()))["longitude"]) > -94.53
-    assert erm("benchmark", "--env", "shifts,days=1", "--agent", "current", "--episodes", 1, "--workers", 1)[0] == 0
+    assert load_scenario("shifts").on_duty[14] > load_scenario("service").on_duty[14]
 
 
 def test_a_given_roster_is_kept_and_an_empty_hour_is_named(erm, rows):

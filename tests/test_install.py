@@ -31,4 +31,16 @@ def test_the_wheel_runs_a_benchmark_where_no_cache_can_be_written(tmp_path):
 def test_erm_speed_measures_each_figure(erm):
     status, out, _ = erm("speed", "--quick", "simulator", "planners", "vector")
     assert status == 0 and "nan" not in out
-    assert all(work in out for work in ("env.step", "env.clone", "Rollouts", "ten-times", "generalist", "Advice", "wrappers", "SyncVectorEnv"))
+    assert all(
+        work in out
+        for work in (
+            "env.step",
+            "env.clone",
+            "Rollouts",
+            "ten-times",
+            "generalist",
+            "Advice",
+            "wrappers",
+            "SyncVectorEnv",
+        )
+    )

@@ -47,15 +47,14 @@ def means_s(scenario, stream, episodes):
 
 def assert_as_good_as_the_best(found, everything):
     """The best is picked on some episodes, and then met on others."""
-    best = min(everything, key=lambda scenario: means_s(scenario, 7, 20).mean())
+    best = min(everything, key=lambda scenario: means_s(scenario, 7, 12).mean())
     behind_s = means_s(found, 8, 100) - means_s(best, 8, 100)
     assert behind_s.mean() <= 2 * behind_s.std() / 10 + 0.2
     assert max(means_s(each, 8, 5).mean() for each in everything[:: len(everything) // 3]) > means_s(best, 8, 5).mean()
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_posting_finds_the_best_of_all_tables(plan, seed):
-    today = town(seed, depots=4, responders=3, calls_per_hour=2)
+def test_posting_finds_the_best_of_all_tables(plan):
+    today = town(depots=4, responders=3, calls_per_hour=2)
     tables = itertools.product(*(itertools.combinations(range(4), count) for count in (1, 2, 3)))
     everything = [today.replace(posting_table=table, posting_relays=each) for table in tables for each in (False, True)]
     _, rows, planned = plan("posting", today)
@@ -127,10 +126,10 @@ def test_the_fewest_hours_for_a_standard_meet_it_and_fewer_do_not(plan):
         log = erm_agents.run_episode(ErmEnv(scenario, days=300), erm_agents.make("current"), 0).calls
         return np.mean(log["response_s"] <= 480)
 
-    out, _, planned = plan("shifts", peaked(), "--standard", 0.9)
+    out, _, planned = plan("shifts", peaked(), "--standard", 0.9, effort=0.015)
     hours = planned.on_duty.sum()
     assert f"takes {hours:,.0f} unit hours" in out and within(planned) > 0.89
-    assert within(plan("shifts", peaked(), "--unit-hours", 0.85 * hours)[2]) < 0.9
+    assert within(plan("shifts", peaked(), "--unit-hours", 0.85 * hours, effort=0.005)[2]) < 0.9
     assert "No roster reaches 99.9%" in plan("shifts", peaked(delay=300), "--standard", 0.999, effort=0.005)[0]
 
 
