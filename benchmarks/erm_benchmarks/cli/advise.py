@@ -37,9 +37,8 @@ def command(
     rehearsal = ErmEnv(scenario)  # compiles and tunes before the first real question
     rehearsal.reset(seed=0)
     first = situation_of(rehearsal.model) | {"event": "timer"}
-    call = dict(
-        zip(("latitude", "longitude"), scenario.city.to_degrees(scenario.city.cell_xy[0]).tolist(), strict=True)
-    )
+    latitude, longitude = scenario.city.to_degrees(scenario.city.cell_xy[0]).tolist()
+    call = {"latitude": latitude, "longitude": longitude}
     for situation in (first, first | {"waiting_calls": [call]}):
         reply = _reply(json.dumps(situation).encode(), functools.partial(answer, Budget() if carry else None))
         if "error" in reply:

@@ -28,10 +28,8 @@ class Axis:
 
 def ranking(env: dict[str, Any], leaderboard: dict[str, Any]) -> dict[str, Any]:
     rows = [row for row in leaderboard["rows"] if row["env"] == env["label"]]
-    scored, reference = (
-        [_with_difference(row) for row in rows if row["status"] == "ok"],
-        _with_difference(env["reference"]),
-    )
+    scored = [_with_difference(row) for row in rows if row["status"] == "ok"]
+    reference = _with_difference(env["reference"])
     return {
         "env": env,
         "scored": scored,

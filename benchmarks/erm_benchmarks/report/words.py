@@ -65,17 +65,11 @@ def sentences(rows: list[Row]) -> list[str]:
         return []
     first, best, said = rows[0], _proven(rows), []
     if len(rows) > 1 and (ci95 := rows[1].get("score_vs_first_ci95") or rows[1].get("vs_first_ci95_s")):
-        lead, pair = (
-            f"{sum(ci95) / 2:.1f} s (95% interval, {ci95[0]:.1f} to {ci95[1]:.1f})",
-            (first["agent"], rows[1]["agent"]),
-        )
-        said.append(
-            (
-                "{} beats {} beyond noise, by {}."
-                if ci95[0] > 0
-                else "{} and {} are within noise of each other: the lead is {}."
-            ).format(*pair, lead)
-        )
+        lead = f"{sum(ci95) / 2:.1f} s (95% interval, {ci95[0]:.1f} to {ci95[1]:.1f})"
+        if ci95[0] > 0:
+            said.append(f"{first['agent']} beats {rows[1]['agent']} beyond noise, by {lead}.")
+        else:
+            said.append(f"{first['agent']} and {rows[1]['agent']} are within noise of each other: the lead is {lead}.")
     if best and best is not first:
         said.append(
             f"{first['agent']} has rank 1, but its lead on {YARDSTICK} is within noise. So the headline names the best "
