@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import serialize
 from numba.extending import intrinsic, overload, register_jitable
 
@@ -140,3 +141,13 @@ def _options(allocates: bool, fastmath: bool | set[str]) -> dict[str, Any]:
 def _cache_for(folder: Path) -> Path | None:
     sources = {*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")}
     return cache_folder("kernels", digest_files(sources)[:16])
+
+
+@inlined
+def unmasked(value: float) -> float:
+    """`value`, for a vector loop that stores either a new value or the one that was there.
+
+    LLVM makes that a masked store, which takes several times as long on AMD processors without AVX-512. It may not drop
+    the sum, as that changes a negative zero.
+    """
+    return value + np.float32(0)  # type: ignore[return-value]

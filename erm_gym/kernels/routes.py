@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.compiling import inlined, kernel, unmasked
 
 _NEARBY = 25  # a hop ends in one of this many nearest cells, its own included
 _STEP_WEIGHT = np.float32(1.1)  # so that a short step with a slight detour beats a long and exact one
@@ -26,7 +26,7 @@ def close_table(table: np.ndarray) -> None:
 def _relax(row: np.ndarray, onward: np.ndarray, via_s: float) -> None:
     for goal in range(len(row)):
         detour_s = via_s + onward[goal]
-        row[goal] = detour_s if detour_s < row[goal] else row[goal]
+        row[goal] = unmasked(detour_s if detour_s < row[goal] else row[goal])
 
 
 @kernel()

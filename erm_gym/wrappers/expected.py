@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from erm_gym.kernels.codes import NOTHING, START
-from erm_gym.kernels.compiling import kernel
+from erm_gym.kernels.compiling import kernel, unmasked
 from erm_gym.kernels.demand import forecast_cells, hour_at
 from erm_gym.kernels.layout import HOUR_S, World
 from erm_gym.kernels.legs import leg_turn, week_offset_s
@@ -89,7 +89,7 @@ def _cover(
                 drives_s(world, turn, cells, offset_s + turn_s, turn_s - time, scratch)
                 row, factor = scratch, np.float32(1)
             for cell in range(len(nearest)):
-                nearest[cell] = min(nearest[cell], factor * row[cell])
+                nearest[cell] = unmasked(min(nearest[cell], factor * row[cell]))
 
 
 @kernel(allocates=True)

@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
 from erm_gym.kernels.codes import is_available, is_on_job
-from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.compiling import inlined, kernel, unmasked
 from erm_gym.kernels.layout import World
 from erm_gym.placement.fixed import expected_travel
 from erm_gym.scenario.scenario import Scenario
@@ -160,10 +160,11 @@ def _describe_fleet(
     for index in range(len(status)):
         row, lasted_s = seconds[index], np.float64(status_s[index])
         for depot in range(len(row) if is_available(status[index]) else 0):
-            free_s[depot] = min(free_s[depot], row[depot])
+            free_s[depot] = unmasked(min(free_s[depot], row[depot]))
         for depot in range(len(row) if is_on_job(status[index]) else 0):
             drive_s, least_s, other_s = row[depot], busy_s[depot], busy_for_s[depot]
-            busy_s[depot], busy_for_s[depot] = min(least_s, drive_s), lasted_s if drive_s < least_s else other_s
+            busy_s[depot] = unmasked(min(least_s, drive_s))
+            busy_for_s[depot] = unmasked(lasted_s if drive_s < least_s else other_s)
     for depot in range(len(out)):
         out[depot, REACH] = 1.0 - _squash(free_s[depot] / town.travel_s)
         out[depot, BUSY_REACH] = 1.0 - _squash(busy_s[depot] / town.travel_s)

@@ -10,7 +10,7 @@ import numpy as np
 
 from erm_agents.generalist.town import AGES, AHEAD, Town
 from erm_gym.kernels.codes import SERVICING
-from erm_gym.kernels.compiling import inlined, kernel, optional
+from erm_gym.kernels.compiling import inlined, kernel, optional, unmasked
 from erm_gym.kernels.layout import NEVER, NOBODY, Record, World
 from erm_gym.kernels.legs import leg_origin, leg_turn
 from erm_gym.kernels.pool import copy_records
@@ -81,8 +81,8 @@ def _insert(row: np.ndarray, ranking: np.ndarray) -> None:
     first, second, third, fourth = ranking[0], ranking[1], ranking[2], ranking[3]
     for point in range(len(row)):
         a, b, c, new = first[point], second[point], third[point], row[point]
-        first[point], second[point] = min(a, new), min(b, max(a, new))
-        third[point], fourth[point] = min(c, max(b, new)), min(fourth[point], max(c, new))
+        first[point], second[point] = unmasked(min(a, new)), unmasked(min(b, max(a, new)))
+        third[point], fourth[point] = unmasked(min(c, max(b, new))), unmasked(min(fourth[point], max(c, new)))
 
 
 @kernel()
@@ -124,7 +124,8 @@ def find_relief(world: World, town: Town, cover: Cover, seen: np.ndarray) -> flo
             for point in range(len(row)):
                 held_s, held, new_s = seconds[point], chances[point], row[point]
                 better = chance * (second[point] - new_s) > held * (second[point] - held_s)
-                seconds[point], chances[point] = new_s if better else held_s, chance if better else held
+                seconds[point] = unmasked(new_s if better else held_s)
+                chances[point] = unmasked(chance if better else held)
     return expected
 
 

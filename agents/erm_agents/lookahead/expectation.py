@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.compiling import inlined, kernel, unmasked
 from erm_gym.kernels.jobs import holds_place
 from erm_gym.kernels.layout import World
 from erm_gym.kernels.legs import leg_turn, send, week_offset_s
@@ -82,8 +82,8 @@ def rank(outlook: Outlook, seconds: np.ndarray, ranking: np.ndarray) -> float:
                     for place in range(DEPTH):
                         held_s, held_away = own[place * WIDTH + point], own[(DEPTH + place) * WIDTH + point]
                         nearer = drive_s < held_s
-                        own[place * WIDTH + point] = drive_s if nearer else held_s
-                        own[(DEPTH + place) * WIDTH + point] = away if nearer else held_away
+                        own[place * WIDTH + point] = unmasked(drive_s if nearer else held_s)
+                        own[(DEPTH + place) * WIDTH + point] = unmasked(away if nearer else held_away)
                         drive_s, away = held_s if nearer else drive_s, held_away if nearer else away
         for point in range(WIDTH):
             mean_s = own[(DEPTH - 1) * WIDTH + point]
