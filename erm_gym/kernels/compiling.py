@@ -144,7 +144,7 @@ def _cache_for(folder: Path) -> Path | None:
 
 
 @inlined
-def unmasked(value: float) -> float:
+def unmasked(value: float | np.float32) -> float:
     """`value`, for a vector loop that stores either a new value or the one that was there.
 
     LLVM makes that a masked store, which takes several times as long on AMD processors without AVX-512. It may not drop
