@@ -5,13 +5,17 @@ import html
 import itertools
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import erm_agents
 from erm_agents.baselines.fixed import current_plan
+from erm_benchmarks.planning.answer import Change
+from erm_benchmarks.planning.files import findings
 from erm_benchmarks.planning.trials import DAYS, FIRST_TEST_SEED
+from erm_benchmarks.scoring.statistics import Difference
 from erm_gym import City, Duration, ErmEnv, Scenario, Shift
 from erm_gym.kernels.draws import TUNING, make_key
 from erm_gym.kernels.plans import run_plan
@@ -159,6 +163,31 @@ def test_a_towns_three_faults_are_found(plan):
     assert [float(row["change_ci95_low_s"]) > 0 for row in rows] == [False, True, True]
     out, _, planned = plan("shifts", today)
     assert planned.on_duty[PEAK > 1].mean() > planned.on_duty[PEAK < 1].mean() + 1.5 and " gains " in out
+
+
+def test_the_first_new_post_is_worth_the_same_whatever_follows_it(plan):
+    today = town(4, depots=5, responders=3, calls_per_hour=1, posting_table=[[4], [0, 4], [0, 1, 4]])
+    places = today.city.to_degrees(today.city.cell_xy[[12, 18]])
+    write_csv(Path("sites.csv"), [["name", "lat", "lon"], ["A", *places[0]], ["B", *places[1]]])
+    one, two = (plan("sites", today, "--add", count, "--candidates", "sites.csv")[1] for count in (1, 2))
+    assert two[0] == one[0] and float(one[0]["change_s"]) < 0
+
+
+@pytest.mark.parametrize(
+    ("changes", "sentence"),
+    [
+        ([(14, 20), (11, 4)], "loses most beyond noise is B: its mean response rises by 11.0 s"),
+        ([(14, 20), (-11, 4)], "No district loses beyond noise. A fares worst."),
+        ([(-14, 2), (-11, 4)], "B fares worst, but its mean response falls by 11.0 s"),
+    ],
+)
+def test_a_noisy_district_does_not_hide_one_that_loses(changes, sentence):
+    by_area = {
+        name: Change(name, 100, 0, mean, Difference(mean, [mean - margin, mean + margin]))
+        for name, (mean, margin) in zip("AB", changes, strict=True)
+    }
+    gain = SimpleNamespace(by_area=by_area, areas=SimpleNamespace(kind="district"))
+    assert sentence in findings(SimpleNamespace(gain=gain, notes=[]))[0]
 
 
 def test_candidates_come_from_a_file_and_those_outside_are_named(plan, erm):

@@ -53,14 +53,15 @@ def searched(search: Callable[[Trials], Answer], scenario: Scenario, work: float
 def findings(answer: Answer) -> list[str]:
     """The sentences that follow the headline."""
     gain = answer.gain
-    worst = max(gain.by_area.values(), key=_change_s, default=None)
+    losers = [each for each in gain.by_area.values() if verdict(each.difference) == "higher"]
+    worst = max(losers or gain.by_area.values(), key=_change_s, default=None)
     if worst is None:
         return answer.notes
-    loses = f"The {gain.areas.kind} that loses most is {worst.name}: it {in_words(worst.difference)}."
-    if verdict(worst.difference) != "higher":
-        loses = f"No {gain.areas.kind} loses beyond noise. In {worst.name}, which fares worst, "
-        loses += f"the plan {in_words(worst.difference)}."
-    return [loses, *answer.notes]
+    kind, change = gain.areas.kind, f"its mean response {in_words(worst.difference, 'falls by', 'rises by')}"
+    if losers:
+        return [f"The {kind} that loses most beyond noise is {worst.name}: {change}.", *answer.notes]
+    change = f", but {change}" if verdict(worst.difference) == "lower" else ""
+    return [f"No {kind} loses beyond noise. {worst.name} fares worst{change}.", *answer.notes]
 
 
 def write_plan(answer: Answer, today: Scenario, folder: Path) -> Path:

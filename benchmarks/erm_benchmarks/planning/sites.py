@@ -55,14 +55,15 @@ def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials
     sites, planned, chosen = candidates or _anywhere(today), _pinned(today), list[int]()
     if count > min(len(sites.names), MAX_DEPOTS - _SHORTLIST - today.city.depots):
         raise InputError(f"There is no room for {count} new posts among {len(sites.names)} candidates. Add fewer.")
+    steps = [today]
     for _ in range(count):
         shortlist = _promising(planned, sites, chosen)
         offer = as_practised(_with_sites(planned, Sites([f"\0{each}" for each in shortlist], sites.xy[shortlist])))
         options = [_using(offer.scenario, planned.city.depots + index) for index in range(len(shortlist))]
         chosen.append(shortlist[trials.race(options, _SEARCH_CALLS / count, unqueued_s, proof=0)])
         planned = _opened(planned, _unused_name(sites.names[chosen[-1]], planned), sites.xy[chosen[-1]])
+        steps.append(planned)
     new, gain = range(today.city.depots, planned.city.depots), gain_of(trials, today, planned)
-    steps = [today, *(planned.replace(closed=list(new[index:])) for index in range(1, count)), planned]
     scores = trials.test([as_practised(each) for each in steps], _RANKING_CALLS / max(4, len(steps)), unqueued_s)
     ranking = [(depot, paired(scores[index + 1], scores[index])) for index, depot in enumerate(new)]
     names = _listed([planned.city.depot_names[depot] for depot in new])
