@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from types import SimpleNamespace
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
@@ -14,6 +15,7 @@ import erm_agents
 from erm_agents.baselines.fixed import current_plan
 from erm_benchmarks.planning.answer import Change
 from erm_benchmarks.planning.files import findings
+from erm_benchmarks.planning.sites import _anywhere, _promising
 from erm_benchmarks.planning.trials import DAYS, FIRST_TEST_SEED
 from erm_benchmarks.scoring.statistics import Difference
 from erm_gym import City, Duration, ErmEnv, Scenario, Shift
@@ -163,6 +165,13 @@ def test_a_towns_three_faults_are_found(plan):
     assert [float(row["change_ci95_low_s"]) > 0 for row in rows] == [False, True, True]
     out, _, planned = plan("shifts", today)
     assert planned.on_duty[PEAK > 1].mean() > planned.on_duty[PEAK < 1].mean() + 1.5 and " gains " in out
+
+
+def test_new_posts_are_tried_in_the_gaps_of_the_cover_and_among_the_most_calls():
+    today = gym.make("ERM-SanFrancisco-v0").unwrapped.scenario
+    sites = _anywhere(today)
+    tried = {sites.names[each] for each in _promising(today, sites, [])}
+    assert {"New post in Bayview Hunters Point", "New post in Tenderloin"} <= tried
 
 
 def test_the_first_new_post_is_worth_the_same_whatever_follows_it(plan):

@@ -161,7 +161,11 @@ def _with_sites(scenario: Scenario, sites: Sites) -> Scenario:
 
 
 def _promising(scenario: Scenario, sites: Sites, taken: list[int]) -> list[int]:
-    """The sites that shorten the drives most, for fleets as they might stand. Its neighbours then count for less."""
+    """In turn, the site that shortens the drives most for fleets as they might stand, and that with the most calls.
+
+    A post among many calls pays even where another is near, as that one is often empty. A pick's neighbours then count
+    for less.
+    """
     city, busy, random = scenario.city, usual_busy_share(scenario), np.random.default_rng(0)
     cells = np.array([np.square(city.cell_xy - xy).sum(axis=1).argmin() for xy in sites.xy])
     from_site_s = scenario.travel_s(cells[:, None], np.arange(city.cells)).astype(np.float32)
@@ -171,12 +175,13 @@ def _promising(scenario: Scenario, sites: Sites, taken: list[int]) -> list[int]:
         table[min(size, len(table)) - 1] if table else random.permutation(scenario.placement)[:size] for size in sizes
     ]
     nearest_s = [scenario.depot_travel_s[:, list(fleet)].min(axis=1) for fleet in fleets]
-    gains = np.sum([np.maximum(each - from_site_s, 0) @ city.mean_calls_per_hour for each in nearest_s], axis=0) + 1e-9
-    gains[taken], shortlist = -1, list[int]()
+    saved = np.sum([np.maximum(each - from_site_s, 0) @ city.mean_calls_per_hour for each in nearest_s], axis=0)
+    gains = np.array([saved, city.mean_calls_per_hour[cells]]) + 1e-9
+    gains[:, taken], shortlist = -1, list[int]()
     while len(shortlist) < min(_SHORTLIST, len(cells) - len(taken)):
-        shortlist.append(int(gains.argmax()))
-        gains[np.linalg.norm(sites.xy - sites.xy[shortlist[-1]], axis=1) < 1.5 * city.cell_size_m] *= 0.85
-        gains[shortlist] = -1
+        shortlist.append(int(gains[len(shortlist) % 2].argmax()))
+        gains[:, np.linalg.norm(sites.xy - sites.xy[shortlist[-1]], axis=1) < 1.5 * city.cell_size_m] *= 0.85
+        gains[:, shortlist] = -1
     return shortlist
 
 
