@@ -31,6 +31,8 @@ class A:
 """
 BAD = """
 import os, time
+
+pytestmark = pytest.mark.slow
 class Hangs:
     def act(self, observation, model): time.sleep(1000)
 class Dies:

@@ -121,6 +121,7 @@ def test_other_weights_are_refused(tmp_path):
         erm_agents.make("generalist", path=Path(__file__).parent / "released" / "trained")
 
 
+@pytest.mark.slow
 def test_it_learns_from_nothing_resumes_and_is_fine_tuned(erm, monkeypatch):
     for name, value in {"_CITIES": 2, "_ENVS": 64, "_VALIDATION_CITIES": 1, "_VALIDATION_CALLS": 500}.items():
         monkeypatch.setattr(course, name, value)

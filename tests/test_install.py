@@ -6,7 +6,11 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from conftest import ROOT
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_wheel_runs_a_benchmark_where_no_cache_can_be_written(tmp_path):

@@ -12,6 +12,8 @@ from erm_gym.records.options import ReaderFlags
 from erm_gym.records.sites import read_sites
 from exports import DOCS, built, commands, refused, write_city_files
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("file", "depots", "unplaced", "centre"),

@@ -148,6 +148,7 @@ def test_the_published_episodes_were_sealed_and_no_agent_beats_the_bound(publish
         (IDS[0], "hierarchical"),
     ],
 )
+@pytest.mark.slow
 def test_this_code_gives_the_published_scores(published, env_id, name):
     row = next(row for row in published["rows"] if (row["env"], row["agent"]) == (env_id, name))
     episode = erm_agents.run_episode(ErmEnv(env_id), erm_agents.make(name), Seeds(key=published["key"]).of(0))

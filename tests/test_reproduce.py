@@ -11,6 +11,8 @@ from erm_agents.allocation.forest import surrogate
 from erm_benchmarks import evaluate
 from towns import finished, started, town
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_forest_predicts_what_the_env_gives():
     scenario = town(calls_per_hour=2, transport_share=0.5, handover=300, days=300)
