@@ -14,6 +14,8 @@ from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.parcel import Parcel
 from workshop import PATIENCE_S, TOWN, alive, journal, process, rows_in, true_means, wait_for, write, write_counted
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 DEPOTS = [2, 3, 4, 5]
@@ -31,8 +33,6 @@ class A:
 """
 BAD = """
 import os, time
-
-pytestmark = pytest.mark.slow
 class Hangs:
     def act(self, observation, model): time.sleep(1000)
 class Dies:
