@@ -37,11 +37,15 @@ class DamagedError(Exception):
     """An archive that is not as it was written."""
 
 
-def write_archive(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
-    """Named arrays and a JSON header in one .npz file. Nothing is pickled."""
+def as_archive(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
+    """Named arrays and a JSON header as one .npz file. Nothing is pickled."""
     content = io.BytesIO()
     np.savez_compressed(content, header=json.dumps(header), **arrays)
-    write_atomically(path, content.getvalue())
+    return content.getvalue()
+
+
+def write_archive(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
+    write_atomically(path, as_archive(header, arrays))
 
 
 def read_archive(path: Path, newest: int, max_bytes: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
