@@ -3,7 +3,7 @@
 import difflib
 import importlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
@@ -13,6 +13,10 @@ import numpy as np
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the cause and the cure."""
+
+
+class UnknownOptionError(InputError, TypeError):
+    """A keyword that a constructor does not take. Other libraries probe for keywords, and expect Python's own error."""
 
 
 class InputWarning(UserWarning):
@@ -32,6 +36,12 @@ def check_names(kind: str, given: Iterable[str], valid: Iterable[str]) -> None:
     for name in given:
         if name not in names:
             raise unknown(kind, name, names)
+
+
+def check_options(given: Iterable[str], valid: Sequence[str]) -> None:
+    for name in given:
+        if name not in valid:  # TorchRL looks for Python's own words
+            raise UnknownOptionError(f"Got an unexpected keyword argument {name!r}. {unknown('option', name, valid)}")
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:

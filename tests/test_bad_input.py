@@ -178,3 +178,10 @@ def test_text_is_no_flag(make):
 @pytest.mark.parametrize("flag", [False, 0, None, np.False_])
 def test_what_was_always_false_still_is(flag):
     assert len(finished(started(town(), strict=flag), lambda _: [0, 0, 0, 0]))
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec, parallel_env])
+def test_an_unknown_option_is_also_pythons_own_error(make):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'respnders'") as raised:
+        make("ERM-Nashville-v0", respnders=3)
+    assert isinstance(raised.value, InputError) and "Did you mean 'responders'" in str(raised.value)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.errors import check_names
+from erm_gym.errors import check_options
 from erm_gym.kernels.layout import WEEK_HOURS, World
 from erm_gym.kernels.observation import ObservationLayout
 from erm_gym.kernels.placement import cover_of, greedily_filled, least_useful, placement_cost
@@ -43,7 +43,7 @@ class Scenario(Settings):
         `capacity` changes the city's depots, and `closed` closes one or a list of them. A duration such as "+900"
         shifts the mean and keeps the spread.
         """
-        check_names("option", changes, [*(field.name for field in dataclasses.fields(self)), "capacity", "closed"])
+        check_options(changes, [*(field.name for field in dataclasses.fields(self)), "capacity", "closed"])
         if "closed" in changes:
             closed, rest = changes.pop("closed"), self.replace(**changes)
             return rest.replace(**closing(rest, rest.depot_travel_s, rest.bases, closed))
