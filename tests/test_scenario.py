@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from erm_gym import City, InputError, Scenario, coverage, load_scenario
+from erm_gym.cities import source_paths
 from towns import DAILY_SPIKE, started, town, towns
 
 
@@ -142,3 +143,13 @@ def test_assign_finds_the_cheapest_matching_and_seats_the_rest(seed, depots):
     cheapest = min(seconds[[0, 1, 3], order].sum() for order in itertools.permutations(depots[:3]))
     assert seconds[[0, 1, 3], action[[0, 1, 3]]].sum() == pytest.approx(cheapest, abs=0.01)
     assert set(action[[0, 1, 3]]) == set(depots[:3]) and len(set(action)) == 4
+
+
+def test_the_files_that_a_source_reads_are_known(tmp_path):
+    town().save(tmp_path)
+    usual, winter = tmp_path / "scenario.toml", tmp_path / "winter.toml"
+    winter.write_text(usual.read_text().replace("city.npz", "other.npz"))
+    assert source_paths(tmp_path) == [usual, tmp_path / "city.npz"]
+    assert source_paths("ERM-Custom-v0", scenario=str(winter)) == [winter, tmp_path / "other.npz"]
+    assert [path.is_file() for path in source_paths("erm_gym:ERM-Seattle-v0")] == [True, True]
+    assert source_paths(town()) == source_paths("generated", seed=1) == []

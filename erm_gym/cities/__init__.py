@@ -8,6 +8,7 @@ from typing import Any
 from erm_gym.errors import InputError, unknown
 from erm_gym.generating.generate import generate_scenario
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.scenario_file import paths_read
 from erm_gym.scenario.what_if import warn_of_surprises
 
 CUSTOM_ID = "ERM-Custom-v0"
@@ -50,6 +51,17 @@ def load_scenario(source: ScenarioSource | None, /, **options: Any) -> Scenario:
     if not os.path.exists(source):
         raise unknown("env id or scenario path", os.fspath(source), [*BUNDLED, CUSTOM_ID, GENERATED])
     return _changed(Scenario.load(source), options)
+
+
+def source_paths(source: ScenarioSource | None, /, **options: Any) -> list[Path]:
+    """The files that `load_scenario` reads for the same arguments."""
+    if isinstance(source, str):
+        source = source.removeprefix("erm_gym:")
+    if source == CUSTOM_ID:
+        return source_paths(options.pop("scenario", None), **options)
+    if not isinstance(source, str | os.PathLike) or (source == GENERATED and "seed" in options):
+        return []
+    return paths_read(Path(__file__).parent / BUNDLED[str(source)] if source in BUNDLED else source)
 
 
 def _changed(scenario: Scenario, options: dict[str, Any]) -> Scenario:

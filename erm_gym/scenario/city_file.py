@@ -5,7 +5,7 @@ from pathlib import Path
 from erm_gym.errors import InputError
 from erm_gym.scenario.city import City
 from erm_gym.scenario.limits import MAX_CITY_BYTES
-from erm_gym.storage import DamagedError, read_archive, write_archive
+from erm_gym.storage import DamagedError, as_archive, read_archive
 
 FORMAT = 1
 _OPTIONAL = ("travel_s", "depot_xy", "hospital_xy", "cell_district")
@@ -15,12 +15,12 @@ _WHERE_SET = ("district_names", "_built_from")  # of the header
 _REGIONS = "regions_"
 
 
-def write_city(city: City, path: Path) -> None:
+def as_npz(city: City) -> bytes:
     header = {"format": FORMAT} | {name.lstrip("_"): getattr(city, name) for name in _HEADER}
     header |= {name.lstrip("_"): getattr(city, name) for name in _WHERE_SET if getattr(city, name)}
     arrays = {name: getattr(city, name) for name in _ARRAYS if getattr(city, name) is not None}
     arrays |= {f"{_REGIONS}{count}": labels for count, labels in city._stored_regions.items()}
-    write_archive(path, header, arrays)
+    return as_archive(header, arrays)
 
 
 def read_city(path: Path) -> City:

@@ -10,8 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from erm_gym.errors import InputError, check_names, number, whole_number
+from erm_gym.output import finish_writing
 from erm_gym.scenario.city import City
-from erm_gym.scenario.city_file import read_city, write_city
+from erm_gym.scenario.city_file import as_npz, read_city
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.priority import STAGES, own_stages
@@ -23,6 +24,7 @@ Kind = TypeVar("Kind", bound=Settings)
 
 FORMAT = 1
 FILE_NAME = "scenario.toml"
+_CITY_NAME = "city.npz"
 _MAX_BYTES = 2**25
 _POSITION = {"latitude": 90, "longitude": 180}
 _SETTINGS = {
@@ -68,10 +70,10 @@ size = [2, 5]"""
 
 
 def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
-    path = Path(given) / FILE_NAME if Path(given).is_dir() else Path(given)
+    path = _toml_path(given)
     settings = _read_toml(path)
     check_format(path, settings.pop("format", None), FORMAT)
-    city = read_city(path.parent / str(settings.pop("city", "city.npz")))
+    city = read_city(path.parent / str(settings.pop("city", _CITY_NAME)))
     try:
         check_names(
             "key", settings, [*_SETTINGS, *_WHERE_SET, "priorities", "shifts", "spikes", "depots", "city", "format"]
@@ -87,12 +89,27 @@ def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
 
 
 def write_scenario(scenario: Settings, folder: str | os.PathLike[str], notes: Mapping[str, str] | None = None) -> None:
-    """`notes` say, by setting, where its value came from."""
-    write_city(scenario.city, Path(folder) / "city.npz")
-    write_atomically(Path(folder) / FILE_NAME, as_toml(scenario, notes or {}))
+    for name, content in scenario_files(scenario, notes).items():
+        write_atomically(Path(folder) / name, content)
+
+
+def scenario_files(scenario: Settings, notes: Mapping[str, str] | None = None) -> dict[str, bytes]:
+    """The content of each file, by its name. `notes` say, by setting, where its value came from."""
+    return {_CITY_NAME: as_npz(scenario.city), FILE_NAME: as_toml(scenario, notes or {}).encode()}
+
+
+def paths_read(given: str | os.PathLike[str]) -> list[Path]:
+    """The scenario file and the city file that `read_scenario` opens."""
+    path = _toml_path(given)
+    return [path, path.parent / str(_read_toml(path).get("city", _CITY_NAME))]
+
+
+def _toml_path(given: str | os.PathLike[str]) -> Path:
+    return Path(given) / FILE_NAME if Path(given).is_dir() else Path(given)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    finish_writing(path.parent)
     if not path.is_file():
         raise InputError(f"There is no scenario at {path}. Give the folder that erm build-city wrote.")
     try:
@@ -147,7 +164,7 @@ def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
         return "".join(f"# {line}\n" for line in comment.splitlines()) + tomlkit.dumps(values)
 
     city = scenario.city
-    parts = [entry("An erm-gym scenario. Edit it freely.", {"format": FORMAT, "city": "city.npz"})]
+    parts = [entry("An erm-gym scenario. Edit it freely.", {"format": FORMAT, "city": _CITY_NAME})]
     values = {name: plain(getattr(scenario, name)) for name in _SETTINGS | _WHERE_SET}
     values["responders"] = None if scenario.shifts else scenario.responders  # so that an edit to the shifts is enough
     if scenario.traffic and tuple(scenario.traffic[:24]) * 7 == scenario.traffic:
