@@ -3,16 +3,10 @@
 import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
-from erm_gym import Event, Model, Scenario
+from erm_gym import Event, Model
 from erm_gym.coverage import assign
-from erm_gym.kernels.plans import Plan, home_plan, planned_action, table_plan
-
-
-def current_plan(scenario: Scenario) -> Plan:
-    """Today's practice, for compiled episodes."""
-    if scenario.posting_table:
-        return table_plan(scenario.posting_table, scenario.night_table, scenario.night_hours, scenario.posting_relays)
-    return home_plan(scenario.bases)
+from erm_gym.kernels.plans import home_plan, planned_action
+from erm_gym.placement.current import current_plan
 
 
 class FixedPlacement(BuiltIn):
