@@ -6,12 +6,12 @@ from erm_gym.kernels.layout import WEEK_HOURS
 
 _IMPLAUSIBLE_CALLS = 14  # empty days in which this many calls were due (chance: one in a million) are missing days
 _NIGHT_BEGINS = [0, 1, 2, 3, 4]  # the hours at which a city's five quietest can be expected to begin
-_A_MONDAY = np.datetime64("1970-01-05", "s")
+A_MONDAY = np.datetime64("1970-01-05", "s")
 
 
 def seconds_since_monday(time: np.ndarray) -> np.ndarray:
     """Seconds since one particular Monday 00:00."""
-    return (time - _A_MONDAY).astype("timedelta64[s]").astype(np.int64)
+    return (time - A_MONDAY).astype("timedelta64[s]").astype(np.int64)
 
 
 def stretches(time: np.ndarray) -> np.ndarray:
@@ -53,7 +53,7 @@ def quiet_by_day(time: np.ndarray) -> int | None:
 def thin_periods(time: np.ndarray) -> tuple[dict[str, float], float]:
     """The calls a day of each month that has under half of the fullest's, and the fullest's. Or else of weeks."""
     days, hours = np.unique(covered_hours(time) // 24, return_counts=True)
-    dates, called = _A_MONDAY.astype("datetime64[D]") + days, seconds_since_monday(time) // 86400
+    dates, called = A_MONDAY.astype("datetime64[D]") + days, seconds_since_monday(time) // 86400
     calls = np.bincount(called - days[0], minlength=days[-1] - days[0] + 1)[days - days[0]]
     monthly = len(days) >= 56
     _, first, period = np.unique(dates.astype("datetime64[M]") if monthly else days // 7, True, True)
