@@ -54,9 +54,12 @@ def number(name: str, value: Any, low: float, high: float, *, above: bool = Fals
     """`value` as a float from `low` to `high`; with `above`, `low` itself is refused."""
     real = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if not low <= real <= high or (above and real == low):
-        span = f"above {low:,.10g} and at most {high:,.10g}" if above else f"from {low:,.10g} to {high:,.10g}"
-        raise InputError(f"{name} must be a number {span}, not {value!r}.")
+        raise InputError(f"{name} must be a number {span(low, high, above)}, not {value!r}.")
     return real
+
+
+def span(low: float, high: float, above: bool) -> str:
+    return f"above {low:,.10g} and at most {high:,.10g}" if above else f"from {low:,.10g} to {high:,.10g}"
 
 
 def flag(name: str, value: Any) -> bool:

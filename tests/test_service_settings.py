@@ -57,7 +57,7 @@ def test_a_rule_adds_to_the_spaces_only_where_it_is_on():
         ({"priorities": [Priority("a", 0.5)] * 2}, "name of its own"),
         ({"priorities": [{"name": "a", "share": 1, "wieght": 2}]}, "Did you mean 'weight'"),
         ({"traffic": [1] * 23}, "24 or 168"),
-        ({"traffic": [np.nan] * 24}, "finite"),
+        ({"traffic": [np.nan] * 24}, "item 1 of traffic must be a number from 0.1 to 10, not nan"),
         ({"dispatch": "diverted"}, "Did you mean 'divert'"),
         ({"demand": 0}, "demand"),
         ({"intake": 86_400}, "intake"),

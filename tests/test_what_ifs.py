@@ -74,7 +74,7 @@ def test_each_what_if_gets_an_interval_against_the_base(erm, monkeypatch):
     ("entry", "cause"),
     [
         ('"Mall" = {{ latitude = {}, longitude = {}, capacity = 2 }}', None),
-        ('"Mall" = {{ latitude = {} }}', "longitude of 'Mall'"),
+        ('"Mall" = {{ latitude = {} }}', "'Mall'.* its longitude"),
         ('"Mall" = {{ latitude = 50, longitude = {} }}', "lies outside"),
     ],
 )

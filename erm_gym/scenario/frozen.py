@@ -4,13 +4,11 @@ import dataclasses
 import hashlib
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar, Self, TypeVar, cast
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
-from erm_gym.errors import InputError, check_names
-
-Kind = TypeVar("Kind")
+from erm_gym.errors import InputError
 
 
 class Frozen:
@@ -32,6 +30,12 @@ class Frozen:
         made = {field.name: field.default_factory() for field in fields if callable(field.default_factory)}
         for name, value in (made | state).items():
             self._set(name, read_only(value) if isinstance(value, np.ndarray) else value)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> Any:
+        from pydantic_core import core_schema
+
+        return core_schema.is_instance_schema(cls)
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
@@ -64,20 +68,6 @@ def digest(value: Any) -> str:
     if isinstance(value, Mapping):
         value = sorted((key, digest(item)) for key, item in value.items())
     return hashlib.sha256(repr(value).encode()).hexdigest()
-
-
-def from_fields(kind: type[Kind], value: Any) -> Kind:
-    """A dataclass from itself or from a mapping of its fields."""
-    name = kind.__name__.lower()
-    if isinstance(value, kind):
-        return value
-    if not isinstance(value, Mapping):
-        raise InputError(f"A {name} must be a {kind.__name__} or a table of its fields, not {value!r}.")
-    fields = [field for field in dataclasses.fields(cast(Any, kind)) if not field.name.startswith("_")]
-    check_names(f"{name} key", value, (field.name for field in fields))
-    if missing := [field.name for field in fields if field.default is dataclasses.MISSING and field.name not in value]:
-        raise InputError(f"A {name} lacks {', '.join(missing)}.")
-    return kind(**value)
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

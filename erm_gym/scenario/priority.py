@@ -2,14 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
-from erm_gym.errors import InputError, number
-from erm_gym.scenario.duration import Duration, as_duration
-from erm_gym.scenario.frozen import from_fields
-from erm_gym.scenario.limits import MAX_DURATION_S, MAX_PRIORITIES
+from erm_gym.errors import InputError
+from erm_gym.scenario.duration import Duration
+from erm_gym.scenario.limits import MAX_DURATION_S
+from erm_gym.validation import Checked, Length, Range
+
+Share = Annotated[float, Range(0, 1)]
 
 DURATIONS = ("intake", "delay", "approach", "scene", "handover")
 STAGES = (*DURATIONS, "transport_share")
@@ -17,37 +19,22 @@ _UNSET: Any = None
 
 
 @dataclass(frozen=True)
-class Priority:
+class Priority(Checked):
     """In a scenario, each stage that is not given reads as the scenario's."""
 
-    name: str
-    share: float  # of all calls
-    weight: float = 1.0  # of its response seconds in the cost
-    target_s: float = 480.0
-    pace: float = 1.0  # multiplies the drive to such a call
+    name: Annotated[str, Length(1, 200)]
+    share: Share  # of all calls
+    weight: Annotated[float, Range(0, 1000, above=True)] = 1.0  # of its response seconds in the cost
+    target_s: Annotated[float, Range(0, MAX_DURATION_S, above=True)] = 480.0
+    pace: Annotated[float, Range(0.05, 20)] = 1.0  # multiplies the drive to such a call
     _: dataclasses.KW_ONLY
     intake: Duration = _UNSET
     delay: Duration = _UNSET
     approach: Duration = _UNSET
     scene: Duration = _UNSET
-    transport_share: float = _UNSET
+    transport_share: Share = _UNSET
     handover: Duration = _UNSET
     _inherited: tuple[tuple[str, Any], ...] = field(default=(), repr=False, compare=False)
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.name, str) or not 0 < len(self.name.strip()) <= 200:
-            raise InputError(f"A priority's name must be text of 1 to 200 letters, not {self.name!r}.")
-        checked: dict[str, Any] = {
-            "share": number("A priority's share", self.share, 0, 1),
-            "weight": number("A priority's weight", self.weight, 0, 1000, above=True),
-            "target_s": number("target_s", self.target_s, 0, MAX_DURATION_S, above=True),
-            "pace": number("pace", self.pace, 0.05, 20),
-        }
-        for name in STAGES:
-            if (value := getattr(self, name)) is not None:
-                checked[name] = as_duration(name, value) if name in DURATIONS else number(name, value, 0, 1)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
 
 
 def own_stages(priority: Priority) -> dict[str, Any]:
@@ -63,13 +50,9 @@ def inheriting(priority: Priority, stages: Mapping[str, Any]) -> Priority:
     return dataclasses.replace(priority, **inherited, _inherited=tuple(inherited.items()))
 
 
-def as_priorities(given: Any, stages: Mapping[str, Any]) -> tuple[Priority, ...]:
-    if not isinstance(given, list | tuple) or len(given) > MAX_PRIORITIES:
-        raise InputError(f"priorities must be a list of at most {MAX_PRIORITIES}, the most urgent first.")
-    priorities = tuple(inheriting(from_fields(Priority, each), stages) for each in given)
+def check_priorities(priorities: Sequence[Priority]) -> None:
     total = sum(each.share for each in priorities)
     if priorities and not math.isclose(total, 1, abs_tol=1e-6):
         raise InputError(f"The priorities' shares add up to {total:g}. They must add up to 1.")
-    if len({each.name for each in priorities}) < len(priorities):
+    if len({each.name for each in priorities if each.name.strip()}) < len(priorities):
         raise InputError("Give each priority a name of its own.")
-    return priorities

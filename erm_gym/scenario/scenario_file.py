@@ -5,11 +5,11 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 
-from erm_gym.errors import InputError, check_names, number, whole_number
+from erm_gym.errors import InputError, check_names
 from erm_gym.output import finish_writing
 from erm_gym.scenario.city import City
 from erm_gym.scenario.city_file import as_npz, read_city
@@ -17,8 +17,10 @@ from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.priority import STAGES, own_stages
 from erm_gym.scenario.settings import Settings
+from erm_gym.scenario.spike import Latitude, Longitude
 from erm_gym.scenario.what_if import with_depots
 from erm_gym.storage import check_format, write_atomically
+from erm_gym.validation import Checked, Range, checked
 
 Kind = TypeVar("Kind", bound=Settings)
 
@@ -26,7 +28,6 @@ FORMAT = 1
 FILE_NAME = "scenario.toml"
 _CITY_NAME = "city.npz"
 _MAX_BYTES = 2**25
-_POSITION = {"latitude": 90, "longitude": 180}
 _SETTINGS = {
     "responders": "The fleet, constant through the day. Leave it out if there are shifts.",
     "days": "The length of an episode, from Monday 00:00.",
@@ -69,6 +70,21 @@ hours = [18, 23]
 size = [2, 5]"""
 
 
+@dataclasses.dataclass(frozen=True)
+class _Depot(Checked):
+    """An entry under [depots]. One with a position adds a depot to the city."""
+
+    capacity: Annotated[int, Range(0, 1_000_000)] | None = None
+    posted: Annotated[int, Range(0, MAX_RESPONDERS)] = 0
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.latitude is None) != (self.longitude is None):
+            raise InputError("Give a new depot both its latitude and its longitude.")
+
+
 def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
     path = _toml_path(given)
     settings = _read_toml(path)
@@ -78,7 +94,7 @@ def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
         check_names(
             "key", settings, [*_SETTINGS, *_WHERE_SET, "priorities", "shifts", "spikes", "depots", "city", "format"]
         )
-        city, posting = _apply_depots(city, settings.pop("depots", {}))
+        city, posting = _apply_depots(city, checked("depots", settings.pop("depots", {}), dict[str, _Depot]))
         return kind(
             city=city,
             posting=posting,
@@ -121,29 +137,19 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a scenario in TOML and UTF-8: {error}. Mend it, or give its folder.") from None
 
 
-def _apply_depots(city: City, depots: Any) -> tuple[City, list[int]]:
-    if not isinstance(depots, dict) or not all(isinstance(entry, dict) for entry in depots.values()):
-        raise InputError('Under [depots], write each depot as "Name" = { capacity = 1, posted = 0 }.')
-    city = _with_placed(city, {name: entry for name, entry in depots.items() if entry.keys() & _POSITION})
-    check_names("depot", depots, city.depot_names)
+def _apply_depots(city: City, depots: dict[str, _Depot]) -> tuple[City, list[int]]:
+    if added := {name: (each.latitude, each.longitude) for name, each in depots.items() if each.latitude is not None}:
+        for name in added.keys() & set(city.depot_names):
+            raise InputError(f"{name!r} has its place already. To move it, close it and add one of another name.")
+        city = with_depots(city, list(added), city.to_xy(*np.array([*added.values()]).T), [1] * len(added))
     capacity, posting = city.depot_capacity.copy(), []
-    for index, name in enumerate(city.depot_names):
-        entry = {"capacity": capacity[index], "posted": 0} | depots.get(name, {})
-        check_names(f"key of depot {name!r}:", entry, ["capacity", "posted", *_POSITION])
-        capacity[index] = whole_number(f"The capacity of {name!r}", entry["capacity"], 0, 1_000_000)
-        posting += [index] * whole_number(f"The number posted at {name!r}", entry["posted"], 0, MAX_RESPONDERS)
-    return city if np.array_equal(capacity, city.depot_capacity) else city.replace(depot_capacity=capacity), posting
-
-
-def _with_placed(city: City, added: dict[str, Any]) -> City:
-    """With the depots that the file adds by their positions."""
-    for name in added.keys() & set(city.depot_names):
-        raise InputError(f"{name!r} has its place already. To move it, close it and add one of another name.")
-    xy = [
-        city.to_xy(*(number(f"The {key} of {name!r}", entry.get(key), -most, most) for key, most in _POSITION.items()))
-        for name, entry in added.items()
-    ]
-    return with_depots(city, list(added), np.array(xy), [1] * len(added)) if added else city
+    for name, each in depots.items():
+        index = city.depot_index(name)
+        capacity[index] = capacity[index] if each.capacity is None else each.capacity
+        posting += [index] * each.posted
+    return city if np.array_equal(capacity, city.depot_capacity) else city.replace(depot_capacity=capacity), sorted(
+        posting
+    )
 
 
 def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:

@@ -1,30 +1,32 @@
 """What is set in a scenario, and the checks on it."""
 
 import dataclasses
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from erm_gym.errors import InputError, check_names, flag, number, whole_number
+from erm_gym.errors import InputError, number, whole_number
 from erm_gym.kernels.layout import MAX_SPIKES, WEEK_HOURS
 from erm_gym.kernels.travel import Place, seconds_between
 from erm_gym.scenario import limits
 from erm_gym.scenario.city import City
-from erm_gym.scenario.duration import Duration, as_duration
-from erm_gym.scenario.frozen import Frozen, finite_array, from_fields, index_array
-from erm_gym.scenario.posting_table import as_hours, as_table
-from erm_gym.scenario.priority import DURATIONS, STAGES, Priority, as_priorities, inheriting
+from erm_gym.scenario.duration import Duration, default_duration
+from erm_gym.scenario.frozen import Frozen, index_array
+from erm_gym.scenario.posting_table import Table, as_table
+from erm_gym.scenario.priority import STAGES, Priority, Share, check_priorities, inheriting
 from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
-from erm_gym.scenario.spike import Spike, peak_calls_per_hour, spike_area
+from erm_gym.scenario.spike import Hour, Spike, peak_calls_per_hour, spike_area
+from erm_gym.validation import Checked, Flag, Length, Range
 
-_NO_TIME = Duration(0)
-_TWENTY_MINUTES = Duration(1200)
+_NO_TIME = default_duration(0)
+_TWENTY_MINUTES = default_duration(1200)
+_UNSET: Any = None
+_Seconds = Annotated[float, Range(0, limits.MAX_COST_S, unit="seconds")]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Settings(Frozen):
+class Settings(Frozen, Checked):
     """The fields of a `Scenario`, from which its files and its `World` are made."""
 
     _FIRST_FIELDS = frozenset(
@@ -33,63 +35,51 @@ class Settings(Frozen):
     )
 
     city: City
-    responders: int = None  # type: ignore[assignment]  # under shifts, the most that are on duty at once
-    days: float = 10
-    regions: int = None  # type: ignore[assignment]  # 5, or as many as the depots allow
-    speed_mps: float = 13.4112  # 30 mph; unused where the city has a travel table
+    responders: Annotated[int, Range(1, limits.MAX_RESPONDERS)] = _UNSET  # under shifts, the most on duty at once
+    days: Annotated[float, Range(0, limits.MAX_DAYS, above=True)] = 10
+    regions: Annotated[int, Range(1, limits.MAX_REGIONS)] = _UNSET  # 5, or as many as the depots allow
+    speed_mps: Annotated[float, Range(0.1, 1e12)] = 13.4112  # 30 mph; unused where the city has a travel table
     delay: Duration = _NO_TIME
     scene: Duration = _TWENTY_MINUTES
-    transport_share: float = 0.0
+    transport_share: Share = 0.0
     handover: Duration = _NO_TIME
-    spikes: Sequence[Spike] = ()
-    failures: int = 0  # responders that fail together, once a day
-    failure_hours: float = 8
-    posting: Sequence[int] | None = None  # the depot of each responder today; see `placement`
-    instant_moves: bool = False  # available responders stand at their depots at once: a reference, not an operation
+    spikes: Annotated[tuple[Spike, ...], Length(0, MAX_SPIKES)] = ()
+    failures: Annotated[int, Range(0, limits.MAX_RESPONDERS)] = 0  # responders that fail together, once a day
+    failure_hours: Annotated[float, Range(0, 168, above=True)] = 8
+    posting: tuple[Any, ...] | None = None  # the depot of each responder today; see `placement`
+    instant_moves: Flag = False  # available responders stand at their depots at once: a reference, not an operation
 
     # The rules of a real service, each off by default
     intake: Duration = _NO_TIME
     approach: Duration = _NO_TIME
     turnaround: Duration = _NO_TIME
-    traffic: Sequence[float] | None = None  # a factor on every drive, for each of the week's 168 hours
-    exact_places: bool = False
-    hospital_choice: float = 0.0  # seconds of further drive that make a hospital e times less likely; 0 for the nearest
-    demand: float = 1.0
-    priorities: Sequence[Priority] = ()
-    shifts: Sequence[Shift] = ()
-    dispatch: str = "nearest"
-    divert_margin_s: float = 60.0
-    move_cost_s: float = 0.0
-    km_cost_s: float = 0.0
-    posting_table: Sequence[Sequence[int]] | None = None  # row k - 1 has the depots to fill when k are available
-    night_table: Sequence[Sequence[int]] | None = None  # takes its place during `night_hours`
-    night_hours: tuple[int, int] = (22, 7)
-    posting_relays: bool = False  # whether a posted responder may move up to a gap, while another takes its place
+    traffic: tuple[Annotated[float, Range(0.1, 10)], ...] | None = None  # on every drive, by hour of the week
+    exact_places: Flag = False
+    hospital_choice: _Seconds = 0.0  # of further drive that make a hospital e times less likely; 0 for the nearest
+    demand: Annotated[float, Range(0, 1e12, above=True)] = 1.0
+    priorities: Annotated[tuple[Priority, ...], Length(0, limits.MAX_PRIORITIES)] = ()  # the most urgent first
+    shifts: Annotated[tuple[Shift, ...], Length(0, limits.MAX_CREWS)] = ()
+    dispatch: Literal["nearest", "divert", "agent"] = "nearest"
+    divert_margin_s: _Seconds = 60.0
+    move_cost_s: _Seconds = 0.0
+    km_cost_s: _Seconds = 0.0
+    posting_table: Table | None = None
+    night_table: Table | None = None  # takes its place during `night_hours`
+    night_hours: tuple[Hour, Hour] = (22, 7)
+    posting_relays: Flag = False  # whether a posted responder may move up to a gap, while another takes its place
 
     def __post_init__(self) -> None:
-        if not isinstance(self.city, City):
-            raise InputError(f"city must be a City, not {self.city!r}.")
+        super().__post_init__()
+        self._set("priorities", tuple(inheriting(each, self._stages()) for each in self.priorities))
+        check_priorities(self.priorities)
         self._check_shifts()
         self._check_fleet()
-        self._set("days", number("days", self.days, 0, limits.MAX_DAYS, above=True))
-        self._set("speed_mps", number("speed_mps", self.speed_mps, 0.1, 1e12))
-        self._set("transport_share", number("transport_share", self.transport_share, 0, 1))
-        self._set("failure_hours", number("failure_hours", self.failure_hours, 0, 168, above=True))
-        for name in (*DURATIONS, "turnaround"):
-            self._set(name, as_duration(name, getattr(self, name)))
-        self._set("priorities", as_priorities(self.priorities, self._stages()))
         self._check_service()
         self._check_tables()
-        if any(each.transport_share for each in self.call_classes) and not len(self.city.hospital_cell):
-            raise InputError(
-                "The city has no hospital to drive to. Build it with --hospitals, or set transport_share=0."
-            )
-        self._set("instant_moves", flag("instant_moves", self.instant_moves))
         self._check_spikes()
         if self.regions is None:
             self._set("regions", min(5, len(np.unique(self.city.depot_cell))))
         self.city.regions(self.regions)
-        self._set("regions", int(self.regions))
 
     @property
     def is_plain(self) -> bool:
@@ -108,7 +98,7 @@ class Settings(Frozen):
     @property
     def call_classes(self) -> tuple[Priority, ...]:
         """The priorities, or the one that all calls have where none is given."""
-        return tuple(self.priorities) or (inheriting(Priority("all", 1), self._stages()),)
+        return self.priorities or (inheriting(Priority("all", 1), self._stages()),)
 
     @property
     def mean_weight(self) -> float:
@@ -168,37 +158,37 @@ class Settings(Frozen):
             self._set("responders", needed)
 
     def _check_service(self) -> None:
-        check_names("dispatch", [self.dispatch], ["nearest", "divert", "agent"])
-        self._set("exact_places", flag("exact_places", self.exact_places))
-        for name in ("hospital_choice", "divert_margin_s", "move_cost_s", "km_cost_s"):
-            self._set(name, number(f"{name}, in seconds,", getattr(self, name), 0, limits.MAX_COST_S))
         most = limits.MAX_CALLS_PER_HOUR / self.city.calls_per_hour.sum(axis=-1).max()
-        self._set("demand", number("demand", self.demand, 0, most, above=True))
+        number("demand", self.demand, 0, most, above=True)
         for each in self.call_classes:
             number("The mean of intake", each.intake.mean_s, 0, limits.MAX_INTAKE_S)
+            if each.transport_share and not len(self.city.hospital_cell):
+                raise InputError(
+                    "The city has no hospital to drive to. Build it with --hospitals, or set transport_share=0."
+                )
         if self.traffic is not None:
-            factors = finite_array("traffic", self.traffic)
-            if factors.shape not in [(24,), (WEEK_HOURS,)] or factors.min() < 0.1 or factors.max() > 10:
-                raise InputError("traffic must be 24 or 168 factors from 0.1 to 10, by hour of the day or of the week.")
-            self._set("traffic", tuple(np.resize(factors, WEEK_HOURS).tolist()))
+            if len(self.traffic) not in (24, WEEK_HOURS):
+                raise InputError("traffic must be 24 or 168 factors, by hour of the day or of the week.")
+            self._set("traffic", self.traffic * (WEEK_HOURS // len(self.traffic)))
 
     def _check_tables(self) -> None:
         for name in ("posting_table", "night_table"):
-            self._set(name, as_table(name, getattr(self, name), self.city))
+            self._set(name, getattr(self, name) and as_table(name, getattr(self, name), self.city))
         if self.night_table and len(self.night_table) != len(self.posting_table or ()):
             raise InputError("night_table needs a posting_table for the day, with as many rows.")
-        self._set("night_hours", as_hours("night_hours", self.night_hours))
-        self._set("posting_relays", flag("posting_relays", self.posting_relays))
+        if self.night_hours[0] == self.night_hours[1]:
+            raise InputError("night_hours must be two different hours of the day, such as [22, 7].")
 
     def _check_fleet(self) -> None:
-        self._set("responders", whole_number("responders", self.responders, 1, limits.MAX_RESPONDERS))
+        if self.responders is None:
+            raise InputError("Give the number of responders, or shifts.")
         capacity = self.city.depot_capacity
         if self.responders > capacity.sum():
             raise InputError(
                 f"{self.responders} responders do not fit in the depots' {capacity.sum()} places. "
                 "Use fewer responders, or raise the depots' capacity (for all of them: capacity=2)."
             )
-        self._set("failures", whole_number("failures", self.failures, 0, self.responders))
+        whole_number("failures", self.failures, 0, self.responders)
         if self.posting is not None:
             posting = index_array("posting", self.posting, self.city.depots)
             for depot in np.flatnonzero(np.bincount(posting, minlength=self.city.depots) > capacity)[:1]:
@@ -207,9 +197,6 @@ class Settings(Frozen):
             self._set("posting", tuple(posting.tolist()) or None)
 
     def _check_spikes(self) -> None:
-        if not isinstance(self.spikes, list | tuple) or len(self.spikes) > MAX_SPIKES:
-            raise InputError(f"spikes must be a list of at most {MAX_SPIKES} spikes.")
-        self._set("spikes", tuple(from_fields(Spike, spike) for spike in self.spikes))
         for spike in self.spikes:
             if not spike_area(self.city, spike).any():
                 raise InputError(f"The spike {spike.name!r} covers no cell. Check its position, or widen radius_m.")

@@ -3,47 +3,35 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from erm_gym.errors import InputError, check_names, number, whole_number
+from erm_gym.errors import InputError
 from erm_gym.kernels.layout import DAY_S, HOUR_S, ROSTER, WEEK_HOURS, WEEK_S
 from erm_gym.scenario.city import City
-from erm_gym.scenario.frozen import from_fields
 from erm_gym.scenario.limits import MAX_CREWS, MAX_RESPONDERS, MAX_SHIFT_HOURS
-from erm_gym.scenario.spike import DAYS
+from erm_gym.scenario.spike import DAYS, Days
+from erm_gym.validation import Checked, Range
 
 
 @dataclass(frozen=True)
-class Shift:
+class Shift(Checked):
     """On each of `days`, `count` crews work for `hours` from the hour `start`. They set out from the depot `base`."""
 
-    start: float
-    hours: float
-    count: int
-    days: tuple[str, ...] = DAYS
-    base: int | str | None = None  # an index or a name; without one, crews are spread over the scenario's placement
+    start: Annotated[float, Range(0, 23.9999, unit="hours after midnight")]
+    hours: Annotated[float, Range(0.25, MAX_SHIFT_HOURS)]
+    count: Annotated[int, Range(1, MAX_RESPONDERS)]
+    days: Days = DAYS
+    base: Any = None  # an index or a name; without one, crews are spread over the scenario's placement
 
     def __post_init__(self) -> None:
-        if not isinstance(self.days, list | tuple) or not self.days:
-            raise InputError(f"A shift's days must be a list such as ['mon', 'fri'], not {self.days!r}.")
-        check_names("day", self.days, DAYS)
-        checked = {
-            "start": number("A shift's start, as an hour of the day,", self.start, 0, 23.9999),
-            "hours": number("A shift's hours", self.hours, 0.25, MAX_SHIFT_HOURS),
-            "count": whole_number("A shift's count", self.count, 1, MAX_RESPONDERS),
-            "days": tuple(day for day in DAYS if day in self.days),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        super().__post_init__()
+        vars(self)["days"] = tuple(day for day in DAYS if day in self.days)
 
 
-def as_shifts(given: Any, city: City) -> tuple[Shift, ...]:
+def as_shifts(shifts: Sequence[Shift], city: City) -> tuple[Shift, ...]:
     """With their bases as indices."""
-    if not isinstance(given, list | tuple):
-        raise InputError(f"shifts must be a list of shifts, not {given!r}.")
-    shifts = [from_fields(Shift, each) for each in given[: MAX_CREWS + 1]]
     if sum(shift.count for shift in shifts) > MAX_CREWS:
         raise InputError(
             f"The shifts' counts add up to more than {MAX_CREWS:,}. Join those that differ only in their days."

@@ -2,51 +2,41 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
-from erm_gym.errors import InputError, check_names, number, whole_number
+from erm_gym.errors import InputError
 from erm_gym.kernels.layout import WEEK_HOURS
 from erm_gym.scenario.city import City
+from erm_gym.validation import Checked, Length, OneOf, Range
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+Days = Annotated[tuple[Annotated[str, OneOf(*DAYS)], ...], Length(1, 100)]
+Hour = Annotated[int, Range(0, 23)]
+Latitude = Annotated[float, Range(-90, 90)]
+Longitude = Annotated[float, Range(-180, 180)]
+_Size = Annotated[float, Range(1, 100)]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spike:
+class Spike(Checked):
     """On each of `days`, the rates of the cells within `radius_m` are multiplied by a uniform draw from `size`."""
 
-    latitude: float
-    longitude: float
-    radius_m: float
-    days: tuple[str, ...]
-    hours: tuple[int, int]  # from and until; an earlier `until` lies in the next day
-    size: tuple[float, float] = (2.0, 5.0)
+    latitude: Latitude
+    longitude: Longitude
+    radius_m: Annotated[float, Range(0, 1e6, above=True)]
+    days: Days
+    hours: tuple[Hour, Annotated[int, Range(0, 24)]]  # from and until; an earlier `until` lies in the next day
+    size: tuple[_Size, _Size] = (2.0, 5.0)
     name: str = "spike"
 
     def __post_init__(self) -> None:
-        for name in ("hours", "size"):
-            if not isinstance(getattr(self, name), list | tuple) or len(getattr(self, name)) != 2:
-                raise InputError(f"A spike's {name} must be two numbers, not {getattr(self, name)!r}.")
-        if not isinstance(self.days, list | tuple) or not self.days:
-            raise InputError(f"A spike's days must be a list such as ['mon', 'fri'], not {self.days!r}.")
-        check_names("day", self.days, DAYS)
-        begin = whole_number("A spike's first hour", self.hours[0], 0, 23)
-        until = whole_number("A spike's last hour", self.hours[1], 0, 24)
-        if begin == until:
+        super().__post_init__()
+        if self.hours[0] == self.hours[1]:
             raise InputError("A spike's hours must differ. For a whole day use [0, 24].")
-        low = number("A spike's least size", self.size[0], 1, 100)
-        checked = {
-            "latitude": number("latitude", self.latitude, -90, 90),
-            "longitude": number("longitude", self.longitude, -180, 180),
-            "radius_m": number("radius_m", self.radius_m, 0, 1e6, above=True),
-            "days": tuple(self.days),
-            "hours": (begin, until),
-            "size": (low, number("A spike's greatest size", self.size[1], low, 100)),
-            "name": str(self.name),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        if self.size[0] > self.size[1]:
+            raise InputError(f"A spike's size must be its least factor and then its greatest, not {list(self.size)}.")
 
 
 def ages(spike: Spike) -> np.ndarray:
