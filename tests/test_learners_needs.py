@@ -124,7 +124,9 @@ def test_a_new_process_finds_an_id_by_its_prefix():
     subprocess.run([sys.executable, "-c", "import gymnasium; gymnasium.make('erm_gym:ERM-Seattle-v0')"], check=True)
 
 
-def test_threads_leave_the_wrappers_results_as_they_are():
+def test_threads_leave_the_wrappers_results_as_they_are(monkeypatch):
+    monkeypatch.setattr(wrappers.vector, "_LEAST_PER_THREAD", 1)
+
     def steps(threads):
         envs = gym.make_vec("ERM-Custom-v0", 5, scenario=town(table=True, days=0.1), threads=threads)
         envs = wrappers.vector.DepotFeatures(wrappers.vector.DepotScores(wrappers.vector.ExpectedResponseReward(envs)))

@@ -1,5 +1,6 @@
 import copy
 import gc
+import multiprocessing
 import pickle
 import subprocess
 import sys
@@ -90,22 +91,44 @@ def test_a_bad_option_is_refused_by_name(option):
         native(town(), **option)
 
 
+@pytest.fixture
+def eager_threads(monkeypatch):
+    """Threads share even the smallest batch."""
+    monkeypatch.setattr("erm_gym.model.batch._LEAST_PER_THREAD", 1)
+
+
 @pytest.mark.parametrize(("size", "threads"), [(1, 2), (37, 2), (100, 5)])
-def test_threads_change_no_result(size, threads):
+def test_threads_change_no_result(eager_threads, size, threads):
     scenario = town(table=True, failures=1, calls_per_hour=12, days=0.2)
     assert run_side_by_side(native(scenario, size, threads=threads), native(scenario, size), 0, 200)
 
 
-def test_a_threaded_env_can_be_copied_and_its_threads_end_with_it():
-    before, env = set(threading.enumerate()), native(town(), 20, threads=3)
+def test_a_threaded_env_can_be_copied_and_its_threads_end_with_it(eager_threads):
+    before, env = set(threading.enumerate()), native(town(), 20, threads=2)
     actions = env.reset(seed=0)[0]["depot"].copy()
     twins = [copy.deepcopy(env), pickle.loads(pickle.dumps(env))]
     assert_same([twin.step(actions) for twin in twins], [env.step(actions)] * 2)
     helpers = set(threading.enumerate()) - before
-    assert len(helpers) == 6
+    assert len(helpers) == 3
     env.close()
     del twins
     wait_for(lambda: gc.collect() >= 0 and not any(helper.is_alive() for helper in helpers))
+
+
+def test_a_small_batch_wakes_no_thread():
+    before, env = set(threading.enumerate()), native(town(), 20, threads=3)
+    env.step(env.reset(seed=0)[0]["depot"])
+    assert set(threading.enumerate()) <= before
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_threaded_env_goes_on_in_a_forked_child(eager_threads):
+    env, context = native(town(), 20, threads=2), multiprocessing.get_context("fork")
+    actions, (ours, theirs) = env.reset(seed=0)[0]["depot"].copy(), context.Pipe()
+    env.step(actions)
+    context.Process(target=lambda: theirs.send(env.step(actions)), daemon=True).start()
+    assert ours.poll(60)
+    assert_same(ours.recv(), env.step(actions))
 
 
 def test_long_queues_keep_their_order():

@@ -132,7 +132,7 @@ class ErmVectorEnv(VectorEnv):
 
     def close_extras(self, **_: Any) -> None:
         if hasattr(self, "_batch"):  # Gymnasium also closes an env whose options were refused
-            self._batch.crew.dismiss()
+            self._batch.threads.close()
 
     def batch(self, as_stepped: bool = False) -> Batch:
         """The running episodes, for the wrappers; outside the compatibility promise.

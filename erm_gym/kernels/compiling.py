@@ -2,6 +2,11 @@
 
 Numba's disk cache does not notice an edit to a callee in another file, so the cache folder is named by a digest of this
 package and of the kernel's own folder. A kernel may therefore call only code from those two folders.
+
+Under `NUMBA_DISABLE_JIT=1` the same functions run as plain Python, which is slow but suits a debugger.
+
+Three things here are not numba's public interface, and are why `pyproject.toml` bounds its version: the options `_nrt`
+and `no_cfunc_wrapper`, the entry point that `direct` calls, and the place where `_CacheFiles` goes.
 """
 
 import contextlib
@@ -14,29 +19,32 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import cloudpickle
 import numba
 import numpy as np
-from numba.core import serialize
 from numba.extending import intrinsic, overload, register_jitable
 
 from erm_gym.storage import cache_folder, digest_files, read_cached, write_cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_config: Any = numba.config
+INTERPRETED = bool(_config.DISABLE_JIT)
 
 
 def kernel(*, allocates: bool = False, fastmath: bool | set[str] = False) -> Callable[[Function], Function]:
     """Compile a function that Python calls. It releases the GIL, and counts references only if it `allocates`."""
 
     def decorate(function: Function) -> Function:
+        if INTERPRETED:
+            return np.errstate(all="ignore")(function)  # compiled integers wrap around in silence, and draws need that
         compiled: Any = numba.njit(nogil=True, forceinline=False, **_options(allocates, fastmath))(function)
         folder = _cache_for(Path(inspect.getfile(function)).parent)
         if folder:
-            config: Any = numba.config
-            users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+            users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)
             with contextlib.suppress(RuntimeError):  # numba's word for a folder that it cannot write to
                 compiled.enable_caching()
                 compiled._cache._cache_file = _CacheFiles(folder, f"{function.__module__}.{function.__name__}")
-            config.CACHE_DIR = users_folder
+            _config.CACHE_DIR = users_folder
         return cast(Function, compiled)
 
     return decorate
@@ -67,7 +75,8 @@ def _stay_apart(typing: Any) -> Any:
     return numba.types.void(), generate
 
 
-stay_apart = cast(Callable[[], None], _stay_apart)  # called in a large kernel, it keeps it out of its callers
+# Called in a large kernel, it keeps that kernel from being inlined into its callers.
+stay_apart: Any = (lambda: None) if INTERPRETED else _stay_apart
 
 
 def under_rules(*, otherwise: Callable[..., Any], allocates: bool = False) -> Callable[[Function], Function]:
@@ -77,13 +86,16 @@ def under_rules(*, otherwise: Callable[..., Any], allocates: bool = False) -> Ca
     """
 
     def decorate(function: Function) -> Function:
+        def interpreted(world: Any, *arguments: Any) -> Any:
+            return (function if hasattr(world, "terms") else otherwise)(world, *arguments)
+
         options: Any = {"forceinline": True, **_options(allocates, False)}
 
         @overload(function, jit_options=options, strict=False)
         def choose(*types: Any) -> Any:
             return function if "terms" in types[0].fields else otherwise
 
-        return function
+        return cast(Function, interpreted) if INTERPRETED else function
 
     return decorate
 
@@ -103,6 +115,8 @@ def direct(compiled: Function) -> Function:
     The first argument may be of several classes, as worlds are. With each, the caller must pass the same types every
     time: dtypes, dimensions and memory order. Nothing checks that.
     """
+    if INTERPRETED:
+        return compiled
     entries: dict[type, Any] = {}
 
     def call(*arguments: Any) -> Any:
@@ -112,6 +126,25 @@ def direct(compiled: Function) -> Function:
         return entry(*arguments)
 
     return cast(Function, call)
+
+
+def record(**fields: Any) -> np.dtype:
+    """The dtype of a record whose fields kernels read and write as attributes."""
+    dtype = np.dtype(list(fields.items()), align=True)
+    return np.dtype((_InterpretedRecord, dtype)) if INTERPRETED else dtype
+
+
+class _InterpretedRecord(np.void):  # type: ignore[misc]
+    """As numba's records. In `np.record`, NumPy's own attributes hide a field such as `base`."""
+
+    def __getattribute__(self, name: str) -> Any:
+        if name not in np.void.dtype.__get__(self).fields:  # type: ignore[attr-defined]
+            return super().__getattribute__(name)
+        value = self[name]
+        return np.int64(value) if isinstance(value, np.integer) else value  # numba computes in 64 bits
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
 
 
 class _CacheFiles:
@@ -125,7 +158,7 @@ class _CacheFiles:
         return None if content is None else pickle.loads(content)
 
     def save(self, key: object, compiled: object) -> None:
-        write_cached(self._path(key), serialize.dumps(compiled))
+        write_cached(self._path(key), cloudpickle.dumps(compiled))
 
     def _path(self, key: Any) -> Path:
         """`key` begins with the types of the arguments, and goes on with the processor and the code."""

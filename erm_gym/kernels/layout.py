@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from erm_gym.kernels.codes import JOB_PHASES
+from erm_gym.kernels.compiling import record
 from erm_gym.kernels.observation import OFFSETS
 
 Record: TypeAlias = Any  # one element of a structured array, passed by reference
@@ -22,12 +23,8 @@ NOBODY = -1  # in place of any index
 FIXED, EXPONENTIAL, LOGNORMAL = range(3)
 
 
-def _record(**fields: Any) -> np.dtype:
-    return np.dtype(list(fields.items()), align=True)
-
-
-def _extended(record: np.dtype, **fields: Any) -> np.dtype:
-    return _record(**{name: record[name] for name in record.names or ()} | fields)
+def _extended(plain: np.dtype, **fields: Any) -> np.dtype:
+    return record(**{name: plain[name] for name in plain.names or ()} | fields)
 
 
 def blank(dtype: np.dtype, length: int) -> np.ndarray:
@@ -36,8 +33,8 @@ def blank(dtype: np.dtype, length: int) -> np.ndarray:
 
 
 # FIXED and EXPONENTIAL have their mean in `a`; LOGNORMAL has the mean and deviation of the logarithm in `a` and `b`.
-DURATION = _record(kind="i8", a="f8", b="f8")
-RULES = _record(
+DURATION = record(kind="i8", a="f8", b="f8")
+RULES = record(
     seconds_per_m="f8",
     on_table="?",
     instant_moves="?",
@@ -53,11 +50,11 @@ RULES = _record(
     spare_slots="i8",  # of the pool and the log: the most calls that may ring between two epochs
     observed=OFFSETS,
 )
-CELL = _record(x="f8", y="f8", hospital_s="f8", hospital="i4", spikes="i4")  # `spikes` has a bit for each spike
-DEPOT = _record(x="f8", y="f8", cell="i4", capacity="i4")
-DEMAND = _record(rate="f8", cumulative="f8")  # calls per hour
-SPIKE = _record(low="f8", high="f8", age=("i2", (WEEK_HOURS,)))  # `age`: hours since it began, or -1 when it is off
-ZONE = _record(region="i4", spikes="i4", rate=("f8", (WEEK_HOURS,)))  # the cells of one region under the same spikes
+CELL = record(x="f8", y="f8", hospital_s="f8", hospital="i4", spikes="i4")  # `spikes` has a bit for each spike
+DEPOT = record(x="f8", y="f8", cell="i4", capacity="i4")
+DEMAND = record(rate="f8", cumulative="f8")  # calls per hour
+SPIKE = record(low="f8", high="f8", age=("i2", (WEEK_HOURS,)))  # `age`: hours since it began, or -1 when it is off
+ZONE = record(region="i4", spikes="i4", rate=("f8", (WEEK_HOURS,)))  # the cells of one region under the same spikes
 
 
 class PlainWorld(NamedTuple):
@@ -74,7 +71,7 @@ class PlainWorld(NamedTuple):
     zones: np.ndarray  # ZONE, (zones,)
 
 
-TERMS = _record(
+TERMS = record(
     exact_places="?",
     diverts="?",
     agent_dispatches="?",
@@ -88,7 +85,7 @@ TERMS = _record(
     turnaround=DURATION,
     traffic=("f8", (WEEK_HOURS,)),
 )
-PRIORITY = _record(
+PRIORITY = record(
     cumulative="f8",  # the share of calls that are this urgent or more
     weight="f8",
     pace="f8",
@@ -97,8 +94,8 @@ PRIORITY = _record(
     transport_share="f8",
     **dict.fromkeys(["intake", "delay", "approach", "scene", "handover"], DURATION),
 )
-HOSPITAL = _record(x="f8", y="f8", cell="i8")
-ROSTER = _record(start_s="f8", length_s="f8", crew="i4", base="i4")  # one crew's shift on one day, from Monday 00:00
+HOSPITAL = record(x="f8", y="f8", cell="i8")
+ROSTER = record(start_s="f8", length_s="f8", crew="i4", base="i4")  # one crew's shift on one day, from Monday 00:00
 
 
 class ServiceWorld(NamedTuple):
@@ -124,7 +121,7 @@ World: TypeAlias = Any  # a PlainWorld or a ServiceWorld; kernels are compiled a
 
 # A responder always has a leg: the drive to its depot, which is over, under way, or due once its job and outage end.
 # On a job it also has a plan of when each phase ends (`jobs.py`). What every call asks of it comes first.
-RESPONDER = _record(
+RESPONDER = record(
     ready_s="f8",  # available from then on
     arrive_s="f8",  # the leg: it reaches its depot,
     to_x="f8",
@@ -150,9 +147,9 @@ RESPONDER = _record(
     out_until_s="f8",
 )
 # What chance decides about a call. `handover_s` is negative for one that ends on the scene.
-CALL_RECORD = _record(time="f8", cell="i8", delay_s="f8", scene_s="f8", handover_s="f8")
+CALL_RECORD = record(time="f8", cell="i8", delay_s="f8", scene_s="f8", handover_s="f8")
 # A slot of the pool, which holds a call from its ring until its job is done.
-SLOT = _record(
+SLOT = record(
     call=CALL_RECORD,
     id="i8",  # counts the episode's calls, so that an older one has a lower id; below 0 for those that a clone inherits
     rank="f8",  # the queue is in order of this, and then of `id`
@@ -160,8 +157,8 @@ SLOT = _record(
     next="i4",  # the slot behind it in the queue, or among the free ones
     row="i4",  # its row in the log, or NOBODY
 )
-RECORDED_CALL = _record(time="f8", cell="i8")  # a call's observable part
-LOG_ROW = _record(time="f8", cell="i8", responder="i8", response_s="f8", queued_s="f8", in_outage="?", priority="i4")
+RECORDED_CALL = record(time="f8", cell="i8")  # a call's observable part
+LOG_ROW = record(time="f8", cell="i8", responder="i8", response_s="f8", queued_s="f8", in_outage="?", priority="i4")
 
 SERVICE_RESPONDER = _extended(
     RESPONDER,
@@ -188,7 +185,7 @@ SERVICE_SLOT = _extended(SLOT, call=SERVICE_CALL, kept="?")  # from the rule, be
 SERVICE_LOG_ROW = _extended(
     LOG_ROW, id="i8", crew="i8", dispatched_s="f8", approach_s="f8", transported="?", ends_s=("f8", (JOB_PHASES,))
 )
-CLOCK = _record(
+CLOCK = record(
     time="f8",
     end_s="f8",
     week_offset_s="f8",  # seconds from Monday 00:00 to time 0
@@ -246,7 +243,7 @@ class Run(NamedTuple):
 
 
 # What a dispatcher can know; `erm_gym.State` describes the fields.
-SEEN_CLOCK = _record(
+SEEN_CLOCK = record(
     time="f8",
     end_s="f8",
     week_offset_s="f8",
@@ -258,7 +255,7 @@ SEEN_CLOCK = _record(
     starts_due="i8",
     spike_size=("f8", (MAX_SPIKES,)),
 )
-SEEN_RESPONDER = _record(
+SEEN_RESPONDER = record(
     depot="i8", status="i8", position=("f8", (2,)), since_s="f8", cell="i8", cell_s="f8", out_until_s="f8", rolling="?"
 )
 SERVICE_SEEN = _extended(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from erm_gym.kernels.codes import OPEN_CALLS
+from erm_gym.kernels.compiling import record
 
 CODES, VALUES = 0, 1  # the int64 buffer and the float32 one
 _INT64, _FLOAT32 = np.dtype(np.int64), np.dtype(np.float32)
@@ -25,7 +26,7 @@ _KEYS: dict[str, tuple[int, tuple[Any, ...]]] = {
     "call_position": (VALUES, (OPEN_CALLS, 2)),
     "call_age_s": (VALUES, (OPEN_CALLS,)),
 }
-OFFSETS = np.dtype([(key, "u8") for key in _KEYS])  # where each key begins in its buffer
+OFFSETS = record(**dict.fromkeys(_KEYS, "u8"))  # where each key begins in its buffer
 
 Observation = dict[str, Any]
 

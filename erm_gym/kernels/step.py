@@ -78,7 +78,7 @@ def first_refused(
     return NOBODY
 
 
-@pasted
+@kernel()
 def step_rows(
     world: World,
     episodes: tuple[np.ndarray, ...],

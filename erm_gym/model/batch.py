@@ -13,12 +13,13 @@ from erm_gym.kernels.observe import describe
 from erm_gym.kernels.orders import scratch_size
 from erm_gym.kernels.pool import copy_records
 from erm_gym.model.actions import masks_of
-from erm_gym.model.crew import Crew
 from erm_gym.model.simulation import Simulation, Snapshot, copied, lengthened, no_replay, present_of, spare_slots
+from erm_gym.model.threads import Threads
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.world import layout_of
 
-_first_refused = direct(step.first_refused)
+_first_refused, _step_rows = direct(step.first_refused), direct(step.step_rows)
+_LEAST_PER_THREAD = 512  # episodes; waking a thread costs about as much as it saves on fewer
 
 
 class Batch:
@@ -35,7 +36,7 @@ class Batch:
         self._shown = layout_of(scenario, (size,))
         self._scratch = np.empty(scratch_size(scenario.responders, scenario.city.depots), np.int64)
         self.counted = ["event", "moves", "rejected_moves", *["rejected_orders"] * (scenario.dispatch == "agent")]
-        self.crew = Crew(threads, len(self._scratch))
+        self.threads = Threads(threads)
 
     def begin(self, index: int, key: int, zero_s: float) -> None:
         world, placement = self.scenario.world, self.scenario.placement
@@ -58,7 +59,12 @@ class Batch:
         """
         buffers = self._shown.buffers()
         counts, seconds = np.empty((5, len(actions)), np.int64), np.empty((3, len(actions)))
-        self.crew.step(self.scenario.world, self._episodes(), actions, resting, (*buffers, counts, seconds))
+        arguments = self.scenario.world, self._episodes(), actions, resting, (*buffers, counts, seconds)
+        self.threads.map(
+            lambda rows: _step_rows(*arguments, self._scratch.copy(), rows.start, rows.stop),
+            len(actions),
+            _LEAST_PER_THREAD,
+        )
         if np.count_nonzero(counts[4]):
             self._pools = lengthened(self._pools)
         return self._shown.cut(buffers), counts[: len(self.counted)], seconds

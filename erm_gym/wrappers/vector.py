@@ -20,6 +20,8 @@ from erm_gym.wrappers.single import check_takes_depots
 
 __all__ = ["DepotFeatures", "DepotScores", "ExpectedResponseReward", "FreedResponder"]
 
+_LEAST_PER_THREAD = 32  # envs; waking a thread costs about as much as it saves on fewer
+
 
 class _Wrapper(VectorWrapper):
     def __init__(self, env: VectorEnv) -> None:
@@ -40,7 +42,7 @@ class _Wrapper(VectorWrapper):
 
     def _shared(self, work: Callable[[slice], np.ndarray]) -> np.ndarray:
         """`work` on all the envs, by the env's threads."""
-        parts = self._base.batch().crew.share(work, self.num_envs)
+        parts = self._base.batch().threads.map(work, self.num_envs, _LEAST_PER_THREAD)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _take_actions(self, space: gym.Space) -> None:
