@@ -8,12 +8,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 import erm_gym
 from erm_agents.rl.ppo import has_weights
 from erm_benchmarks.report.content import report_content
-from erm_benchmarks.report.files import write_report
+from erm_benchmarks.report.files import RESULTS, report_files
 from erm_benchmarks.runs.agents import AgentSpec, agent_spec
 from erm_benchmarks.runs.runner import DEFAULT_TIMEOUT_S, Entry, Machines, run_entries
 from erm_benchmarks.runs.seeds import PUBLIC, Seeds
@@ -23,6 +21,7 @@ from erm_benchmarks.runs.store import Store
 from erm_benchmarks.scoring import files
 from erm_benchmarks.scoring.rows import YARDSTICK, Contest, score
 from erm_gym.errors import InputError, flag, number
+from erm_gym.output import Output
 
 DEFAULT_ENV = "ERM-Nashville-v0"
 DEFAULT_AGENTS = (
@@ -85,10 +84,15 @@ def evaluate(
         trained = [agent_spec("ppo")] if agents is None and baseline != "ppo" and has_weights(env.scenario) else []
         fields[env] = dict.fromkeys(specs + trained, _episodes(env, episodes))
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
+        inputs = [path for env in fields for path in env.inputs]
+        inputs += [Path(path) for spec in specs for path in spec.option_paths if os.path.isfile(path)]
+        unwritten = [] if export_calls else ["calls.csv"]
+        unwritten += [] if any(env.scenario.city.district_names for env in fields) else ["districts.csv"]
+        output = Output(Path(folder), RESULTS, inputs, unwritten)
         if sealed and key is None:
-            seeds = Seeds(key=Store(Path(folder)).unrevealed_key())
+            seeds = Seeds(key=Store(output.folder).unrevealed_key())
         contests = [contest(env, field, seeds) for env, field in fields.items()]
-        return hold(contests, Path(folder), machines, baseline, threshold_s, export_calls, reuse)
+        return hold(contests, output, machines, baseline, threshold_s, export_calls, reuse)
 
 
 def contest(env: EnvSpec, episodes: Mapping[AgentSpec, int], seeds: Seeds = PUBLIC) -> Contest:
@@ -101,7 +105,7 @@ def contest(env: EnvSpec, episodes: Mapping[AgentSpec, int], seeds: Seeds = PUBL
 
 def hold(
     contests: list[Contest],
-    folder: Path,
+    output: Output,
     machines: Machines,
     baseline: str | None = None,
     threshold_s: float = DEFAULT_THRESHOLD_S,
@@ -109,7 +113,7 @@ def hold(
     reuse: bool = False,
 ) -> dict[str, Any]:
     entries = [entry for each in contests for entry in [*each.entries, each.reference]]
-    store, seeds = Store(folder), contests[0].reference.seeds
+    store, seeds = Store(output.folder), contests[0].reference.seeds
     run_entries(entries, store, machines, reuse)
     leaderboard = {
         "format": files.FORMAT,
@@ -121,12 +125,11 @@ def hold(
         "threshold_s": threshold_s,
         "rows": score(contests, baseline, threshold_s),
     }
-    with filelock.FileLock(folder / "episodes" / ".lock"):  # the files of two runs are never mixed
-        files.write_leaderboard(folder, leaderboard)
-        store.reveal(seeds.key)
-        write_report(folder, report_content(leaderboard, contests))
-        if export_calls:
-            files.write_calls(folder, contests)
+    exported = {"calls.csv": files.calls_csv(contests)} if export_calls else {}
+    output.write(
+        {**files.leaderboard_files(leaderboard), **report_files(report_content(leaderboard, contests)), **exported}
+    )
+    store.reveal(seeds.key)
     return leaderboard
 
 

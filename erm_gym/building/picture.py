@@ -1,16 +1,10 @@
 """A map of what was built, to check by eye."""
 
-import io
-import warnings
-
-import numpy as np
-from matplotlib.collections import PolyCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from erm_gym.building.build import Build
-
-_CORNERS = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) / 2
+from erm_gym.pictures import as_image, draw_cells
 
 
 def draw_map(built: Build) -> bytes:
@@ -18,22 +12,16 @@ def draw_map(built: Build) -> bytes:
     city, inputs = built.scenario.city, built.inputs
     figure = Figure(figsize=(7.5, 6.5), layout="compressed")
     axes = figure.subplots()
-    squares = (city.cell_xy[:, None] + _CORNERS * city.cell_size_m) / 1000
-    cells = PolyCollection(list(squares), array=24 * city.mean_calls_per_hour, cmap="YlOrBr", norm=PowerNorm(0.5, 0))
+    cells = draw_cells(axes, city, 1000, array=24 * city.mean_calls_per_hour, cmap="YlOrBr", norm=PowerNorm(0.5, 0))
     cells.set(edgecolor="#dddddd", linewidth=0.2)
-    axes.add_collection(cells)
     for label, xy, marker, colour in (
         ("depot", inputs.depot_xy, "^", "#0b57a4"),
         ("hospital", inputs.hospital_xy, "P", "k"),
     ):
         if len(xy):
             axes.plot(*xy.T / 1000, marker, color=colour, markersize=7, markeredgecolor="white", label=label)
-    axes.set(aspect="equal", xlabel=f"km east of longitude {city.origin[1]}")
-    axes.set(ylabel=f"km north of latitude {city.origin[0]}")
+    axes.set(xlabel=f"km east of longitude {city.origin[1]}", ylabel=f"km north of latitude {city.origin[0]}")
     axes.set_title(f"{city.name[:40]}: {len(inputs.call_xy):,} calls, {city.depots} depots", parse_math=False)
     axes.legend(loc="best")
     figure.colorbar(cells, label="calls a day in the cell", shrink=0.7)
-    content = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # about letters that the font lacks
-        figure.savefig(content, format="png", dpi=110, bbox_inches="tight")
-    return content.getvalue()
+    return as_image(figure, bbox_inches="tight")

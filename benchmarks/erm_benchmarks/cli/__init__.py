@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import io
 import pkgutil
 import sys
 import warnings
@@ -19,6 +20,8 @@ COMMANDS = [found.name.replace("_", "-") for found in pkgutil.iter_modules(__pat
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # as standard error does, for letters that the console lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback(invoke_without_command=True)(_erm)
     for name in COMMANDS:

@@ -80,7 +80,7 @@ def command(
 ) -> None:
     """Fit a city to your files of calls and depots."""
     from erm_gym.building.build import build
-    from erm_gym.building.folder import check_free, write_folder
+    from erm_gym.building.folder import city_files, city_output
     from erm_gym.building.options import BuildOptions
     from erm_gym.building.summary import summarise
 
@@ -110,10 +110,11 @@ def command(
         move_cost_s=move_cost_s,
         km_cost_s=km_cost_s,
     )
-    check_free(out, force)
+    inputs = filter(None, [*calls, depots, hospitals, boundary, districts, roads, travel_table, shifts])
+    output = city_output(out, force, inputs, preset == "service")
     built = build(options, progress_bar)
     summary = summarise(built)
-    write_folder(built, summary, out, force)
+    output.write(city_files(built, summary))
     if as_json:
         typer.echo(json.dumps(summary, indent=2))
     else:

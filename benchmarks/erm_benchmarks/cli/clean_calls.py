@@ -22,7 +22,7 @@ from erm_benchmarks.cli._reading import (
 )
 from erm_benchmarks.scoring.table import say
 from erm_gym import InputError, load_scenario
-from erm_gym.storage import write_atomically
+from erm_gym.output import Layout, Output
 
 
 def command(
@@ -37,19 +37,19 @@ def command(
     local_times: LocalTimes = False,
     utc_times: UtcTimes = False,
     leave_out: LeaveOut = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace --out.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file that an earlier run wrote.")] = False,
 ) -> None:
     """Write calls that need reader flags as a plain file, for replay."""
     from erm_gym.records.calls import as_plain_csv
-    from erm_gym.records.formats.parts import files_in
     from erm_gym.records.recorded import read_later_calls
 
-    if out.exists() and (not force or any(file.exists() and out.samefile(file) for file in files_in(calls))):
-        raise InputError(f"{out} already exists. Choose another --out, or add --force if it is not the export itself.")
+    output = Output(out.parent, Layout("clean-calls", {out.name: b",latitude,longitude"}), calls)
+    if out.exists() and not force:
+        raise InputError(f"{out} already exists. Choose another --out, or add --force to replace it.")
     flags = reader_flags(column, where, sheet, crs, date_order, local_times, utc_times, leave_out)
     city = load_scenario(env).city
     found = read_later_calls(calls, city, flags.about("calls"))
-    write_atomically(out, as_plain_csv(found, city._built_from))
+    output.write({out.name: as_plain_csv(found, city._built_from)}, keep_others=True)
     print_account(console := Console(), found.account)
     say(console, f"Wrote {out}.")
     print_warnings(found.account.warnings)

@@ -11,6 +11,7 @@ from erm_benchmarks.runs.specs import env_spec
 from erm_benchmarks.scoring.table import say
 from erm_gym import InputError, Scenario
 from erm_gym.errors import number, whole_number
+from erm_gym.output import Output
 
 Env = Annotated[str, typer.Option(metavar="CITY", help="An env id or a scenario's path, with options.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for plan.html, plan.csv and the plan's scenario.")]
@@ -24,8 +25,8 @@ def posting(env: Env, out: Out = Path("erm-plan"), effort: Effort = 1.0) -> None
     """The posts to fill for each number of available responders."""
     from erm_benchmarks.planning.posting import WORK, plan_posting
 
-    today = _today(env)
-    _plan(lambda trials: plan_posting(today, trials), today, WORK, effort, out)
+    today, output = _open(env, out)
+    _plan(lambda trials: plan_posting(today, trials), today, WORK, effort, output)
 
 
 @command.command()
@@ -42,16 +43,16 @@ def sites(
 
     if (add is None) == (close is None) or (candidates and add is None):
         raise InputError("Give either --add N, perhaps with --candidates FILE, or --close N.")
-    today = _today(env)
+    today, output = _open(env, out, candidates)
     if add is None:
         count = whole_number("--close", close, 1, 10**9)
-        return _plan(lambda trials: search.plan_closures(today, count, trials), today, search.WORK, effort, out)
+        return _plan(lambda trials: search.plan_closures(today, count, trials), today, search.WORK, effort, output)
     count, offered = whole_number("--add", add, 1, search.MOST), None
     if candidates:
         offered, remarks = search.read_candidates(candidates, today)
         for remark in remarks:
             say(Console(stderr=True), remark, "yellow")
-    _plan(lambda trials: search.plan_new_posts(today, count, offered, trials), today, search.WORK, effort, out)
+    _plan(lambda trials: search.plan_new_posts(today, count, offered, trials), today, search.WORK, effort, output)
 
 
 @command.command()
@@ -78,25 +79,29 @@ def shifts(
         number("--unit-hours", unit_hours, 0, 1e6, above=True)
     if standard is not None:
         number("--standard, a share such as 0.9,", standard, 0, 1, above=True)
-    today, work = _today(env), WORK if standard is None else STANDARD_WORK
-    _plan(lambda trials: plan_shifts(today, length, unit_hours, standard, trials), today, work, effort, out)
+    today, output = _open(env, out)
+    work = WORK if standard is None else STANDARD_WORK
+    _plan(lambda trials: plan_shifts(today, length, unit_hours, standard, trials), today, work, effort, output)
 
 
-def _today(env: str) -> Scenario:
+def _open(env: str, out: Path, candidates: Path | None = None) -> tuple[Scenario, Output]:
+    from erm_benchmarks.planning.files import PLAN
+
     spec = env_spec(env)
     if spec.replay is not None:
         raise InputError("erm plan draws its calls from the scenario's rates. Leave out calls=.")
-    return spec.scenario
+    return spec.scenario, Output(out, PLAN, [*spec.inputs, *filter(None, [candidates])])
 
 
-def _plan(search: Callable[[Any], Any], today: Scenario, work: float, effort: float, out: Path) -> None:
+def _plan(search: Callable[[Any], Any], today: Scenario, work: float, effort: float, output: Output) -> None:
     from erm_benchmarks.planning import files
 
     effort, console = number("--effort", effort, 0, 100, above=True), Console()
-    files.check_folder(out, today)
     answer = files.searched(search, today, work, effort)
-    page = files.write_plan(answer, today, out)
+    output.write(files.plan_files(answer, today))
     say(console, answer.headline, "bold")
     for finding in files.findings(answer):
         say(console, finding)
-    say(console, f"Wrote {page} and {out / 'plan.csv'}. To score the plan: erm benchmark --env {out} --agent current")
+    out = output.folder
+    say(console, f"Wrote {out / 'plan.html'} and {out / 'plan.csv'}.")
+    say(console, f"To score the plan: erm benchmark --env {out} --agent current")

@@ -24,8 +24,16 @@ from erm_benchmarks.cli._reading import (
 from erm_benchmarks.scoring.table import print_table, say
 from erm_benchmarks.text import with_interval
 from erm_gym import InputError, load_scenario
-from erm_gym.storage import write_atomically
+from erm_gym.output import Layout, Output
 
+_LAYOUT = Layout(
+    "validate",
+    {
+        "validation.json": b'"gain_per_1000_calls"',
+        "validation.html": b"<b>erm-gym</b>",
+        "validation.png": b"Matplotlib",
+    },
+)
 _DEPOTS_HELP = "The depots' file, for exact distances in the bands. Default: the centres of their cells."
 _STANDARD_HELP = "The share of calls that should be reached within their priority's target."
 
@@ -54,6 +62,7 @@ def command(
     if not 0 < standard <= 1:
         raise InputError(f"--standard is a share above 0 and up to 1, not {standard:g}. For 90%, write 0.9.")
     flags = reader_flags(column, where, sheet, crs, date_order, local_times, utc_times, leave_out)
+    output = Output(out, _LAYOUT, [*calls, *filter(None, [depots])])
     scenario = load_scenario(env)
     city = scenario.city
     depot_xy = city.cell_xy[city.depot_cell]
@@ -70,16 +79,14 @@ def command(
         "response_s": drives.figures() if drives else None,
         "fleet": fleet,
     }
-    write_atomically(out / "validation.json", json.dumps(figures, indent=2) + "\n")
     print_account(console := Console(), recorded.calls.account)
     _print_figures(console, figures)
     picture = page.draw_fleet(fleet, city.name) if fleet else None
     if drives:
         say(console, page.DRIVE_ONLY)
         picture = page.draw_drives(drives.seconds, drives.bands(), city.name)
-    if picture:
-        write_atomically(out / "validation.png", picture)
-        write_atomically(out / "validation.html", page.render(city.name, figures, picture))
+    drawn = {"validation.png": picture, "validation.html": page.render(city.name, figures, picture)} if picture else {}
+    output.write({"validation.json": json.dumps(figures, indent=2) + "\n", **drawn})
     more = f" and validation.png. Open {out / 'validation.html'}" if picture else ""
     say(console, f"\nWrote {out / 'validation.json'}{more}.")
     print_warnings(recorded.calls.account.warnings)

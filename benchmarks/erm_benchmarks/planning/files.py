@@ -1,8 +1,7 @@
-"""Running a search, and writing plan.html, plan.csv and the plan's scenario."""
+"""Running a search, and making plan.html, plan.csv and the plan's scenario."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 from erm_benchmarks.planning.answer import Answer, Change, in_words, verdict
 from erm_benchmarks.planning.drawing import curve_of, map_of
@@ -11,25 +10,11 @@ from erm_benchmarks.progress import progress_bar
 from erm_benchmarks.report.page import joined, template
 from erm_benchmarks.runs.local import all_cores
 from erm_benchmarks.text import as_csv
-from erm_gym import InputError, Scenario
-from erm_gym.scenario.scenario_file import FILE_NAME
-from erm_gym.storage import write_atomically
+from erm_gym import Scenario
+from erm_gym.output import Layout
+from erm_gym.scenario.scenario_file import scenario_files
 
-_PAGE = "plan.html"
-
-
-def check_folder(folder: Path, scenario: Scenario) -> None:
-    """An earlier plan may be replaced, unless this one builds on it. Any other scenario is kept."""
-    if (folder / FILE_NAME).exists() and (not (folder / _PAGE).exists() or _holds(folder, scenario)):
-        raise InputError(f"{folder} holds a scenario, which the plan's would replace. Choose another --out.")
-    folder.mkdir(parents=True, exist_ok=True)
-
-
-def _holds(folder: Path, scenario: Scenario) -> bool:
-    try:
-        return Scenario.load(folder) == scenario
-    except InputError:
-        return False
+PLAN = Layout("plan", {"plan.html": b"<b>erm-gym</b>", "plan.csv": b"", "scenario.toml": b"", "city.npz": b""})
 
 
 def searched(search: Callable[[Trials], Answer], scenario: Scenario, work: float, effort: float) -> Answer:
@@ -64,7 +49,7 @@ def findings(answer: Answer) -> list[str]:
     return [f"No {kind} loses beyond noise. {worst.name} fares worst{change}.", *answer.notes]
 
 
-def write_plan(answer: Answer, today: Scenario, folder: Path) -> Path:
+def plan_files(answer: Answer, today: Scenario) -> dict[str, bytes | str]:
     ranked = sorted(answer.gain.by_area.values(), key=_change_s)
     page = template("plan.html").render(
         answer=answer,
@@ -78,10 +63,7 @@ def write_plan(answer: Answer, today: Scenario, folder: Path) -> Path:
         curve=curve_of(answer.details) if answer.kind == "shifts" else None,
         style=joined(("page", "plan"), "css"),
     )
-    write_atomically(folder / _PAGE, page.encode(errors="replace"))
-    write_atomically(folder / "plan.csv", as_csv(answer.header, answer.rows))
-    answer.scenario.save(folder)
-    return folder / _PAGE
+    return {"plan.html": page, "plan.csv": as_csv(answer.header, answer.rows), **scenario_files(answer.scenario)}
 
 
 def _change_s(change: Change) -> float:

@@ -7,33 +7,50 @@ from pathlib import Path
 from typing import Any
 
 from erm_gym import InputError
-from erm_gym.storage import check_format, write_atomically
+from erm_gym.output import Layout, Output
+from erm_gym.storage import check_format
 
 FORMAT = 1
-_CONTENT = "report.json.gz"
+_CONTENT, _PAGE = "report.json.gz", "report.html"
 _CURE = "Run `erm benchmark` with this folder as --out; the episodes that it holds are reused."
+RESULTS = Layout(
+    "benchmark",
+    {
+        _CONTENT: b"\x1f\x8b",
+        _PAGE: b"<b>erm-gym</b>",
+        "leaderboard.json": b'"threshold_s"',
+        "leaderboard.csv": b"env,agent,",
+        "districts.csv": b"env,agent,",
+        "calls.csv": b"env,agent,",
+    },
+)
 
 
-def write_report(folder: Path, content: dict[str, Any]) -> None:
+def report_files(content: dict[str, Any]) -> dict[str, bytes | str]:
     text = json.dumps({"format": FORMAT, **content}, separators=(",", ":"), allow_nan=False)
-    write_atomically(folder / _CONTENT, gzip.compress(text.encode(), mtime=0))
-    redraw(folder)
+    packed = gzip.compress(text.encode(), mtime=0)
+    return {_CONTENT: packed, _PAGE: _page(packed, Path(_CONTENT))}
 
 
 def redraw(folder: Path) -> Path:
-    from erm_benchmarks.report.page import render
-
+    output = Output(folder, RESULTS, without=RESULTS.files.keys() - {_PAGE})
     path = folder / _CONTENT
     if not path.is_file():
         raise InputError(f"There is no {_CONTENT} in {folder}. {_CURE}")
     packed = path.read_bytes()
     try:
-        content = json.loads(gzip.decompress(packed))
-        check_format(path, content["format"], FORMAT)
-        page = render(content, packed)
+        page = _page(packed, path)
     except InputError:
         raise
     except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}). {_CURE}") from None
-    write_atomically(folder / "report.html", page.encode(errors="replace"))
-    return folder / "report.html"
+    output.write({_PAGE: page}, keep_others=True)
+    return folder / _PAGE
+
+
+def _page(packed: bytes, path: Path) -> str:
+    from erm_benchmarks.report.page import render
+
+    content = json.loads(gzip.decompress(packed))
+    check_format(path, content["format"], FORMAT)
+    return render(content, packed)

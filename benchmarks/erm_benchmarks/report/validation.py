@@ -1,8 +1,6 @@
 """The page and the pictures of `erm validate`."""
 
 import base64
-import io
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ from matplotlib.figure import Figure
 
 from erm_benchmarks.report.page import joined, template
 from erm_gym.building.summary import quantiles
+from erm_gym.pictures import as_image
 
 DRIVE_ONLY = (
     "This checks only the drive from the nearest depot, with a responder always free there. "
@@ -84,7 +83,4 @@ def _png(figure: Figure, title: str) -> bytes:
     for axes in figure.axes:
         axes.grid(alpha=0.3)
     figure.suptitle(title, parse_math=False)
-    content = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # about letters that the font lacks
-        figure.savefig(content, format="png", dpi=110)
-    return content.getvalue()
+    return as_image(figure)

@@ -4,9 +4,11 @@ import json
 import os
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from erm_gym import InputError, Scenario, load_scenario
+from erm_gym.cities import source_paths
 from erm_gym.envs.replay import Replay
 from erm_gym.errors import flag
 from erm_gym.scenario.what_if import TIMES, is_shift
@@ -39,6 +41,7 @@ class EnvSpec:
     scenario: Scenario
     replay: Replay | None = None
     strict: bool = False
+    inputs: tuple[Path, ...] = ()  # the files that it was read from, which no output may replace
 
 
 def env_spec(source: str | os.PathLike[str] | Scenario, days: float | None = None, calls: Any = None) -> EnvSpec:
@@ -47,4 +50,6 @@ def env_spec(source: str | os.PathLike[str] | Scenario, days: float | None = Non
     calls, strict = options.pop("calls", calls), options.pop("strict", False)
     scenario = load_scenario(name, **({} if days is None else {"days": days}) | options)
     label = scenario.city.name if isinstance(source, Scenario) else os.fspath(source)
-    return EnvSpec(label, scenario, None if calls is None else Replay.of(calls, scenario), flag("strict", strict))
+    replay = None if calls is None else Replay.of(calls, scenario)
+    inputs = source_paths(name, **options) + ([Path(calls)] if isinstance(calls, str | os.PathLike) else [])
+    return EnvSpec(label, scenario, replay, flag("strict", strict), tuple(inputs))

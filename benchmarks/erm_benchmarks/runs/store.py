@@ -13,7 +13,7 @@ from erm_agents import Episode
 from erm_benchmarks.runs.seeds import KEY_BITS
 from erm_benchmarks.runs.tasks import Result, Task
 from erm_gym import InputError
-from erm_gym.storage import DamagedError, read_archive, write_archive, write_atomically
+from erm_gym.storage import DamagedError, as_archive, read_archive, write_atomically
 
 FORMAT = 1
 _MAX_BYTES = 2**36
@@ -66,7 +66,7 @@ class Store:
         arrays = {"calls": figures.pop("calls"), "keyframes": result.keyframes}
         seed = None if task.is_sealed else task.episode_seed
         names = {"env": task.env.label, "agent": task.agent.label, "seed": seed, "attempt": attempt}
-        write_archive(self._path(task.key), {"format": FORMAT, **names, "figures": figures}, arrays)
+        write_atomically(self._path(task.key), as_archive({"format": FORMAT, **names, "figures": figures}, arrays))
 
     def load(self, key: str, attempt: str | None = None) -> Result | None:
         """The stored result, unless it is damaged, or an `attempt` is named that did not save it."""

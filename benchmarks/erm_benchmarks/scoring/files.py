@@ -2,35 +2,26 @@
 
 import json
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from erm_benchmarks.scoring.rows import COLUMNS, Contest, Row
 from erm_benchmarks.text import as_csv
-from erm_gym.storage import write_atomically
 
 FORMAT = 1
 _CALL_FIELDS = ("time", "cell", "responder", "response_s", "queued_s", "in_outage")
 
 
-def write_leaderboard(folder: Path, leaderboard: dict[str, Any]) -> None:
-    write_atomically(folder / "leaderboard.json", json.dumps(leaderboard, indent=1, allow_nan=False) + "\n")
-    flat = [_flatten(row) for row in leaderboard["rows"]]
-    write_atomically(folder / "leaderboard.csv", as_csv(list(flat[0]), (row.values() for row in flat)))
-    districts = [
-        {"env": row["env"], "agent": row["agent"], **each}
-        for row in leaderboard["rows"]
-        for each in row["districts"] or ()
-    ]
-    if districts:
-        write_atomically(folder / "districts.csv", as_csv(list(districts[0]), (row.values() for row in districts)))
-    else:
-        (folder / "districts.csv").unlink(missing_ok=True)
+def leaderboard_files(leaderboard: dict[str, Any]) -> dict[str, str]:
+    rows = leaderboard["rows"]
+    districts = [{"env": row["env"], "agent": row["agent"], **each} for row in rows for each in row["districts"] or ()]
+    tables = {"leaderboard.csv": [_flatten(row) for row in rows], "districts.csv": districts}
+    files = {name: as_csv(list(table[0]), (row.values() for row in table)) for name, table in tables.items() if table}
+    return {"leaderboard.json": json.dumps(leaderboard, indent=1, allow_nan=False) + "\n", **files}
 
 
-def write_calls(folder: Path, contests: list[Contest]) -> None:
+def calls_csv(contests: list[Contest]) -> str:
     header = ("env", "agent", "episode", *_CALL_FIELDS, "region", "latitude", "longitude", "priority")
-    write_atomically(folder / "calls.csv", as_csv(header, (row for contest in contests for row in _calls(contest))))
+    return as_csv(header, (row for contest in contests for row in _calls(contest)))
 
 
 def _flatten(row: Row) -> Row:

@@ -1,7 +1,6 @@
 """`erm train`: a training run with its progress and learning curve."""
 
 import contextlib
-import io
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,7 +19,10 @@ from erm_benchmarks.progress import progress_bar
 from erm_benchmarks.scoring.table import say
 from erm_gym import InputError, Scenario
 from erm_gym.errors import check_names
-from erm_gym.storage import write_atomically
+from erm_gym.output import Layout, Output
+from erm_gym.pictures import as_image
+
+_LAYOUT = Layout("train", {"curve.csv": b"steps,cpu_s,", "curve.png": b"Matplotlib"})
 
 
 def course_of(scenario: Scenario | None, settings: Settings) -> Course:
@@ -32,17 +34,18 @@ def course_of(scenario: Scenario | None, settings: Settings) -> Course:
 
 
 def train(course: Course, title: str, steps: int, folder: Path, console: Console) -> Training:
+    output = Output(folder, _LAYOUT)
     with _alone_in(folder), _one_thread():
         with Console(stderr=True).status("Preparing"):
             training = Training(course, folder)
         say(
             console, f"{'Resuming' if training.steps else 'Starting'}. {course.yardstick}: {training.yardstick_s:.1f} s"
         )
-        _report(training, title, folder, console)
+        _report(training, title, output, console)
         with progress_bar("Training", max(steps, training.steps), training.steps) as advance:
             while training.steps < steps:
                 training.run_round(steps, advance)
-                _report(training, title, folder, console)
+                _report(training, title, output, console)
     return training
 
 
@@ -68,7 +71,7 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _report(training: Training, title: str, folder: Path, console: Console) -> None:
+def _report(training: Training, title: str, output: Output, console: Console) -> None:
     steps, cpu_s, validation_s = training.curve[-1]
     ahead = f"{validation_s - training.yardstick_s:+.1f} s against {training.course.yardstick}"
     say(console, f"{steps:>11,} steps {cpu_s:>6.0f} CPU s   validation {validation_s:.1f} s, {ahead}")
@@ -76,8 +79,7 @@ def _report(training: Training, title: str, folder: Path, console: Console) -> N
         f"{each.steps},{each.cpu_s:.1f},{each.validation_s:.3f},{training.yardstick_s:.3f}" for each in training.curve
     ]
     header = f"steps,cpu_s,validation_s,{training.course.yardstick.replace('-', '_')}_s"
-    write_atomically(folder / "curve.csv", "\n".join([header, *rows, ""]))
-    write_atomically(folder / "curve.png", _drawn(training, title))
+    output.write({"curve.csv": "\n".join([header, *rows, ""]), "curve.png": _drawn(training, title)})
 
 
 def _drawn(training: Training, title: str) -> bytes:
@@ -92,6 +94,4 @@ def _drawn(training: Training, title: str) -> bytes:
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=110)
-    return picture.getvalue()
+    return as_image(figure)

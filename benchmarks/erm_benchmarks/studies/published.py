@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from erm_benchmarks.evaluation import contest, hold
+from erm_benchmarks.report.files import RESULTS
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Machines
 from erm_benchmarks.runs.seeds import Seeds
 from erm_benchmarks.runs.specs import env_spec
 from erm_benchmarks.runs.store import Store
+from erm_gym.output import Output
 
 _RULES = ("dmexclp", "expected-travel", "best-move", "compliance-table")
 _FAST = dict.fromkeys(("static", "best-static", *_RULES, "lookahead", "generalist"), 30)
@@ -33,8 +35,9 @@ EPISODES = {
 
 def publish(folder: Path, machines: Machines, key: int | None = None) -> dict[str, Any]:
     """Sealed, unless a `key` repeats an earlier run."""
+    output = Output(folder, RESULTS, without=["calls.csv"])
     spec, seeds = functools.cache(agent_spec), Seeds(key=Store(folder).unrevealed_key() if key is None else key)
     contests = [
         contest(env_spec(env), {spec(name): n for name, n in agents.items()}, seeds) for env, agents in EPISODES.items()
     ]
-    return hold(contests, folder, machines, baseline="static")
+    return hold(contests, output, machines, baseline="static")

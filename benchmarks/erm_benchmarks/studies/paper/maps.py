@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from erm_benchmarks.runs.runner import Entry
 from erm_gym import City, ErmEnv, State
+from erm_gym.pictures import draw_cells
 
 _REGION_COLOURS = np.array(["#F5D999", "#BBE1F6", "#99D8C7", "#F9F4B3", "#EBC9DC", "#EEBF99", "#D0D0D0"])
 _MAX_DAYS = 30
@@ -68,10 +69,6 @@ def _transfer_after_failure(entry: Entry) -> tuple[State, np.ndarray]:
 
 
 def _cells(axes: Axes, city: City, title: str, **style: Any) -> PolyCollection:
-    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * city.cell_size_m / 2
-    cells = PolyCollection(list(city.cell_xy[:, None] + corners), linewidths=0, antialiased=False, **style)
-    axes.add_collection(cells)
-    axes.autoscale()
-    axes.set(aspect="equal", title=title)
+    axes.set_title(title)
     axes.set_axis_off()
-    return cells
+    return draw_cells(axes, city, linewidths=0, antialiased=False, **style)

@@ -1,6 +1,5 @@
 """Run the experiments, then write their tables and figures."""
 
-import io
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,10 +11,15 @@ from erm_benchmarks.studies.paper import charts, maps
 from erm_benchmarks.studies.paper import experiments as ex
 from erm_benchmarks.studies.paper.claims import Table, tables
 from erm_gym import InputError
-from erm_gym.storage import write_atomically
+from erm_gym.output import Layout, Output
+from erm_gym.pictures import as_image
+
+_FIGURES = {f"figure-{number}.png": b"Matplotlib" for number in range(5, 12)}
+_LAYOUT = Layout("reproduce", {"results.md": b"Written by `erm reproduce", **_FIGURES})
 
 
 def reproduce(folder: Path, machines: Machines, quick: bool = False) -> list[Table]:
+    output = Output(folder, _LAYOUT)
     runs = ex.Experiments(ex.QUICK if quick else ex.Design())
     run_entries(list(runs.entries.values()), Store(folder), machines)
     for entry in runs.entries.values():
@@ -30,12 +34,11 @@ def reproduce(folder: Path, machines: Machines, quick: bool = False) -> list[Tab
         "negative is better. CPU is per epoch.",
         *map(_markdown, found),
     ]
+    pictures = {}
     for number, caption, figure in _figures(runs):
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=100)
-        write_atomically(folder / f"figure-{number}.png", picture.getvalue())
+        pictures[f"figure-{number}.png"] = as_image(figure)
         page.append(f"## Figure {number}: {caption}\n\n![{caption}](figure-{number}.png)")
-    write_atomically(folder / "results.md", "\n\n".join(page) + "\n")
+    output.write({"results.md": "\n\n".join(page) + "\n", **pictures})
     return found
 
 
