@@ -1,16 +1,17 @@
-"""The shapes of a plan's map and curve, in pixels. The page's template turns them into SVG, with names as text."""
+"""A plan's map, as shapes that the page's template turns into SVG with names as text, and its curve."""
 
+import base64
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
+from matplotlib.figure import Figure
 
 from erm_benchmarks.planning.answer import Answer, verdict
+from erm_gym.pictures import as_image
 
 _WIDTH, _TALLEST, _MARGIN = 700, 520, 12
 _LETTER, _LINE = 6.0, 12  # of a label
 _NEUTRAL, _SOONER, _LATER = np.array([[232, 235, 240], [86, 160, 210], [235, 140, 70]])
-_CURVE = {"width": 700, "height": 300, "left": 46, "right": 690, "top": 24, "bottom": 260}
 
 
 def map_of(answer: Answer) -> dict[str, Any]:
@@ -71,25 +72,19 @@ def _label(name: str, spot: list[float], taken: list[tuple[float, ...]]) -> tupl
     return None
 
 
-def curve_of(details: dict[str, Any]) -> dict[str, Any]:
-    """Unit hours against the share of the most urgent calls that are reached in time."""
-    points, marked = details["curve"], {"today": details["today"], "this plan": details["planned"]}
-    standard = [100 * details["standard"]] if details["standard"] else []
-    hours = [each.unit_hours for each in [*points, *marked.values()]]
-    percents = [value for each in [*points, *marked.values()] for value in (each.percent, *each.ci95)] + standard
-    across = MaxNLocator(7).tick_values(min(hours) - 1, max(hours) + 1)
-    up = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(max(0, min(percents) - 0.5), min(100, max(percents) + 0.5))
-
-    def x(value: float) -> float:
-        return round(float(np.interp(value, [across[0], across[-1]], [_CURVE["left"], _CURVE["right"]])), 1)
-
-    def y(value: float) -> float:
-        return round(float(np.interp(value, [up[0], up[-1]], [_CURVE["bottom"], _CURVE["top"]])), 1)
-
-    return _CURVE | {
-        "across": [(x(tick), f"{tick:,.0f}") for tick in across],
-        "up": [(y(tick), f"{tick:g}%") for tick in up],
-        "points": [(x(each.unit_hours), y(each.percent), *map(y, each.ci95)) for each in points],
-        "marked": [(x(each.unit_hours), y(each.percent), name) for name, each in marked.items()],
-        "standard": [y(each) for each in standard],
-    }
+def curve_of(details: dict[str, Any]) -> str:
+    """Unit hours against the share of the most urgent calls that are reached in time, as SVG in Base64."""
+    figure = Figure((8, 3.4), layout="constrained")
+    axes = figure.subplots()
+    hours, percents, low, high = np.array([(each.unit_hours, each.percent, *each.ci95) for each in details["curve"]]).T
+    axes.plot(hours, percents, ".-", color="#0072b2")
+    axes.vlines(hours, low, high, color="#0072b2")
+    for label, each, fill in (("today", details["today"], "white"), ("this plan", details["planned"], "#0072b2")):
+        axes.plot(each.unit_hours, each.percent, "o", color=fill, markeredgecolor="black", markersize=8, label=label)
+    if details["standard"]:
+        axes.axhline(100 * details["standard"], color="#d55e00", linestyle="--", label="the standard")
+    axes.set(xlabel="Unit hours a week", ylabel="Calls reached in time, %")
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.grid(axis="y", alpha=0.3)
+    axes.legend(loc="lower right")
+    return base64.b64encode(as_image(figure, "svg")).decode()
