@@ -8,12 +8,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from erm_agents.baselines.fixed import current_plan
 from erm_benchmarks.runs.seeds import FIRST_SEED
 from erm_gym import Scenario
 from erm_gym.kernels.draws import EPISODE, TUNING, make_key
 from erm_gym.kernels.plans import Plan, log_plan
 from erm_gym.model.simulation import seed_key
+from erm_gym.placement.current import current_plan
 
 DAYS = 14  # of an episode: whole weeks, so that every day counts alike
 FIRST_TEST_SEED = FIRST_SEED - 50_000_000  # above those of tuning and validation
