@@ -158,6 +158,30 @@ def test_bad_input_is_refused_with_its_cause(erm, rows, flags, cause):
     assert cause in " ".join(refused(erm, *FLAGS, *flags).split())
 
 
+def test_drives_that_hardly_grow_with_distance_get_a_pace_that_an_ambulance_keeps(erm, rows, monkeypatch):
+    monkeypatch.setattr(calibration, "ROUNDS", 4)
+    for row in rows:
+        row[6] = str(np.datetime64(row[5]) + 200)
+    write_csv("calls.csv", [HEADER, *rows])
+    built(erm, *FLAGS)
+    for scenario in (load_scenario(f"city/{name}.toml") for name in fit.SPLITS):
+        assert all(scenario.speed_mps / each.pace <= 25 for each in scenario.priorities)
+
+
+def test_hospitals_that_no_ambulance_reaches_in_the_recorded_times_are_refused(erm, rows):
+    write_csv("far.csv", [["lat", "lon"], [NASHVILLE[0] + 0.4, NASHVILLE[1]]])
+    message = refused(erm, *FLAGS, "--hospitals", "far.csv")
+    assert "no ambulance keeps" in message and "--hospitals" in message
+
+
+def test_a_roster_is_not_inferred_from_a_part_of_the_units(erm, rows):
+    for row in rows[::5]:
+        row[1] = ""
+    write_csv("calls.csv", [HEADER, *rows])
+    assert "the roster cannot be inferred" in refused(erm, *FLAGS)
+    assert built(erm, *FLAGS, "--responders", 12)["responders"] == 12
+
+
 def test_rare_faults_in_the_clocks_are_counted_and_left_out(erm, rows):
     for row in rows[:10]:
         row[5], row[6] = row[6], row[5]

@@ -70,9 +70,43 @@ def test_a_table_from_another_router(erm):
     assert "has no time for" in refused(erm, "--cell-size", 3000, "--travel-table", "table.csv", "--force")
 
 
+@pytest.fixture
+def seconds(erm):
+    """The drives between the cells of a town, along a grid of streets at 10 m/s."""
+    write_city_files()
+    built(erm, "--cell-size", 3000)
+    xy = load_scenario("city").city.cell_xy
+    return np.abs(xy[:, None] - xy).sum(axis=2) / 10
+
+
+WITH_TABLE = ("--cell-size", 3000, "--travel-table", "table.npy", "--force")
+
+
+@pytest.mark.parametrize(
+    ("unit", "factor"),
+    [("minutes", 1 / 60), ("hours", 1 / 3600), ("milliseconds", 1000), ("metres", 10), ("kilometres", 0.01)],
+)
+def test_a_table_in_another_unit_is_refused(erm, seconds, unit, factor):
+    np.save("table.npy", seconds * factor)
+    message = refused(erm, *WITH_TABLE)
+    assert f" {unit}" in message and "--travel-table" in message
+
+
+def test_half_of_a_symmetric_table_and_a_zero_for_no_route_give_the_whole_table(erm, seconds):
+    holed = seconds.copy()
+    holed[0, -1] = 0
+    for table in (np.triu(seconds), np.where(np.tri(len(seconds)), seconds, np.nan), holed):
+        np.save("table.npy", table)
+        built(erm, *WITH_TABLE)
+        np.testing.assert_allclose(load_scenario("city").city.travel_s, seconds, atol=0.6)
+
+
 @contextlib.contextmanager
 def mock_osrm(answer):
-    """`answer` takes the request's number, its origins and its goals, and returns a status and a body."""
+    """`answer` takes the request's number, its origins and its goals, and returns a status and a body.
+
+    Without a status, the connection is closed unanswered.
+    """
     count = iter(range(10**6))
 
     class Handler(http.server.BaseHTTPRequestHandler):
@@ -81,6 +115,10 @@ def mock_osrm(answer):
             points = np.array([pair.split(",") for pair in path.rpartition("/")[2].split(";")], float)
             picks = {name: list(map(int, value.split(";"))) for name, value in urllib.parse.parse_qsl(query)}
             status, body = answer(next(count), points[picks["sources"]], points[picks["destinations"]])
+            if len(points) < 2:
+                status, body = 400, {"code": "InvalidOptions", "message": "Too few coordinates"}
+            if status is None:
+                return
             with contextlib.suppress(OSError):
                 self.send_response(status)
                 self.end_headers()
@@ -126,7 +164,20 @@ def test_osrm_is_asked_again_and_its_gaps_follow_the_stated_rules(erm):
     assert "OSRM has no time for" in summary["warnings"][0]
 
 
-@pytest.mark.parametrize("refusal", [(414, "URI Too Long"), (413, ""), (400, {"code": "TooBig"})])
+@pytest.mark.usefixtures("impatient")
+def test_a_last_batch_of_one_cell_and_one_dropped_connection_change_nothing(erm, seconds):
+    def answer(number, origins, goals):
+        sizes.append(len(origins))
+        return (None, None) if number == 0 else flat_table(origins + 1, goals)
+
+    sizes, batch = [], len(seconds) - 1
+    with mock_osrm(answer) as url:
+        built(erm, "--osrm", url, "--osrm-batch", batch, "--cell-size", 3000, "--force")
+    assert sorted(sizes[1:]) == [1, 1, batch, batch]
+    assert (load_scenario("city").city.travel_s == 2000 * (seconds > 0)).all()
+
+
+@pytest.mark.parametrize("refusal", [(414, "URI Too Long"), (400, ""), (400, {"code": "TooBig"}), (None, None)])
 def test_requests_are_as_large_as_allowed_and_shrink_when_they_are_refused(erm, refusal):
     def table(longest):
         def answer(_, origins, goals):
@@ -153,6 +204,7 @@ def test_requests_are_as_large_as_allowed_and_shrink_when_they_are_refused(erm, 
     [
         (lambda *_: (500, ""), "failed 4 times (status 500)"),
         (lambda *_: (414, ""), "Even a request for two places is refused (status 414)"),
+        (lambda *_: (None, None), "Even a request for two places is refused (Server disconnected"),
         (lambda *_: (404, "Not here"), "did not answer as OSRM does"),
         (lambda *_: (200, {"code": "Ok", "durations": [[1]]}), "did not answer as OSRM does"),
     ],
@@ -193,7 +245,7 @@ def test_a_table_from_a_real_osrm_server_agrees_with_its_routes(erm, data, edmon
     flags = ("--depots", data / "edmonton/stations.csv", "--osrm", edmonton_osrm, "--cell-size", 800)
     assert built(erm, *flags, "--osrm-batch", 400)["cells"] > 120  # more than the server allows
     city = load_scenario("city").city
-    built(erm, *flags, "--force")
+    built(erm, *flags, "--force", "--osrm-batch", min(n for n in range(20, 400) if city.cells % n == 1))
     assert load_scenario("city").city == city
     degrees, ratios = city.to_degrees(city.cell_xy), []
     with httpx.Client(base_url=edmonton_osrm, trust_env=False) as client:

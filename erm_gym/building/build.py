@@ -9,8 +9,7 @@ import numpy as np
 from erm_gym.building import districts, fleet, grid, rates, times, travel
 from erm_gym.building.findings import Findings
 from erm_gym.building.inputs import Inputs, read_inputs
-from erm_gym.building.options import BuildOptions
-from erm_gym.building.osrm import Progress
+from erm_gym.building.options import BuildOptions, Progress
 from erm_gym.building.service import fit
 from erm_gym.records import span
 from erm_gym.records.remembered import to_remember

@@ -1,7 +1,8 @@
 """What `erm build-city` is asked for."""
 
 import zoneinfo
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from erm_gym.errors import InputError, check_names, number, whole_number
 from erm_gym.records.options import ROLES, ReaderFlags
 from erm_gym.scenario.city import MILE_M
 from erm_gym.scenario.limits import MAX_COST_S, MAX_DURATION_S, MAX_RESPONDERS
+
+Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]  # from a title and a total
 
 _FOR_SERVICE = ("shifts", "practice", "dispatch", "targets_s", "weights", "move_cost_s", "km_cost_s")
 

@@ -1,24 +1,20 @@
 """Travel times from the table service of an OSRM server (paper 4.1)."""
 
-import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from typing import Any
-
+import httpx
 import numpy as np
+import tenacity
 
 from erm_gym.building.findings import Findings
+from erm_gym.building.options import Progress
 from erm_gym.building.roads import LOCAL_MPS
-from erm_gym.errors import InputError, require
+from erm_gym.errors import InputError
 from erm_gym.scenario.city import City
-
-Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]  # from a title and a total
 
 TIMEOUT_S = 30.0
 RETRY_AFTER_S = (0.5, 2.0, 5.0)
 _OFF_THE_MAP_M = 5_000
-_FASTEST_MPS = 36.0  # 130 km/h; cells that snap to one point would otherwise be no time apart
 _TOO_LARGE = (413, 414, 431)  # what a proxy answers to a long address
+_DROPPED = (httpx.RemoteProtocolError, httpx.ReadError, httpx.WriteError)  # the server closed without an answer
 
 
 class _TooLargeError(Exception):
@@ -53,8 +49,8 @@ def fetch_table(url: str, city: City, batch: int, progress: Progress, findings: 
             if origins == goals and (done := done + len(origins)) == city.cells:
                 _check_map(city, snap_m, findings)
     off_road_s = np.maximum(snap_m - city.cell_size_m / 2, 0) / LOCAL_MPS
-    for row, xy, leaving_s in zip(table, city.cell_xy, off_road_s, strict=True):
-        row[:] = np.maximum(row + leaving_s + off_road_s, np.linalg.norm(city.cell_xy - xy, axis=1) / _FASTEST_MPS)
+    table += off_road_s
+    table += off_road_s[:, None]
     return table
 
 
@@ -76,8 +72,7 @@ def _check_map(city: City, snap_m: np.ndarray, findings: Findings) -> None:
         findings.notes.append(f"{far:,} cells lie over half a cell from a road; the rest of the way is at 20 mph.")
 
 
-def _client(url: str) -> Any:
-    httpx = require("httpx", "city")
+def _client(url: str) -> httpx.Client:
     try:
         address = httpx.URL(url)
     except httpx.InvalidURL:
@@ -88,9 +83,9 @@ def _client(url: str) -> Any:
     return httpx.Client(base_url=address, timeout=TIMEOUT_S, trust_env=not is_local)
 
 
-def _ask(client: Any, degrees: np.ndarray, origins: range, goals: range) -> tuple[np.ndarray, np.ndarray]:
+def _ask(client: httpx.Client, degrees: np.ndarray, origins: range, goals: range) -> tuple[np.ndarray, np.ndarray]:
     """Seconds from each origin to each goal, and metres from each origin to its nearest road."""
-    cells = [*origins] if origins == goals else [*origins, *goals]
+    cells = [*origins] if origins == goals and len(origins) > 1 else [*origins, *goals]  # OSRM wants two or more
     points = ";".join(f"{longitude:.6f},{latitude:.6f}" for latitude, longitude in degrees[cells])
     indices = [str(index) for index in range(len(cells))]
     query = f"sources={';'.join(indices[: len(origins)])}&destinations={';'.join(indices[-len(goals) :])}"
@@ -101,6 +96,8 @@ def _ask(client: Any, degrees: np.ndarray, origins: range, goals: range) -> tupl
             seconds = np.array(answer["durations"], float).reshape(len(origins), len(goals))
             return seconds, np.array([source["distance"] for source in answer["sources"]], float).reshape(len(origins))
     except (ValueError, KeyError, TypeError):
+        if response.status_code == 400:  # from an HTTP parser that gave up, since OSRM's own errors are JSON
+            raise _TooLargeError("status 400") from None
         raise InputError(
             f"The server at {client.base_url.host} did not answer as OSRM does (status {response.status_code}). "
             "Give --osrm its address without a path, such as http://127.0.0.1:5000."
@@ -110,23 +107,31 @@ def _ask(client: Any, degrees: np.ndarray, origins: range, goals: range) -> tupl
     raise InputError(f"OSRM refused a request: {code}, {str(answer.get('message'))[:200]}. Check its map and address.")
 
 
-def _get(client: Any, path: str) -> Any:
-    httpx = require("httpx", "city")
-    for pause_s in (0, *RETRY_AFTER_S):
-        time.sleep(pause_s)
-        try:
-            response = client.get(path)
-        except httpx.InvalidURL:
-            raise _TooLargeError("the address is too long") from None
-        except httpx.RequestError as error:
-            cause = f"{type(error).__name__}: {error}"
-            continue
-        if response.status_code in _TOO_LARGE:
-            raise _TooLargeError(f"status {response.status_code}")
-        if response.status_code < 500 and response.status_code != 429:
-            return response
-        cause = f"status {response.status_code}"
-    raise InputError(
-        f"The OSRM server at {client.base_url.netloc.decode()} failed {len(RETRY_AFTER_S) + 1} times ({cause}). "
-        "Check that it is running, and its address."
-    )
+def _get(client: httpx.Client, path: str) -> httpx.Response:
+    try:
+        for attempt in tenacity.Retrying(
+            retry=tenacity.retry_if_exception_type(httpx.HTTPError),
+            wait=tenacity.wait_chain(*map(tenacity.wait_fixed, RETRY_AFTER_S)),
+            stop=_gives_up,
+            reraise=True,
+        ):
+            with attempt:
+                response = client.get(path)
+                if response.is_server_error or response.status_code == httpx.codes.TOO_MANY_REQUESTS:
+                    raise httpx.HTTPError(f"status {response.status_code}")
+    except (httpx.InvalidURL, *_DROPPED) as error:
+        raise _TooLargeError(str(error) or "the connection was closed") from None
+    except httpx.HTTPError as error:
+        raise InputError(
+            f"The OSRM server at {client.base_url.netloc.decode()} failed {len(RETRY_AFTER_S) + 1} times ({error}). "
+            "Check that it is running, and its address."
+        ) from None
+    if response.status_code in _TOO_LARGE:
+        raise _TooLargeError(f"status {response.status_code}")
+    return response
+
+
+def _gives_up(state: tenacity.RetryCallState) -> bool:
+    """One dropped connection may be chance. After a second, a shorter request is the better try."""
+    dropped = state.outcome is not None and isinstance(state.outcome.exception(), _DROPPED)
+    return state.attempt_number > (1 if dropped else len(RETRY_AFTER_S))

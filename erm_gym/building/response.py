@@ -5,13 +5,14 @@ import math
 import numpy as np
 from scipy import optimize, spatial, special
 
-from erm_gym.scenario.city import City
+from erm_gym.building.findings import Findings
+from erm_gym.errors import InputError
 from erm_gym.scenario.duration import Duration
+from erm_gym.scenario.scenario import Scenario
 
 PLAUSIBLE_S = (1, 3600)
 FEWEST_CALLS, _MOST_CALLS = 30, 150_000
-_FASTEST_S_PER_M = 0.01
-_DOUBTFUL_MPS = 25  # 90 km/h as the crow flies
+SLOWEST_MPS, FASTEST_MPS = 1.5, 25.0  # as the crow flies, an ambulance keeps between a walk and 90 km/h
 _QUANTILES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 
 
@@ -24,21 +25,26 @@ def nearest_m(call_xy: np.ndarray, depot_xy: np.ndarray) -> np.ndarray:
 
 
 def fit_pace(distance_m: np.ndarray, seconds: np.ndarray) -> float | None:
-    """Seconds per metre, if the times grow with distance. Distances must be exact: cell centres flatten the pace."""
-    usable = np.flatnonzero(plausible(seconds))
-    usable = usable[:: len(usable) // _MOST_CALLS + 1]
-    pace = median_slope(distance_m[usable], seconds[usable]) if len(usable) >= FEWEST_CALLS else 0
-    return pace if pace >= _FASTEST_S_PER_M else None
+    """Seconds per metre, if an ambulance could keep them. Distances must be exact: cell centres flatten the pace."""
+    some = slice(None, None, len(seconds) // _MOST_CALLS + 1)
+    pace = median_slope(distance_m[some], seconds[some])
+    return pace if 1 / FASTEST_MPS <= pace <= 1 / SLOWEST_MPS else None
 
 
-def doubts(seconds_per_m: float, subject: str = "The fitted speed") -> list[str]:
-    """A warning, or none."""
-    if 1 / seconds_per_m <= _DOUBTFUL_MPS:
-        return []
-    return [
-        f"{subject} is {1 / seconds_per_m:.0f} m/s in a straight line, which no ambulance keeps. Units may often set "
-        "out from elsewhere than the nearest depot, or a clock may be the wrong one. Gains are then too small."
-    ]
+def assumed_pace(usual_s_per_m: float, distance_m: np.ndarray, seconds: np.ndarray) -> float:
+    """The usual pace, or a faster one where the recorded times are too short for it."""
+    needed_mps = np.quantile(distance_m, _QUANTILES) / np.quantile(seconds, _QUANTILES)
+    return 1 / min(float(needed_mps.max(initial=1 / usual_s_per_m)), FASTEST_MPS)
+
+
+def check_drives(distance_m: np.ndarray, seconds: np.ndarray) -> None:
+    if (typical_m := np.median(distance_m)) > FASTEST_MPS * (typical_s := np.median(seconds)):
+        raise InputError(
+            f"A typical call is {typical_m / 1000:,.1f} km from the nearest depot and is reached in {typical_s:,.0f} "
+            "s, a speed that no ambulance keeps. Check that --depots lists every place where units wait. Name the "
+            "right clock with --column arrived=NAME, or ignore it with --column arrived=. A column named with "
+            "--column response=NAME must hold seconds."
+        )
 
 
 def median_slope(distance_m: np.ndarray, seconds: np.ndarray) -> float:
@@ -51,14 +57,22 @@ def median_slope(distance_m: np.ndarray, seconds: np.ndarray) -> float:
     return round(float(optimize.minimize_scalar(deviation, bounds=(0, 1), options={"xatol": 1e-8}).x), 5)
 
 
-def table_scale(city: City, seconds_per_m: float) -> float:
-    """The factor on the table at which drives from the nearest depot keep that pace over their straight lines."""
-    assert city.travel_s is not None
-    rates = city.mean_calls_per_hour
-    table_s = rates @ city.travel_s[city.depot_cell].min(axis=0)
-    return (
-        seconds_per_m * (rates @ nearest_m(city.cell_xy, city.cell_xy[city.depot_cell])) / table_s if table_s else 1.0
-    )
+def model_pace(scenario: Scenario) -> float:
+    """Seconds per straight metre on the drives from the nearest depot: by the travel table, if there is one."""
+    city, rates = scenario.city, scenario.city.mean_calls_per_hour
+    straight_m = rates @ nearest_m(city.cell_xy, city.cell_xy[city.depot_cell])
+    if city.travel_s is None or not straight_m:
+        return 1 / scenario.speed_mps
+    return float(rates @ city.travel_s[city.depot_cell].min(axis=0) / straight_m)
+
+
+def at_pace(scenario: Scenario, seconds_per_m: float, findings: Findings) -> Scenario:
+    """With that speed, and any travel table scaled to it."""
+    city, scale = scenario.city, seconds_per_m / model_pace(scenario)
+    if city.travel_s is not None and not math.isclose(scale, 1):
+        findings.notes.append(f"The travel table is multiplied by {scale:.2f}, to keep the recorded pace.")
+        city = city.replace(travel_s=city.travel_s * scale)
+    return scenario.replace(city=city, speed_mps=round(1 / seconds_per_m, 2))
 
 
 def fit_rest(travel_s: np.ndarray, response_s: np.ndarray, weights: np.ndarray | float = 1.0) -> Duration:

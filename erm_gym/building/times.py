@@ -47,14 +47,14 @@ def _assumed(scenario: Scenario, preset: str, findings: Findings) -> Scenario:
 
 
 def _fit_start(scenario: Scenario, clocks: Clocks, findings: Findings) -> tuple[Scenario, str]:
-    """The stages before the wheels roll. Also returns the last clock that they account for."""
+    """The stages before a unit is en route. Also returns the last clock that they account for."""
     latest, waits_s = "call", stages.without_queueing(clocks.between("call", "dispatched"))
     if stages.enough(waits_s) and (intake := stages.fit_duration(waits_s)).mean_s >= _LEAST_S:
         findings.sources["intake"] = stages.fitted_to(waits_s, "waits for dispatch")
         scenario, latest = scenario.replace(intake=intake), "dispatched"
     delay_s = clocks.between(latest, "enroute")
     if stages.enough(delay_s := stages.without_queueing(delay_s) if latest == "call" else delay_s):
-        findings.sources["delay"] = stages.fitted_to(delay_s, "times until the wheels roll")
+        findings.sources["delay"] = stages.fitted_to(delay_s, "times until en route")
         scenario, latest = scenario.replace(delay=stages.fit_duration(delay_s)), "enroute"
     return scenario, latest
 
@@ -69,18 +69,15 @@ def _fit_drive(scenario: Scenario, distance_m: np.ndarray, clocks: Clocks, lates
             "so the drive is assumed."
         )
         return scenario
-    fitted = f"Fitted to {usable.sum():,} recorded responses."
+    distance_m, seconds = distance_m[usable], seconds[usable]
+    response.check_drives(distance_m, seconds)
+    findings.sources["speed_mps"] = fitted = stages.fitted_to(seconds, "responses")
     if (pace := response.fit_pace(distance_m, seconds)) is None:
-        findings.warnings.append("Response times do not grow with the distance from a depot, so the speed is assumed.")
-    else:
-        findings.sources["speed_mps"] = fitted
-        findings.warnings += response.doubts(pace)
-        scenario = scenario.replace(speed_mps=round(1 / pace, 2))
-        if (city := scenario.city).travel_s is not None:
-            scale = response.table_scale(city, pace)
-            findings.notes.append(f"The travel table is multiplied by {scale:.2f}, to keep the recorded pace.")
-            scenario = scenario.replace(city=city.replace(travel_s=city.travel_s * scale))
-    rest = response.fit_rest(distance_m[usable] * (pace or 1 / scenario.speed_mps), seconds[usable])
+        pace = response.assumed_pace(response.model_pace(scenario), distance_m, seconds)
+        findings.sources["speed_mps"] = (
+            "Assumed. The recorded times do not grow with the distance from a depot as an ambulance's drives do."
+        )
+    scenario, rest = response.at_pace(scenario, pace, findings), response.fit_rest(distance_m * pace, seconds)
     name = "approach" if latest == "enroute" else "delay"
     if name == "approach" and rest.mean_s < _LEAST_S:
         return scenario

@@ -2,26 +2,27 @@
 
 import numpy as np
 
-from erm_gym.building import grid, osrm, roads, table_file
+from erm_gym.building import grid, roads, table_file
 from erm_gym.building.findings import Findings
-from erm_gym.building.options import BuildOptions
-from erm_gym.errors import InputError
+from erm_gym.building.options import BuildOptions, Progress
+from erm_gym.errors import InputError, require
 from erm_gym.records.formats import read_shapes
 from erm_gym.scenario.city import City
 
 _DETOUR = 1.4  # of streets over the straight line
 
 
-def with_travel(city: City, options: BuildOptions, progress: osrm.Progress, findings: Findings) -> City:
+def with_travel(city: City, options: BuildOptions, progress: Progress, findings: Findings) -> City:
     if options.roads:
         layer = read_shapes(options.roads, options.reader.crs)
         lines, speeds = grid.project(layer.shapes, city.origin), roads.class_speeds(layer.columns, len(layer.shapes))
         findings.notes.append(f"Travel follows the {len(lines):,} roads of {options.roads}, without traffic.")
         return city.replace(travel_s=roads.road_table(city.cell_xy, city.cell_size_m, lines, speeds))
     if options.osrm is not None:
+        osrm = require("erm_gym.building.osrm", "city")  # its libraries are slow to load
         source, table = "OSRM", osrm.fetch_table(options.osrm, city, options.osrm_batch, progress, findings)
     elif options.travel_table:
-        source, table = str(options.travel_table), table_file.read_table(options.travel_table, city.cells)
+        source, table = str(options.travel_table), table_file.read_table(options.travel_table, city.cell_xy)
     else:
         findings.notes.append("Travel is in straight lines; --roads, --osrm or --travel-table give road times.")
         return city
@@ -30,7 +31,7 @@ def with_travel(city: City, options: BuildOptions, progress: osrm.Progress, find
 
 
 def _completed(table: np.ndarray, city: City, source: str, findings: Findings) -> np.ndarray:
-    """A pair without a route is driven on local streets."""
+    """A pair without a route is driven on local streets. Cells that a router snaps to one point are kept apart."""
     np.fill_diagonal(table, 0)
     missing, pairs = int(np.isnan(table).sum()), city.cells * (city.cells - 1)
     if missing > pairs / 2:
@@ -41,6 +42,7 @@ def _completed(table: np.ndarray, city: City, source: str, findings: Findings) -
             "straight line at 20 mph, or a shorter way through other cells."
         )
     for row, xy in zip(table, city.cell_xy, strict=True):
-        gaps = np.isnan(row)
-        row[gaps] = _DETOUR * np.linalg.norm(city.cell_xy[gaps] - xy, axis=1) / roads.LOCAL_MPS
+        straight_m = np.linalg.norm(city.cell_xy - xy, axis=1)
+        routed_s = np.maximum(row, straight_m / table_file.TOP_SPEED_MPS)
+        row[:] = np.where(np.isnan(row), _DETOUR * straight_m / roads.LOCAL_MPS, routed_s)
     return table

@@ -22,7 +22,7 @@ ROUNDS = 6
 _MOST_CALLS, _SIMULATED_CALLS = 15_000, 40_000  # of the record; in the replays at one point
 _TURNAROUND_S, _LONGEST_S = 300.0, 3600.0  # the unit in which it is searched; its limit
 _USUAL_S_PER_M = 0.09
-_PACES = (0.05, 20)
+_PACES = (0.05, 20)  # the limits of a priority's own
 _SPREADS = (0.3, 2)  # the turnaround's deviation over its mean. With more, too many would outlast a shift
 _MARGINS_S, _USUAL_MARGIN_S = (30, 1200), 180
 _WEIGHTS = np.array([0.1, 0.1, 1, 0.1, 2])  # of the quantiles to which an approach is fitted: the median and p90 first
@@ -42,10 +42,11 @@ class Calibration:
     def __init__(self, start: Scenario, record: Record, least_turnaround_s: float, tick: Callable[[int], None]) -> None:
         self._record = record.latest(_MOST_CALLS)
         self._runs, self._classes = self._record.runs_for(_SIMULATED_CALLS), len(start.priorities)
-        self._usual_pace = np.log(np.clip(_USUAL_S_PER_M * start.speed_mps, *_PACES))
+        self._usual_pace = np.log(_USUAL_S_PER_M * start.speed_mps)
+        paces = np.ceil(1000 * start.speed_mps / np.array([response.FASTEST_MPS, response.SLOWEST_MPS])) / 1000
         least = np.clip(least_turnaround_s, 1, _LONGEST_S / 2) / _TURNAROUND_S
         searched = [  # each with its start, the step for its slope, and its range
-            *[(self._usual_pace - 0.3, 0.25, *np.log(_PACES))] * self._classes,
+            *[(self._usual_pace - 0.3, 0.25, *np.log(paces.clip(*_PACES)))] * self._classes,
             (least + 0.5, 0.6, least, _LONGEST_S / _TURNAROUND_S),
             (0.0, 0.5, *np.log(_SPREADS)),
             *[(np.log(_USUAL_MARGIN_S), 0.5, *np.log(_MARGINS_S))] * (start.dispatch == "divert"),

@@ -43,13 +43,6 @@ def read_activity(sent: Sent, findings: Findings) -> Activity:
     after_s = np.stack(list(sent.at_s.values())) - begins_s
     ends_s = begins_s + np.where((after_s >= 0) & (after_s <= LONGEST_S), after_s, 0).max(axis=0)
     known = np.flatnonzero((sent.unit >= 0) & np.isfinite(begins_s))
-    if len(known) < len(begins_s) / 2:
-        raise InputError(
-            f"Only {len(known):,} of {len(begins_s):,} rows name a unit under {sent.column!r}. Name another column "
-            "with --column unit=NAME, or give --shifts FILE or --responders N."
-        )
-    if len(known) < 0.98 * len(begins_s):
-        findings.warnings.append(f"{len(begins_s) - len(known):,} rows name no unit, so the roster may be too thin.")
     order = known[np.lexsort((begins_s[known], sent.unit[known]))]
     unit, begins_s, ends_s = sent.unit[order], begins_s[order], ends_s[order]
     next_s = np.append(np.where(unit[1:] == unit[:-1], begins_s[1:], np.inf), np.inf)

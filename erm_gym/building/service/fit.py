@@ -9,8 +9,7 @@ import numpy as np
 from erm_gym.building import response, stages, transports
 from erm_gym.building.findings import Findings
 from erm_gym.building.inputs import Inputs
-from erm_gym.building.options import BuildOptions
-from erm_gym.building.osrm import Progress
+from erm_gym.building.options import BuildOptions, Progress
 from erm_gym.building.service import calibration, duty, practice
 from erm_gym.building.service.jobs import CHECK, Record, thirds
 from erm_gym.building.service.splits import Split
@@ -50,7 +49,8 @@ def fit_service(
     clocks = Clocks(inputs.calls.after_s, len(inputs.call_xy))
     _check(clocks, inputs, findings)
     activity = duty.read_activity(inputs.calls.sent, findings) if inputs.calls.sent else None
-    scenario = _with_priorities(scenario.replace(exact_places=True, speed_mps=_SPEED_MPS), inputs, options, findings)
+    speed_mps = round(1 / response.model_pace(scenario.replace(speed_mps=_SPEED_MPS)), 2)
+    scenario = _with_priorities(scenario.replace(exact_places=True, speed_mps=speed_mps), inputs, options, findings)
     recorded = Recorded(inputs.calls, inputs.cell_of(inputs.call_xy))
     record = Record.of(recorded, scenario)
     load = np.empty(clocks.calls)
@@ -72,8 +72,6 @@ def fit_service(
     }
     if scenario.dispatch == "divert":
         findings.sources["divert_margin_s"] = "Calibrated: urgent calls wait under load as they do in the record."
-    for each in found.best.scenario.priorities:
-        findings.warnings += response.doubts(each.pace / scenario.speed_mps, f"The pace of priority {each.name!r}")
     return Service(splits, found.evidence.beside(found.best.jobs), record.jobs, replayed)
 
 
@@ -93,6 +91,8 @@ def _check(clocks: Clocks, inputs: Inputs, findings: Findings) -> None:
             f"--preset service needs a whole day, and {FEWEST_CALLS} calls with the clocks of dispatch, arrival and "
             f"clearing in order; {label} has {whole.sum():,}. Export a longer period, or use the default preset."
         )
+    distance_m = response.nearest_m(inputs.call_xy[whole], inputs.depot_xy)
+    response.check_drives(distance_m, clocks.between("dispatched", "arrived")[whole])
 
 
 def _with_priorities(scenario: Scenario, inputs: Inputs, options: BuildOptions, findings: Findings) -> Scenario:
@@ -141,7 +141,7 @@ def _with_stages(scenario: Scenario, clocks: Clocks, load: np.ndarray, inputs: I
 
     findings.sources |= {
         "intake": stages.fitted_to(waits_s, "waits for dispatch at times of ordinary load"),
-        "delay": stages.fitted_to(delay_s, "times until the wheels roll") if stages.enough(delay_s) else "Assumed.",
+        "delay": stages.fitted_to(delay_s, "times until en route") if stages.enough(delay_s) else "Assumed.",
         "speed_mps": "Assumed, as no drive to a hospital is timed. It sets how fast the responders move.",
     }
     if ends:
@@ -165,19 +165,22 @@ def _with_transports(
     if not stages.enough(carry_s):
         findings.sources["hospital_choice"] = "Assumed: the nearest."
         return scenario
-    drives, city = transports.Transports(scenario, inputs, carry_s), scenario.city
+    drives = transports.Transports(scenario, inputs, carry_s)
     choice, slowness = drives.choice_and_slowness()
+    pace = slowness * response.model_pace(scenario)
+    if not response.SLOWEST_MPS <= 1 / pace <= response.FASTEST_MPS:
+        raise InputError(
+            f"The drives to a hospital take {drives.seconds.mean():,.0f} s on average, which makes {3.6 / pace:,.0f} "
+            "km/h in a straight line, a speed that no ambulance keeps. Check that --hospitals lists those that "
+            "patients are taken to. Name the right clocks with --column transport=NAME and --column hospital=NAME, "
+            "or ignore the second with --column hospital=."
+        )
     midway_s = span.seconds_since_monday(inputs.calls.time) + clocks.at("transport") + carry_s / 2
     traffic = drives.traffic(choice, (midway_s[drives.rows] // 3600 % 168).astype(np.int64))
     fitted = stages.fitted_to(carry_s, "drives to a hospital")
     findings.sources |= dict.fromkeys(["speed_mps", "hospital_choice"], fitted)
     findings.sources["traffic"] = fitted if traffic else "Assumed: the drives to a hospital show no clear pattern."
-    speed_mps = round(float(np.clip(scenario.speed_mps / slowness, 0.5, 100)), 2)
-    findings.warnings += response.doubts(1 / speed_mps, "The speed to a hospital")
-    if city.travel_s is not None:
-        findings.notes.append(f"The travel table is multiplied by {slowness:.2f}, to keep the pace of the transports.")
-        city = city.replace(travel_s=city.travel_s * slowness)
-    return scenario.replace(city=city, speed_mps=speed_mps, hospital_choice=round(choice * slowness), traffic=traffic)
+    return response.at_pace(scenario, pace, findings).replace(hospital_choice=round(choice * slowness), traffic=traffic)
 
 
 def _with_rules(scenario: Scenario, inputs: Inputs, options: BuildOptions, findings: Findings) -> Scenario:

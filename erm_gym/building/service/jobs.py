@@ -13,7 +13,8 @@ from erm_gym.envs.replay import Replay
 from erm_gym.kernels.codes import DELAYED, DRIVING, HANDING_OVER
 from erm_gym.kernels.draws import TUNING, make_key
 from erm_gym.kernels.layout import DAY_S, HOUR_S
-from erm_gym.kernels.plans import home_plan, replay_plan, table_plan
+from erm_gym.kernels.plans import replay_plan
+from erm_gym.placement.current import current_plan
 from erm_gym.records.recorded import Recorded
 from erm_gym.records.units import Sent
 from erm_gym.scenario.scenario import Scenario
@@ -70,7 +71,7 @@ class Record:
         whole = scenario.replace(
             days=(last_s + HOUR_S - first_s) / DAY_S, exact_places=True if scenario.is_plain else scenario.exact_places
         )
-        plan = table_plan(whole.posting_table) if whole.posting_table else home_plan(whole.bases)
+        plan = current_plan(whole)
         keys, calls = (make_key(TUNING, family, run) for run in range(runs)), self.replay.records(whole)
         logs = (replay_plan(whole.world, whole.placement.copy(), plan, key, calls, first_s) for key in keys)
         return np.stack([self._jobs_of(log[np.argsort(log["id"])], first_s) for log in logs])

@@ -10,10 +10,13 @@ from erm_gym.building.service.duty import Activity, infer_shifts
 from erm_gym.errors import InputError
 from erm_gym.records import span
 from erm_gym.records.roster import read_shifts
+from erm_gym.records.units import Sent
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
 from erm_gym.scenario.spike import DAYS
+
+_MOST_UNNAMED = 0.05  # of the jobs. A roster inferred without more of them would lack whole crews
 
 
 def with_staff(
@@ -53,8 +56,18 @@ def _shifts(activity: Activity | None, inputs: Inputs, options: BuildOptions, fi
     if options.shifts:
         findings.sources["shifts"] = "Given by --shifts."
         return read_shifts(options.shifts, options.reader.about("shifts"), inputs.depots.names)
-    if activity is None or options.responders:
+    if activity is None or inputs.calls.sent is None or options.responders:
         return []
+    _check_named(inputs.calls.sent)
     units = len(np.unique(activity.unit))
     findings.sources["shifts"] = f"Fitted to the jobs of {units:,} units. Give the true roster with --shifts."
     return infer_shifts(activity, span.covered_hours(inputs.calls.time))
+
+
+def _check_named(sent: Sent) -> None:
+    if (unnamed := sent.unit[np.isfinite(sent.at_s["arrived"])] < 0).mean() > _MOST_UNNAMED:
+        raise InputError(
+            f"{unnamed.sum():,} of the {len(unnamed):,} rows with an arrival name no unit under {sent.column!r}, so "
+            "the roster cannot be inferred. Name another column with --column unit=NAME, or give --shifts FILE or "
+            "--responders N."
+        )
