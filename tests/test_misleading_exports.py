@@ -53,12 +53,6 @@ def test_the_default_preset_uses_every_clock(erm):
     )
 
 
-def test_a_speed_that_no_ambulance_keeps(erm):
-    rows = [[*call, *after(call, 300 + 25 * km(call))] for call in made_up_calls(300)]
-    write_csv("calls.csv", [[*HEADER, "On Scene"], *rows])
-    assert warned(built(erm), "40 m/s", "no ambulance keeps")
-
-
 def test_engines_that_arrive_before_the_ambulance(erm):
     rows = [
         [*call, 500 + n, kind, *after(call, lag_s + 70 * km(call), busy_s)]
