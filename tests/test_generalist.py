@@ -20,7 +20,7 @@ from erm_agents.generalist.policy import OfferActor
 from erm_agents.generalist.practice import Rehearsal
 from erm_agents.generalist.survey import COLUMNS, MOVES, accept, survey
 from erm_agents.generalist.town import FORECAST_S, town_of
-from erm_agents.rl.archive import read_archive, write_archive
+from erm_agents.rl.archive import as_archive, read_archive
 from erm_gym import ErmEnv, InputError, Model
 from towns import play, restless, services, started, town, towns
 
@@ -114,7 +114,8 @@ assert logs[0]["response_s"].mean() < logs[1]["response_s"].mean() - 25
 
 def test_other_weights_are_refused(tmp_path):
     header, arrays = read_archive(network.SHIPPED, network.KIND)
-    write_archive(tmp_path / "bad", network.KIND, header, arrays | {"gates.bias": arrays["gates.bias"] * np.nan})
+    arrays["gates.bias"] *= np.nan
+    (tmp_path / "bad").write_bytes(as_archive(network.KIND, header, arrays))
     with pytest.raises(InputError, match="damaged"):
         erm_agents.make("generalist", path=tmp_path / "bad")
     with pytest.raises(InputError, match="trained generalist"):

@@ -15,7 +15,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 import erm_agents
 from erm_agents import run_episode
 from erm_agents.rl import practice, training
-from erm_agents.rl.archive import read_archive, write_archive
+from erm_agents.rl.archive import as_archive, read_archive
 from erm_agents.rl.discount import TimedBuffer
 from erm_agents.rl.network import DepotPolicy
 from erm_agents.rl.ppo import has_weights
@@ -83,8 +83,8 @@ def test_files_that_are_not_weights_are_refused(tmp_path):
     header, arrays = read_archive(SHIPPED / f"{IDS[0]}.npz", "trained agent")
     (tmp_path / "cut").write_bytes((SHIPPED / f"{IDS[0]}.npz").read_bytes()[:900])
     (tmp_path / "pickled").write_bytes(pickle.dumps(arrays))
-    write_archive(tmp_path / "newer", "trained agent", header | {"format": 2}, arrays)
-    write_archive(tmp_path / "short", "trained agent", header, arrays | {"offset": np.zeros(3)})
+    (tmp_path / "newer").write_bytes(as_archive("trained agent", header | {"format": 2}, arrays))
+    (tmp_path / "short").write_bytes(as_archive("trained agent", header, arrays | {"offset": np.zeros(3)}))
     causes = {"cut": "damaged", "pickled": "from_policy", "newer": "Upgrade", "short": "damaged", "": "There is no"}
     for name, cause in causes.items():
         with pytest.raises(InputError, match=cause):

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from stable_baselines3 import PPO
 from erm_agents.generalist import network
 from erm_agents.generalist.policy import OfferPolicy
 from erm_agents.generalist.practice import Practice, above_par_s
-from erm_agents.rl.archive import write_archive
+from erm_agents.rl.archive import as_archive
 from erm_agents.rl.course import FIRST_VALIDATION_SEED, Actor, Course, Settings
 from erm_agents.rl.discount import by_elapsed_time
 from erm_gym import InputError, Scenario, generate_scenario
@@ -69,9 +68,9 @@ class GeneralistCourse(Course):
     def validate_yardstick(self) -> float:
         return self._above_par_s(lambda batch: np.zeros(len(batch), np.int64))
 
-    def save(self, path: Path, actor: Actor, made: Mapping[str, Any]) -> None:
+    def agent_file(self, actor: Actor, made: Mapping[str, Any]) -> bytes:
         city = self._scenario.city.name if self._scenario else None
-        write_archive(path, network.KIND, {"training": {**made, "fine_tuned_on": city}}, actor)
+        return as_archive(network.KIND, {"training": {**made, "fine_tuned_on": city}}, actor)
 
     def _cities(self, seed: int) -> list[Scenario]:
         if self._scenario:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_agents.generalist.survey import COLUMNS, SIZE, VALUES
-from erm_agents.rl.archive import AGENT_FILE, read_archive
+from erm_agents.rl.archive import read_agent
 from erm_gym import InputError
 from erm_gym.kernels.compiling import inlined, kernel
 
@@ -46,8 +46,7 @@ def network_of(arrays: Mapping[str, np.ndarray]) -> Network:
 
 
 def read_weights(path: Path) -> dict[str, np.ndarray]:
-    """From the file, or from the folder that `erm train --agent generalist` wrote."""
-    arrays = read_archive(path / AGENT_FILE if path.is_dir() else path, KIND)[1]
+    arrays = read_agent(path, KIND)[1]
     sound = {
         name: array.shape for name, array in arrays.items() if array.dtype.kind == "f" and np.isfinite(array).all()
     }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from erm_gym import InputError, storage
+from erm_gym.output import finish_writing
 
 FORMAT = 1
 AGENT_FILE = "agent.npz"
@@ -21,8 +22,15 @@ def trained_path(given: object) -> Path | None:
     return None if given is None else Path(given)
 
 
-def write_archive(path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
-    storage.write_archive(path, {"format": FORMAT, "kind": kind, **header}, arrays)
+def as_archive(kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
+    return storage.as_archive({"format": FORMAT, "kind": kind, **header}, arrays)
+
+
+def read_agent(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """From the file, or from the folder that `erm train` wrote."""
+    folder, file = (path, path / AGENT_FILE) if path.is_dir() else (path.parent, path)
+    finish_writing(folder)
+    return read_archive(file, kind)
 
 
 def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

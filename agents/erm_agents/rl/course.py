@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,6 +54,6 @@ class Course:
     def validate_yardstick(self) -> float:
         raise NotImplementedError
 
-    def save(self, path: Path, actor: Actor, made: Mapping[str, Any]) -> None:
-        """`made` records how."""
+    def agent_file(self, actor: Actor, made: Mapping[str, Any]) -> bytes:
+        """`made` records how it was trained."""
         raise NotImplementedError

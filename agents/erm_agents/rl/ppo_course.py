@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -71,8 +70,8 @@ class PpoCourse(Course):
         env.reset(seed=0)
         return practice.validate_placement(self.scenario, BestStatic().placement(env.model))
 
-    def save(self, path: Path, actor: Actor, made: Mapping[str, Any]) -> None:
-        self.weights(actor).save(path, made, self.kind)
+    def agent_file(self, actor: Actor, made: Mapping[str, Any]) -> bytes:
+        return self.weights(actor).as_file(made, self.kind)
 
     def weights(self, actor: Actor) -> Weights:
         """With no weight on the features that were hidden."""

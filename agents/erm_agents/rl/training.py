@@ -11,7 +11,7 @@ import torch
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger
 
-from erm_agents.rl.archive import AGENT_FILE, read_archive, write_archive
+from erm_agents.rl.archive import AGENT_FILE, as_archive, read_archive
 from erm_agents.rl.course import TRAINING_SEEDS, Course, Settings
 from erm_agents.rl.discount import RecordElapsed
 from erm_gym import InputError
@@ -28,7 +28,7 @@ class Point(NamedTuple):
 
 
 class Training:
-    """A run in `folder`, which holds its checkpoint and the best agent so far. One that is there is resumed."""
+    """A run, which is resumed if `folder` holds its `files`."""
 
     def __init__(self, course: Course, folder: Path) -> None:
         self.course, self._folder = course, folder
@@ -41,7 +41,6 @@ class Training:
         if stored:
             self.curve = [Point(*point) for point in stored[0]["curve"]]
             self._restore(stored[1])
-            self._write_agent()
         else:
             self._close_round(0, time.process_time())
 
@@ -54,7 +53,7 @@ class Training:
         return min(self.curve, key=lambda point: point.validation_s)
 
     def run_round(self, until: int, advance: Callable[[int], object] = lambda _: None) -> None:
-        """Learn for a round, or up to `until` steps in whole rollouts; then validate and save."""
+        """Learn for a round, or up to `until` steps in whole rollouts; then validate."""
         began, model, course = time.process_time(), self.model, self.course
         seed = np.random.SeedSequence([course.settings.seed, self.steps]).generate_state(1)[0]
         model.set_random_seed(int(seed % TRAINING_SEEDS))
@@ -64,6 +63,15 @@ class Training:
         model.learn(min(course.round_steps, until - self.steps), [RecordElapsed(), progress])
         self._close_round(self.steps + model.num_timesteps, began)
 
+    def files(self) -> dict[str, bytes]:
+        """The checkpoint, and the best agent so far."""
+        header = {"identity": self._identity, "best_static_s": self.yardstick_s, "curve": self.curve}
+        made = dataclasses.asdict(self.course.settings) | self.best._asdict()
+        return {
+            CHECKPOINT_FILE: as_archive("checkpoint", header, self._arrays()),
+            AGENT_FILE: self.course.agent_file(self._kept, made),
+        }
+
     def _close_round(self, steps: int, began: float) -> None:
         policy: Any = self.model.policy
         actor = policy.actor_arrays()
@@ -72,13 +80,6 @@ class Training:
         self.curve.append(Point(steps, cpu_s, validation_s))
         if self.best is self.curve[-1]:
             self._kept = actor
-        header = {"identity": self._identity, "best_static_s": self.yardstick_s, "curve": self.curve}
-        write_archive(self._folder / CHECKPOINT_FILE, "checkpoint", header, self._arrays())
-        self._write_agent()
-
-    def _write_agent(self) -> None:
-        made = dataclasses.asdict(self.course.settings) | self.best._asdict()
-        self.course.save(self._folder / AGENT_FILE, self._kept, made)
 
     def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]] | None:
         if not (self._folder / CHECKPOINT_FILE).exists():

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from erm_agents.rl.archive import AGENT_FILE, read_archive, write_archive
+from erm_agents.rl.archive import as_archive, read_agent
 from erm_gym import City, InputError, Scenario, coverage
 
 POWER = 2.0  # of the matching: chains of short moves close a gap sooner than one long move
@@ -88,15 +88,14 @@ class Weights:
             hidden = np.maximum(hidden @ arrays[f"{layer}.weight"].T + arrays[f"{layer}.bias"], 0)
         return hidden @ arrays["last.weight"][0] + arrays["offset"]
 
-    def save(self, path: Path, training: Mapping[str, Any], kind: Kind = PPO) -> None:
+    def as_file(self, training: Mapping[str, Any], kind: Kind) -> bytes:
         """`training` records how they were made."""
         header = {"origin": dataclasses.asdict(self.origin), "training": training}
-        write_archive(path, kind.archive, header, self.arrays)
+        return as_archive(kind.archive, header, self.arrays)
 
     @classmethod
     def load(cls, path: Path, kind: Kind = PPO) -> "Weights":
-        """From the file, or from the folder that `erm train` wrote."""
-        header, arrays = read_archive(path / AGENT_FILE if path.is_dir() else path, kind.archive)
+        header, arrays = read_agent(path, kind.archive)
         try:
             origin = Origin(**header["origin"])
             shapes = {name: array.shape for name, array in arrays.items() if np.isfinite(array).all()}

@@ -79,7 +79,9 @@ def _report(training: Training, title: str, output: Output, console: Console) ->
         f"{each.steps},{each.cpu_s:.1f},{each.validation_s:.3f},{training.yardstick_s:.3f}" for each in training.curve
     ]
     header = f"steps,cpu_s,validation_s,{training.course.yardstick.replace('-', '_')}_s"
-    output.write({"curve.csv": "\n".join([header, *rows, ""]), "curve.png": _drawn(training, title)})
+    output.write(
+        {**training.files(), "curve.csv": "\n".join([header, *rows, ""]), "curve.png": _drawn(training, title)}
+    )
 
 
 def _drawn(training: Training, title: str) -> bytes:
