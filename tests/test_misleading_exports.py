@@ -1,6 +1,7 @@
 """Exports that read without an error, but would give a wrong city if taken at their word."""
 
 import datetime
+import json
 import shutil
 from pathlib import Path
 
@@ -32,8 +33,9 @@ def km(call):
 def test_local_times_that_are_marked_as_utc(erm):
     calls = [call for n, call in enumerate(made_up_calls(3000)) if call.time.hour > 5 or n % 4 == 0]
     write_csv("calls.csv", [HEADER, *([f"{call.time}+00:00", *call[1:]] for call in calls)])
-    assert warned(built(erm), "--local-times")
-    summary = built(erm, "--local-times", "--force")
+    message = " ".join(refused(erm).split())
+    assert "--local-times to keep" in message and "--utc-times to convert" in message
+    summary = built(erm, "--local-times")
     assert (summary["busiest_hour"], warned(summary, "--local-times")) == (17, False)
     assert "only one of" in refused(erm, "--force", "--local-times", "--utc-times")
 
@@ -60,9 +62,22 @@ def test_engines_that_arrive_before_the_ambulance(erm):
         for kind, lag_s, busy_s in (("Engine", 150, 600), ("Ambulance", 400, 3000))
     ]
     write_csv("calls.csv", [[*HEADER, "Incident", "Unit Type", "On Scene", "Cleared"], *rows])
-    assert warned(built(erm), "'Ambulance' 3,000 s", "'Engine' 600 s", "--where 'Unit Type=Ambulance'")
-    assert not warned(built(erm, "--where", "Unit Type=Ambulance", "--force"), "unlike")
-    assert load_scenario("city").scene.mean_s == 3000
+    summary = built(erm)
+    assert (load_scenario("city").scene.mean_s, summary["calls_used"]) == (3000, 300)
+    assert not warned(summary, "could not be used")
+    built(erm, "--where", "Unit Type=Engine", "--force")
+    assert load_scenario("city").scene.mean_s == 600
+
+
+def test_a_build_shows_the_columns_that_it_took_and_left(erm):
+    rows = [[*call, *after(call, 70, 400), "Ann"] for call in made_up_calls(300)]
+    write_csv("calls.csv", [[*HEADER, "Assigned", "On Scene", "Call Taker"], *rows])
+    out = erm(*BUILD)[1]
+    assert "arrived    'On Scene', a median of 400 s after dispatched" in out
+    assert "Columns not used: 'Call Taker'." in out
+    calls = json.loads(Path("city/summary.json").read_text())["files"]["calls"]
+    assert (calls["columns"]["dispatched"], calls["unused_columns"]) == ("Assigned", ["Call Taker"])
+    assert calls["stages"][0] == {"from": "call", "to": "dispatched", "median_s": 70}
 
 
 @pytest.mark.parametrize("paths", [["parts"], ["parts.zip"], ["parts/0.csv", "parts/1.csv"]])

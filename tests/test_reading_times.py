@@ -41,6 +41,7 @@ SPELLINGS = {
     "UTC by name": {"Time (UTC)": lambda t: aware(t, "UTC").strftime("%Y-%m-%d %H:%M")},
     "epoch seconds": {"timestamp": lambda t: int(aware(t).timestamp())},
     "epoch milliseconds": {"CALL_DATE": lambda t: int(aware(t).timestamp() * 1000)},
+    "NFIRS": {"INC_DATE": "%m%d%Y", "ALARM": lambda t: int(t.strftime("%m%d%Y%H%M"))},
     "spreadsheet": {"date": lambda t: round(serial(t), 6)},
     "mixed": {"time": lambda t: t.strftime("%m/%d/%Y %H:%M") if t.minute % 2 else t.isoformat()},
     "date, clock": {"Date": "%d/%m/%Y", "Time": "%H:%M"},
@@ -97,7 +98,7 @@ def test_the_call_and_its_stages_are_told_apart(tmp_path, split):
     assert_read_as(found, CALLS)
     after = {stage: set(seconds) for stage, seconds in found.after_s.items()}
     assert after == {"dispatched": {120}, "enroute": {180}, "arrived": {540}, "hospital": {2400}, "cleared": {4200}}
-    assert "Call Time', the first step" in " ".join(found.account.notes)
+    assert found.account.columns["time"] == "Date+" * split + "Call Time"
 
 
 def test_unrelated_times_must_be_chosen_between(tmp_path):

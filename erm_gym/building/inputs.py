@@ -12,6 +12,7 @@ from erm_gym.records.account import Account
 from erm_gym.records.calls import Calls, read_calls
 from erm_gym.records.formats import read_shapes
 from erm_gym.records.place import timezone_at
+from erm_gym.records.roster import Roster, read_roster
 from erm_gym.records.sites import Sites, read_sites
 from erm_gym.scenario.limits import MAX_CELLS, MAX_TABLE_CELLS
 from erm_gym.scenario.projection import to_xy
@@ -22,6 +23,7 @@ class Inputs:
     calls: Calls
     depots: Sites
     hospitals: Sites | None
+    roster: Roster | None
     origin: tuple[float, float]
     timezone: str
     call_xy: np.ndarray
@@ -38,8 +40,8 @@ class Inputs:
 
     @property
     def accounts(self) -> dict[str, Account]:
-        accounts = {"calls": self.calls.account, "depots": self.depots.account}
-        return accounts | ({"hospitals": self.hospitals.account} if self.hospitals else {})
+        files = {"calls": self.calls, "depots": self.depots, "hospitals": self.hospitals, "shifts": self.roster}
+        return {kind: file.account for kind, file in files.items() if file}
 
     def cell_of(self, xy: np.ndarray) -> np.ndarray:
         return np.searchsorted(self.codes, grid.cell_codes(xy, self.size_m))
@@ -52,6 +54,7 @@ def read_inputs(options: BuildOptions) -> Inputs:
     origin = _origin(depots)
     timezone = options.timezone or _timezone(origin, depots)
     hospitals = read_sites(options.hospitals, reader.about("hospitals"), depots.degrees) if options.hospitals else None
+    roster = read_roster(options.shifts, reader.about("shifts"), depots.names) if options.shifts else None
     outline = _outline_cells(options, origin)
     calls = read_calls(options.calls, timezone, depots.degrees, reader.about("calls"))
     call_xy = to_xy(origin, calls.latitude, calls.longitude)
@@ -63,7 +66,7 @@ def read_inputs(options: BuildOptions) -> Inputs:
         raise InputError(f"No call lies within {options.boundary}. Check that it is the outline of this city.")
     inside = np.isin(call_codes, codes)
     calls = calls.keep(inside, "outside the boundary")
-    return Inputs(calls, depots, hospitals, origin, timezone, call_xy[inside], codes, size_m)
+    return Inputs(calls, depots, hospitals, roster, origin, timezone, call_xy[inside], codes, size_m)
 
 
 def _origin(depots: Sites) -> tuple[float, float]:

@@ -9,12 +9,12 @@ from erm_gym.building.build import Build
 from erm_gym.building.service.fit import Service
 from erm_gym.envs.env import ErmEnv
 from erm_gym.records import span
-from erm_gym.records.account import FILTERED, LEFT_OUT, PART_LINES, REPEATED, UNREACHED, Account
+from erm_gym.records.account import FILTERED, LEFT_OUT, NO_AMBULANCE, PART_LINES, REPEATED, UNREACHED, Account
 from erm_gym.records.place import REACH_M
 
 FORMAT = 1
 _LINES_SHOWN = 20
-_MEANT = (FILTERED, LEFT_OUT, REPEATED, UNREACHED)  # reasons to drop a row that lose no call
+_MEANT = (FILTERED, LEFT_OUT, NO_AMBULANCE, REPEATED, UNREACHED)  # reasons to drop a row that lose no call
 _SIMULATED_DAYS, _SIMULATED_CALLS = 56, 20_000
 
 
@@ -99,8 +99,17 @@ def _file(account: Account) -> dict[str, Any]:
         {"reason": reason, "rows": len(lines), "first_lines": (lines[:_LINES_SHOWN] % PART_LINES).tolist()}
         for reason, lines in account.dropped.items()
     ]
-    rows = {"rows": len(account.line), "used": int(account.kept.sum())}
-    return {"file": account.label, **rows, "dropped": dropped, "notes": account.notes, "parts": account.parts}
+    return {
+        "file": account.label,
+        "rows": len(account.line),
+        "used": int(account.kept.sum()),
+        "columns": account.columns,
+        "unused_columns": account.unused,
+        "stages": [{"from": first, "to": last, "median_s": seconds} for first, last, seconds in account.stages],
+        "dropped": dropped,
+        "notes": account.notes,
+        "parts": account.parts,
+    }
 
 
 def _warnings(built: Build, summary: dict[str, Any]) -> list[str]:

@@ -1,14 +1,18 @@
 """What became of a file's rows, and what the reader decided about it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from erm_gym.errors import InputError
+from erm_gym.records import names
+from erm_gym.records.options import ReadOptions
 
 FILTERED, REPEATED = "left out by --where", "repeats an incident number"
 NO_POSITION, AT_ZERO, FAR = "no position", "position at 0,0", "far from the city"
 MASKED, LEFT_OUT, UNREACHED = "masked position", "left out by --leave-out", "no unit arrived"
+NO_AMBULANCE = "not an ambulance"
 PART_LINES = 10**9  # in a table of several files, each file's lines are numbered from the next multiple of this
 
 
@@ -20,9 +24,17 @@ class Account:
     warnings: list[str] = field(default_factory=list)
     dropped: dict[str, np.ndarray] = field(default_factory=dict)  # lines, by reason
     parts: list[str] = field(default_factory=list)  # the files, if there are several
+    columns: dict[str, str] = field(default_factory=dict)  # by role; several are joined by +
+    unused: list[str] = field(default_factory=list)  # the other columns
+    stages: list[tuple[str, str, float]] = field(default_factory=list)  # two clocks, and the median seconds between
 
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.line), bool)
+
+    def take_columns(self, roles: Mapping[str, Sequence[str]], header: Sequence[str], options: ReadOptions) -> None:
+        self.columns = {role: "+".join(columns) for role, columns in roles.items()}
+        used = [*(name for columns in roles.values() for name in columns), *(each.column for each in options.filters)]
+        self.unused = [name for name in header if names.key(name) not in map(names.key, used)]
 
     def drop(self, reason: str, rows: np.ndarray) -> None:
         """Drop the marked rows. A row counts under the first reason that it meets."""

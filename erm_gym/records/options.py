@@ -15,7 +15,7 @@ ROLES = {
     "depots": (*POSITION, "name", "units", "capacity"),
     "hospitals": POSITION,
     "districts": ("name",),
-    "shifts": ("start", "end", "hours", "count", "days", "base"),
+    "shifts": ("start", "end", "hours", "count", "days", "base", "unit_type"),
 }
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 

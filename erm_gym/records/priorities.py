@@ -6,14 +6,12 @@ import numpy as np
 import polars as pl
 
 from erm_gym.errors import InputError
-from erm_gym.records import names
+from erm_gym.records import names, roles
 from erm_gym.records.account import Account
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.rows import folded, values_of
 from erm_gym.records.table import Table
 from erm_gym.scenario.limits import MAX_PRIORITIES
-
-_WORDS = "prio|acuity|severity|urgency|triage|category"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,22 +21,25 @@ class PriorityColumn:
 
 
 def find_priority_column(table: Table, options: ReadOptions) -> PriorityColumn | None:
-    """Of several, the one that `--priorities` fits best, and then a final one before a first."""
-    listed = pl.Series(list(_indices(options)), dtype=pl.String).to_list()
+    """Of several, the one that `--priorities` fits best, and then the one with the best name."""
+    listed, sample = list(_indices(options)), table.sample
 
-    def merit(name: str) -> tuple[float, bool, bool]:
-        text = table.sample[name].drop_nulls()
-        fitting = int(folded(text).is_in(listed).sum()) / max(1, len(text))
-        return round(fitting, 2), "prio" in names.key(name), "final" in names.key(name)
+    def fit(spec: roles.Spec) -> float:
+        text = sample[spec[0]].drop_nulls()
+        return round(int(folded(text).is_in(listed).sum()) / len(text), 2) if listed else 0
 
-    if "priority" in options.columns:
-        found = list(table.find_all(options.columns["priority"]))
-    else:
-        found = [name for name in names.matching(_WORDS, table.columns) if table.sample[name].drop_nulls().len()]
-        found = [name for name in found if listed or 1 < table.sample[name].n_unique() <= 2 * MAX_PRIORITIES]
-    if found:
-        name = max(found, key=merit)
-        return PriorityColumn(name, values_of(table.sample[name]))
+    def agree(one: roles.Spec, other: roles.Spec) -> bool:
+        return not listed or sample[one[0]].equals(sample[other[0]])
+
+    ranks = roles.named_as("priority", table, options)
+    fits = {
+        spec: fit(spec)
+        for spec in ranks
+        if sample[spec[0]].count() and (listed or 1 < sample[spec[0]].n_unique() <= 2 * MAX_PRIORITIES)
+    }
+    best = {spec: ranks[spec] for spec in fits if fits[spec] == max(fits.values())}
+    for name in roles.choose("priority", best, table, options, agree):
+        return PriorityColumn(name, values_of(sample[name]))
     if listed and options.usual is None:
         raise InputError(
             f"No column of {table.label} can be recognised as the priority. Name it with --column priority=NAME. "
@@ -59,7 +60,6 @@ def read_priorities(text: pl.Series, options: ReadOptions, account: Account) -> 
             f"which the priorities {order!r} do not list. {'Build the city again with them' if options.usual else cure}"
             f", or leave them out with --where {f'{text.name}!=' + '|'.join(value[:60] for value in values[:30])!r}."
         )
-    account.notes.append(f"Priorities from {text.name!r}.")
     if unlisted.any():
         account.warnings.append(f"{unlisted.sum():,} rows have no {text.name!r}, and count as the least urgent.")
     return np.where(index < 0, len(options.priorities) - 1, index)

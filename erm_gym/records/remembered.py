@@ -23,11 +23,6 @@ def remembering(options: ReadOptions, built_from: Mapping[str, Any]) -> ReadOpti
     return dataclasses.replace(options, usual=ReaderFlags(**{n: flags[n] for n in _KEPT if n in flags}).about("calls"))
 
 
-def plain_time_name(built_from: Mapping[str, Any]) -> str:
-    """For a cleaned file, whose times must not be converted again."""
-    return "local_time" if built_from.get("flags", {}).get("clock") == "utc" else "time"
-
-
 def with_usual(options: ReadOptions, table: Table) -> ReadOptions:
     """`options`, and those of `options.usual` that fit the table and were not given anew. The table's notes say so."""
     if (usual := options.usual) is None:

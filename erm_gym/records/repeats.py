@@ -6,25 +6,11 @@ import polars as pl
 from erm_gym.records import names
 from erm_gym.records.account import Account
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.table import Table
 
-_NUMBER = "(number|num|nbr|nr|no|id|key|ref|reference)"
-_NAMES = (  # the likeliest first
-    f"(incident|inci?|event|einsatz|intervention){_NUMBER}$|^{_NUMBER}(of|de)?(incident|event)$",
-    f"(call|cad|case|run|job|alarm|dispatch){_NUMBER}$",
-    "^(incident|event|call|cad|case|run)$",
-    f"^{_NUMBER}$",
-)
 _NO_NUMBER = r"(?i)^(\W*|n/?a|#n/a|nan|null|none|unknown|-1)$"
 _MOST_UNITS = 12  # on more rows than this, 0 stands for no number
 _SAME_CALL_S = 12 * 3600  # a number that returns later has been used again, as where numbering restarts
 _SAME_PLACE_DEGREES = 0.01
-
-
-def find_incident_columns(table: Table, options: ReadOptions) -> tuple[str, ...]:
-    if "incident" in options.columns:
-        return table.find_all(options.columns["incident"])
-    return next(((found[0],) for words in _NAMES if (found := names.matching(words, table.columns))), ())
 
 
 def find_repeats(
@@ -48,8 +34,8 @@ def find_repeats(
         return repeated, time
     if "incident" not in options.columns and (repeats["shift"] > _SAME_PLACE_DEGREES).sum() > len(repeats) / 2:
         account.notes.append(f"{names.quoted(numbers.columns)} repeats at other places, so is no incident number.")
+        account.unused.append(account.columns.pop("incident"))
         return repeated, time
-    account.notes.append(f"Incident numbers from {names.quoted(numbers.columns)}.")
     repeated[repeats["row"].to_numpy()] = True
     time[incidents["row"].to_numpy()] = incidents["first"].to_numpy()
     return repeated, time

@@ -2,68 +2,78 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from erm_gym.errors import InputError, unknown
-from erm_gym.records import limits, names
+from erm_gym.records import limits, names, roles, units
+from erm_gym.records.account import NO_AMBULANCE, Account
 from erm_gym.records.formats import open_table
-from erm_gym.records.options import ReadOptions
+from erm_gym.records.options import ROLES, ReadOptions
 from erm_gym.records.rows import check_filled, load_rows
 from erm_gym.records.table import Table
 from erm_gym.scenario.limits import MAX_CREWS
 from erm_gym.scenario.shift import Shift
 from erm_gym.scenario.spike import DAYS
 
-_WORDS = {
-    "start": "^(shift)?(start|begin)|^from$",
-    "hours": "^(shift)?(hours|hrs|length|duration)",
-    "end": "^(shift)?(end|finish|stop)|^(to|until)$",
-    "count": "^(count|crews|units|ambulances|vehicles|responders|number|n)$|^(number|num|no)of|count$",
-    "days": "^(week)?days?(ofweek)?$",
-    "base": "^(base|station|depot|home)(name)?$",
-}
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[ t])?(\d{1,2})(?:[:h]?(\d\d)(?::\d\d)?|([.,]\d+))? ?(?:([ap])\.?m\.?)?"
 _EVERY = {"daily": "mon-sun", "all": "mon-sun", "every day": "mon-sun", "weekdays?": "mon-fri", "weekends?": "sat-sun"}
 _LONG_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
 
+@dataclass(frozen=True, eq=False)
+class Roster:
+    shifts: list[Shift]
+    account: Account
+
+
 def read_shifts(path: Path, options: ReadOptions, depots: Sequence[str]) -> list[Shift]:
+    return read_roster(path, options, depots).shifts
+
+
+def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Roster:
     """A row has a start, and hours or an end. Without the other columns it is one crew, every day, with no base."""
     with open_table(path, options) as table:
         check_filled(table)
-        roles = _find_roles(table, options)
-        frame, account = load_rows(table, roles.values(), options)
+        columns = _find_columns(table, options)
+        frame, account = load_rows(table, columns.values(), options)
+    units.keep_ambulances({role: frame[name] for role, name in columns.items()}, {}, options, account)
+    if not account.count(NO_AMBULANCE):
+        columns.pop("unit_type", None)  # the simulator has one type of ambulance
+    account.take_columns({role: [name] for role, name in columns.items()}, table.columns, options)
     limits.check_count(account.label, int(account.kept.sum()), MAX_CREWS, "shifts")
     for line in account.dropped.get("more cells than the header", ())[:1]:
         raise InputError(f"Line {line} of {path} has more cells than the header. Put quotation marks around its days.")
     shifts = []
     for line, row in zip(account.line[account.kept], frame.filter(account.kept).iter_rows(named=True), strict=True):
         try:
-            given = {role: row[name] for role, name in roles.items() if row[name] is not None}
-            shifts += _shifts({"count": ""} | given if "count" in roles else given, depots)
+            given = {role: row[name] for role, name in columns.items() if row[name] is not None}
+            shifts += _shifts({"count": ""} | given if "count" in columns else given, depots)
         except InputError as error:
             raise InputError(f"Line {line} of {path}: {error}") from None
     if not shifts:
         raise InputError(f"{path} puts nobody on duty. Give a shift a count above 0.")
-    return shifts
+    return Roster(shifts, account)
 
 
-def _find_roles(table: Table, options: ReadOptions) -> dict[str, str]:
-    found = {role: names.matching(words, table.columns) for role, words in _WORDS.items()}
-    found |= {role: list(table.find_all(name)) for role, name in options.columns.items()}
-    roles = {role: columns[0] for role, columns in found.items() if columns}
-    if "start" not in roles or not roles.keys() & {"hours", "end"}:
+def _find_columns(table: Table, options: ReadOptions) -> dict[str, str]:
+    columns = {role: spec[0] for role in ROLES["shifts"] if (spec := roles.find(role, table, options))}
+    if "start" not in columns or not columns.keys() & {"hours", "end"}:
         raise InputError(
             f"{table.label} needs the columns start, and hours or end; count, days and base may follow. It has "
             f"{names.quoted(table.columns)}. Rename them, or name them as in {options.flag('column', 'start=NAME')}."
         )
-    return roles
+    return columns
 
 
 def _shifts(cells: Mapping[str, str], depots: Sequence[str]) -> list[Shift]:
     """One, or none for a count of 0."""
     start, count = _hour(cells.get("start", "")) % 24, _number(cells.get("count", "1"))
     hours = _hours(cells["hours"]) if "hours" in cells else (_hour(cells.get("end", "")) - start) % 24 or 24
+    if "end" in cells and abs((start + hours - _hour(cells["end"]) + 12) % 24 - 12) > 0.02:
+        raise InputError(
+            "Its hours and its end disagree. Ignore one with --column shifts.hours= or --column shifts.end="
+        )
     base = _depot(cells["base"], depots) if "base" in cells else None
     whole: int = int(count) if count.is_integer() else count  # type: ignore[assignment]  # which `Shift` refuses
     return [Shift(start, hours, whole, _days(cells.get("days", "all")), base)] if count else []

@@ -1,67 +1,100 @@
 """Which columns hold the call's time, and which the stages of its response."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
 from erm_gym.errors import InputError
-from erm_gym.records import clocks, names
+from erm_gym.records import clocks, names, roles
 from erm_gym.records.numbers import read_numbers
 from erm_gym.records.options import STAGES, ReadOptions
+from erm_gym.records.roles import Match, Spec
 from erm_gym.records.table import Table
-from erm_gym.records.times import DAY_S, PARTS, TimeReader
+from erm_gym.records.times import PARTS, TimeReader
 
-Spec = tuple[str, ...]  # the columns that together give one time
-
-_AWAY, _HOSPITAL = "(depart|left|leave)", "(hosp|dest)"
-_ROLE_WORDS = {  # the first that fits a name decides
-    "other": f"{_AWAY}.*{_HOSPITAL}|{_HOSPITAL}.*{_AWAY}|(clear|avail).*{_HOSPITAL}|{_HOSPITAL}.*(clear|avail)"
-    "|patient|updat|modif|export|load|edit|birth|dob|asof|handover|transfer|notif.*hosp|hosp.*notif",
-    "hospital": f"arriv.*({_HOSPITAL}|transport)|({_HOSPITAL}|transport).*(arriv|complet|end(time|date|$))"
-    f"|^(time|date|unit)*(at|in)?{_HOSPITAL}(?!.*route)",
-    "transport": f"transport|{_AWAY}.*scene|scene.*{_AWAY}|(to|route).*{_HOSPITAL}|{_HOSPITAL}.*route",
-    "unclear": f"{_HOSPITAL}|{_AWAY}",
-    "cleared": "clear|clos|avail|inservice|complet|finish|^end|end(time|date)",
-    "arrived": "scene|arriv",
-    "enroute": "enroute|enrt|onroute|inroute|ontheway|underway|wheels|responding|respon(se|d)(dt|date)|mobile|rolling",
-    "dispatched": "dispatch|assign|notified|^disp",
-}
-_CALL_WORDS = "call|receiv|alarm|incident|creat"
-_TIME_WORDS = "time|date|stamp|epoch|unix|when|dt|^ts?$|received|created|zeit|datum|fecha|heure|hora|hour|^hr|hr$|hhmm"
-_DURATION_WORDS = "respon|duration|elapsed|travel|total|turnout|delay"
-_SAME_CALL_S = 3600  # times further apart are not steps in taking one call
+_SAME_CALL_S, _SAME_JOB_S = 3600, 6 * 3600  # times further apart are not steps of taking one call, or of one job
+_SAME_CLOCK_S = 5
 
 
-@dataclass(frozen=True)
-class TimeColumns:
-    call: Spec
-    stages: dict[str, Spec]
-    note: str
-
-
-def find_time_columns(table: Table, options: ReadOptions, timezone: str) -> TimeColumns:
+def find_time_columns(table: Table, options: ReadOptions, timezone: str) -> dict[str, Spec]:
+    """By role: the call's "time", then its stages in order, then any "response"."""
     reader = TimeReader(table.label, timezone, options.date_order, trial=True, clock=options.clock)
-    candidates = _candidates(table, TimeReader(table.label, timezone, trial=True))
-    stages = {role: spec for spec in reversed(candidates) if (role := _role(spec)) in STAGES}
-    stages |= {role: table.find_all(options.columns[role]) for role in STAGES if role in options.columns}
-    if options.columns.get("time"):
-        call, why = table.find_all(options.columns["time"]), ""
-    else:
-        call, why = _call_time(table, [s for s in candidates if _role(s) or s not in stages.values()], reader)
-    stages = {role: stages[role] for role in STAGES if stages.get(role) and stages[role] != call}
-    listed = "".join(f"; {role} from {_spelled(spec)}" for role, spec in stages.items())
-    unused = [spec for spec in candidates if spec != call and spec not in stages.values()]
-    passed = f" Not used: {', '.join(map(_spelled, unused[:10]))}." * bool(unused and stages)
-    return TimeColumns(call, stages, f"Call times from {_spelled(call)}{why}{listed}.{passed}")
+    given = {role: table.find_all(options.columns.get(role, "")) for role in ("time", *STAGES, "response")}
+    candidates = {spec: _match(spec[-1]) for spec in _candidates(table, TimeReader(table.label, timezone, trial=True))}
+    free = {spec: match for spec, match in candidates.items() if spec not in given.values()}
+    call = given["time"] or _call_time(table, options, free or candidates, reader)
+    call_s = reader.read(table.sample, call).local_s(timezone)
+    if not given["time"] and (role := _stage(call[-1])):
+        since = "dispatch" if role == "dispatched" else "that clock"
+        table.notes.append(
+            f"The file has no time of the call: {'+'.join(call)!r} stands in, so responses run from {since}."
+        )
+    free = {spec: match for spec, match in free.items() if spec != call or match.role == "dispatched"}
+    after_s = {spec: reader.read_after(table.sample, spec, call_s).local_s(timezone) - call_s for spec in free}
+    free = _with_responses_placed(free, after_s)
+    found = {"time": call} | {role: _stage_column(role, free, after_s, table, options) for role in STAGES}
+    if given["response"]:
+        found |= {"arrived": (), "response": given["response"]}
+    return {role: spec for role, spec in found.items() if spec}
 
 
-def _role(spec: Spec) -> str | None:
-    return next((role for role, words in _ROLE_WORDS.items() if names.matching(words, spec[-1:])), None)
+def _match(name: str) -> Match:
+    return roles.match("clocks", name)
 
 
-def _spelled(spec: Spec) -> str:
-    return repr("+".join(spec))
+def _stage(name: str) -> str | None:
+    """The name's role, unless it could be the call's time."""
+    return None if _match(name).role == "time" else _match(name).role
+
+
+def _call_time(table: Table, options: ReadOptions, candidates: dict[Spec, Match], reader: TimeReader) -> Spec:
+    """The earliest of the well-filled steps of taking a call, or else the dispatch."""
+    if not any(match.role in (None, "time", *STAGES[:3]) for match in candidates.values()):
+        raise InputError(
+            f"No column of {table.label} can be recognised as the call's date with a time of day. Name it with "
+            f"--column time=NAME, or time=DATE+CLOCK. The columns are {names.quoted(table.columns)}."
+        )
+    if len(candidates) == 1:
+        return next(iter(candidates))
+    standard = any(match.listed and match.role == "time" for match in candidates.values())
+    pool = [spec for spec, match in candidates.items() if match.role == "time" or not (match.role or standard)]
+    pool = pool or [spec for spec, match in candidates.items() if match.role == "dispatched"]
+    seconds = {spec: reader.read(table.sample, spec).local_s(reader.timezone) for spec in pool}
+    filled = {spec: np.isfinite(seconds[spec]).sum() for spec in pool}
+    full = [spec for spec in pool if filled[spec] >= 0.9 * max(filled.values())]
+
+    def is_before(spec: Spec, other: Spec) -> bool:
+        lead_s = reader.read_after(table.sample, other, seconds[spec]).local_s(reader.timezone) - seconds[spec]
+        early = (lead_s < (0 if other in full else -_SAME_CALL_S)).sum() > 0.1 * filled[other]
+        return not early and (candidates[spec].role == "time" or (lead_s > _SAME_CALL_S).sum() < filled[other] / 2)
+
+    for spec in full:
+        if all(is_before(spec, other) for other in pool if other != spec):
+            return spec
+    raise roles.several("time", pool or candidates, table, options)
+
+
+def _with_responses_placed(matches: dict[Spec, Match], after_s: dict[Spec, np.ndarray]) -> dict[Spec, Match]:
+    """Gives its second role to a clock that lies between dispatch and arrival in most rows."""
+    sent, arrived = ([after_s[s] for s in matches if matches[s].role == role] for role in ("dispatched", "arrived"))
+    placed = dict(matches)
+    for spec, match in matches.items() if sent and arrived else ():
+        if match.after_dispatch and np.mean((sent[0] <= after_s[spec]) & (after_s[spec] < arrived[0])) > 0.5:
+            placed[spec] = match._replace(role=match.after_dispatch)
+    return placed
+
+
+def _stage_column(
+    role: str, matches: dict[Spec, Match], after_s: dict[Spec, np.ndarray], table: Table, options: ReadOptions
+) -> Spec:
+    """A column gives way to one that has a time soon after the call in over twice as many rows."""
+    timely = {s: ((after_s[s] >= 0) & (after_s[s] < _SAME_JOB_S)).sum() for s in matches if matches[s].role == role}
+    ranks = {spec: matches[spec].rank for spec, rows in timely.items() if 2 * rows >= max(timely.values())}
+
+    def agree(one: Spec, other: Spec) -> bool:
+        return (np.abs(after_s[one] - after_s[other]) > _SAME_CLOCK_S).sum() <= 0.05 * timely[one]
+
+    return roles.choose(role, ranks, table, options, agree)
 
 
 def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
@@ -84,11 +117,11 @@ def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
         elif dated:
             days.append(name)
             steady += [(name,)] * bool(clock_s.any())
-        elif len(clock_s) > len(text) / 2 and not (names.matching(_DURATION_WORDS, [name]) and clock_s.max() < 20_000):
+        elif len(clock_s) > len(text) / 2 and not (roles.has_word("duration", name) and clock_s.max() < 20_000):
             times.append(name)
     split = [spec for name in times if (spec := _with_date(name, days, stamps, table.columns))]
-    if any(_role((name,)) is None for name in stamps):
-        split = [spec for spec in split if _role(spec)]
+    if any(_stage(name) is None for name in stamps):
+        split = [spec for spec in split if _stage(spec[-1]) or _match(spec[-1]).after_dispatch]
     elif exact := [spec for spec in split if not names.matching("^hour|(hour|hr)$", spec[-1:])]:
         split = exact
     return [*((name,) for name in stamps), *split] or list(steady)
@@ -97,13 +130,13 @@ def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
 def _may_be_a_time(name: str, numbers: np.ndarray) -> bool:
     """Of a column of numbers, which could as well be codes. Hospitals and transports often have whole ones."""
     coded = () if (np.modf(numbers)[0] > 0).any() else ("transport", "hospital")
-    hinted = names.matching(_TIME_WORDS, [name]) or _role((name,)) in set(STAGES).difference(coded)
-    return bool(hinted) and not names.matching("(id|number|num|no|code|zip)$", [name])
+    hinted = roles.has_word("time", name) or _match(name).listed or _stage(name) in set(STAGES).difference(coded)
+    return hinted and not roles.has_word("code", name)
 
 
 def _is_numeric_clock(name: str, numbers: np.ndarray) -> bool:
-    named = names.matching("time|hour|hr|heure|hora|zeit|hhmm", [name]) and not names.matching(_DURATION_WORDS, [name])
-    return bool(named) and bool(np.isfinite(clocks.numeric_clocks(numbers)).any())
+    named = roles.has_word("clock", name) and not roles.has_word("duration", name)
+    return named and bool(np.isfinite(clocks.numeric_clocks(numbers)).any())
 
 
 def _with_date(clock: str, days: list[str], stamps: list[str], columns: list[str]) -> Spec:
@@ -115,41 +148,12 @@ def _with_date(clock: str, days: list[str], stamps: list[str], columns: list[str
         return [each[0] for each in found if each]
 
     finer = parts("minute", "second", "half") if names.matching("hour|hr", [clock]) else parts("half")
-    earlier = [name for name in days if columns.index(name) < columns.index(clock) and _role((name,)) is None]
+    earlier = [name for name in days if columns.index(name) < columns.index(clock) and _stage(name) is None]
     fitting = [name for name in days if stem(name) == stem(clock)] or earlier[-1:] or days[:1]
     calendar = [found[0] for part in ("year", "month", "day") if (found := names.matching(PARTS[part], columns))]
-    date = fitting[:1] or (calendar if len(calendar) == 3 else stamps[:1] * (_role((clock,)) is not None))
+    date = fitting[:1] or (calendar if len(calendar) == 3 else stamps[:1] * (_stage(clock) is not None))
     return (*date, clock, *finer) if date else ()
 
 
 def _is_part(name: str, part: str, stem: str) -> bool:
     return re.sub(PARTS[part], "", names.key(name)) in ("", stem)
-
-
-def _call_time(table: Table, candidates: list[Spec], reader: TimeReader) -> tuple[Spec, str]:
-    if not candidates:
-        raise InputError(
-            f"No column of {table.label} holds a date with a time of day that can be recognised. Name it with "
-            f"--column time=NAME, or time=DATE+CLOCK. The columns are {names.quoted(table.columns)}."
-        )
-    if len(candidates) == 1:
-        return candidates[0], ""
-    unnamed = [spec for spec in candidates if _role(spec) is None]
-    pool = unnamed + [spec for spec in candidates if _role(spec) == "dispatched"]
-    seconds = {spec: reader.read(table.sample, spec).local_s(reader.timezone) for spec in pool}
-    for spec in pool:
-        leads = [_lead_s(seconds[spec], seconds[other], len(other) > 1) for other in pool if other != spec]
-        leads = [lead for lead in leads if len(lead)]
-        named = [spec] in (unnamed, [other for other in unnamed if names.matching(_CALL_WORDS, other)])
-        first = all((lead >= 0).mean() >= 0.9 and (named or np.median(lead) < _SAME_CALL_S) for lead in leads)
-        if first and np.isfinite(seconds[spec]).sum() >= 0.9 * max(np.isfinite(s).sum() for s in seconds.values()):
-            return spec, ", the first step of a call among its times (--column time=NAME chooses another)"
-    raise InputError(
-        f"Several columns of {table.label} could be the call's time: {', '.join(map(_spelled, pool or candidates))}. "
-        "Choose one with --column time=NAME."
-    )
-
-
-def _lead_s(seconds: np.ndarray, later: np.ndarray, shares_date: bool) -> np.ndarray:
-    lead = (later - seconds)[np.isfinite(later - seconds)]
-    return np.where(lead < -DAY_S / 2, lead + DAY_S, lead) if shares_date else lead

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from erm_gym.records import clocks, dates, names
+from erm_gym.records import clocks, dates, names, zones
 from erm_gym.records.numbers import read_numbers
 from erm_gym.records.options import DATE_ORDERS
+from erm_gym.records.zones import DAY_S
 
-DAY_S = 86_400
 PARTS = {
     "year": "(year|yr|yyyy)$",
     "month": "(month|mon|mo)$",
@@ -20,6 +20,7 @@ PARTS = {
 }
 _DAYS = (3_650, 47_480)  # 1980 to 2100; dates beyond are placeholders or slips
 _SPREADSHEET_EPOCH = 25_569  # 1970-01-01
+_NFIRS = r"^([0-3]?[0-9])([0-3][0-9])((?:19|20)[0-9]{2})([0-2][0-9])([0-5][0-9])$"  # MMDDYYYYHHMM
 _MOST_DATES = 100_000
 
 Distinct = tuple[pl.Series, np.ndarray]  # the distinct values, and each row's index among them
@@ -37,16 +38,14 @@ class Moments:
     def written_s(self) -> np.ndarray:
         return self.day * DAY_S + np.where(np.isinf(self.clock_s), np.nan, np.nan_to_num(self.clock_s))
 
+    @property
+    def utc_s(self) -> np.ndarray:
+        """NaN where no offset is known."""
+        return self.written_s - self.offset_s
+
     def local_s(self, timezone: str) -> np.ndarray:
         """Seconds since 1970 on the city's clock."""
-        seconds = self.written_s
-        shifted = ~np.isnan(seconds + self.offset_s)
-        instants = pl.Series((1000 * (seconds - self.offset_s)[shifted]).astype(np.int64)).cast(
-            pl.Datetime("ms", "UTC")
-        )
-        local = instants.dt.convert_time_zone(timezone).dt.replace_time_zone(None)
-        seconds[shifted] = local.dt.epoch("s").to_numpy()
-        return seconds
+        return np.where(np.isnan(self.offset_s), self.written_s, zones.to_local(self.utc_s, timezone))
 
 
 @dataclass
@@ -77,7 +76,21 @@ class TimeReader:
             return Moments(date.day, date.clock_s, np.nan_to_num(date.offset_s))
         return date
 
+    def read_after(self, frame: pl.DataFrame, columns: tuple[str, ...], call_s: np.ndarray) -> Moments:
+        """A later clock of each call. One that has no date, or shares the call's, may lie past midnight."""
+        moments = self.read(frame, columns)
+        if undated := np.isnan(moments.day).all():
+            moments = Moments(
+                call_s // DAY_S, np.nan_to_num(moments.clock_s, nan=np.inf, posinf=np.inf), moments.offset_s
+            )
+        elif len(columns) == 1:
+            return moments
+        days = np.nan_to_num(np.rint((call_s - moments.local_s(self.timezone)) / DAY_S))
+        return Moments(moments.day + (days if undated else days == 1), moments.clock_s, moments.offset_s)
+
     def column(self, text: pl.Series) -> Moments:
+        if text.drop_nulls().head(20).str.contains(_NFIRS).any():
+            text = text.str.replace(_NFIRS, "$1/$2/$3 $4:$5")
         day, clock_s, offset_s = np.full((3, len(text)), np.nan)
         numeric = text.str.contains(r"^[0-9]{5,}([.,][0-9]+)?([eE]\+?[0-9]+)?$").fill_null(False).to_numpy()
         rows = np.flatnonzero(numeric)

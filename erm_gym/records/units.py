@@ -1,22 +1,20 @@
 """Exports with a row for each unit sent: which unit that was, and of what type."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from erm_gym.records import names
-from erm_gym.records.account import Account
+from erm_gym.errors import InputError
+from erm_gym.records import names, roles
+from erm_gym.records.account import NO_AMBULANCE, Account
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.table import Table
+from erm_gym.records.rows import values_of
 
-_UNIT = "(unit|vehicle|apparatus|resource|ambulance|responder|appliance|fahrzeug)"
-_WORDS = {
-    "unit": f"^(responding|assigned|dispatched|ems)?{_UNIT}(id|no|nr|num|number|name|code)?$|callsign|^radioname$",
-    "unit_type": f"{_UNIT}(type|typ|kind|class|category)|^typeof{_UNIT}",
-}
-_UNLIKE = 1.5  # types whose busy times differ by this factor do different work
+_UNLIKE = 1.5  # units whose busy times differ by this factor do different work
 _LEAST_SHARE, _FEWEST_ROWS = 0.05, 10
+_SELDOM = 0.2  # a type that transports less than this fraction as often as another is no ambulance
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,48 +23,101 @@ class Sent:
 
     row: np.ndarray  # its index among the file's rows, in order
     unit: np.ndarray  # a code from 0, or -1 where it is blank
-    at_s: dict[str, np.ndarray]  # by stage, and for the "call": local seconds since 1970, NaN where unknown
+    at_s: dict[str, np.ndarray]  # by stage, and for the "call": seconds since 1970 on the call's clock, or NaN
     degrees: np.ndarray  # (rows, 2)
     column: str  # of the unit
-
-
-def find_unit_columns(table: Table, options: ReadOptions) -> dict[str, str]:
-    """By role."""
-    found = {role: names.matching(words, table.columns) for role, words in _WORDS.items()}
-    found |= {role: list(table.find_all(options.columns[role])) for role in _WORDS if role in options.columns}
-    return {role: columns[0] for role, columns in found.items() if columns}
 
 
 def unit_codes(text: pl.Series) -> np.ndarray:
     return text.str.to_lowercase().rank("dense").cast(pl.Int64).fill_null(0).to_numpy() - 1
 
 
-def warn_of_mixture(types: pl.Series | None, at_s: dict[str, np.ndarray], repeated: np.ndarray, to: Account) -> None:
-    """A call takes its times from the unit that arrived first, which misleads if that is often a fire engine."""
-    if "cleared" not in at_s:
+def keep_ambulances(
+    text: Mapping[str, pl.Series], at_s: Mapping[str, np.ndarray], options: ReadOptions, account: Account
+) -> None:
+    """Drop the rows of engines and the like. Without a column of types, the letters of call signs stand in."""
+    column = text.get("unit_type", text.get("unit"))
+    if column is None or _user_chose(text, options):
         return
-    busy_s = at_s["cleared"] - at_s.get("arrived", at_s["call"])
-    usable = (to.kept | repeated) & (busy_s > 0) & (busy_s < 6 * 3600)
-    kinds = pl.Series(np.where(repeated, "later", "first")) if types is None else types
-    rows = pl.DataFrame({"kind": kinds, "busy_s": busy_s}).filter(usable).drop_nulls()
-    common = (
+    kinds = (column if "unit_type" in text else column.str.replace_all(r"[\d\W_]", "")).fill_null("")
+    types = _by_type(kinds, at_s, account.kept)
+    others, doubt = _tell_apart(types)
+    is_other = kinds.is_in(others).to_numpy()
+    ambulances = values_of(column.filter(account.kept & ~is_other))
+    if doubt:
+        raise InputError(
+            f"{account.label} seems to mix ambulances with other units under {column.name!r}, but {doubt}. Keep the "
+            f"ambulances with {options.flag('where', repr(f'{column.name}=' + '|'.join(ambulances[:30])))}, changed "
+            f"as needed, or count every unit with {options.flag('column', 'unit_type=')}"
+        )
+    if others and len(others) < len(types):
+        account.drop(NO_AMBULANCE, is_other)
+        carried = types.filter(pl.col("kind").is_in(others))["carried"].sum()
+        account.notes.append(
+            f"Only the ambulances under {column.name!r} are kept: {names.quoted(ambulances)}. Left out: "
+            f"{names.quoted(others)}{f', with {carried:,} of the transports' * bool(carried)}. "
+            f"{options.flag('where', 'NAME=VALUE')} on that column chooses otherwise."
+        )
+
+
+def check_first_arrivals(
+    text: Mapping[str, pl.Series],
+    at_s: Mapping[str, np.ndarray],
+    repeated: np.ndarray,
+    options: ReadOptions,
+    account: Account,
+) -> None:
+    """A call takes its times from the unit that arrived first, which misleads if that is often an unnamed engine."""
+    if _user_chose(text, options) or account.count(NO_AMBULANCE) or not repeated.any():
+        return
+    types = _by_type(pl.Series(repeated), at_s, account.kept).filter("common").drop_nulls().sort("kind")
+    if len(types) == 2 and (busy_s := types["busy_s"])[1] >= _UNLIKE * busy_s[0]:
+        raise InputError(
+            f"{account.label} seems to mix ambulances with engines: the first unit to arrive is busy for "
+            f"{busy_s[0]:,.0f} s, but later ones for {busy_s[1]:,.0f} s. Keep the ambulances with --where, name the "
+            "units' types with --column unit_type=NAME, or count every unit with --column unit_type="
+        )
+
+
+def _user_chose(text: Mapping[str, pl.Series], options: ReadOptions) -> bool:
+    chosen = {names.key(each.column) for each in options.filters if each.keep}
+    ours = {names.key(text[role].name) for role in ("unit", "unit_type") if role in text}
+    return options.columns.get("unit_type") == "" or bool(chosen & ours)
+
+
+def _by_type(kinds: pl.Series, at_s: Mapping[str, np.ndarray], kept: np.ndarray) -> pl.DataFrame:
+    """For each kind, the commonest first: its rows, how many of them transported, and its mean time until clear."""
+    never = np.full(len(kinds), np.nan)
+    busy_s = at_s.get("cleared", never) - at_s.get("arrived", at_s.get("call", never))
+    carried = np.isfinite(at_s.get("transport", never)) | np.isfinite(at_s.get("hospital", never))
+    rows = pl.DataFrame({"kind": kinds, "carried": carried, "busy_s": busy_s}).filter(kept)
+    plausible_s = pl.col("busy_s").filter(pl.col("busy_s").is_between(1, 6 * 3600))
+    return (
         rows.group_by("kind")
-        .agg(pl.col("busy_s").mean(), pl.len())
-        .filter(pl.col("len") >= max(_FEWEST_ROWS, _LEAST_SHARE * len(rows)))
-        .sort("busy_s", "kind", descending=True)
-        .rows()
+        .agg(pl.col("carried").sum(), plausible_s.mean(), rows=pl.len())
+        .with_columns(common=pl.col("rows") >= max(_FEWEST_ROWS, _LEAST_SHARE * len(rows)))
+        .sort("rows", "kind", descending=True)
     )
-    if len(common) < 2 or common[0][1] < _UNLIKE * common[-1][1]:
-        return
-    if types is not None:
-        listed = ", ".join(f"{kind[:60]!r} {seconds:,.0f} s" for kind, seconds, _ in common)
-        longest = "|".join(kind[:60] for kind, seconds, _ in common if _UNLIKE * seconds > common[0][1])
-        to.warnings.append(
-            f"The units under {types.name!r} are busy for unlike times: {listed}. A call takes its times from the "
-            f"first to arrive. To study the ambulances alone, keep their rows: --where {f'{types.name}={longest}'!r}."
-        )
-    elif common[0][0] == "later":
-        to.warnings.append(
-            f"A call takes its times from the first unit to arrive, which is busy for {common[1][1]:,.0f} s, but later "
-            f"ones are for {common[0][1]:,.0f} s. If those are the ambulances, keep only their rows with --where."
-        )
+
+
+def _tell_apart(types: pl.DataFrame) -> tuple[list[str], str | None]:
+    """The kinds that are no ambulances, by their names and by who transports; and any reason to doubt that."""
+    kinds = types["kind"].to_numpy()
+    rows, carried, busy_s, common = (types[name].to_numpy() for name in ("rows", "carried", "busy_s", "common"))
+    named = np.array([roles.match("unit_types", kind).role for kind in kinds])
+    other, ambulance = named == "other", named == "ambulance"
+    if other.all():
+        return [], None
+    if carried.sum() >= _FEWEST_ROWS:
+        due = rows * (carried / rows)[common | (carried == carried.max())].max()
+        seldom = (carried < _SELDOM * due) & (due >= _FEWEST_ROWS / 2)
+        other |= seldom & ~ambulance
+        doubted = (seldom & ambulance & common) | (other & ~seldom & (carried[other].sum() > carried.sum() / 3))
+        why = "the names of {} disagree with how often they transport"
+    else:
+        brief = common & (_UNLIKE * busy_s <= np.nanmax(busy_s[common], initial=0))
+        unknown = ~other & ~ambulance
+        doubted = unknown & (common | ~ambulance.any()) & (other.any() | brief.any())
+        other |= unknown & (brief | (other.any() & ambulance.any()))
+        why = "neither names nor transports say what {} are"
+    return kinds[other].tolist(), why.format(names.quoted(kinds[doubted].tolist())) if doubted.any() else None

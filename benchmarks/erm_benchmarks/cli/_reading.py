@@ -61,7 +61,12 @@ def reader_flags(
 
 def print_account(console: Console, account: "Account") -> None:
     say(console, f"{account.label}: {len(account.line):,} rows read, {account.kept.sum():,} used", "bold")
-    for line in [*account.notes, *account.losses()]:
+    medians = {last: f", a median of {seconds:,.0f} s after {first}" for first, last, seconds in account.stages}
+    medians["response"] = medians.get("arrived", "")
+    for role, name in account.columns.items():
+        say(console, f"  {role:<11}{name!r}{medians.get(role, '')}")
+    unused = [f"Columns not used: {', '.join(repr(name[:60]) for name in account.unused)}."] * bool(account.unused)
+    for line in [*unused, *account.notes, *account.losses()]:
         say(console, f"  {line}")
 
 
