@@ -121,7 +121,7 @@ def test_a_call_time_that_is_often_empty_gives_way_to_the_next_step(tmp_path):
     [
         ({"En Route": 510, "On Scene": 150}, "'arrived' comes before 'enroute'", "enroute="),
         ({"Dispatched": -60, "On Scene": 510}, "'dispatched' comes before 'call'", "dispatched="),
-        ({"On Scene": 5 * 3600}, "18,000 s after 'call'.*--column arrived=NAME", "arrived=On Scene"),
+        ({"On Scene": 2 * 3600}, "7,200 s after 'call'.*--column arrived=NAME", "arrived=On Scene"),
         ({"En Route": 150, "On Scene": 150}, "0 s after 'enroute'", "arrived="),
         ({"Arrived": 510, "On Scene": 600}, "'Arrived', 'On Scene'.*--column arrived=NAME", "arrived=Arrived"),
         ({"Event ID": lambda n, _: n, "Event No": lambda n, _: n // 2}, "--column incident=NAME", "incident=Event ID"),

@@ -98,16 +98,6 @@ def test_masked_positions(erm):
     assert "masked" in refused(erm)
 
 
-def test_months_that_the_export_covers_in_part(erm):
-    calls = made_up_calls(3000, 92, start=datetime.datetime(2019, 5, 1))
-    write_city_files([call for n, call in enumerate(calls) if call.time.month != 7 or n % 5 == 0])
-    assert warned(built(erm), "--leave-out 2019-07")
-    summary = built(erm, "--leave-out", "2019-07", "--force")
-    assert summary["calls_per_hour"] == pytest.approx(3000 / 92 / 24, rel=0.05)
-    assert not warned(summary, "--leave-out")
-    assert "Cannot read --leave-out" in refused(erm, "--force", "--leave-out", "July")
-
-
 def test_depots_with_two_positions(erm):
     depots = [[f"S{n}", *call[1:]] for n, call in enumerate(made_up_calls(30))]
     rows = [[name, a, o, f"POINT ({o} {a + 0.018 * (name == 'S3')})"] for name, a, o in depots]

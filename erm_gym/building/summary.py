@@ -126,13 +126,6 @@ def _warnings(built: Build, summary: dict[str, Any]) -> list[str]:
         )
     if summary["days_covered"] < 14:
         warnings.append("The record covers less than two weeks, so the rates are rough.")
-    thin, fullest = span.thin_periods(inputs.calls.time)
-    if thin:
-        listed = ", ".join(f"{period} has {rate:,.1f}" for period, rate in list(thin.items())[:_LINES_SHOWN])
-        warnings.append(
-            f"One set of rates is fitted to the whole record, but against up to {fullest:,.1f} calls a day, {listed}. "
-            f"If the export is incomplete there, add {' '.join(f'--leave-out {period}' for period in thin)}"
-        )
     some_calls = inputs.call_xy[:: len(inputs.call_xy) // 50_000 + 1]
     for depot in np.flatnonzero(response.nearest_m(inputs.depot_xy, some_calls) > REACH_M):
         warnings.append(f"The depot {inputs.depots.names[depot]!r} is over 50 km from the calls. Check its position.")

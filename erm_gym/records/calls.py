@@ -109,7 +109,9 @@ def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptio
         priority_column=urgency,
         sent=sent,
     )
-    return found.keep(~_lone(time_s[kept] // DAY_S), "date far from all others")
+    found = found.keep(~_lone(time_s[kept] // DAY_S), "date far from all others")
+    periods.check_complete(found.time, [*options.leave_out, *(options.usual or options).leave_out], account.label)
+    return found
 
 
 def as_plain_csv(calls: Calls, built_from: Mapping[str, Any]) -> str:

@@ -59,18 +59,20 @@ def stage_lengths(at_s: Mapping[str, np.ndarray], rows: np.ndarray) -> dict[tupl
 
 
 def check_stages(at_s: Mapping[str, np.ndarray], options: ReadOptions, account: Account) -> None:
-    """Refuse columns whose values are not what their names say. A length stands if the user named its column."""
+    """Refuse columns whose values are not what their names say. A column that the user named gets more leeway."""
     for (first, last), seconds in stage_lengths(at_s, account.kept).items():
         spanned = STAGES[STAGES.index(first) + 1 if first in STAGES else 0 : STAGES.index(last) + 1]
         least_s, most_s = np.sum([_MEDIAN_S[stage] for stage in spanned], axis=0)
+        if last in options.columns:
+            least_s, most_s = 0, 2 * most_s
         if (median_s := np.median(seconds)) < 0:
             fault = f"In {(seconds < 0).sum():,} of {len(seconds):,} rows the clock {last!r} comes before {first!r}."
-        elif not least_s <= median_s <= most_s and last not in options.columns:
+        elif not least_s <= median_s <= most_s:
             fault = f"The clock {last!r} comes a median of {median_s:,.0f} s after {first!r}, which is not plausible."
         else:
             continue
-        earlier, later = ("time" if first == "call" else first), last
-        earlier, later = (role if role in account.columns else "response" for role in (earlier, later))
+        aliases = {"call": "time"} | ({"arrived": "response"} if "response" in account.columns else {})
+        earlier, later = aliases.get(first, first), aliases.get(last, last)
         raise InputError(
             f"{fault} In {account.label} these were taken from {account.columns[later]!r} and "
             f"{account.columns[earlier]!r}. Name the right columns with --column {later}=NAME and --column "

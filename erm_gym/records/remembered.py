@@ -8,7 +8,7 @@ from erm_gym.records import names
 from erm_gym.records.options import POSITION, ReaderFlags, ReadOptions
 from erm_gym.records.table import Table
 
-_KEPT = ("column", "where", "sheet", "crs", "date_order", "clock", "priorities", "reached_only")
+_KEPT = ("column", "where", "sheet", "crs", "date_order", "clock", "leave_out", "priorities", "reached_only")
 _CLEANED = {"time", "local_time", "latitude", "longitude", "priority"}  # the columns of `as_plain_csv`
 
 

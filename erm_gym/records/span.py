@@ -5,7 +5,6 @@ import numpy as np
 from erm_gym.kernels.layout import WEEK_HOURS
 
 _IMPLAUSIBLE_CALLS = 14  # empty days in which this many calls were due (chance: one in a million) are missing days
-_NIGHT_BEGINS = [0, 1, 2, 3, 4]  # the hours at which a city's five quietest can be expected to begin
 A_MONDAY = np.datetime64("1970-01-05", "s")
 
 
@@ -40,29 +39,6 @@ def covered_hours(time: np.ndarray) -> np.ndarray:
 
 def hour_of_week(time: np.ndarray) -> np.ndarray:
     return seconds_since_monday(time) // 3600 % WEEK_HOURS
-
-
-def quiet_by_day(time: np.ndarray) -> int | None:
-    """The hour at which the five quietest begin, if they are clearly quieter than any five of the night."""
-    by_hour = np.bincount(hour_of_week(time[~placeholder_midnights(time)]) % 24, minlength=24)
-    calls = np.convolve(np.tile(by_hour, 2), np.ones(5), "valid")[:24]
-    night, least = calls[_NIGHT_BEGINS].min(), calls.min()
-    return int(calls.argmin()) if night > 1.15 * least and night - least > 4 * np.sqrt(night + least) else None
-
-
-def thin_periods(time: np.ndarray) -> tuple[dict[str, float], float]:
-    """The calls a day of each month that has under half of the fullest's, and the fullest's. Or else of weeks."""
-    days, hours = np.unique(covered_hours(time) // 24, return_counts=True)
-    dates, called = A_MONDAY.astype("datetime64[D]") + days, seconds_since_monday(time) // 86400
-    calls = np.bincount(called - days[0], minlength=days[-1] - days[0] + 1)[days - days[0]]
-    monthly = len(days) >= 56
-    _, first, period = np.unique(dates.astype("datetime64[M]") if monthly else days // 7, True, True)
-    counts, lengths = np.bincount(period, calls), np.bincount(period, hours) / 24
-    fullest = float((counts / lengths)[lengths >= min(7, lengths.max())].max())
-    thin = (counts < fullest * lengths / 2) & (fullest * lengths - counts > 5 * np.sqrt(fullest * lengths))
-    last = np.append(first[1:], len(days)) - 1
-    labels = [str(dates[a])[:7] if monthly else f"{dates[a]}..{dates[b]}" for a, b in zip(first, last, strict=True)]
-    return {labels[index]: counts[index] / lengths[index] for index in np.flatnonzero(thin)}, fullest
 
 
 def placeholder_midnights(time: np.ndarray) -> np.ndarray:

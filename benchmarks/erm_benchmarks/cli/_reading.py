@@ -21,7 +21,10 @@ _COLUMN_HELP = (
 _WHERE_HELP = "Keep only some rows: 'Type=Medical|Trauma', 'Priority!=5', depots.Kind=EMS. May be repeated."
 _SHEET_HELP = "The sheet, layer or archived file to read: Calls, depots.Stations. May be repeated."
 _CALLS_HELP = "Recorded calls, each with a time and a position: a file or a folder. May be repeated."
-_LEAVE_OUT_HELP = "Ignore the calls of 2024-03, 2024-03-31, or FIRST..LAST with either end open. May be repeated."
+_LEAVE_OUT_HELP = (
+    "Ignore the calls of 2024-03, 2024-03-31, or FIRST..LAST with either end open; or none, if the quiet periods are "
+    "real. May be repeated."
+)
 
 Calls = Annotated[list[Path], typer.Option(metavar="FILE", help=_CALLS_HELP)]
 LeaveOut = Annotated[list[str] | None, typer.Option(metavar="PERIOD", help=_LEAVE_OUT_HELP)]
