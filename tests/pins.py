@@ -103,7 +103,7 @@ def wrapped_spaces(env_id):
 
 def pins(env_id):
     env = gym.make(env_id)
-    overloaded = {"demand": 1.5} if env.scenario.shifts else {"responders": 3}
+    overloaded = {"allow_overload": True} | ({"demand": 1.5} if env.scenario.shifts else {"responders": 3})
     return {
         "fingerprint": env.scenario.fingerprint,
         "observation": described(env.observation_space),

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from erm_gym import Duration, InputError, InputWarning, Scenario, Shift, load_scenario
+from erm_gym import Duration, InputError, Scenario, Shift, load_scenario
 from towns import service, town
 
 SAN_FRANCISCO = "ERM-SanFrancisco-v0"
@@ -25,11 +25,28 @@ def test_a_signed_duration_shifts_every_mean_and_keeps_the_spread():
         base.replace(handover="-9000")
 
 
-def test_a_bare_duration_says_what_it_does():
-    with pytest.warns(InputWarning, match=r"exactly that long.*handover=\+60"):
-        assert load_scenario("ERM-NashvilleEMS-v0", handover=3669).handover == Duration(3669)
-    with pytest.warns(InputWarning, match="have their own handover"):
-        load_scenario(SAN_FRANCISCO, handover=3669)
+@pytest.mark.parametrize("name", ["intake", "delay", "approach", "scene", "handover", "turnaround"])
+def test_a_bare_number_for_a_duration_that_varies_is_refused_and_each_cure_works(name):
+    with pytest.raises(InputError, match=rf'give {name}=\+90 .* {name}={{"mean_s":90}}'):
+        load_scenario(SAN_FRANCISCO, **{name: 90})
+    for given_as, meant in (({"mean_s": 90}, Duration(90)), (Duration(90, 30), Duration(90, 30)), (0, Duration(0))):
+        changed = load_scenario(SAN_FRANCISCO, **{name: given_as})
+        holders = [changed] if name == "turnaround" else changed.priorities
+        assert {getattr(holder, name) for holder in holders} == {meant}
+
+
+def test_a_bare_number_replaces_a_fixed_time_but_not_a_generated_citys_random_one():
+    assert load_scenario("ERM-Nashville-v0", scene=900).scene == Duration(900)
+    assert load_scenario("generated", seed=1).handover.sd_s > 0
+    with pytest.raises(InputError, match="a change or a new value"):
+        load_scenario("generated", seed=1, handover=900)
+
+
+def test_a_new_value_and_a_change_together_reach_every_priority():
+    base, changed = load_scenario(SAN_FRANCISCO), load_scenario(SAN_FRANCISCO, transport_share=0.5, scene="+60")
+    for before, after in zip(base.priorities, changed.priorities, strict=True):
+        assert before.transport_share != 0.5 == after.transport_share
+        assert (after.scene.mean_s, after.handover) == (before.scene.mean_s + 60, before.handover)
 
 
 @given(st.sets(st.integers(0, 7), min_size=1, max_size=4), st.booleans())
@@ -60,13 +77,13 @@ def test_a_closure_that_cannot_be_is_refused():
 def test_each_what_if_gets_an_interval_against_the_base(erm, monkeypatch):
     monkeypatch.setattr("erm_agents.baselines.best_static._CALLS_TIMES_FLEET", 1)
     town(transport_share=0.5, handover=Duration(900, 400), posting=[0, 1, 2, 3], days=7).save("town")
-    changes = ["", ",demand=1.4", ",closed=Depot 1", ",handover=+900", ",handover=1800"]
+    changes = ["", ",demand=1.4", ",closed=Depot 1", ",handover=+900", ',handover={"mean_s":1800}']
     envs = [word for change in changes for word in ("--env", f"town{change}")]
-    status, _, err = erm("benchmark", *envs, "--agent", "current", "--episodes", 8, "--workers", 1)
+    status, _, _ = erm("benchmark", *envs, "--agent", "current", "--episodes", 8, "--workers", 1)
     rows = json.loads(Path("erm-results/leaderboard.json").read_text())["rows"]
-    base, busier, closed, slower, _ = (row for row in rows if row["agent"] == "current")
-    assert status == 0 and err.count("Warning: handover=") == 1
-    assert busier["vs_first_env_ci95_s"][0] > 0 and slower["vs_first_env_ci95_s"][0] > 0
+    base, busier, closed, slower, fixed = (row for row in rows if row["agent"] == "current")
+    assert status == 0
+    assert all(row["vs_first_env_ci95_s"][0] > 0 for row in (busier, slower, fixed))
     assert closed["vs_first_env_s"] == pytest.approx(closed["mean_response_s"] - base["mean_response_s"])
 
 

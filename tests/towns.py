@@ -120,6 +120,7 @@ ALL_RULES = {
     "divert_margin_s": 20,
     "move_cost_s": 10,
     "km_cost_s": 1,
+    "allow_overload": True,
 }
 
 

@@ -9,7 +9,8 @@ from erm_gym.errors import InputError, unknown
 from erm_gym.generating.generate import generate_scenario
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.scenario_file import paths_read
-from erm_gym.scenario.what_if import warn_of_surprises
+from erm_gym.scenario.what_if import check_durations, priorities_under
+from erm_gym.scenario.workload import check_workload
 
 CUSTOM_ID = "ERM-Custom-v0"
 GENERATED = "generated"
@@ -28,12 +29,16 @@ _CHANGES: dict[str, dict[str, Any]] = {
     "ERM-SanFranciscoDispatch-v0": {"dispatch": "agent"},
     "ERM-SanFranciscoStrained-v0": {"dispatch": "agent", "demand": 1.15, "failures": 2},
 }
+_SAME_WORKLOAD = {"days", "regions", "dispatch", "instant_moves"}  # options that leave it as it is
 
 ScenarioSource = Scenario | str | os.PathLike[str]
 
 
 def load_scenario(source: ScenarioSource | None, /, **options: Any) -> Scenario:
-    """The scenario of an env id, a path or "generated", with `options` replacing its fields as in `gym.make`."""
+    """The scenario of an env id, a path or "generated", with `options` replacing its fields as in `gym.make`.
+
+    Options that leave the crews unable to keep up are refused.
+    """
     if isinstance(source, str):
         source = source.removeprefix("erm_gym:")
     if source == CUSTOM_ID:
@@ -47,10 +52,22 @@ def load_scenario(source: ScenarioSource | None, /, **options: Any) -> Scenario:
     if source == GENERATED and ("seed" in options or not os.path.exists(source)):
         if "seed" not in options:
             raise InputError("Say which generated city by its seed, as in generated,seed=1000000.")
-        return generate_scenario(**options)
+        drawn = {name: options.pop(name) for name in ("seed", "depots", "load", "roads", "service") if name in options}
+        return _changed(generate_scenario(**drawn), options)
     if not os.path.exists(source):
         raise unknown("env id or scenario path", os.fspath(source), [*BUNDLED, CUSTOM_ID, GENERATED])
     return _changed(Scenario.load(source), options)
+
+
+def scenario_to_run(source: ScenarioSource | None, /, **options: Any) -> Scenario:
+    """As `load_scenario`, which opens any stored scenario, but one whose crews cannot keep up is refused.
+
+    A `Scenario` with a constant fleet is taken as it is, since searches and studies of queues make overloaded ones.
+    """
+    scenario = load_scenario(source, **options)
+    if scenario.shifts if isinstance(source, Scenario) else source not in BUNDLED:
+        check_workload(scenario)
+    return scenario
 
 
 def source_paths(source: ScenarioSource | None, /, **options: Any) -> list[Path]:
@@ -65,8 +82,12 @@ def source_paths(source: ScenarioSource | None, /, **options: Any) -> list[Path]
 
 
 def _changed(scenario: Scenario, options: dict[str, Any]) -> Scenario:
+    check_durations(scenario, options)
+    if priorities := priorities_under(scenario, options):
+        scenario = scenario.replace(priorities=priorities)
     changed = scenario.replace(**options)
-    warn_of_surprises(scenario, options)
+    if options.keys() - _SAME_WORKLOAD:
+        check_workload(changed)
     return changed
 
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import gymnasium as gym
 import numpy as np
 
-from erm_gym.cities import ScenarioSource, load_scenario
+from erm_gym.cities import ScenarioSource, scenario_to_run
 from erm_gym.envs import rendering, spaces
 from erm_gym.envs.replay import Replay
 from erm_gym.envs.starting import start_of
@@ -54,7 +54,7 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
             check_names("render_mode", [render_mode], self.metadata["render_modes"])
         self.render_mode = render_mode
         self._strict = flag("strict", strict)
-        self._simulation = Simulation(load_scenario(scenario, **options))
+        self._simulation = Simulation(scenario_to_run(scenario, **options))
         self._replay = None if calls is None else Replay.of(calls, self.scenario)
         self._window = -1
 

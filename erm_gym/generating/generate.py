@@ -17,6 +17,7 @@ from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.spike import DAYS, Spike
 
 _DEPOTS = 10, 80
+_LOADS = 0.05, 0.65
 _DEPOTS_TO_A_REGION = 8
 
 
@@ -37,7 +38,7 @@ def generate_scenario(
     """
     seed = whole_number("The seed of a generated city", seed, 0, 2**32 - 1)
     size = Chance(seed, streams.SIZE)
-    drawn = round(size.scale(*_DEPOTS)), round(size.uniform(0.05, 0.65), 2), size.happens(0.5), size.happens(0.5)
+    drawn = round(size.scale(*_DEPOTS)), round(size.uniform(*_LOADS), 2), size.happens(0.5), size.happens(0.5)
     depots = drawn[0] if depots is None else whole_number("depots", depots, *_DEPOTS)
     load = drawn[1] if load is None else number("load", load, 0.01, 0.95)
     roads = drawn[2] if roads is None else flag("roads", roads)
@@ -47,7 +48,7 @@ def generate_scenario(
     city = _city(seed, depots, int(np.clip(depots * size.uniform(9, 15), 200, 700)), cell_m, speed_mps, roads)
     fields = services.jobs(Chance(seed, streams.JOBS)) | _events(Chance(seed, streams.EVENTS), city)
     fields |= services.rules(Chance(seed, streams.RULES), fleet) if service else {}
-    fields |= {"speed_mps": speed_mps, "regions": _regions(depots)}
+    fields |= {"speed_mps": speed_mps, "regions": _regions(depots), "allow_overload": load > _LOADS[1]}
     capacity = 2 if size.happens(0.3) or "shifts" in fields else 1
     city = city.replace(depot_capacity=capacity)
     fields["responders"] = None if "shifts" in fields else fleet

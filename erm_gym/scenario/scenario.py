@@ -4,6 +4,7 @@ import dataclasses
 import os
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,14 @@ from erm_gym.kernels.layout import WEEK_HOURS, World
 from erm_gym.kernels.observation import ObservationLayout
 from erm_gym.kernels.placement import cover_of, greedily_filled, least_useful, placement_cost
 from erm_gym.scenario.frozen import read_only
-from erm_gym.scenario.scenario_file import read_scenario, write_scenario
+from erm_gym.scenario.scenario_file import read_scenario, scenario_files
 from erm_gym.scenario.service_world import hospital_chances, hospital_seconds
 from erm_gym.scenario.settings import Settings
-from erm_gym.scenario.shift import duty_by_hour, roster_of, spread_over
+from erm_gym.scenario.shift import Shift, duty_by_hour, roster_of, spread_over
 from erm_gym.scenario.what_if import closing, shifting
 from erm_gym.scenario.world import build_world, layout_of
+from erm_gym.storage import write_atomically
+from erm_gym.validation import checked
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,15 +38,22 @@ class Scenario(Settings):
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write `scenario.toml` and `city.npz` into `folder`."""
-        write_scenario(self, folder)
+        for name, content in scenario_files(self).items():
+            write_atomically(Path(folder) / name, content)
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some fields changed.
 
-        `capacity` changes the city's depots, and `closed` closes one or a list of them. A duration such as "+900"
-        shifts the mean and keeps the spread.
+        `capacity` changes the city's depots, `closed` closes one or a list of them, and `add_shifts` adds crews to the
+        roster. A duration such as "+900" shifts the mean and keeps the spread.
         """
-        check_options(changes, [*(field.name for field in dataclasses.fields(self)), "capacity", "closed"])
+        check_options(
+            changes, [*(field.name for field in dataclasses.fields(self)), "capacity", "closed", "add_shifts"]
+        )
+        if "add_shifts" in changes:
+            added = checked("add_shifts", changes.pop("add_shifts"), tuple[Shift, ...])
+            rest = self.replace(**changes)
+            return rest.replace(shifts=[*(rest.shifts or [Shift(0, 24, rest.responders)]), *added]) if added else rest
         if "closed" in changes:
             closed, rest = changes.pop("closed"), self.replace(**changes)
             return rest.replace(**closing(rest, rest.depot_travel_s, rest.bases, closed))

@@ -22,6 +22,8 @@ from erm_gym.validation import Checked, Flag, Length, Range
 _NO_TIME = default_duration(0)
 _TWENTY_MINUTES = default_duration(1200)
 _UNSET: Any = None
+_NO_RULES = {"demand", "divert_margin_s", "allow_overload"}
+_NO_RULES |= {"posting_table", "night_table", "night_hours", "posting_relays"}
 _Seconds = Annotated[float, Range(0, limits.MAX_COST_S, unit="seconds")]
 
 
@@ -68,6 +70,8 @@ class Settings(Frozen, Checked):
     night_hours: tuple[Hour, Hour] = (22, 7)
     posting_relays: Flag = False  # whether a posted responder may move up to a gap, while another takes its place
 
+    allow_overload: Flag = dataclasses.field(default=False, compare=False)  # it changes no result, so no fingerprint
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set("priorities", tuple(inheriting(each, self._stages()) for each in self.priorities))
@@ -84,16 +88,8 @@ class Settings(Frozen, Checked):
     @property
     def is_plain(self) -> bool:
         """Whether no rule of a real service is on. Those that only scale rates or guide an agent do not count."""
-        later = {field.name: field.default for field in dataclasses.fields(Settings)}
-        neutral = self._FIRST_FIELDS | {
-            "demand",
-            "posting_table",
-            "night_table",
-            "night_hours",
-            "posting_relays",
-            "divert_margin_s",
-        }
-        return all(getattr(self, name) == default for name, default in later.items() if name not in neutral)
+        rules = {field.name for field in dataclasses.fields(Settings)} - self._FIRST_FIELDS - _NO_RULES
+        return all(getattr(self, name) == getattr(Settings, name) for name in rules)
 
     @property
     def call_classes(self) -> tuple[Priority, ...]:

@@ -3,17 +3,17 @@
 import dataclasses
 import itertools
 import re
-import warnings
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from erm_gym.errors import InputError, InputWarning
+from erm_gym.errors import InputError
 from erm_gym.kernels.placement import greedily_filled
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration
-from erm_gym.scenario.priority import DURATIONS, own_stages
+from erm_gym.scenario.priority import DURATIONS, STAGES, Priority, own_stages
 from erm_gym.scenario.settings import Settings
 from erm_gym.scenario.shift import Shift, duty_by_hour, roster_of
 
@@ -51,21 +51,23 @@ def _shifted(name: str, duration: Duration, by_s: float) -> Duration:
     return Duration(duration.mean_s + by_s, sd_s) if by_s else duration
 
 
-def warn_of_surprises(scenario: Settings, changes: Mapping[str, Any]) -> None:
-    """For a user's options that do less, or more, than they seem to."""
-    for name in (name for name in (*TIMES, "transport_share") if name in changes and not is_shift(changes[name])):
-        value, own = changes[name], [each.name for each in scenario.priorities if name in own_stages(each)]
-        cure = f" To shift the mean and keep the spread, give a difference: {name}=+60." if name in TIMES else ""
-        if own and "priorities" not in changes:
-            _warn(
-                f"{name}={value} leaves the priorities that have their own {name} as they are: {', '.join(own)}.{cure}"
+def check_durations(scenario: Settings, options: Mapping[str, Any]) -> None:
+    """A bare number in place of a duration that varies may be meant as a change, as a new mean or as a fixed time."""
+    for name in (name for name in TIMES if isinstance(options.get(name), Real) and options[name] > 0):
+        holders = scenario.call_classes if name in STAGES and "priorities" not in options else [scenario]
+        if any(getattr(holder, name).kind != "fixed" for holder in holders):
+            seconds = options[name]
+            raise InputError(
+                f"{name}={seconds} could be a change or a new value, and {name} varies from call to call. To add "
+                f'{seconds} s, give {name}=+{seconds} (in Python, "+{seconds}"). For a fixed time, give '
+                f'{name}={{"mean_s":{seconds}}}, and add "sd_s" for one that varies.'
             )
-        elif name in TIMES and isinstance(value, int | float) and value and getattr(scenario, name).kind != "fixed":
-            _warn(f"{name}={value} makes every {name} last exactly that long, where it varied before.{cure}")
 
 
-def _warn(text: str) -> None:
-    warnings.warn(text, InputWarning, stacklevel=4)
+def priorities_under(scenario: Settings, options: Mapping[str, Any]) -> tuple[Priority, ...]:
+    """Without their own value of any stage that `options` set, so that the new one holds for every call."""
+    unset: dict[str, Any] = {name: None for name in STAGES if name in options and not is_shift(options[name])}
+    return tuple(dataclasses.replace(each, **unset) for each in scenario.priorities) if unset else ()
 
 
 def with_depots(city: City, names: Sequence[str], xy: np.ndarray, capacity: Sequence[int]) -> City:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from erm_gym.cities import ScenarioSource, load_scenario
+from erm_gym.cities import ScenarioSource, scenario_to_run
 from erm_gym.envs.env import ErmEnv
 from erm_gym.errors import InputError
 
@@ -37,7 +37,7 @@ def parallel_env(
         own: dict[str, Any] = {
             name: options.pop(name) for name in ("calls", "strict", "render_mode") if name in options
         }
-        scenario = load_scenario(options.pop("scenario", env_id), **options).by_rule
+        scenario = scenario_to_run(options.pop("scenario", env_id), **options).by_rule
         own |= {"render_mode": "rgb_array"} if human else {}
         env_id = ErmEnv(scenario, **own)
     elif options or env_id is not env_id.unwrapped or not hasattr(env_id, "model"):

@@ -1,0 +1,53 @@
+"""Refusing a service whose crews cannot keep up with its calls."""
+
+import numpy as np
+
+from erm_gym.errors import InputError
+from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS
+from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.spike import DAYS
+
+LONGEST_WAIT_H = 4  # `ERM-SanFranciscoStrained-v0`, a service at its limit, comes to 2.7
+_ADD_CREWS = (
+    "shifts is the whole roster. To add crews to a roster, give add_shifts in its place, as in "
+    'add_shifts=[{"start":19,"hours":12,"count":2}], or add a [[shifts]] table to scenario.toml.'
+)
+
+
+def check_workload(scenario: Scenario) -> None:
+    if not scenario.allow_overload and (cause := overload_of(scenario)):
+        cure = _ADD_CREWS if scenario.shifts else "Give more responders, or lower demand."
+        raise InputError(
+            f"The service cannot keep up: {cause}. {cure} To study an overload on purpose, set allow_overload=true."
+        )
+
+
+def overload_of(scenario: Scenario) -> str | None:
+    """Why the crews would fall behind even if all calls and jobs were average ones, or None. Spikes do not count."""
+    calls = scenario.demand * np.resize(scenario.city.calls_per_hour.sum(axis=-1), WEEK_HOURS)
+    load = calls * scenario.mean_job_s / HOUR_S  # the offered load, in crews
+    failed = min(1, scenario.failures / scenario.responders * scenario.failure_hours / 24)
+    crews = scenario.on_duty * (1 - failed)
+    if load.mean() >= crews.mean():
+        return f"its calls keep {load.mean():.1f} crews busy on average, and it has {crews.mean():.1f} in service"
+    if len(empty := np.flatnonzero((crews == 0) & (calls > 0))):
+        return f"nobody is on duty in {len(empty)} hours of the week that have calls, first on {_named(empty[0])}"
+    waits_h = _waits_h(load, crews) * (calls > 0)
+    if waits_h[hour := waits_h.argmax()] > LONGEST_WAIT_H:
+        return (
+            f"on {_named(hour)} its calls need {load[hour]:.1f} crews and it has {crews[hour]:.1f} in service, "
+            f"so a call then waits {waits_h[hour]:.1f} hours"
+        )
+    return None
+
+
+def _waits_h(load: np.ndarray, crews: np.ndarray) -> np.ndarray:
+    """(168,): the wait at the end of each hour in a fluid queue, in its second week, which all later ones repeat."""
+    surplus = np.tile(load - crews, 2).cumsum()
+    backlog = (surplus - np.minimum.accumulate(np.minimum(surplus, 0)))[WEEK_HOURS:]
+    worked, hours = np.tile(crews, 2).cumsum(), np.arange(2 * WEEK_HOURS)
+    return np.where(backlog > 0, np.interp(worked[:WEEK_HOURS] + backlog, worked, hours) - hours[:WEEK_HOURS], 0)
+
+
+def _named(hour: int | np.integer) -> str:
+    return f"{DAYS[hour // 24].title()} at {hour % 24:02}:00"
