@@ -11,16 +11,7 @@ from hypothesis import strategies as st
 
 from erm_gym import City, InputError, Scenario, coverage, load_scenario
 from erm_gym.cities import source_paths
-from towns import DAILY_SPIKE, started, town, towns
-
-
-@given(towns())
-def test_a_saved_scenario_loads_equal(tmp_path_factory, scenario):
-    folder = tmp_path_factory.mktemp("scenario")
-    names = ['a "b"', "<b>A&B</b>", "=1+1", "x\n[y]", "é # z", "a.b"]
-    scenario = scenario.replace(city=scenario.city.replace(depot_names=names), posting=sorted(scenario.placement))
-    scenario.save(folder)
-    assert Scenario.load(folder) == scenario != scenario.replace(days=3)
+from towns import DAILY_SPIKE, started, town
 
 
 def test_scenarios_are_immutable():

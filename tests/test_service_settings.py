@@ -4,20 +4,9 @@ import dataclasses
 
 import numpy as np
 import pytest
-from hypothesis import given
 
-from erm_gym import Duration, ErmEnv, InputError, Priority, Scenario, Shift
-from towns import ROUTINE, service, services, town
-
-TABLES = {"posting_table": [[2], [0, 4]], "night_table": [[1], [1, 3]], "night_hours": (20, 5), "posting_relays": True}
-
-
-@given(services())
-def test_a_scenario_comes_back_from_its_files_as_it_was(tmp_path_factory, scenario):
-    scenario, folder = scenario.replace(**TABLES, demand=1.2), tmp_path_factory.mktemp("city")
-    scenario.save(folder)
-    loaded = Scenario.load(folder)
-    assert loaded == scenario and loaded.replace(scene=77) == scenario.replace(scene=77)
+from erm_gym import Duration, ErmEnv, InputError, Priority, Shift
+from towns import ROUTINE, service, town
 
 
 def test_a_priority_reads_as_the_scenario_where_it_is_given_nothing():

@@ -3,7 +3,7 @@
 import dataclasses
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -19,7 +19,7 @@ from erm_gym.scenario.priority import STAGES, own_stages
 from erm_gym.scenario.settings import Settings
 from erm_gym.scenario.spike import Latitude, Longitude
 from erm_gym.scenario.what_if import with_depots
-from erm_gym.storage import check_format, write_atomically
+from erm_gym.storage import check_format
 from erm_gym.validation import Checked, Range, checked
 
 Kind = TypeVar("Kind", bound=Settings)
@@ -57,7 +57,9 @@ _WHERE_SET = {  # written only where they differ from their defaults
     "night_table": "The same for the night.",
     "night_hours": "The night's first hour, and the hour at which it ends.",
     "posting_relays": "If true, a posted responder may move up to a gap, while another takes its place.",
+    "allow_overload": "If true, the scenario runs even if its crews cannot keep up with its calls.",
 }
+_ORDER = "The order of the responders that [depots] posts. Under shifts, the first places get the most crews."
 _BY_PRIORITY = ("share", "weight", "target_s", "pace", *STAGES)
 _SPIKE_EXAMPLE = """A recurring rise in demand looks like this:
 [[spikes]]
@@ -91,10 +93,11 @@ def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
     check_format(path, settings.pop("format", None), FORMAT)
     city = read_city(path.parent / str(settings.pop("city", _CITY_NAME)))
     try:
-        check_names(
-            "key", settings, [*_SETTINGS, *_WHERE_SET, "priorities", "shifts", "spikes", "depots", "city", "format"]
-        )
-        city, posting = _apply_depots(city, checked("depots", settings.pop("depots", {}), dict[str, _Depot]))
+        others = ["priorities", "shifts", "spikes", "posting_order", "depots", "city", "format"]
+        check_names("key", settings, [*_SETTINGS, *_WHERE_SET, *others])
+        city, posted = _apply_depots(city, checked("depots", settings.pop("depots", {}), dict[str, _Depot]))
+        order = checked("posting_order", settings.pop("posting_order", ()), tuple[Any, ...])
+        posting = _in_order(posted, map(city.depot_index, order))
         return kind(
             city=city,
             posting=posting,
@@ -102,11 +105,6 @@ def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def write_scenario(scenario: Settings, folder: str | os.PathLike[str], notes: Mapping[str, str] | None = None) -> None:
-    for name, content in scenario_files(scenario, notes).items():
-        write_atomically(Path(folder) / name, content)
 
 
 def scenario_files(scenario: Settings, notes: Mapping[str, str] | None = None) -> dict[str, bytes]:
@@ -137,19 +135,27 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not a scenario in TOML and UTF-8: {error}. Mend it, or give its folder.") from None
 
 
-def _apply_depots(city: City, depots: dict[str, _Depot]) -> tuple[City, list[int]]:
+def _apply_depots(city: City, depots: dict[str, _Depot]) -> tuple[City, np.ndarray]:
+    """The city with the file's depots, and the number posted at each."""
     if added := {name: (each.latitude, each.longitude) for name, each in depots.items() if each.latitude is not None}:
         for name in added.keys() & set(city.depot_names):
             raise InputError(f"{name!r} has its place already. To move it, close it and add one of another name.")
         city = with_depots(city, list(added), city.to_xy(*np.array([*added.values()]).T), [1] * len(added))
-    capacity, posting = city.depot_capacity.copy(), []
+    capacity, posted = city.depot_capacity.copy(), np.zeros(city.depots, np.int64)
     for name, each in depots.items():
         index = city.depot_index(name)
-        capacity[index] = capacity[index] if each.capacity is None else each.capacity
-        posting += [index] * each.posted
-    return city if np.array_equal(capacity, city.depot_capacity) else city.replace(depot_capacity=capacity), sorted(
-        posting
-    )
+        capacity[index], posted[index] = capacity[index] if each.capacity is None else each.capacity, each.posted
+    return city if np.array_equal(capacity, city.depot_capacity) else city.replace(depot_capacity=capacity), posted
+
+
+def _in_order(posted: np.ndarray, order: Iterable[int]) -> list[int]:
+    """A depot for each posted responder. The counts rule, so that an edit to them is enough."""
+    left, posting = posted.copy(), []
+    for depot in order:
+        if left[depot]:
+            left[depot] -= 1
+            posting.append(depot)
+    return posting + np.repeat(np.arange(len(left)), left).tolist()
 
 
 def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
@@ -181,6 +187,8 @@ def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
     for name, meaning in (_SETTINGS | _WHERE_SET).items():
         if values[name] is not None and (name in _SETTINGS or getattr(scenario, name) != getattr(Settings, name)):
             parts.append(entry(f"{meaning}\n{notes.get(name, '')}", {name: values[name]}))
+    if scenario.posting and list(scenario.posting) != sorted(scenario.posting):
+        parts.append(entry(_ORDER, {"posting_order": [city.depot_names[depot] for depot in scenario.posting]}))
     posted = np.bincount(np.array(scenario.posting or (), np.int64), minlength=city.depots)
     depots = {
         name: inline({"capacity": int(capacity)} | ({"posted": int(count)} if scenario.posting else {}))
