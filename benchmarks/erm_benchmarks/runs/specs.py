@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from erm_gym import InputError, Scenario, load_scenario
-from erm_gym.cities import source_paths
+from erm_gym import InputError, Scenario
+from erm_gym.cities import scenario_to_run, source_paths
 from erm_gym.envs.replay import Replay
 from erm_gym.errors import flag
 from erm_gym.scenario.what_if import TIMES, is_shift
@@ -48,7 +48,7 @@ def env_spec(source: str | os.PathLike[str] | Scenario, days: float | None = Non
     """`days` and `calls` apply unless the spec gives its own."""
     name, options = (source, {}) if isinstance(source, Scenario) else parse_spec(os.fspath(source))
     calls, strict = options.pop("calls", calls), options.pop("strict", False)
-    scenario = load_scenario(name, **({} if days is None else {"days": days}) | options)
+    scenario = scenario_to_run(name, **({} if days is None else {"days": days}) | options)
     label = scenario.city.name if isinstance(source, Scenario) else os.fspath(source)
     replay = None if calls is None else Replay.of(calls, scenario)
     inputs = source_paths(name, **options) + ([Path(calls)] if isinstance(calls, str | os.PathLike) else [])
