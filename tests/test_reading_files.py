@@ -42,6 +42,7 @@ def test_text_as_people_save_it(tmp_path_factory, separator, encoding, line_end,
     found = read(write_csv(path, rows, encoding, delimiter=separator, lineterminator=line_end, quoting=quoting))
     assert_read_as(found, CALLS)
     assert not dropped(found)
+    assert any("not UTF-8" in note for note in found.account.notes) == (encoding == "cp1252")
 
 
 @settings(max_examples=25)
@@ -143,13 +144,26 @@ def test_a_workbook_names_its_own_row_numbers_and_asks_which_sheet(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "name"), [("cp1252", "Caserne Côte-des-Neiges"), ("cp1251", "Подстанция скорой помощи")]
+    ("encoding", "name"),
+    [
+        *(("cp1252", name) for name in ("Caserne Côte-des-Neiges", "Niño", "Café", "Töölö", "Conceição")),
+        ("cp1251", "Подстанция скорой помощи"),
+        ("gb18030", "北京急救中心"),
+    ],
 )
 def test_names_survive_windows_encodings(tmp_path, encoding, name):
     rows = [["name", "lat", "lon"], *([f"{name} {n}", 36.1, -86.7] for n in range(4))]
     sites = read_sites(write_csv(tmp_path / "a.csv", rows, encoding), ReaderFlags().about("depots"))
     assert sites.names[0] == f"{name} 0"
     assert encoding in " ".join(sites.account.notes)
+
+
+@pytest.mark.parametrize("separator", ", :#")
+def test_plain_ascii_is_read_without_a_remark(tmp_path, separator):
+    path = write_csv(tmp_path / "a.txt", [["lat", "lon"], *(call[1:] for call in CALLS)], delimiter=separator)
+    sites = read_sites(path, ReaderFlags().about("hospitals"))
+    assert sites.degrees.tolist() == [list(call[1:]) for call in CALLS]
+    assert not any("UTF-8" in note for note in sites.account.notes)
 
 
 def test_an_open_quotation_mark_does_not_swallow_rows(tmp_path):
@@ -214,3 +228,34 @@ def test_an_archive_is_held_to_its_unpacked_size(tmp_path, monkeypatch, kind):
     assert path.stat().st_size < limits.MAX_BYTES
     with pytest.raises(InputError, match="more than the limit"):
         read(path)
+
+
+@pytest.mark.parametrize("titles", [[], TITLES])
+@pytest.mark.parametrize("label", ["{}", "{}-01", "{}.5"])
+def test_a_header_may_hold_numbers(tmp_path, titles, label):
+    rows = [*titles, [*HEADER, *map(label.format, range(2000, 2020))], *([*call, *range(20)] for call in CALLS)]
+    assert_read_as(read(write_csv(tmp_path / "a.csv", rows)), CALLS)
+
+
+@pytest.mark.parametrize(
+    "spelling", ["c({1}, {0})", '"c({1}, {0})"', "({0}, {1})", "[{0},{1}]", '"{{""coordinates"": [{1}, {0}]}}"']
+)
+def test_a_pair_in_brackets_is_one_position(tmp_path, spelling):
+    rome = (41.9, 12.5)  # where a swap would not be put right
+    calls = made_up_calls(centre=rome)
+    lines = ["geometry,time", *(f"{spelling.format(*call[1:])},{call.time}" for call in calls)]
+    assert_read_as(read(saved(tmp_path / "a.csv", "\n".join(lines).encode()), rome), calls)
+
+
+@pytest.mark.parametrize("scale", [10**6, 10**7])
+@pytest.mark.parametrize(("header", "centre"), [(HEADER, (51.5, -0.1)), (["time", "Y", "X"], (36.16, -86.78))])
+def test_degrees_as_whole_numbers(tmp_path, header, centre, scale):
+    calls = made_up_calls(centre=centre)
+    rows = [header, *([c.time, round(c.latitude * scale), round(c.longitude * scale)] for c in calls)]
+    assert_read_as(read(write_csv(tmp_path / "a.csv", rows), centre), calls)
+
+
+def test_large_projected_values_are_not_taken_for_millionths(tmp_path):
+    path = write_csv(tmp_path / "a.csv", [["X", "Y"], [39_448_000, 4_418_000]])  # Beijing, in Gauss-Krüger zone 39
+    with pytest.raises(InputError, match=r"not degrees.*--crs"):
+        read_sites(path, ReaderFlags().about("depots"))

@@ -1,34 +1,34 @@
-"""From a file's coordinates to degrees."""
+"""From a file's coordinates to degrees of WGS 84."""
 
 import numpy as np
 import pyproj
 
 from erm_gym.errors import InputError
 
+WGS84 = pyproj.CRS("EPSG:4326")
 
-def as_degrees(
-    label: str, x: np.ndarray, y: np.ndarray, declared: str | None, given: str | None
-) -> tuple[np.ndarray, np.ndarray, str | None]:
-    """Longitude, latitude, and the name of the system that they were projected in, if any.
 
-    `declared` is the file's own system and `given` is `--crs`, which applies only to values that cannot be degrees.
-    """
-    systems = [_system(text) for text in (declared, given) if text]
+def find_system(label: str, x: np.ndarray, y: np.ndarray, declared: str | None, given: str | None) -> pyproj.CRS:
+    """The file's own system comes before `--crs`. A projection applies only to values that cannot be degrees."""
+    systems = [read_system(text) for text in (declared, given) if text]
     size = np.maximum(np.abs(x), np.abs(y))
-    size = size[size > 0]
-    if not len(size) or np.median(size) <= 180:
-        return x, y, None
-    projected = next((system for system in systems if system.is_projected), None)
-    if projected is None:
-        row = np.flatnonzero(np.maximum(np.abs(x), np.abs(y)) > 180)[0]
-        raise InputError(
-            f"The positions in {label}, such as x {x[row]:.10g} and y {y[row]:.10g}, are not degrees. "
-            "If they are projected, name their system, as in --crs EPSG:2274."
-        )
-    return *pyproj.Transformer.from_crs(projected, "EPSG:4326", always_xy=True).transform(x, y), projected.name
+    if not (size > 0).any() or np.median(size[size > 0]) <= 180:
+        return next((system for system in systems if system.is_geographic), WGS84)
+    if projected := [system for system in systems if system.is_projected]:
+        return projected[0]
+    row = np.flatnonzero(size > 180)[0]
+    raise InputError(
+        f"The positions in {label}, such as x {x[row]:.10g} and y {y[row]:.10g}, are not degrees. If they are "
+        "projected, name their system, as in --crs EPSG:2274. If they lack their decimal point, put it back."
+    )
 
 
-def _system(text: str) -> pyproj.CRS:
+def to_wgs84(system: pyproj.CRS, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Longitude and latitude."""
+    return pyproj.Transformer.from_crs(system, WGS84, always_xy=True).transform(x, y)
+
+
+def read_system(text: str) -> pyproj.CRS:
     try:
         return pyproj.CRS.from_user_input(text)
     except pyproj.exceptions.CRSError:

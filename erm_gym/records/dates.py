@@ -1,16 +1,18 @@
 """Calendar dates in any spelling, and the order of their day and month."""
 
-import calendar
 import datetime
 import functools
 import re
 from collections.abc import Mapping
 
 import numpy as np
+import polars as pl
 
 from erm_gym.errors import InputError
 from erm_gym.records import names
+from erm_gym.records.numbers import read_numbers
 from erm_gym.records.options import DATE_ORDERS
+from erm_gym.records.table import FROM_1904
 
 _MONTH_WORDS = (
     "jan|ene|gen", "feb|fev", "mar|mrz|mrt|maa", "apr|avr|abr", "may|mai|mei|mag", "jun|juin|giu",
@@ -18,7 +20,17 @@ _MONTH_WORDS = (
 )  # fmt: skip
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun).*|t|z|at|of|de|st|nd|rd|th|[年月日]")
 _SPELLED = {"mdy": "month/day/year", "dmy": "day/month/year", "ymd": "year/month/day"}
-_EPOCH = datetime.date(1970, 1, 1)
+_EPOCH = datetime.datetime(1970, 1, 1)
+_DAYS_1900_TO_1904 = 1_462
+
+
+def as_written(frame: pl.DataFrame, name: str) -> pl.Series:
+    """A column of dates, in which any spreadsheet's bare days count from 1900."""
+    if FROM_1904 not in frame.columns:
+        return frame[name]
+    days = pl.Series(read_numbers(frame[name], grouped=False))
+    bare = frame[FROM_1904].fill_null(False) & days.is_between(10_000, 100_000)
+    return (days + _DAYS_1900_TO_1904).cast(pl.String).zip_with(bare, frame[name])
 
 
 def read_days(texts: list[str], order: str) -> np.ndarray:
@@ -80,14 +92,9 @@ def _day(text: str, order: str) -> float:
     elif not (words[0] + words[1]).isdecimal():
         order = "dmy" if words[0].isdecimal() else "mdy"
     year, month, day = (words[order.index(part)] for part in "ymd")
-    if not (year + day).isdecimal() or len(year) not in (2, 4) or len(day) > 2:
+    month = next((str(number) for number, start in enumerate(_MONTH_WORDS, 1) if re.match(start, month)), month)
+    try:
+        date = datetime.datetime.strptime(f"{year} {month} {day}", "%y %m %d" if len(year) == 2 else "%Y %m %d")
+    except ValueError:
         return np.nan
-    number = int(month) if month.isdecimal() else _month(month)
-    full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
-    if full_year < 1 or not 1 <= number <= 12 or not 1 <= int(day) <= calendar.monthrange(full_year, number)[1]:
-        return np.nan
-    return (datetime.date(full_year, number, int(day)) - _EPOCH).days
-
-
-def _month(word: str) -> int:
-    return next((number for number, words in enumerate(_MONTH_WORDS, 1) if re.match(words, word)), 0)
+    return (date - _EPOCH).days

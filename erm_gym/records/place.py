@@ -1,6 +1,7 @@
 """Whether positions lie where they should: not swapped, not at 0,0 and not far from the city."""
 
 import numpy as np
+import pyproj
 from scipy import spatial
 
 from erm_gym.errors import InputError, require
@@ -9,8 +10,8 @@ from erm_gym.records.options import ReadOptions
 from erm_gym.records.positions import Positions
 
 REACH_M = 50_000  # from the nearest point known to be in the city
-_EARTH_M = 6_371_000
 _STRAY_M = (100_000, 1_000_000)  # a site lies within ten times the usual distance from the middle, held to this range
+_GEOCENTRIC = pyproj.Transformer.from_crs("EPSG:4326", "EPSG:4978")
 
 
 def timezone_at(latitude: float, longitude: float) -> str:
@@ -41,6 +42,7 @@ def settle(
     if not positions.certain and _is_swapped(positions, placed, city, options, account.label):
         positions = positions.swapped()
         account.warnings.append("Latitude and longitude were swapped: as written they lie at sea or off the map.")
+    positions = positions.in_wgs84()
     far = _strays(positions, placed) if city is None else ~_near(positions, city)
     if city is not None and far[placed].mean() > 0.9:
         raise InputError(
@@ -85,10 +87,8 @@ def _spelled(point: tuple[float, float] | np.ndarray) -> str:
 
 def _on_globe(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
     """(points, 3) metres; the centre of the Earth for what is not a position."""
-    valid = (np.abs(latitude) <= 90) & (np.abs(longitude) <= 180)
-    north, east = np.radians(np.where(valid, latitude, 0)), np.radians(np.where(valid, longitude, 0))
-    points = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
-    return points * (_EARTH_M * valid)[:, None]
+    points = np.column_stack(_GEOCENTRIC.transform(latitude, longitude, np.zeros_like(latitude)))
+    return np.where(((np.abs(latitude) <= 90) & (np.abs(longitude) <= 180))[:, None], points, 0)
 
 
 def _near(positions: Positions, city: np.ndarray) -> np.ndarray:

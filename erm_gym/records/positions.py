@@ -5,23 +5,25 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+import pyproj
 
 from erm_gym.errors import InputError
-from erm_gym.records import names
+from erm_gym.records import crs, names
 from erm_gym.records.account import Account
-from erm_gym.records.crs import as_degrees
 from erm_gym.records.numbers import read_coordinates
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.table import GEOMETRY, Table
 
 _DEGREES = ("longitud[eo]?|langengrad|lange|long|lng|lon", "latitud[eo]?|breitengrad|breite|lat")
 _PLANE = ("easting|east|x", "northing|north|y")
-_ELSEWHERE = "station|depot|unit|vehicle|hospital|dest"  # in a file of calls, these are not the call's position
+# In a file of calls, these are not the call's position. The last two are elements of NEMSIS.
+_ELSEWHERE = "station|depot|unit|vehicle|hospital|dest|eresponse17|edisposition09"
 _NUMBER, _DECIMAL = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", r"[-+]?\d+[.,]\d+"
-_POINT = rf"(?i)POINT\s*Z?M?\s*\(+\s*({_NUMBER})\s+({_NUMBER})"
+_POINT = rf'(?i)(?:POINT\s*Z?M?\s*\(+|^c\(|"coordinates":\s*\[)\s*({_NUMBER})(?:\s+|,\s*)({_NUMBER})'  # WKT, R, GeoJSON
 _PAIR = rf"(?m)(?:^|[(\[])\s*({_DECIMAL}|0)\s*[,;\s]\s*({_DECIMAL}|0)\s*(?:[)\]]|\r?$)"
 _MASK = r"(?i)^[-+(]?[\d.,\s]*\d[.,]?[*x#?_]+(\W|$)|^[*x#?]{3,}|redact|mask|withheld|suppress|restricted"
 _APART_M = 500  # two positions of one row that are nearer than this agree
+_BEYOND_METRES = 2.1e7  # half the equator
 _GROUPED, _NOT_ZERO = r"^-?\d{1,3}(,\d{3})+(\.\d+)?$", "[1-9]"
 
 Source = tuple[str, ...]  # the columns of x and y, or the one that holds both
@@ -34,9 +36,14 @@ class Positions:
     at_zero: np.ndarray
     certain: bool  # the user or a projection has said which is which
     masked: pl.Series | None = None  # by row, a coordinate whose digits were hidden; None if there is none
+    datum: pyproj.CRS = crs.WGS84  # of these degrees, which can be converted only once they are the right way round
 
     def swapped(self) -> "Positions":
-        return Positions(self.longitude, self.latitude, self.at_zero, True, self.masked)
+        return Positions(self.longitude, self.latitude, self.at_zero, True, self.masked, self.datum)
+
+    def in_wgs84(self) -> "Positions":
+        longitude, latitude = crs.to_wgs84(self.datum, self.longitude, self.latitude)
+        return Positions(latitude, longitude, self.at_zero, self.certain, self.masked)
 
 
 def find_source(table: Table, options: ReadOptions) -> Source:
@@ -63,7 +70,7 @@ def rival_distances(table: Table, source: Source, options: ReadOptions) -> tuple
     for rival in rivals:
         if options.kind != "calls" or not names.matching(_ELSEWHERE, rival):
             ours, theirs = _coordinates(table.sample, source), _coordinates(table.sample, rival)
-            metres = np.fmin(_metres(*ours, *theirs), _metres(*ours, *theirs[::-1]))
+            metres = np.fmin(*(crs.WGS84.get_geod().inv(*ours, *other)[2] for other in (theirs, theirs[::-1])))
             found.append((rival, np.where((metres > _APART_M) & (metres < 1e6), metres, 0)))  # beyond: no degrees
     return max(found, key=lambda each: np.count_nonzero(each[1]))
 
@@ -85,10 +92,28 @@ def read_positions(
     at_zero = (np.abs(x) < 1e-6) & (np.abs(y) < 1e-6)
     x[at_zero] = y[at_zero] = np.nan
     declared = table.crs if source == GEOMETRY else None
-    longitude, latitude, system = as_degrees(table.label, x, y, declared, options.crs)
-    origin = "the file's shapes" if source == GEOMETRY else names.quoted(source[::-1])
-    account.notes.append(f"Positions from {origin}{f', projected in {system}' if system else ''}.")
-    return Positions(latitude, longitude, at_zero, bool(system) or len(_given_source(table, options)) == 2, masked)
+    if (scale := _parts_of_a_degree(x, y, source, options)) > 1:
+        x, y = x / scale, y / scale
+        account.notes.append(f"Positions are too large for degrees or a projection, and were divided by {scale:,}.")
+    system = crs.find_system(table.label, x, y, declared, options.crs)
+    if not system.equals(crs.WGS84, ignore_axis_order=True):
+        account.notes.append(f"Positions were converted from {system.name}.")
+    if system.is_projected:
+        return Positions(y, x, at_zero, True, masked, system).in_wgs84()
+    return Positions(y, x, at_zero, len(_given_source(table, options)) == 2, masked, system)
+
+
+def _parts_of_a_degree(x: np.ndarray, y: np.ndarray, source: Source, options: ReadOptions) -> int:
+    """Dispatch systems keep degrees as whole millionths or ten-millionths, which are too large to be projected.
+
+    Some projections have one axis that large, so one is enough only in columns that are named as degrees.
+    """
+    sizes = np.abs(np.column_stack([x, y])[np.isfinite(x + y)])
+    small, large = np.sort(np.median(sizes, axis=0)) if len(sizes) else (0, 0)
+    named = names.matching(_DEGREES[1], source) and not (options.crs and crs.read_system(options.crs).is_projected)
+    if (large if named else small) < _BEYOND_METRES:
+        return 1
+    return 10**6 if large <= 180e6 and small <= 90e6 else 10**7
 
 
 def _sources(table: Table) -> list[list[Source]]:
@@ -102,11 +127,6 @@ def _coordinates(frame: pl.DataFrame, source: Source) -> tuple[np.ndarray, np.nd
     if len(source) == 1:
         return _split(frame[source[0]])
     return read_coordinates(frame[source[0]]), read_coordinates(frame[source[1]])
-
-
-def _metres(x0: np.ndarray, y0: np.ndarray, x1: np.ndarray, y1: np.ndarray) -> np.ndarray:
-    """Between nearby points in degrees."""
-    return 111_200 * np.hypot((x1 - x0) * np.cos(np.radians(y0)), y1 - y0)
 
 
 def _masked(frame: pl.DataFrame, source: Source, unread: np.ndarray) -> pl.Series | None:
@@ -167,7 +187,7 @@ def _holds_pairs(text: pl.Series) -> bool:
 
 
 def _split(text: pl.Series) -> tuple[np.ndarray, np.ndarray]:
-    """x and y from POINT(x y) or from (latitude, longitude)."""
+    """x and y from POINT(x y), from c(x, y) or from (latitude, longitude)."""
     text = text.str.replace_all("\u2212", "-", literal=True)
     point, pair = (text.str.extract_groups(pattern).struct.unnest() for pattern in (_POINT, _PAIR))
     return read_coordinates(point["1"].fill_null(pair["2"])), read_coordinates(point["2"].fill_null(pair["1"]))

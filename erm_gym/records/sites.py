@@ -13,17 +13,13 @@ from erm_gym.records.formats import open_table
 from erm_gym.records.numbers import read_numbers
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.positions import find_source, read_positions, rival_distances, rival_warning
+from erm_gym.records.roles import named_as, several
 from erm_gym.records.rows import check_filled, load_rows
 from erm_gym.records.table import LINE, Table
 from erm_gym.scenario.limits import MAX_DEPOTS, MAX_RESPONDERS
 
 _NAME_WORDS = ("^name$", "name|^nom", "^(station|stn|depot|post|base|caserne|site|facility)(id|no|number)?$", "^id$")
-_FLEET = "(unit|responder|ambulance|vehicle|medic|crew)"
-_COUNT_WORDS = {
-    "units": f"^(number|num|no|n|current|ems|staffed|posted)?(of)?{_FLEET}s(today|posted|now|per.+)?$|^{_FLEET}s?count$"
-    "|^post(ed|ing)$",
-    "capacity": f"capacit|^bays$|^max{_FLEET}s$",
-}
+_COUNTS = ("units", "capacity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +38,8 @@ def read_sites(path: Path, options: ReadOptions, city: np.ndarray | None = None)
         source = find_source(table, options)
         roles = _find_roles(table, options, source) if options.kind == "depots" else {}
         frame, account = load_rows(table, [*source, *roles.values()], options)
+        taken = {role: [name] for role, name in roles.items()}
+        account.take_columns({"position": source[::-1]} | taken, table.columns, options)
         rival, apart_m = rival_distances(table, source, options)
         doubted = np.isin(account.line, table.sample[LINE].filter(apart_m > 0))
     positions, faults = place.settle(read_positions(table, frame, source, options, account), city, options, account)
@@ -50,9 +48,8 @@ def read_sites(path: Path, options: ReadOptions, city: np.ndarray | None = None)
     account.require_rows("Its positions lie too far apart for one city. Check them, or use --where.")
     kept = account.kept
     limits.check_count(table.label, int(kept.sum()), MAX_DEPOTS, options.kind)
-    account.notes.extend(f"The column {name!r} gives each depot's {role}." for role, name in roles.items())
     labels = frame[roles["name"]].filter(kept).fill_null("").to_list() if "name" in roles else [""] * kept.sum()
-    units, capacity = (_counts(frame[roles[r]], r, options, account) if r in roles else None for r in _COUNT_WORDS)
+    units, capacity = (_counts(frame[roles[r]], r, options, account) if r in roles else None for r in _COUNTS)
     degrees = np.column_stack([positions.latitude, positions.longitude])[kept]
     labels = names.distinct((label[:200] for label in labels), "Depot")
     if doubted[kept].any():
@@ -67,15 +64,12 @@ def _find_roles(table: Table, options: ReadOptions, source: tuple[str, ...]) -> 
     telling = [n for n in table.columns if n not in source and sample[n].drop_nulls().n_unique() > len(sample) / 2]
     found = {"name": [name for words in _NAME_WORDS for name in names.matching(words, telling)]}
     found["name"] += [name for name in telling if np.isnan(read_numbers(sample[name])).all()]
-    for role, words in _COUNT_WORDS.items():
-        named = [] if role in options.columns else names.matching(words, table.columns)
+    for role in _COUNTS:
+        named = [] if role in options.columns else [name for (name,) in named_as(role, table, options)]
         found[role] = [name for name in named if np.isfinite(read_numbers(sample[name])).any()]
         table.notes.extend(f"{name!r} holds no counts, and is not used." for name in named if name not in found[role])
         if len(found[role]) > 1:
-            raise InputError(
-                f"Several columns of {table.label} could be the {role}: {names.quoted(found[role])}. "
-                f"Choose one with {options.flag('column', f'{role}=NAME')}."
-            )
+            raise several(role, [(name,) for name in found[role]], table, options)
     found |= {role: list(table.find_all(name)) for role, name in options.columns.items() if role in found}
     return {role: columns[0] for role, columns in found.items() if columns}
 

@@ -11,6 +11,7 @@ from erm_gym.records import limits, names
 from erm_gym.records.options import ReadOptions
 
 LINE, SPILLED = " line", " spilled"  # names are trimmed, so none can equal these
+FROM_1904 = " from 1904"  # a further column, true in the rows of a workbook that counts its days from 1904
 GEOMETRY = ("geometry x", "geometry y")
 _SAMPLE_ROWS = 5_000
 
@@ -42,13 +43,15 @@ class Table:
 
 
 def from_frame(label: str, frame: pl.LazyFrame, crs: str | None = None) -> Table:
+    """Lists, shapes and other values that are not text, numbers or times are left out."""
+    frame = frame.select(_as_text(name, kind) for name, kind in frame.collect_schema().items() if _is_plain(kind))
     given = frame.collect_schema().names()
     limits.check_count(label, len(given), limits.MAX_COLUMNS, "columns")
     columns = names.distinct(given, "column")
     numbered = frame.rename(dict(zip(given, columns, strict=True))).with_row_index(LINE, 1)
 
     def load(wanted: list[str], most: int | None) -> pl.DataFrame:
-        texts = [trimmed(pl.col(name).cast(pl.String)) for name in wanted]
+        texts = [trimmed(pl.col(name)) for name in wanted]
         return numbered.slice(0, most).select(LINE, *texts, pl.lit(False).alias(SPILLED)).collect()
 
     return Table(label, columns, load, crs)
@@ -81,3 +84,12 @@ def usual_part(parts: Sequence[str], options: ReadOptions) -> str | None:
 
 def trimmed(text: pl.Expr) -> pl.Expr:
     return text.str.strip_chars(" \t\r\n\0\xa0\ufeff\u200b").replace("", None)
+
+
+def _is_plain(kind: pl.DataType) -> bool:
+    return kind.is_numeric() or kind.is_temporal() or kind in (pl.String, pl.Boolean, pl.Categorical, pl.Enum)
+
+
+def _as_text(name: str, kind: pl.DataType) -> pl.Expr:
+    text = (pl.col(name).dt.total_seconds() if kind == pl.Duration else pl.col(name)).cast(pl.String)
+    return text.str.strip_suffix(".0") if kind.is_float() else text

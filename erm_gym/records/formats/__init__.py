@@ -22,7 +22,6 @@ _DAMAGE = (
     csv.Error,
     zipfile.BadZipFile,
     zlib.error,
-    NotImplementedError,
     pl.exceptions.PolarsError,
     pl.exceptions.PanicException,
 )
@@ -34,59 +33,48 @@ Paths = Path | Sequence[Path]
 def open_table(given: Paths, options: ReadOptions) -> Iterator[Table]:
     """Calls may come in several files, in folders or in one archive."""
     paths = [given] if isinstance(given, Path) else list(given)
-    with contextlib.ExitStack() as stack:
-        files = parts.files_in(paths) if options.kind == "calls" else paths
-        tables = [table for file in files for table in _tables_of(file, options, stack)]
-        parts.check_alike(tables)
-        label = str(paths[0]) + f" and {len(paths) - 1} more" * (len(paths) > 1)
+    label = str(paths[0]) + f" and {len(paths) - 1} more" * (len(paths) > 1)
+    with tempfile.TemporaryDirectory(prefix="erm-") as scratch:
+        tables = []
+        for path in parts.files_in(paths) if options.kind == "calls" else paths:
+            with _reading(path):
+                tables += [_table_of(*found, options) for found in archives.unpack(path, str(path), scratch, options)]
         yield tables[0] if len(tables) == 1 else parts.joined(tables, label)
 
 
 def read_shapes(path: Path, crs: str | None = None) -> maps.Layer:
-    """The shapes of a map file, in degrees."""
+    """The shapes of a map file, in degrees of WGS 84."""
     options = ReadOptions(kind="shapes", crs=crs)
-    with contextlib.ExitStack() as stack, _reading(path):
-        plain = archives.unpacked(path, _scratch(stack), options)
-        if not maps.is_map(archives.first_bytes(plain)):
-            raise InputError(f"{path} is not a map file. Give GeoJSON, a shapefile or a GeoPackage.")
-        return maps.read_layer(plain, str(path), options).in_degrees(str(path), crs)
+    with tempfile.TemporaryDirectory(prefix="erm-") as scratch, _reading(path):
+        ((plain, label),) = archives.unpack(path, str(path), scratch, options)
+        if not isinstance(found := _read(plain, label, options), maps.Layer):
+            raise InputError(f"{path} is not a map file. Give GeoJSON, a shapefile, a GeoPackage or GeoParquet.")
+        return found.in_degrees(label, crs)
 
 
-def _tables_of(path: Path, options: ReadOptions, stack: contextlib.ExitStack) -> list[Table]:
-    with _reading(path):
-        members = archives.alike_members(path, options) if options.kind == "calls" else []
-        with contextlib.suppress(InputError):  # tables that differ are no parts, so the user must choose one
-            tables = [_table_of(path, options, stack, member) for member in members]
-            parts.check_alike(tables)
-            if tables:
-                return tables
-        return [_table_of(path, options, stack)]
-
-
-def _table_of(path: Path, options: ReadOptions, stack: contextlib.ExitStack, member: str | None = None) -> Table:
-    plain = archives.unpacked(path, _scratch(stack), options, member)
-    label, start = f"{path}/{member}" if member else str(path), archives.first_bytes(plain)
+def _read(path: Path, label: str, options: ReadOptions) -> Table | maps.Layer:
+    start = archives.first_bytes(path)
     if start.startswith(b"PAR1"):
-        table = parquet.read(plain, label)
-    elif start.startswith((b"PK", b"\xd0\xcf\x11\xe0")):
-        table = workbook.read(plain, label, options)
-    elif maps.is_map(start):
-        table = maps.read_layer(plain, label, options).as_table(label)
-    else:
-        table = delimited.read(plain, label)
-    table.load = _reading(path)(table.load)
+        return parquet.read(path, label)
+    if start.startswith((b"PK", b"\xd0\xcf\x11\xe0")):
+        return workbook.read(path, label, options)
+    if start.startswith((b"\x00\x00\x27\x0a", b"SQLite format 3")):
+        return maps.read_layer(path, label, options)
+    if start.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"{"):  # after any byte order mark
+        return maps.read_geojson(path, label)
+    return delimited.read(path, label)
+
+
+def _table_of(path: Path, label: str, options: ReadOptions) -> Table:
+    found = _read(path, label, options)
+    table = found if isinstance(found, Table) else found.as_table(label)
+    table.load = _reading(label)(table.load)
     return table
 
 
-def _scratch(stack: contextlib.ExitStack) -> Path:
-    return Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="erm-")))
-
-
 @contextlib.contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    if not path.is_file():
-        raise InputError(f"{path} is a folder; give a file in it." if path.is_dir() else f"There is no file at {path}.")
+def _reading(label: Path | str) -> Iterator[None]:
     try:
         yield
     except _DAMAGE as error:
-        raise InputError(f"Cannot read {path} ({error}). If it is damaged, export it again.") from None
+        raise InputError(f"Cannot read {label} ({error}). If it is damaged, export it again.") from None

@@ -1,21 +1,17 @@
-"""Unpacking .gz and .zip, within the size limit."""
+"""The tables in a folder, a .zip or a .gz, within the size limits."""
 
 import gzip
-import io
-import os
+import tempfile
 import zipfile
-from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
-from typing import IO
+from pathlib import Path
 
 from erm_gym.errors import InputError
 from erm_gym.records import limits
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.table import choose_part, usual_part
 
-_TABLES = {".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".geojson", ".shp", ".gpkg", ".gz"}
+_TABLES = {".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".geojson", ".shp", ".gpkg", ".gz", ".zip"}
 _MAYBE_TABLES = {".txt", ".tab", ".json", ".dat", ""}
-_SHAPEFILE = {".shp", ".shx", ".dbf", ".prj", ".cpg"}
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -24,79 +20,68 @@ def first_bytes(path: Path) -> bytes:
         return file.read(256)
 
 
-def is_table(name: str, *further: str) -> bool:
-    """By its name in a folder or an archive. Hidden files and the markers that Spark leaves are none."""
-    at = PurePosixPath(name.lower())
-    hidden = any(part.startswith((".", "__")) and part != ".." for part in at.parts) or at.name == "_success"
-    return at.suffix in {*_TABLES, *_MAYBE_TABLES, *further} and not hidden
+def tables_in(folder: Path, label: str) -> tuple[list[str], list[str]]:
+    """The files that could be tables, and those that are likely to be. Hidden files and Spark's markers are neither."""
+    found = []
+    for file in folder.rglob("*"):
+        name = file.relative_to(folder)
+        hidden = any(part.startswith((".", "__", "_SUCCESS")) for part in name.parts)
+        if file.suffix.lower() in _TABLES | _MAYBE_TABLES and not hidden and file.is_file():
+            found.append(name.as_posix())
+            limits.check_count(label, len(found), limits.MAX_FILES, "files")
+    if not found:
+        raise InputError(f"{label} holds no table. Give CSV, xlsx, Parquet, GeoJSON, a shapefile or a GeoPackage.")
+    return sorted(found), sorted([name for name in found if Path(name).suffix.lower() in _TABLES] or found)
 
 
-def likely_tables(names: Sequence[str], *further: str) -> list[str]:
-    return [name for name in names if PurePosixPath(name.lower()).suffix in {*_TABLES, *further}]
-
-
-def alike_members(path: Path, options: ReadOptions) -> list[str]:
-    """The tables of a zip that may be parts of one: several of the same format, with no `--sheet` to pick one."""
-    if options.sheet is not None or not first_bytes(path).startswith(b"PK\x03\x04"):
-        return []
-    with zipfile.ZipFile(path) as archive:
-        likely = likely_tables(_tables_in(archive))
-    if len(likely) < 2 or len({PurePosixPath(name).suffix for name in likely}) > 1 or usual_part(likely, options):
-        return []
-    limits.check_count(str(path), len(likely), limits.MAX_FILES, "files")
-    return sorted(likely)
-
-
-def unpacked(path: Path, scratch: Path, options: ReadOptions, member: str | None = None) -> Path:
-    """The file itself, or the one table inside it, or that `member`. Names in an archive never become paths."""
-    label = str(path)
+def unpack(path: Path, label: str, scratch: str, options: ReadOptions, depth: int = 0) -> list[tuple[Path, str]]:
+    """The file itself or the tables in it, each with its name for messages. Only calls may be in several."""
+    if not path.is_file():
+        raise InputError(f"{path} is a folder; give a file in it." if path.is_dir() else f"There is no file at {path}.")
+    if depth > 2:
+        raise InputError(f"{label} holds archives within archives. Unpack it first.")
     limits.check_size(label, path.stat().st_size, limits.MAX_BYTES)
-    for depth in range(3):
-        start = first_bytes(path)
-        if start.startswith(b"\x1f\x8b"):
-            path = _gunzip(path, scratch / str(depth), label)
-        elif start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            with zipfile.ZipFile(path) as archive:
-                if _WORKBOOK_MEMBERS & set(archive.namelist()):
-                    return path
-                path = _unzip(archive, scratch / str(depth), label, options, None if depth else member)
-        else:
-            return path
-    raise InputError(f"{label} holds archives within archives. Unpack it first.")
+    start, folder = first_bytes(path), Path(tempfile.mkdtemp(dir=scratch))
+    if start.startswith(b"\x1f\x8b"):
+        return unpack(_gunzip(path, folder / "table", label), label, scratch, options, depth + 1)
+    if not start.startswith((b"PK\x03\x04", b"PK\x05\x06")) or not _unzip(path, folder, label):
+        return [(path, label)]
+    names = _wanted(*tables_in(folder, label), label, options)
+    members = {folder / name: f"{label}/{name}" if len(names) > 1 else label for name in names}
+    return [found for member in members.items() for found in unpack(*member, scratch, options, depth + 1)]
+
+
+def _wanted(tables: list[str], likely: list[str], label: str, options: ReadOptions) -> list[str]:
+    if len(tables) == 1:
+        return tables
+    chosen = options.sheet is not None or usual_part(likely, options)
+    if options.kind == "calls" and not chosen and len({Path(name).suffix for name in likely}) == 1:
+        return likely
+    return [choose_part(label, tables, likely, options)]
 
 
 def _gunzip(path: Path, target: Path, label: str) -> Path:
     with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - 4), os.SEEK_SET)
+        file.seek(max(0, path.stat().st_size - 4))
         declared = int.from_bytes(file.read(4), "little")
-    if limits.MAX_BYTES < declared <= 1100 * path.stat().st_size:  # beyond deflate's ratio, the file was cut short
+    if declared <= 1100 * path.stat().st_size:  # beyond deflate's ratio, the file was cut short
         limits.check_size(f"{label}, unless it was cut short,", declared, limits.MAX_BYTES)
-    with gzip.open(path) as source:
-        return _copy(source, target, label)
-
-
-def _tables_in(archive: zipfile.ZipFile) -> list[str]:
-    return [each.filename for each in archive.infolist() if not each.is_dir() and is_table(each.filename)]
-
-
-def _unzip(archive: zipfile.ZipFile, target: Path, label: str, options: ReadOptions, member: str | None) -> Path:
-    limits.check_size(label, sum(each.file_size for each in archive.infolist()), limits.MAX_BYTES)
-    members = {m.filename: PurePosixPath(m.filename.lower()) for m in archive.infolist() if not m.is_dir()}
-    tables = [member] if member else _tables_in(archive)
-    chosen = members[tables[0] if len(tables) == 1 else choose_part(label, tables, likely_tables(tables), options)]
-    for name, at in members.items():
-        if at == chosen or (at.suffix in _SHAPEFILE and at.with_suffix(".shp") == chosen):
-            try:
-                with archive.open(name) as source:
-                    _copy(source, target.with_suffix(at.suffix), label)
-            except RuntimeError as error:  # a password, or an unknown compression
-                raise InputError(f"Cannot unpack {label} ({error}). Unpack it yourself.") from None
-    return target.with_suffix(chosen.suffix)
-
-
-def _copy(source: IO[bytes] | io.BufferedIOBase, target: Path, label: str) -> Path:
-    with target.open("wb") as file:
-        while chunk := source.read(2**22):
-            file.write(chunk)
+    with gzip.open(path) as source, target.open("wb") as file:
+        while file.write(source.read(2**22)):
             limits.check_size(label, file.tell(), limits.MAX_BYTES)
     return target
+
+
+def _unzip(path: Path, folder: Path, label: str) -> bool:
+    """False for a workbook, which is a zip file too."""
+    with zipfile.ZipFile(path) as archive:
+        if _WORKBOOK_MEMBERS & set(archive.namelist()):
+            return False
+        members = [each for each in archive.infolist() if not each.is_dir() and "__MACOSX" not in each.filename]
+        limits.check_count(label, len(members), limits.MAX_FILES, "files")
+        limits.check_size(label, sum(each.file_size for each in members), limits.MAX_BYTES)
+        try:
+            archive.extractall(folder, members)
+        except RuntimeError as error:  # a password, or an unknown compression
+            raise InputError(f"Cannot unpack {label} ({error}). Unpack it yourself.") from None
+    return True

@@ -1,7 +1,9 @@
 """From rows of cells, with titles above the header and blank rows between, to a table."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+import re
+import statistics
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +15,9 @@ from erm_gym.records.table import LINE, SPILLED, Table, trimmed
 
 HEAD_ROWS = 100
 _BATCH_ROWS = 500  # larger batches outlive the garbage collector's young generations, which triples the time
+_FAMILIAR = re.compile(r"^(lat|lon|lng|[xy]$|name|geom|wkt|incident)|itude|(date|time|location|position|point|name)$")
+_DATA = re.compile(r"\d[.,:/-]\d|^\W*\d+\W*$")
+_OPENS_PAIR, _CLOSES_PAIR = re.compile(r"(c?\(|\[)\s*-?[\d.]+"), re.compile(r"\s*-?[\d.]+\s*[)\]]")
 
 Rows = Iterator[tuple[int, list[Any]]]  # each with the line at which it begins
 
@@ -28,7 +33,7 @@ class Layout:
         head = [(line, list(map(str, row))) for line, row in itertools.islice(rows, HEAD_ROWS + 1)]
         if not any(cell.strip() for _, row in head for cell in row):
             raise InputError(f"{label} is empty. Export it again.")
-        start = names.find_header([row for _, row in head[:HEAD_ROWS]])
+        start = find_header([row for _, row in head[:HEAD_ROWS]])
         line, header = head[start]
         limits.check_count(label, len(header), limits.MAX_COLUMNS, "columns")
         return cls(names.distinct(header, "column"), line, head[start + 1][0] if head[start + 1 :] else 2**31)
@@ -54,12 +59,33 @@ class Layout:
         while batch := list(itertools.islice(rows, _BATCH_ROWS)):
             batch = [item for item in batch if (item[1] and str(item[1][0]).strip()) or _filled(item[1])]
             lines += [line for line, _ in batch]
-            padded = [row if len(row) >= width else row + [""] * (width - len(row)) for _, row in batch]
+            padded = [row if len(row) == width else _fitted(row, width) for _, row in batch]
             spilled += [len(row) > width and _filled(row[width:]) for row in padded]
             for index, cells in columns.items():
                 cells += [as_text(row[index]) for row in padded] if as_text else [row[index] for row in padded]
         texts = [pl.Series(self.columns[index], cells, pl.String) for index, cells in columns.items()]
         return pl.DataFrame([pl.Series(LINE, lines, pl.UInt32), pl.Series(SPILLED, spilled, pl.Boolean), *texts])
+
+
+def find_header(rows: Sequence[Sequence[str]]) -> int:
+    """Of the rows that are wider than a title, the one with most names. Familiar names count more, and data less."""
+    filled = [[cell.strip()[:200] for cell in row if cell.strip()] for row in rows]
+    usual_width = statistics.median([len(cells) for cells in filled if cells] or [0])
+
+    def merit(cells: list[str]) -> tuple[bool, int]:
+        words = {names.key(cell) for cell in cells if not _DATA.search(cell)}
+        score = sum(3 if _FAMILIAR.search(word) else 1 for word in words)
+        return len(cells) > usual_width / 2, score - 3 * any(map(_DATA.search, cells))
+
+    return filled.index(max(filled, key=merit))
+
+
+def _fitted(row: list[str], width: int) -> list[str]:
+    """Pads a short row. In a long one, joins the halves of a position without quotation marks, such as R's c(x, y)."""
+    for index in reversed(range(len(row) - 1)):
+        if len(row) > width and _OPENS_PAIR.fullmatch(row[index]) and _CLOSES_PAIR.fullmatch(row[index + 1]):
+            row = [*row[:index], f"{row[index]}, {row[index + 1]}", *row[index + 2 :]]
+    return row + [""] * (width - len(row))
 
 
 def _filled(cells: list[Any]) -> bool:

@@ -1,7 +1,6 @@
 """CSV and its kin. The standard library parses it, because it knows the line of a row even after multi-line cells."""
 
 import csv
-import io
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,13 +9,13 @@ from typing import IO
 
 import polars as pl
 
-from erm_gym.errors import InputError
-from erm_gym.records import limits, names
+from erm_gym.errors import InputError, require
+from erm_gym.records import limits
 from erm_gym.records.formats.cells import HEAD_ROWS, Layout, Rows
 from erm_gym.records.formats.encoding import find_encoding
 from erm_gym.records.table import LINE, SPILLED, Table
 
-_SEPARATORS, _RARE_SEPARATORS = ",;\t|", "~^:#\x1f "
+_SEPARATORS, _RARE_SEPARATORS = ",;\t|~^\x1f", " :#"
 _PART_CHARACTERS, _WIDEST_REGULAR = 2**21, 200
 
 
@@ -48,20 +47,11 @@ def _check_lines(path: Path, label: str) -> None:
 
 
 def _find_separator(head: str) -> str:
-    """The one that gives the likeliest header, above rows of the same width."""
-
-    def merit(separator: str) -> tuple[bool, int]:
-        reader = csv.reader(io.StringIO(head, newline=""), delimiter=separator, skipinitialspace=True)
-        rows = [row for row in itertools.islice(reader, HEAD_ROWS) if row] or [[]]
-        header, *body = rows[names.find_header(rows) :]
-        score = names.header_score(header)
-        even = sum(abs(len(row) - len(header)) <= 1 < len(row) for row in body) >= len(body) / 2
-        return len(header) > 1 and score > 0 and even, score
-
-    for separators in (_SEPARATORS, _RARE_SEPARATORS):
-        if merit(best := max(separators, key=merit))[0]:
-            return best
-    return max(_SEPARATORS, key=lambda separator: (merit(separator), head.count(separator)))
+    """Every time holds a space and a colon, so these are candidates only in a file without the usual separators."""
+    lines = head.splitlines()[:HEAD_ROWS] or [""]
+    candidates = set(_SEPARATORS).intersection(head) or set(_RARE_SEPARATORS).intersection(lines[0])
+    dialect = require("clevercsv", "city").Detector().detect("\n".join(lines), sorted(candidates) or [","])
+    return (dialect and dialect.delimiter) or ","
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """GeoJSON, shapefiles and GeoPackages."""
 
 import re
-import tempfile
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,68 +9,83 @@ import numpy as np
 import polars as pl
 
 from erm_gym.errors import InputError, require
-from erm_gym.records import limits
-from erm_gym.records.crs import as_degrees
-from erm_gym.records.formats.encoding import find_encoding, marked_encoding
+from erm_gym.records import crs, limits
+from erm_gym.records.formats.encoding import find_encoding
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.table import GEOMETRY, Table, choose_part, from_frame
 
-_BINARY_MAPS = (b"\x00\x00\x27\x0a", b"SQLite format 3")
+_INVALID = "Check that its coordinates are numbers, and export it again."
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
     shapes: np.ndarray  # of shapely geometries, or None
-    columns: dict[str, np.ndarray]
+    attributes: pl.LazyFrame
     crs: str | None
+    unreadable: int = 0  # shapes that the file has, and that are None here
+
+    @property
+    def columns(self) -> dict[str, pl.Series]:
+        return self.attributes.collect().to_dict()
 
     def as_table(self, label: str) -> Table:
-        series = [_as_text(name, values) for name, values in self.columns.items() if name not in GEOMETRY]
-        return from_frame(label, pl.LazyFrame([*series, *point_columns(self.shapes)]), self.crs)
+        """With a point for each shape: a building's outline gives its centre."""
+        shapely, points = require("shapely", "city"), self.shapes.copy()
+        outlines = shapely.get_type_id(points) > 0
+        points[outlines] = shapely.centroid(points[outlines])
+        xy = pl.DataFrame(shapely.bounds(points)[:, :2], list(GEOMETRY), orient="row").fill_nan(None)
+        return from_frame(label, self.attributes.with_columns(xy), self.crs)
 
-    def in_degrees(self, label: str, crs: str | None) -> "Layer":
+    def in_degrees(self, label: str, given: str | None) -> "Layer":
         def convert(points: np.ndarray) -> np.ndarray:
-            return np.column_stack(as_degrees(label, points[:, 0], points[:, 1], self.crs, crs)[:2])
+            if self.unreadable or not np.isfinite(points).all():
+                raise InputError(f"{label} has a shape that cannot be read. {_INVALID}")
+            x, y = points.T
+            return np.column_stack(crs.to_wgs84(crs.find_system(label, x, y, self.crs, given), x, y))
 
-        return Layer(require("shapely", "city").transform(self.shapes, convert), self.columns, None)
+        shapes = require("shapely", "city").transform(self.shapes, convert)
+        return Layer(shapes, self.attributes.collect().lazy(), None)  # an unpacked file is about to be deleted
 
 
-def is_map(start: bytes) -> bool:
-    text = start.decode(marked_encoding(start) or "utf-8", "ignore")
-    return start.startswith(_BINARY_MAPS) or text.lstrip().startswith("{")
+def from_wkb(values: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return require("shapely", "city").from_wkb(values, on_invalid="fix")
+
+
+def read_geojson(path: Path, label: str) -> Layer:
+    """GDAL passes over invalid features without a word, so the shapes are counted."""
+    limits.check_size(label, path.stat().st_size, limits.MAX_WHOLE_BYTES)
+    content = path.read_bytes().decode(find_encoding(path), "replace").encode()
+    layer = _read(content, label, None, DATE_AS_STRING="YES")  # or else 28/03/24 becomes a day of 2028
+    written = len(re.findall(rb'"geometry"\s*:\s*\{', content))
+    if written > len(layer.shapes):
+        raise InputError(f'{label} has a geometry outside a valid "type": "Feature". Export it again.')
+    empty = len(re.findall(rb'"coordinates"\s*:\s*(?:\[\s*\]|null)', content))
+    unreadable = max(0, written - empty - np.count_nonzero(layer.shapes))
+    if unreadable == len(layer.shapes) > 0:
+        raise InputError(f"No shape of {label} can be read. {_INVALID}")
+    return Layer(layer.shapes, layer.attributes, layer.crs, unreadable)
 
 
 def read_layer(path: Path, label: str, options: ReadOptions) -> Layer:
-    pyogrio = require("pyogrio", "city")
     limits.check_size(label, path.stat().st_size, limits.MAX_WHOLE_BYTES)
-    with tempfile.TemporaryDirectory(prefix="erm-") as scratch, warnings.catch_warnings(action="ignore"):
-        with path.open("rb") as file:
-            start = file.read(16)
-        try:
-            if start.startswith(_BINARY_MAPS):
-                layer = _choose_layer(pyogrio.list_layers(path.resolve()), label, options)
-            else:
-                path, layer = _in_utf8(path, Path(scratch)), None
-                geometries = sum(1 for _ in re.finditer(rb'"geometry"\s*:\s*\{', path.read_bytes()))
-            meta, _, shapes, values = pyogrio.raw.read(path.resolve(), layer, force_2d=True, datetime_as_string=True)
-        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-            cure = "Keep its .shx, .dbf and .prj files beside it." if start[:1] == b"\0" else "Export it again."
-            raise InputError(f"Cannot read {label} as a map file ({str(error).split(';')[0]}). {cure}") from None
-    shapes = np.full(len(values[0]) if len(values) else 0, None) if shapes is None else shapes
-    if not start.startswith(_BINARY_MAPS) and geometries > len(shapes):  # GDAL passes over them without a word
-        raise InputError(f'{label} has a geometry outside a valid "type": "Feature". Export it again.')
-    columns = dict(zip(meta["fields"], values, strict=True))
-    return Layer(require("shapely", "city").from_wkb(shapes, "ignore"), columns, meta["crs"])
+    return _read(path.resolve(), label, options)
 
 
-def point_columns(shapes: np.ndarray) -> list[pl.Series]:
-    """A point for each shape: a building's outline gives its centre."""
-    shapely = require("shapely", "city")
-    points = shapes.copy()
-    outlines = shapely.get_type_id(shapes) > 0
-    points[outlines] = shapely.centroid(shapes[outlines])
-    x, y = shapely.bounds(points).T[:2]
-    return [pl.Series(name, values, nan_to_null=True) for name, values in zip(GEOMETRY, (x, y), strict=True)]
+def _read(source: Path | bytes, label: str, options: ReadOptions | None, **driver_options: str) -> Layer:
+    pyogrio = require("pyogrio", "city")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            layer = options and _choose_layer(pyogrio.list_layers(source), label, options)
+            meta, ids, shapes, values = pyogrio.raw.read(
+                source, layer, force_2d=True, return_fids=True, datetime_as_string=True, **driver_options
+            )
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        shapefile = isinstance(source, Path) and source.suffix.lower() == ".shp"
+        cure = "Keep its .shx, .dbf and .prj files beside it." if shapefile else "Export it again."
+        raise InputError(f"Cannot read {label} as a map file ({str(error).split(';')[0]}). {cure}") from None
+    attributes = pl.LazyFrame(list(map(_as_series, meta["fields"], values)))
+    return Layer(from_wkb(np.full(len(ids), None) if shapes is None else shapes), attributes, meta["crs"])
 
 
 def _choose_layer(layers: np.ndarray, label: str, options: ReadOptions) -> str:
@@ -86,15 +100,7 @@ def _choose_layer(layers: np.ndarray, label: str, options: ReadOptions) -> str:
     return choose_part(label, names, [name for name, kind in layers if "Point" in (kind or "")], options)
 
 
-def _in_utf8(path: Path, scratch: Path) -> Path:
-    if (encoding := find_encoding(path)) == "utf-8":
-        return path
-    copy = scratch / "map.geojson"
-    copy.write_bytes(path.read_bytes().decode(encoding, "replace").encode())
-    return copy
-
-
-def _as_text(name: str, values: np.ndarray) -> pl.Series:
+def _as_series(name: str, values: np.ndarray) -> pl.Series:
     if values.dtype.kind == "f":
-        return pl.Series(name, values, nan_to_null=True).cast(pl.String).str.strip_suffix(".0")
+        return pl.Series(name, values, nan_to_null=True)
     return pl.Series(name, [None if value is None else str(value) for value in values.tolist()], pl.String)

@@ -11,12 +11,14 @@ import polars as pl
 
 from erm_gym.errors import InputError, require
 from erm_gym.records import limits, names
-from erm_gym.records.formats.cells import HEAD_ROWS, Layout
+from erm_gym.records.formats.cells import HEAD_ROWS, Layout, find_header
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.table import Table, choose_part
+from erm_gym.records.table import FROM_1904, Table, choose_part
 
 _POSITION, _TIME = r"^lat|latitud|^y|northing|location|position|geom|wkt|coord", r"time|date|received"
 _PART_ROWS = 10_000
+_1904_IN_XML = rb'date1904="(1|true)"|null-date [^>]*date-value="1904'  # xlsx, ods
+_1904_IN_XLS = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"  # the record Date1904, and the start of the next
 
 
 def read(path: Path, label: str, options: ReadOptions) -> Table:
@@ -35,6 +37,9 @@ def read(path: Path, label: str, options: ReadOptions) -> Table:
     sheet = sheets[chosen]
     layout = Layout.of(label, enumerate(sheet.iter_rows(), 1))
     table = layout.table(label, lambda wanted: _frames(sheet, layout, wanted))
+    if _counts_from_1904(path):
+        load = table.load
+        table.load = lambda wanted, most: load(wanted, most).with_columns(pl.lit(True).alias(FROM_1904))
     if len(sheets) > 1:
         table.notes.append(f"Read the sheet {chosen!r}, one of {len(sheets)}.")
     return table
@@ -48,11 +53,20 @@ def _frames(sheet: Any, layout: Layout, wanted: list[str]) -> Iterator[pl.DataFr
 
 def _header(sheet: Any) -> list[str]:
     rows = [list(map(_as_text, row)) for row in itertools.islice(sheet.iter_rows(), HEAD_ROWS)]
-    return list(filter(None, rows[names.find_header(rows)]))
+    return list(filter(None, rows[find_header(rows)]))
 
 
 def _as_text(cell: Any) -> str:
     return str(int(cell) if type(cell) is float and cell.is_integer() else cell)
+
+
+def _counts_from_1904(path: Path) -> bool:
+    """Calamine applies this to cells that are formatted as dates, but does not reveal it for bare numbers."""
+    if not zipfile.is_zipfile(path):
+        return _1904_IN_XLS in path.read_bytes()
+    with zipfile.ZipFile(path) as archive:
+        settings = {"xl/workbook.xml", "content.xml"}.intersection(archive.namelist())
+        return any(re.search(_1904_IN_XML, archive.open(name).read(2**22)) for name in settings)
 
 
 def _check_size(path: Path, label: str) -> None:
