@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
-from gymnasium.wrappers.vector import NormalizeObservation, RecordEpisodeStatistics
+from gymnasium.wrappers.vector import NormalizeObservation, NormalizeReward, RecordEpisodeStatistics
 from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3.common.vec_env import DummyVecEnv
@@ -26,6 +26,8 @@ from workshop import wait_for
 def assert_same(ours, theirs):
     if isinstance(ours, dict):
         assert ours.keys() == theirs.keys()
+        if "_event" in ours:  # for an env without an event, Gymnasium has None where we have 0
+            ours, theirs = (each | {"event": each["event"][each["_event"]]} for each in (ours, theirs))
         ours, theirs = list(ours.values()), [theirs[key] for key in ours]
     if isinstance(ours, tuple | list) or (isinstance(ours, np.ndarray) and ours.dtype == object):
         for mine, other in zip(ours, theirs, strict=True):
@@ -211,6 +213,25 @@ def test_the_adapter_takes_the_last_observation_and_statistics_from_gymnasiums_s
                 assert infos[slot]["episode"]["r"] == pytest.approx(returns[slot])
             ended.add(slot)
     assert len(ended) == 3
+
+
+@pytest.mark.parametrize("make", [native, separate])
+@pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.DISABLED])
+def test_one_envs_end_leaves_the_others_totals_as_they_are(make, mode):
+    scaled = NormalizeReward(RecordEpisodeStatistics(make(town(days=0.1), autoreset_mode=mode)), gamma=1)
+    envs, returns, lengths, ends = wrappers.to_sb3(RecordEpisodeStatistics(scaled, stats_key="scaled")), 0, 0, 0
+    plain = wrappers.to_sb3(native(town(days=0.1)))
+    envs.seed(5), plain.seed(5), envs.reset()
+    actions = plain.reset()["depot"].copy()
+    for _ in range(80):
+        _, _, done, infos = envs.step(actions)
+        returns, lengths, ends = returns + plain.step(actions)[1], lengths + np.ones(3), ends + done.sum()
+        for slot in np.flatnonzero(done):
+            assert infos[slot]["episode"]["r"] == pytest.approx(returns[slot], rel=1e-5)
+            assert infos[slot]["episode"]["l"] == infos[slot]["scaled"]["l"] == lengths[slot]
+        returns[done] = lengths[done] = 0
+        assert scaled.accumulated_reward[~done] == pytest.approx(returns[~done], rel=1e-5)
+    assert ends >= 9
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Adapters to stable-baselines3's `VecEnv`, which resets an env in the step that ends its episode."""
 
 import contextlib
+import copy
 import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -8,12 +9,17 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorObservationWrapper
-from gymnasium.vector.utils import concatenate, create_empty_array
-from gymnasium.wrappers.vector import NormalizeObservation, RecordEpisodeStatistics
+from gymnasium.vector.utils import concatenate, create_empty_array, iterate
+from gymnasium.wrappers.vector import NormalizeObservation, NormalizeReward, RecordEpisodeStatistics
 from pettingzoo import ParallelEnv
 from stable_baselines3.common.vec_env import VecEnv
 
 from erm_gym.errors import InputError
+
+_TOTALS = {
+    RecordEpisodeStatistics: ("episode_returns", "episode_lengths", "episode_start_times"),
+    NormalizeReward: ("accumulated_reward",),
+}
 
 
 def adapt(env: Any) -> VecEnv:
@@ -86,21 +92,21 @@ class _FromVector(_Adapter):
     def step_wait(self) -> Any:
         observation, reward, terminated, truncated, info = self._env.step(self._actions)
         done, infos = terminated | truncated, _split(info, self.num_envs)
-        if done.any():
-            ended = np.flatnonzero(done).tolist()
-            if "final_obs" in info:  # under SAME_STEP the env has begun anew by itself
-                for slot in ended:
-                    self.reset_infos[slot] = fresh = infos[slot]
-                    infos[slot] = fresh.pop("final_info")
-                    infos[slot] |= {name: fresh.pop(name) for name in self._statistics if name in fresh}
-                    _mark_end(infos[slot], fresh.pop("final_obs"), terminated[slot])
-            else:
-                for slot in ended:
-                    _mark_end(infos[slot], _row(observation, slot), terminated[slot])
-                with _allowing_partial_resets(self._env):
-                    observation, info = self._env.reset(options={"reset_mask": done.copy()})
-                fresh_infos = _split(info, self.num_envs)
-                self.reset_infos = [new or old for new, old in zip(fresh_infos, self.reset_infos, strict=True)]
+        ended = np.flatnonzero(done).tolist()
+        if "final_obs" in info:  # under SAME_STEP the env has begun anew by itself
+            for slot in ended:
+                self.reset_infos[slot] = fresh = infos[slot]
+                infos[slot] = fresh.pop("final_info")
+                infos[slot] |= {name: fresh.pop(name) for name in self._statistics if name in fresh}
+                _mark_end(infos[slot], fresh.pop("final_obs"), terminated[slot])
+        elif ended:
+            last = list(iterate(self._env.observation_space, observation))
+            for slot in ended:
+                _mark_end(infos[slot], copy.deepcopy(last[slot]), terminated[slot])
+            with _resetting_only(done, self._env):
+                observation, info = self._env.reset(options={"reset_mask": done.copy()})
+            fresh_infos = _split(info, self.num_envs)
+            self.reset_infos = [new or old for new, old in zip(fresh_infos, self.reset_infos, strict=True)]
         return observation, reward.astype(np.float32), done, infos
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
@@ -164,10 +170,16 @@ def _layers(env: Any) -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def _allowing_partial_resets(env: VectorEnv) -> Iterator[None]:
-    """`NormalizeObservation` refuses one, as it would count the other envs twice. So let it normalize and not count."""
+def _resetting_only(done: np.ndarray, env: VectorEnv) -> Iterator[None]:
+    """Keep Gymnasium's wrappers right through a reset of the envs that are `done`.
+
+    Those that keep totals would start them anew for all envs, so the other envs get theirs back. `NormalizeObservation`
+    would refuse, since it would count the other envs twice, so it normalizes and does not count.
+    """
     with contextlib.ExitStack() as undo:
         for layer in _layers(env):
+            for name in (name for kind, names in _TOTALS.items() if isinstance(layer, kind) for name in names):
+                undo.callback(_restore, layer, name, ~done, getattr(layer, name)[~done])
             if isinstance(layer, NormalizeObservation):
                 undo.callback(setattr, layer, "update_running_mean", layer.update_running_mean)
                 undo.callback(delattr, layer, "reset")
@@ -176,16 +188,16 @@ def _allowing_partial_resets(env: VectorEnv) -> Iterator[None]:
         yield
 
 
+def _restore(layer: Any, name: str, envs: np.ndarray, values: np.ndarray) -> None:
+    getattr(layer, name)[envs] = values
+
+
 def _holder(env: Any, name: str) -> Any:
     return next((layer for layer in _layers(env) if hasattr(layer, name)), env)
 
 
 def _mark_end(info: dict[str, Any], observation: Any, terminated: bool) -> None:
     info |= {"terminal_observation": observation, "TimeLimit.truncated": not terminated}
-
-
-def _row(batch: Any, slot: int) -> Any:
-    return {name: _row(value, slot) for name, value in batch.items()} if isinstance(batch, dict) else batch[slot].copy()
 
 
 def _split(info: dict[str, Any], size: int) -> list[dict[str, Any]]:
