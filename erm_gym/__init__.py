@@ -5,6 +5,7 @@ import gymnasium as _gym
 from erm_gym import cities as _cities
 from erm_gym.cities import load_scenario
 from erm_gym.envs.env import ErmEnv, Model
+from erm_gym.envs.events import NamedEvent
 from erm_gym.errors import InputError, InputWarning
 from erm_gym.generating.generate import generate_scenario
 from erm_gym.model.chains import Chains
@@ -28,6 +29,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Model",
+    "NamedEvent",
     "Priority",
     "Scenario",
     "Shift",

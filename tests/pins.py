@@ -10,6 +10,7 @@ import numpy as np
 
 import erm_gym
 from erm_gym import wrappers
+from erm_gym.envs.events import NamedEvent, NamedEvents
 
 STATE_FIELDS = "time end_s week_offset_s timer_s event responder failed_today spike_size depot status position since_s"
 STATE_FIELDS += " cell cell_s rolling out_until_s queue_time queue_cell"
@@ -17,6 +18,8 @@ STATE_FIELDS += " cell cell_s rolling out_until_s queue_time queue_cell"
 
 def plain(value):
     """With types, shapes and the order of keys. Floats count to float32's precision, as math libraries differ."""
+    if isinstance(value, NamedEvent | NamedEvents):  # they were recorded as text
+        value = str(value) if isinstance(value, int) else value.astype(object)
     if isinstance(value, dict):
         return [(key, plain(item)) for key, item in value.items()]
     if isinstance(value, list | tuple):
@@ -90,12 +93,13 @@ def batches(env_id, **options):
 
 
 def wrapped_spaces(env_id):
-    scored = wrappers.DepotFeatures(wrappers.DepotScores(gym.make(env_id)))
-    regions = erm_gym.parallel_env(env_id)
+    scenario = erm_gym.load_scenario(env_id).by_rule
+    scored = wrappers.DepotFeatures(wrappers.DepotScores(erm_gym.ErmEnv(scenario)))
+    regions = erm_gym.parallel_env(scenario)
     return {
         "DepotFeatures": described(scored.observation_space),
         "DepotScores": described(scored.action_space),
-        "FreedResponder": described(wrappers.FreedResponder(gym.make(env_id)).action_space),
+        "FreedResponder": described(wrappers.FreedResponder(erm_gym.ErmEnv(scenario)).action_space),
         "region's observation": described(regions.observation_space("region_0")),
         "region's action": described(regions.action_space("region_0")),
     }

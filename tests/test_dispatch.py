@@ -182,15 +182,36 @@ def test_the_vector_env_takes_orders_and_gives_masks(mode):
         np.testing.assert_array_equal(ours.action_masks(), theirs.call("action_masks"))
 
 
-def test_wrappers_and_regions_leave_dispatch_to_the_rule():
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda scenario: wrappers.DepotScores(ErmEnv(scenario)),
+        lambda scenario: wrappers.FreedResponder(ErmEnv(scenario)),
+        lambda scenario: wrappers.vector.DepotScores(gym.make_vec("ERM-Custom-v0", 2, scenario=scenario)),
+        lambda scenario: wrappers.vector.FreedResponder(gym.make_vec("ERM-Custom-v0", 2, scenario=scenario)),
+        lambda scenario: parallel_env(ErmEnv(scenario)),
+        parallel_env,
+    ],
+)
+def test_what_has_no_orders_in_its_action_refuses_to_dispatch(make):
+    with pytest.raises(InputError, match=r'dispatch="agent".*dispatch="divert"'):
+        make(choosing())
+    make(choosing().by_rule)
+
+
+def test_the_other_wrappers_pass_orders_and_dispatch_epochs_on():
     scenario = choosing(days=1)
     check_env(ErmEnv(scenario), skip_render_check=True)
-    assert parallel_env(scenario).scenario.dispatch == "divert"
-    env = wrappers.ExpectedResponseReward(wrappers.DepotFeatures(wrappers.DepotScores(ErmEnv(scenario))))
-    env.reset(seed=0)
-    for _ in range(30):
-        _, reward, *_, info = env.step(env.action_space.sample())
-        assert reward == info["sampled_reward"]
+    single = wrappers.ExpectedResponseReward(wrappers.DepotFeatures(ErmEnv(scenario)))
+    batch = gym.make_vec("ERM-Custom-v0", 1, scenario=scenario)
+    batch, events = wrappers.vector.ExpectedResponseReward(wrappers.vector.DepotFeatures(batch)), set()
+    single.reset(seed=0), batch.reset(seed=0)
+    for action, _, reward, info in play(started(scenario), restless(scenario), steps=60):
+        for env, passed in [(single, action), (batch, [action])]:
+            _, paid, *_, told = env.step(passed)
+            assert (paid, told["event"], told["rejected_orders"]) == (reward, info["event"], info["rejected_orders"])
+        events.add(info["event"])
+    assert "dispatch" in events
 
 
 def test_a_rules_own_margin_gives_what_that_margin_gives_in_the_scenario():

@@ -67,7 +67,7 @@ def test_kernels_agree_with_the_plain_simulator(scenario, seed):
 @pytest.mark.parametrize("env_id", PLAIN_IDS)
 @pytest.mark.parametrize("responders", [3, 26])
 def test_bundled_scenarios_agree_with_the_plain_simulator(env_id, responders):
-    assert_agrees_with_reference(load_scenario(env_id, days=2, responders=responders), 1)
+    assert_agrees_with_reference(load_scenario(env_id, days=2, responders=responders, allow_overload=True), 1)
 
 
 @pytest.mark.parametrize(("servers", "load"), [(1, 0.5), (3, 2.1), (10, 8.0)])

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from erm_agents import HighLevelPlanner
-from erm_gym import ErmEnv, InputError, parallel_env
+from erm_gym import ErmEnv, InputError, load_scenario, parallel_env
 from erm_gym.wrappers import DepotFeatures, DepotScores, ExpectedResponseReward, to_sb3
 from towns import IDS, town, towns
 
@@ -17,8 +17,9 @@ def random_actions(env, random):
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:Unknown option of reset")  # PettingZoo makes one up
 @pytest.mark.parametrize("env_id", IDS)
 def test_pettingzoo_accepts_every_id(env_id):
-    parallel_api_test(parallel_env(env_id, days=0.2), 200)
-    parallel_seed_test(lambda: parallel_env(env_id, days=0.2), 20)
+    scenario = load_scenario(env_id, days=0.2).by_rule
+    parallel_api_test(parallel_env(scenario), 200)
+    parallel_seed_test(lambda: parallel_env(scenario), 20)
 
 
 @given(towns(), st.integers(1, 4), st.booleans())

@@ -10,6 +10,7 @@ import numpy as np
 
 from erm_gym.cities import ScenarioSource, scenario_to_run
 from erm_gym.envs import rendering, spaces
+from erm_gym.envs.events import NAMED_EVENTS
 from erm_gym.envs.replay import Replay
 from erm_gym.envs.starting import start_of
 from erm_gym.errors import InputError, check_names, flag
@@ -19,10 +20,8 @@ from erm_gym.kernels.observation import Observation
 from erm_gym.model.generative import GenerativeModel
 from erm_gym.model.packing import pack
 from erm_gym.model.simulation import Simulation, seed_key
-from erm_gym.model.state import Event, State
+from erm_gym.model.state import State
 from erm_gym.scenario.scenario import Scenario
-
-EVENT_NAMES = tuple(event.name.lower() for event in Event)
 
 
 class ErmEnv(gym.Env[Observation, np.ndarray]):
@@ -82,34 +81,20 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
             key = draws.make_key(draws.NEXT_EPISODE, simulation.key, 0)
         else:
             key = seed_key(draws.EPISODE, int(self.np_random.integers(2**63)) if seed is None else seed)
-        info: dict[str, Any] = {"event": "start", "time": 0.0, "elapsed": 0.0, "moves": 0, "rejected_moves": 0}
         if start.present is not None:
             simulation.resume(self.scenario, start.present, key)
-            info |= {"event": EVENT_NAMES[simulation.clocks["event"][0]], "time": float(simulation.clocks["time"][0])}
         elif self._replay is None:
             simulation.begin(key, zero_s=start.zero_s)
         else:
             self._window = self._replay.choose_window(start.window, seed, self._window)
             simulation.begin(key, self._replay.records(self.scenario), self._replay.zero_s(self._window))
-            info |= {"window": self._window, "windows": self._replay.windows, "calls_outside": self._replay.outside}
-        if self.scenario.dispatch == "agent":
-            info["rejected_orders"] = 0
         super().reset(seed=None if seed is None else int(seed))
-        return simulation.observation(), info
+        clock = simulation.clocks[0]
+        return simulation.observation(), self._info(clock["event"], float(clock["time"]), 0.0, 0, 0)
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        simulation = self._simulation
-        observation, event, time, elapsed, reward, moves, cancelled = simulation.step(action, self._strict)
-        info = {
-            "event": EVENT_NAMES[event],
-            "time": time,
-            "elapsed": elapsed,
-            "moves": moves,
-            "rejected_moves": cancelled,
-        }
-        if simulation.scenario.dispatch == "agent":
-            info["rejected_orders"] = int(simulation.clocks["rejected_orders"][0])
-        return observation, reward, False, event == END, info
+        observation, event, time, elapsed, reward, moves, cancelled = self._simulation.step(action, self._strict)
+        return observation, reward, False, event == END, self._info(event, time, elapsed, moves, cancelled)
 
     def action_masks(self) -> np.ndarray:
         """For each number of the action in turn, which of its values are possible now, as MaskablePPO takes it."""
@@ -129,6 +114,21 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
 
     def render(self) -> Any:
         return rendering.render(self.model, self.render_mode)
+
+    def _info(self, event: int, time: float, elapsed: float, moves: int, cancelled: int) -> dict[str, Any]:
+        """`reset` and `step` give the same keys, since libraries stack them."""
+        info = {
+            "event": NAMED_EVENTS[event],
+            "time": time,
+            "elapsed": elapsed,
+            "moves": moves,
+            "rejected_moves": cancelled,
+        }
+        if self._replay is not None:
+            info |= self._replay.info(self._window)
+        if self._simulation.scenario.dispatch == "agent":
+            info["rejected_orders"] = int(self._simulation.clocks["rejected_orders"][0])
+        return info
 
     def _settings(self) -> dict[str, Any]:
         """The attributes that a clone takes over. It draws its calls, and nothing on it names the file of real ones."""

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -66,6 +66,10 @@ class Replay:
     @property
     def windows(self) -> int:
         return len(self.starts_s)
+
+    def info(self, window: Any) -> dict[str, Any]:
+        """What an env that is in `window` adds to its `info`."""
+        return {"window": window, "windows": self.windows, "calls_outside": self.outside}
 
     def zero_s(self, window: int) -> float:
         return float(self.starts_s[window])

@@ -22,7 +22,7 @@ class Start(NamedTuple):
 
 
 def start_of(options: Mapping[str, Any] | None, scenario: Scenario, replays: bool, *others: str) -> Start:
-    """An option that has no effect warns, since libraries pass their own. The caller reads the `others`."""
+    """An unknown option only warns, since libraries pass their own. The caller reads the `others`."""
     if not options:
         return Start()
     if not isinstance(options, Mapping):
@@ -32,11 +32,11 @@ def start_of(options: Mapping[str, Any] | None, scenario: Scenario, replays: boo
             f"{unknown('option of reset:', name, [*_OPTIONS, *others])} It is ignored.", InputWarning, stacklevel=3
         )
     hour, state = options.get("hour_of_week"), options.get("state")
-    if replays or (hour is None and state is None):
-        if hour is not None or state is not None:
-            warnings.warn(
-                "A replay begins with its window, so hour_of_week and state are ignored.", InputWarning, stacklevel=3
-            )
+    if replays and (hour is not None or state is not None):
+        raise InputError("A replay begins with its window. Give reset a window, and neither hour_of_week nor state.")
+    if not replays and options.get("window") is not None:
+        raise InputError("Only a replay has a window. Make the env with calls=FILE, or give reset an hour_of_week.")
+    if hour is None and state is None:
         return Start(options.get("window"))
     if state is None:
         return Start(zero_s=number("hour_of_week", hour, 0, WEEK_HOURS) % WEEK_HOURS * HOUR_S)

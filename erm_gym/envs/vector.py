@@ -11,7 +11,8 @@ from gymnasium.vector.utils import batch_space
 
 from erm_gym.cities import ScenarioSource
 from erm_gym.envs import rendering
-from erm_gym.envs.env import EVENT_NAMES, ErmEnv
+from erm_gym.envs.env import ErmEnv
+from erm_gym.envs.events import NamedEvents
 from erm_gym.envs.replay import Replay
 from erm_gym.envs.starting import Start, start_of
 from erm_gym.errors import InputError, flag, unknown, whole_number
@@ -25,7 +26,6 @@ from erm_gym.model.generative import GenerativeModel
 from erm_gym.model.simulation import seed_key
 from erm_gym.scenario.scenario import Scenario
 
-_EVENT_NAMES = np.array(EVENT_NAMES, object)
 Seeds = int | Sequence[int | None] | None
 
 
@@ -51,12 +51,12 @@ class ErmVectorEnv(VectorEnv):
         **options: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1, 1_000_000)
-        self._strict, self._mode = flag("strict", strict), _autoreset_mode(autoreset_mode)
+        self._strict, self.autoreset_mode = flag("strict", strict), _autoreset_mode(autoreset_mode)
         unlimited = max_episode_steps is None or max_episode_steps == -1  # as gym.make takes it
         self._max_steps = None if unlimited else whole_number("max_episode_steps", max_episode_steps, 1, 2**62)
         threads = whole_number("threads", threads, 1, 256)
         single = ErmEnv(scenario, render_mode=render_mode, **options)
-        self.metadata = single.metadata | {"autoreset_mode": self._mode}
+        self.metadata = single.metadata | {"autoreset_mode": self.autoreset_mode}
         self.render_mode = render_mode
         self.single_action_space, self.single_observation_space = single.action_space, single.observation_space
         self.action_space = batch_space(single.action_space, self.num_envs)
@@ -88,13 +88,12 @@ class ErmVectorEnv(VectorEnv):
         self._begun, self._ended = True, self._ended & ~chosen
         counts, seconds = np.zeros((len(self._batch.counted), self.num_envs), np.int64), np.zeros((2, self.num_envs))
         counts[0], seconds[0] = chosen * self._batch.clocks["event"], chosen * self._batch.clocks["time"]
-        info = self._info(chosen, counts, seconds)
-        return self.observation(), info | self._replay_info(chosen)
+        return self.observation(), self._info(chosen, counts, seconds)
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         batch, restarting = self.batch(), self._ended
         actions, rows = self._checked(actions), restarting.nonzero()[0].tolist()
-        if rows and self._mode is AutoresetMode.DISABLED:
+        if rows and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(f"Env {rows[0]} has ended. Call reset(options={{'reset_mask': mask}}) first.")
         for index in rows:
             self._begin(index, None, Start())
@@ -104,12 +103,11 @@ class ErmVectorEnv(VectorEnv):
             self._steps += ~restarting
             self._ended |= self._steps >= self._max_steps
         truncated, final = self._ended.copy(), {}
-        if self._mode is AutoresetMode.SAME_STEP and truncated.any():
-            final, restarting = self._restart_now(observation, counts, seconds[:2]), truncated
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            final = self._restart_now(observation, counts, seconds[:2])
             observation = batch.observation()
         info = self._info(self._everyone, counts, seconds)
-        if final or self._replay:
-            info |= final | self._replay_info(restarting)
+        info |= final
         return observation, seconds[2], np.zeros(self.num_envs, np.bool_), truncated, info
 
     def observation(self) -> Observation:
@@ -148,7 +146,6 @@ class ErmVectorEnv(VectorEnv):
         ended, last = self._ended, np.full(self.num_envs, None)
         self._stepped, self._ended = self._batch.kept(), np.zeros(self.num_envs, np.bool_)
         final_info = self._info(ended, counts * ended, seconds * ended)
-        final_info["event"][~ended] = None
         for index in np.flatnonzero(ended).tolist():
             last[index] = {key: value[index].copy() for key, value in observation.items()}
             self._begin(index, None, Start())
@@ -192,14 +189,10 @@ class ErmVectorEnv(VectorEnv):
     def _info(self, mask: np.ndarray, counts: np.ndarray, seconds: np.ndarray) -> dict[str, Any]:
         """From the rows of `Batch.step`."""
         columns = dict(zip(self._batch.counted, counts, strict=True))
-        columns["event"], columns["time"], columns["elapsed"] = _EVENT_NAMES.take(counts[0]), seconds[0], seconds[1]
+        columns["event"], columns["time"], columns["elapsed"] = counts[0].view(NamedEvents), seconds[0], seconds[1]
+        if self._replay:
+            columns |= {name: mask * value for name, value in self._replay.info(self._windows).items()}
         return masked(columns, mask)
-
-    def _replay_info(self, begun: np.ndarray) -> dict[str, Any]:
-        if self._replay is None or not begun.any():
-            return {}
-        facts = {"window": self._windows, "windows": self._replay.windows, "calls_outside": self._replay.outside}
-        return masked({name: begun * value for name, value in facts.items()}, begun)
 
 
 def _autoreset_mode(given: Any) -> AutoresetMode:

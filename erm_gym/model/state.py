@@ -25,7 +25,7 @@ class Status(IntEnum):
 
 
 class Event(IntEnum):
-    """The codes of `observation["event"]`. `info["event"]` is the name in lower case."""
+    """The codes of `observation["event"]`. `info["event"]` has the same code, and equals the name in lower case."""
 
     START = codes.START
     CALL = codes.CALL

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 
-from erm_gym.cities import ScenarioSource, scenario_to_run
+from erm_gym.cities import ScenarioSource
 from erm_gym.envs.env import ErmEnv
 from erm_gym.errors import InputError
 
@@ -28,20 +28,14 @@ def parallel_env(
     `allocator(model)` returns how many of the responders in service each region has; by default they follow demand.
     `reward` is "local", for the calls of the region's own cells, or "shared", for all. `expected` is as under
     `ExpectedResponseReward`, and `power` as in `DepotScores`. With `flat`, a region's observation is one vector.
-    Other options are those of `gym.make`. Dispatch stays with the rule.
+    Other options are those of `gym.make`.
     """
     from erm_gym.wrappers.parallel import RegionsEnv
 
     human = options.get("render_mode") == "human"
     if not isinstance(env_id, gym.Env):
-        own: dict[str, Any] = {
-            name: options.pop(name) for name in ("calls", "strict", "render_mode") if name in options
-        }
-        scenario = scenario_to_run(options.pop("scenario", env_id), **options).by_rule
-        own |= {"render_mode": "rgb_array"} if human else {}
-        env_id = ErmEnv(scenario, **own)
+        options |= {"render_mode": "rgb_array"} if human else {}
+        env_id = ErmEnv(options.pop("scenario", env_id), **options)
     elif options or env_id is not env_id.unwrapped or not hasattr(env_id, "model"):
         raise InputError("Give parallel_env an id with options, or an unwrapped erm-gym env without any.")
-    elif env_id.model.scenario.dispatch == "agent":
-        raise InputError('The regions leave dispatch to the rule. Give parallel_env the id, or dispatch="divert".')
     return RegionsEnv(env_id, allocator, reward, expected, power, flat, human)

@@ -21,6 +21,7 @@ from erm_gym.wrappers.features import FEATURES, depot_features, feature_space
 from erm_gym.wrappers.ledger import Ledger
 from erm_gym.wrappers.observed import rows
 from erm_gym.wrappers.scores import fill_by_team, score_space
+from erm_gym.wrappers.single import check_rule_dispatches
 from erm_gym.wrappers.teams import Allocator, form_teams, places_by_region
 from erm_gym.wrappers.window import Window
 
@@ -38,6 +39,7 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
     def __init__(
         self, env: Any, allocator: Allocator | None, reward: str, expected: bool, power: float, flat: bool, human: bool
     ) -> None:
+        check_rule_dispatches("parallel_env", env.scenario)
         check_names("reward", [reward], ["local", "shared"])
         if allocator is not None and (isinstance(allocator, type) or not callable(allocator)):
             raise InputError(f"allocator must be a function of the model, as HighLevelPlanner() is, not {allocator!r}.")

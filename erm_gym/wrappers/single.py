@@ -18,7 +18,16 @@ from erm_gym.wrappers.freed import open_depots, send_freed
 from erm_gym.wrappers.scores import fill_best, score_space
 
 
+def check_rule_dispatches(name: str, scenario: Scenario) -> None:
+    if scenario.dispatch == "agent":
+        raise InputError(
+            f'{name} places responders, and has no way to give the orders of dispatch="agent". Make the env with '
+            'dispatch="divert" to leave the calls to the rule, or use the env\'s own actions.'
+        )
+
+
 def check_takes_depots(wrapper: object, inner: gym.Space, scenario: Scenario) -> None:
+    check_rule_dispatches(type(wrapper).__name__, scenario)
     if inner != action_space(scenario):
         raise InputError(
             f"{type(wrapper).__name__} needs the env's own actions, but got {inner}. Use one action wrapper."
@@ -100,6 +109,10 @@ class ExpectedResponseReward(_Wrapper):
 
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, info | {"sampled_reward": 0.0, "expected_calls": 0.0}
 
     def step(self, action: Any) -> Any:
         simulation = simulation_of(self.model)

@@ -32,6 +32,7 @@ class _Wrapper(VectorWrapper):
             )
         super().__init__(env)
         self._base = env.unwrapped
+        self.autoreset_mode = self._base.autoreset_mode  # where TorchRL looks for it
 
     def action_masks(self) -> np.ndarray:
         """Those of the env or action wrapper inside."""
@@ -86,6 +87,11 @@ class FreedResponder(_Wrapper):
 class ExpectedResponseReward(_Wrapper):
     """See `erm_gym.wrappers.ExpectedResponseReward`."""
 
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        observation, info = self.env.reset(seed=seed, options=options)
+        figures = {name: np.zeros(self.num_envs) for name in ("sampled_reward", "expected_calls")}
+        return observation, info | masked(figures, info["_event"])
+
     def step(self, actions: Any) -> Any:
         before = self._base.batch().snapshot()
         observation, sampled, terminated, truncated, info = self.env.step(actions)
@@ -101,7 +107,7 @@ class ExpectedResponseReward(_Wrapper):
             ended = info["_final_info"]
             info["final_info"] |= masked({name: column * ended for name, column in figures.items()}, ended)
             figures = {name: column * ~ended for name, column in figures.items()}
-        return observation, reward, terminated, truncated, info | masked(figures, info["event"] != "start")
+        return observation, reward, terminated, truncated, info | masked(figures, info["_event"])
 
 
 class DepotFeatures(_Wrapper):

@@ -35,7 +35,7 @@ class RegionsCourse(PpoCourse):
     def envs(self, par_s: float, timed: bool) -> Any:
         options: dict[str, Any] = {"expected": True, "power": POWER, "reward": "shared"}
         count = max(1, _SLOTS // self.scenario.regions)
-        cities = [parallel_env(self.scenario, allocator=HighLevelPlanner(), **options) for _ in range(count)]
+        cities = [parallel_env(self.scenario.by_rule, allocator=HighLevelPlanner(), **options) for _ in range(count)]
         return _AgainstPar(cities, self.shown, par_s, timed)
 
     def validate(self, actor: Actor) -> float:
