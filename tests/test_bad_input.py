@@ -1,6 +1,8 @@
 """Kernels check no bounds, so every public way into one must."""
 
 import dataclasses
+import itertools
+import re
 
 import gymnasium as gym
 import numpy as np
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 import erm_agents
 from erm_benchmarks import evaluate
 from erm_gym import Chains, City, ErmEnv, InputError, Model, Scenario, coverage, parallel_env
-from towns import finished, play, restless, started, town
+from towns import play, restless, started, town
 
 NAN, INF = float("nan"), float("inf")
 
@@ -73,34 +75,39 @@ PLACEMENTS = {
 }
 
 
-@pytest.mark.parametrize("name", PLACEMENTS)
+CAUSES = ["travel_s", "rates", "capacity", "placement"]
+
+
 @pytest.mark.parametrize("value", [NAN, INF, -1.0])
-@pytest.mark.parametrize("argument", range(4))
-def test_coverage_refuses_what_is_no_finite_amount(name, value, argument):
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [each for each in itertools.product(PLACEMENTS, CAUSES) if each != ("expected_travel", "capacity")],
+)
+def test_coverage_refuses_what_is_no_finite_amount(name, cause, value):
     scenario = town()
-    arguments = [scenario.depot_travel_s, scenario.city.calls_per_hour, scenario.city.depot_capacity, [0, 1]]
-    arguments[argument] = np.array(arguments[argument], float)
-    arguments[argument].flat[1] = value
-    if (name, argument) != ("expected_travel", 2):
-        with pytest.raises(InputError):
-            PLACEMENTS[name](*arguments)
+    sound = [scenario.depot_travel_s, scenario.city.calls_per_hour, scenario.city.depot_capacity, [0, 1]]
+    arguments = {each: np.array(array, float) for each, array in zip(CAUSES, sound, strict=True)}
+    np.testing.assert_allclose(PLACEMENTS[name](*arguments.values()), PLACEMENTS[name](*sound))
+    arguments[cause].flat[1] = value
+    with pytest.raises(InputError, match=cause):
+        PLACEMENTS[name](*arguments.values())
 
 
 @pytest.mark.parametrize(
-    "arguments",
+    ("arguments", "cause"),
     [
-        ([4], [0]),
-        ([-1], [0]),
-        ([0], [6]),
-        ([0], [-1]),
-        ([0, 0], [1, 2]),
-        ([0, 1], [2, 2]),
-        ([0], [NAN]),
-        ([0], [1], NAN),
+        (([4], [0]), "responders .* 0 to 3"),
+        (([-1], [0]), "responders .* 0 to 3"),
+        (([0], [6]), "depots .* 0 to 5"),
+        (([0], [-1]), "depots .* 0 to 5"),
+        (([0, 0], [1, 2]), "nobody twice"),
+        (([0, 1], [2, 2]), "beyond its capacity"),
+        (([0], [NAN]), "depots .* finite"),
+        (([0], [1], NAN), "power"),
     ],
 )
-def test_assign_refuses_what_cannot_be(model, arguments):
-    with pytest.raises(InputError):
+def test_assign_refuses_what_cannot_be(model, arguments, cause):
+    with pytest.raises(InputError, match=cause):
         coverage.assign(model, *arguments)
 
 
@@ -135,6 +142,7 @@ def test_a_made_up_observation_does_not_reach_an_agents_kernels(name):
 
 ODD = st.sampled_from([NAN, INF, -INF, -1, 0, 1, 3, 0.5, 24, 25, 1e9, -1e9, 1e18, -1e18, 1e300])
 FIELDS = "time end_s week_offset_s timer_s event responder depot status position since_s cell cell_s out_until_s"
+CLASHES = ["end_s must", "timer_s must", "after the state's time", "cannot wait", "cell of a", "needs an out_until_s"]
 
 
 @settings(max_examples=300)
@@ -145,8 +153,11 @@ def test_an_edited_state_is_refused_or_gives_finite_answers(table, steps, change
     changes = {name: np.full(np.shape(getattr(state, name)), value).tolist() for name, value in changes.items()}
     try:
         model = Model(scenario, dataclasses.replace(state, **changes))
-    except InputError:
+    except InputError as error:
+        assert re.search("|".join([*changes, *CLASHES]), str(error))
         return
+    for name in changes.keys() & {"time", "end_s", "event", "depot", "status"}:
+        assert np.array_equal(getattr(model.state, name), changes[name])
     assert np.isfinite(model.rollout([model.state.depot], model.sample_calls(3600, 2))).all()
     assert np.isfinite(coverage.assign(model, [0], [5])).all()
     if model.state.event.name != "END":
@@ -177,7 +188,10 @@ def test_text_is_no_flag(make):
 
 @pytest.mark.parametrize("flag", [False, 0, None, np.False_])
 def test_what_was_always_false_still_is(flag):
-    assert len(finished(started(town(), strict=flag), lambda _: [0, 0, 0, 0]))
+    env = started(town(), strict=flag)
+    before = env.model.state.depot.tolist()
+    observation, *_, info = env.step([before[0]] * 4)  # which a strict env refuses
+    assert (info["rejected_moves"], observation["depot"].tolist()) == (3, before)
 
 
 @pytest.mark.parametrize("make", [gym.make, gym.make_vec, parallel_env])

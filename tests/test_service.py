@@ -213,7 +213,7 @@ def test_impossible_chains_are_refused(field, value):
 )
 def test_an_impossible_state_is_refused(change):
     change = {name: value and np.full(4, value)[: service().responders] for name, value in change.items()}
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match="too far" if "shift_end_s" in change else next(iter(change))):
         Model(service(), dataclasses.replace(started(service()).model.state, **change))
 
 
