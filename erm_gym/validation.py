@@ -112,7 +112,7 @@ def _validated(annotation: Any, value: Any, label: Callable[[str], str], *outer:
         return _adapter(annotation).validate_python((value,))[0]
     except ValidationError as error:
         first = error.errors()[0]
-    field, *inner = (*outer, *first["loc"][1:])
+    field, *inner = outer + first["loc"][1:]
     parts = [f"item {part + 1}" if isinstance(part, int) else repr(part) for part in reversed(inner)]
     raise InputError(_in_words(" of ".join([*parts, label(str(field))]), first))
 

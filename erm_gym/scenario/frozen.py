@@ -26,9 +26,7 @@ class Frozen:
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(fields)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        fields = dataclasses.fields(cast(Any, self))  # an older pickle lacks the later ones
-        made = {field.name: field.default_factory() for field in fields if callable(field.default_factory)}
-        for name, value in (made | state).items():
+        for name, value in state.items():
             self._set(name, read_only(value) if isinstance(value, np.ndarray) else value)
 
     @classmethod

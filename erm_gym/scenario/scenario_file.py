@@ -148,14 +148,14 @@ def _apply_depots(city: City, depots: dict[str, _Depot]) -> tuple[City, np.ndarr
     return city if np.array_equal(capacity, city.depot_capacity) else city.replace(depot_capacity=capacity), posted
 
 
-def _in_order(posted: np.ndarray, order: Iterable[int]) -> list[int]:
+def _in_order(posted: np.ndarray, order: Iterable[int]) -> tuple[int, ...]:
     """A depot for each posted responder. The counts rule, so that an edit to them is enough."""
     left, posting = posted.copy(), []
     for depot in order:
         if left[depot]:
             left[depot] -= 1
             posting.append(depot)
-    return posting + np.repeat(np.arange(len(left)), left).tolist()
+    return (*posting, *np.repeat(np.arange(len(left)), left).tolist())
 
 
 def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
