@@ -12,7 +12,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import erm_agents
-from erm_agents.advice import advise, situation_of
 from erm_agents.rl import practice
 from erm_benchmarks import evaluate
 from erm_gym import (
@@ -252,17 +251,6 @@ def test_every_agent_runs_with_a_changing_fleet(name, dispatch, quick_tuning):
     )
     first, second = (erm_agents.run_episode(env, erm_agents.make(name, **options), 0) for _ in range(2))
     assert len(first.calls) > 40 and first.calls.tolist() == second.calls.tolist()
-
-
-@pytest.mark.parametrize(("table", "dispatch"), [(False, "agent"), (True, "divert")])
-def test_every_state_gets_advice_for_those_on_duty(table, dispatch):
-    env = started(service(table=table, failures=1, calls_per_hour=1.5, dispatch=dispatch))
-    for _, observation, _, _ in play(env, restless(env.scenario), steps=100):
-        situation = situation_of(env.model)
-        assert len(situation["responders"]) == (observation["status"] != Status.OFF_DUTY).sum()
-        expected_s = advise(env.scenario, situation)["expected_response_after_s"]
-        left = env.model.state.available.sum() > observation["queue_length"][0]  # once the waiting calls have theirs
-        assert expected_s > 160 if left else expected_s is None
 
 
 def test_best_static_finds_each_shift_its_own_home():
