@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_agents.generalist.survey import COLUMNS, SIZE, VALUES
-from erm_agents.rl.archive import read_agent
-from erm_gym import InputError
+from erm_agents.rl.archive import checked_weights, read_agent
 from erm_gym.kernels.compiling import inlined, kernel
 
 KIND = "trained generalist"
@@ -46,13 +45,7 @@ def network_of(arrays: Mapping[str, np.ndarray]) -> Network:
 
 
 def read_weights(path: Path) -> dict[str, np.ndarray]:
-    arrays = read_agent(path, KIND)[1]
-    sound = {
-        name: array.shape for name, array in arrays.items() if array.dtype.kind == "f" and np.isfinite(array).all()
-    }
-    if sound != SHAPES:
-        raise InputError(f"The weights in {path} are damaged. Train them again with erm train --agent generalist.")
-    return arrays
+    return checked_weights(path, read_agent(path, KIND)[1], SHAPES)
 
 
 @inlined

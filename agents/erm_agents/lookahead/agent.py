@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Annotated, Literal
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from erm_agents.lookahead.outlook import EDGES_S, Prospect
 from erm_agents.lookahead.sending import Sender
 from erm_agents.rules.dispatching import TunedDispatch
 from erm_gym import Event, Model, Scenario, Status, coverage
-from erm_gym.errors import check_names, number
 from erm_gym.kernels.codes import is_return
 from erm_gym.kernels.layout import NOBODY
+from erm_gym.validation import Range, checked
 
 _LEAST_PRICE_S = 0.02  # in response seconds, for a move
 _TOP_PRICE_S = 200.0  # when the budget is spent
@@ -34,9 +35,8 @@ class Lookahead(BuiltIn):
     """
 
     def __init__(self, max_moves_12h: float | None = None, dispatch: str = "own") -> None:
-        self.max_moves_12h = None if max_moves_12h is None else number("max_moves_12h", max_moves_12h, 0, 1e6)
-        check_names("dispatch", [dispatch], ["own", "tuned", "rule"])
-        self._dispatch = dispatch
+        self.max_moves_12h = checked("max_moves_12h", max_moves_12h, Annotated[float, Range(0, 1e6)] | None)
+        self._dispatch = checked("dispatch", dispatch, Literal["own", "tuned", "rule"])
 
     def prepare(self, model: Model, seed: int) -> None:
         scenario = model.scenario

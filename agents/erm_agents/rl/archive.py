@@ -49,3 +49,11 @@ def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.nd
             "For a policy that you trained in another way, use erm_agents.from_policy."
         )
     return header, arrays
+
+
+def checked_weights(path: Path, arrays: dict[str, np.ndarray], shapes: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """The arrays, if they are just those of `shapes` and all finite."""
+    sound = {name: each.shape for name, each in arrays.items() if each.dtype.kind == "f" and np.isfinite(each).all()}
+    if sound != shapes:
+        raise InputError(f"The weights in {path} are damaged. Train them again with erm train.")
+    return arrays

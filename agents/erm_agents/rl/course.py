@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 
-from erm_gym.errors import check_names, whole_number
+from erm_gym.validation import Checked, Range
 
 if TYPE_CHECKING:
     from stable_baselines3 import PPO
@@ -18,15 +18,11 @@ Actor = Mapping[str, np.ndarray]  # named as in its `state_dict()`
 
 
 @dataclass(frozen=True)
-class Settings:
-    seed: int = 0
-    discount: str = "time"  # or "step": the same for every step, with the same horizon on average
+class Settings(Checked):
+    seed: Annotated[int, Range(0, 2**32 - 1)] = 0
+    discount: Literal["time", "step"] = "time"  # "step" is the same for every step, with the same horizon on average
     agent: str = "ppo"
     without: str = ""  # features that are hidden from the policy, between commas
-
-    def __post_init__(self) -> None:
-        whole_number("seed", self.seed, 0, 2**32 - 1)
-        check_names("discount", [self.discount], ["time", "step"])
 
 
 class Course:

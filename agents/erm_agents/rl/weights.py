@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from erm_agents.rl.archive import as_archive, read_agent
-from erm_gym import City, InputError, Scenario, coverage
+from erm_agents.rl.archive import as_archive, checked_weights, read_agent
+from erm_gym import City, Scenario, coverage
+from erm_gym.validation import Checked, Flag, checked
 
 POWER = 2.0  # of the matching: chains of short moves close a gap sooner than one long move
 WIDTH = 32
@@ -37,15 +38,15 @@ REGIONS_PPO = Kind("regions-ppo", "trained policy for regions", "shipped-regions
 
 
 @dataclass(frozen=True)
-class Origin:
+class Origin(Checked):
     """What a policy was trained on."""
 
     city: str
     city_digest: str
     capacity: list[int]
     responders: int
-    spikes: bool
-    failures: bool
+    spikes: Flag
+    failures: Flag
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Origin":
@@ -96,14 +97,8 @@ class Weights:
     @classmethod
     def load(cls, path: Path, kind: Kind = PPO) -> "Weights":
         header, arrays = read_agent(path, kind.archive)
-        try:
-            origin = Origin(**header["origin"])
-            shapes = {name: array.shape for name, array in arrays.items() if np.isfinite(array).all()}
-            if shapes == _shapes(len(origin.capacity)):
-                return cls(origin, arrays)
-        except (KeyError, TypeError):
-            pass
-        raise InputError(f"The weights in {path} are damaged. Train them again with erm train.")
+        origin = checked(f"the origin of the weights in {path}", header.get("origin"), Origin)
+        return cls(origin, checked_weights(path, arrays, _shapes(len(origin.capacity))))
 
 
 def inputs_of(features: np.ndarray) -> np.ndarray:

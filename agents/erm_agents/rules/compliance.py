@@ -1,21 +1,24 @@
 """A nested compliance table: the depots to fill for each number of available responders."""
 
 import functools
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
 from erm_agents.agent import Observation, usual_busy_share
-from erm_agents.rules.dispatching import Rule
+from erm_agents.rules.dispatching import Chance, Rule
 from erm_agents.rules.tuning import Ladder, tuned
 from erm_gym import Event, Model, Scenario, is_available
 from erm_gym.coverage import assign, greedy_add, improve
-from erm_gym.errors import number
 from erm_gym.kernels.placement import cover_of, least_useful
+from erm_gym.validation import Range
 
 _BUSY_SHARES = (0, 0.25, 0.5, 1, 1.5, 2.5, 4, 8)  # of the fleet's own
 _POWERS = Ladder((0.05, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 8.0), 3, 4)
 
 
+@dataclass(kw_only=True, eq=False)
 class ComplianceTable(Rule):
     """With k responders available, they are sent to the table's first k depots at the least cost.
 
@@ -23,24 +26,16 @@ class ComplianceTable(Rule):
     2 prefers a relay of short moves to one long one. What is not given is tuned by simulation.
     """
 
-    def __init__(
-        self,
-        busy: float | None = None,
-        power: float | None = None,
-        margin_s: float | None = None,
-        reserve: int | None = None,
-    ) -> None:
-        super().__init__(margin_s, reserve)
-        self._given_busy = None if busy is None else number("busy", busy, 0, 1)
-        self._given_power = None if power is None else number("power", power, 0, 8, above=True)
+    busy: Chance | None = None
+    power: Annotated[float, Range(0, 8, above=True)] | None = None
 
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)
         scenario = model.scenario
         usual = usual_busy_share(scenario)
         levels = Ladder(sorted({min(1.0, usual * share) for share in _BUSY_SHARES} | {1.0}))
-        levels = levels._replace(last=min(3, len(levels.values) - 1)).unless(self._given_busy)
-        powers = _POWERS.unless(self._given_power)
+        levels = levels._replace(last=min(3, len(levels.values) - 1)).unless(self.busy)
+        powers = _POWERS.unless(self.power)
         self.settings = settings = tuned("compliance-table", scenario, ComplianceTable, busy=levels, power=powers)
         self._table, self._power = nested_table(scenario, settings["busy"]), settings["power"]
 

@@ -1,6 +1,8 @@
 """Dispatch for the simple rules: the `divert` rule with a margin of their own, and a reserve for urgent calls."""
 
 import functools
+from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
@@ -9,7 +11,6 @@ from erm_agents.rules.tuning import ROUNDS, Ladder, Settings, days_for, essence_
 from erm_agents.trial import trial_run
 from erm_gym import Model, Scenario
 from erm_gym.coverage import greedy_add
-from erm_gym.errors import number, whole_number
 from erm_gym.kernels.advance import follow_rule
 from erm_gym.kernels.choosing import fit_call_orders, give_call_orders, holder_of, keep_reserve
 from erm_gym.kernels.codes import HOLD, OPEN_CALLS, SEND
@@ -18,10 +19,13 @@ from erm_gym.kernels.draws import TUNING, make_key
 from erm_gym.kernels.layout import NOBODY, Run, World
 from erm_gym.kernels.orders import scratch_size
 from erm_gym.kernels.plans import Plan, run_plan, table_plan
+from erm_gym.validation import Checked, Range
 
 _MARGINS_S = Ladder((0, 20, 50, 100, 170, 270, 400, 600, 1000, 2000, 86_400), 2, 7)
 _RESERVES = Ladder(range(11), 0, 1)
 _EPISODES = 20  # of each round's length, as compiled ones are cheap
+
+Chance = Annotated[float, Range(0, 1)]
 
 
 class TunedDispatch:
@@ -38,16 +42,16 @@ class TunedDispatch:
         return np.append(present.fleet["depot"], _as_orders(self._world, tried, untouched, self.settings["reserve"]))
 
 
-class Rule(BuiltIn):
+@dataclass(kw_only=True, eq=False)
+class Rule(BuiltIn, Checked):
     """A rule for the idle responders. Where the agent dispatches, `TunedDispatch` goes with it."""
 
-    def __init__(self, margin_s: float | None, reserve: int | None) -> None:
-        self._margin_s = None if margin_s is None else number("margin_s", margin_s, 0, 86_400)
-        self._reserve = None if reserve is None else whole_number("reserve", reserve, 0, 1000)
+    margin_s: Annotated[float, Range(0, 86_400)] | None = None
+    reserve: Annotated[int, Range(0, 1000)] | None = None
 
     def prepare(self, model: Model, seed: int) -> None:
         if model.scenario.dispatch == "agent":
-            self._send = TunedDispatch(model.scenario, self._margin_s, self._reserve)
+            self._send = TunedDispatch(model.scenario, self.margin_s, self.reserve)
             self._send(model)  # so that no decision has to compile
 
     def dispatch(self, observation: Observation, model: Model) -> np.ndarray:

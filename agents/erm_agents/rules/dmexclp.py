@@ -1,15 +1,18 @@
 """Dynamic MEXCLP (Jagtenberg, Bhulai and van der Mei, 2015)."""
 
+from dataclasses import dataclass
+from typing import Annotated
+
 import numpy as np
 
 from erm_agents.agent import Observation
-from erm_agents.rules.dispatching import Rule
+from erm_agents.rules.dispatching import Chance, Rule
 from erm_agents.rules.tuning import Ladder, tuned
 from erm_gym import Model
 from erm_gym.coverage import expected_travel
-from erm_gym.errors import number
 from erm_gym.kernels.codes import is_available, is_return
 from erm_gym.kernels.matching import take_places
+from erm_gym.validation import Range
 
 _RADII = Ladder(
     (0.2, 0.35, 0.5, 0.7, 1.0, 1.3, 1.65, 2.0, 2.5, 3.2, 4.2, 5.5, 7, 9, 12, 20), 3, 10
@@ -17,6 +20,7 @@ _RADII = Ladder(
 _BUSY = Ladder((0, 0.01, 0.04, 0.1, 0.25, 0.4, 0.6, 0.75, 0.87, 0.95, 1), 3, 6)
 
 
+@dataclass(kw_only=True, eq=False)
 class Dmexclp(Rule):
     """A responder that becomes free goes where it adds most expected coverage. Nobody else moves.
 
@@ -24,22 +28,14 @@ class Dmexclp(Rule):
     What is not given is tuned by simulation.
     """
 
-    def __init__(
-        self,
-        radius_s: float | None = None,
-        busy: float | None = None,
-        margin_s: float | None = None,
-        reserve: int | None = None,
-    ) -> None:
-        super().__init__(margin_s, reserve)
-        self._given_radius_s = None if radius_s is None else number("radius_s", radius_s, 0, 86_400)
-        self._given_busy = None if busy is None else number("busy", busy, 0, 1)
+    radius_s: Annotated[float, Range(0, 86_400)] | None = None
+    busy: Chance | None = None
 
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)
         scenario = model.scenario
         drive_s = expected_travel(scenario.depot_travel_s, scenario.city.mean_calls_per_hour, scenario.placement)
-        radii, levels = _RADII.times(min(drive_s, 4000)).unless(self._given_radius_s), _BUSY.unless(self._given_busy)
+        radii, levels = _RADII.times(min(drive_s, 4000)).unless(self.radius_s), _BUSY.unless(self.busy)
         self.settings = settings = tuned("dmexclp", scenario, Dmexclp, radius_s=radii, busy=levels)
         self._covers = np.ascontiguousarray(settings["radius_s"] >= scenario.depot_travel_s.T, np.float64)
         self._all_busy = settings["busy"] ** np.arange(scenario.responders)

@@ -1,15 +1,18 @@
 """Two rules that lower the mean drive to the next call, one responder at a time."""
 
+from dataclasses import dataclass
+from typing import Annotated
+
 import numpy as np
 
 from erm_agents.agent import Observation, usual_busy_share
-from erm_agents.rules.dispatching import Rule
+from erm_agents.rules.dispatching import Chance, Rule
 from erm_agents.rules.tuning import Ladder, tuned
 from erm_gym import Event, Model, coverage
-from erm_gym.errors import number
 from erm_gym.kernels.codes import is_available, is_return
 from erm_gym.kernels.matching import take_places
 from erm_gym.kernels.placement import LEAST_GAIN_S, cover_of, neighbour_costs, placement_cost
+from erm_gym.validation import Range
 
 _BUSY = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1)
 # In mean drives to a call
@@ -17,6 +20,7 @@ _THRESHOLDS = Ladder((0, 0.002, 0.006, 0.015, 0.04, 0.1, 0.25, 0.6, 1000), 0, 2)
 _PATIENCES = Ladder((0.5, 1, 2, 4, 8, 16, 40, 120, 10_000), 4, 5)
 
 
+@dataclass(kw_only=True, eq=False)
 class ExpectedTravel(Rule):
     """A responder that becomes free goes where it lowers the expected travel to a call most. Nobody else moves.
 
@@ -26,18 +30,9 @@ class ExpectedTravel(Rule):
 
     _name, _moves_others = "expected-travel", False
 
-    def __init__(
-        self,
-        busy: float | None = None,
-        threshold_s: float | None = None,
-        patience_s: float | None = None,
-        margin_s: float | None = None,
-        reserve: int | None = None,
-    ) -> None:
-        super().__init__(margin_s, reserve)
-        self._busy = None if busy is None else number("busy", busy, 0, 1)
-        self._threshold_s = None if threshold_s is None else number("threshold_s", threshold_s, 0, 1e12)
-        self._patience_s = None if patience_s is None else number("patience_s", patience_s, 0, 1e12, above=True)
+    busy: Chance | None = None
+    threshold_s: Annotated[float, Range(0, 1e12)] | None = None
+    patience_s: Annotated[float, Range(0, 1e12, above=True)] | None = None
 
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)
@@ -47,10 +42,10 @@ class ExpectedTravel(Rule):
         self.settings = tuned(
             self._name,
             scenario,
-            type(self),
-            busy=Ladder(_BUSY, likely - 1, likely + 1).unless(self._busy),
-            threshold_s=_THRESHOLDS.times(drive_s).unless(self._threshold_s),
-            patience_s=_PATIENCES.times(drive_s).unless(self._patience_s),
+            BestMove if self._moves_others else ExpectedTravel,  # a subclass must not decide what is cached for these
+            busy=Ladder(_BUSY, likely - 1, likely + 1).unless(self.busy),
+            threshold_s=_THRESHOLDS.times(drive_s).unless(self.threshold_s),
+            patience_s=_PATIENCES.times(drive_s).unless(self.patience_s),
         )
         self._cover = cover_of(scenario.depot_travel_s, rates, self.settings["busy"])
 

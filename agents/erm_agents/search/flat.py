@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from erm_agents.search.hierarchical import LowLevel
-from erm_agents.search.planner import Decision, TreeSearch, cheapest, room_left
+from erm_agents.search.planner import CandidateCount, Decision, Iterations, TreeSearch, cheapest, room_left
 from erm_agents.search.tree import Problem
 from erm_gym import Scenario
 
@@ -17,7 +17,7 @@ from erm_gym import Scenario
 class Centralized(LowLevel):
     """One search over the whole city. `regions` only shapes the first placement."""
 
-    iterations: int = 300
+    iterations: Iterations = 300
 
     def split(self, scenario: Scenario) -> np.ndarray:
         return scenario.city.regions(1)
@@ -27,8 +27,8 @@ class Centralized(LowLevel):
 class Decentralized(TreeSearch):
     """Each responder searches its own moves to the nearest open depots, guessing that the others stay."""
 
-    iterations: int = 14
-    candidates: int = 6
+    iterations: Iterations = 14
+    candidates: CandidateCount = 6
 
     def plan(self, decision: Decision, action: np.ndarray) -> None:
         team, room = np.flatnonzero(decision.in_service), room_left(decision, action)

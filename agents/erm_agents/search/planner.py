@@ -4,6 +4,7 @@ import math
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
@@ -11,14 +12,18 @@ from erm_agents.agent import BuiltIn, Observation
 from erm_agents.allocation.high_level import HighLevelPlanner
 from erm_agents.baselines.static import busiest_cells
 from erm_agents.search.tree import Problem, Settings, search_chains
-from erm_gym import Chains, Event, Model
-from erm_gym.errors import InputError, flag, number, whole_number
+from erm_gym import Chains, Event, InputError, Model
 from erm_gym.kernels.layout import Present, records_of
 from erm_gym.placement.matching import reseat_in_turn
+from erm_gym.validation import Checked, Flag, Range
 
 _MAX_TREE_BYTES = 2**30
 _TIE_S = 1e-6
 _OTHER_REGION_S = 1e6  # longer than any drive
+
+Iterations = Annotated[int, Range(1, 1_000_000)]
+CandidateCount = Annotated[int, Range(1, 10_000)]
+_Seconds = Annotated[float, Range(0, 86_400, above=True)]
 
 
 @dataclass(frozen=True)
@@ -33,31 +38,23 @@ class Decision:
 
 
 @dataclass(kw_only=True, eq=False)
-class TreeSearch(BuiltIn):
+class TreeSearch(BuiltIn, Checked):
     """The defaults are the paper's Table 2. It plans at every epoch but `free`, starting from `static`'s placement."""
 
-    regions: int | None = None  # the scenario's
-    iterations: int = 1000  # per tree
-    chains: int = 50
-    candidates: int = 12  # actions at each node, "stay" included
-    horizon_s: float = 5400.0
-    discount: float = 0.99995  # per second
-    exploration: float = 1.44
-    time_budget_s: float | None = None  # of wall time per decision, after which no further chain is searched
-    threads: int = 1
-    stop_early: bool = True  # once a tree is exhausted; the paper's search spends all its iterations
+    regions: Annotated[int, Range(1, 200)] | None = None  # the scenario's
+    iterations: Iterations = 1000  # per tree
+    chains: Annotated[int, Range(1, 100_000)] = 50
+    candidates: CandidateCount = 12  # actions at each node, "stay" included
+    horizon_s: _Seconds = 5400.0
+    discount: Annotated[float, Range(0, 1, above=True)] = 0.99995  # per second
+    exploration: Annotated[float, Range(0, 1e6)] = 1.44
+    time_budget_s: _Seconds | None = None  # of wall time per decision, after which no further chain is searched
+    threads: Annotated[int, Range(1, 256)] = 1
+    stop_early: Flag = True  # once a tree is exhausted; the paper's search spends all its iterations
 
     def __post_init__(self) -> None:
-        whole_number("iterations", self.iterations, 1, 1_000_000)
-        whole_number("chains", self.chains, 1, 100_000)
-        whole_number("candidates", self.candidates, 1, 10_000)
-        whole_number("threads", self.threads, 1, 256)
-        number("horizon_s", self.horizon_s, 0, 86_400, above=True)
-        if self.time_budget_s is not None:
-            number("time_budget_s", self.time_budget_s, 0, 86_400, above=True)
-        log_discount = math.log(number("discount", self.discount, 0, 1, above=True))
-        exploration, stop_early = number("exploration", self.exploration, 0, 1e6), flag("stop_early", self.stop_early)
-        self._settings = Settings(int(self.iterations), exploration, log_discount, stop_early)
+        super().__post_init__()
+        self._settings = Settings(self.iterations, self.exploration, math.log(self.discount), self.stop_early)
         self.rollouts_run = 0  # since the latest reset
         self._actions = min(self.candidates, self.iterations)  # so that every root action has a score in every tree
         self._high_level = HighLevelPlanner(self.regions)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_agents.search.occupying import occupy, restore_team
-from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.compiling import inlined, kernel, record
 from erm_gym.kernels.dispatch import answer
 from erm_gym.kernels.draws import fold
 from erm_gym.kernels.intake import intake_s, weight_of
@@ -22,7 +22,7 @@ from erm_gym.kernels.records import new_calls, new_fleet
 from erm_gym.kernels.restore import restore_queued
 
 STAY = 0  # the first candidate changes no order, at any depth
-NODE = np.dtype([(name, "i8") for name in ("parent", "action", "depth", "tried", "open", "visits")] + [("cost", "f8")])
+NODE = record(parent="i8", action="i8", depth="i8", tried="i8", open="i8", visits="i8", cost="f8")
 
 
 class Problem(NamedTuple):
