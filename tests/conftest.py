@@ -1,4 +1,5 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,20 @@ settings.register_profile(
 settings.load_profile("quick")
 
 ROOT = Path(__file__).parents[1]
+
+
+def pytest_configure(config):
+    """Give the run and all its subprocesses an empty cache, which shares only the compiled kernels with the user's."""
+    if hasattr(config, "workerinput"):  # a worker of pytest-xdist inherits it
+        return
+    from erm_gym.storage import cache_folder
+
+    cache, patch = tempfile.TemporaryDirectory(prefix="erm-tests-"), pytest.MonkeyPatch()
+    if kernels := cache_folder("kernels"):
+        Path(cache.name, "kernels").symlink_to(kernels.resolve(), target_is_directory=True)
+    patch.setenv("ERM_CACHE_DIR", cache.name)
+    config.add_cleanup(cache.cleanup)
+    config.add_cleanup(patch.undo)
 
 
 @pytest.fixture(scope="session")
@@ -38,7 +53,7 @@ def erm(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def quick_tuning(monkeypatch):
-    """The rules choose their settings from a day of calls. For made-up towns only, as the cache keeps the result."""
+    """The rules choose their settings from a day of calls."""
     monkeypatch.setattr("erm_agents.rules.tuning._MAX_DAYS", 1)
 
 

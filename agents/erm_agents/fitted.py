@@ -2,21 +2,28 @@
 
 import functools
 from collections.abc import Callable
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
+import erm_gym
 from erm_gym import Scenario
-from erm_gym.kernels import compiling
-from erm_gym.placement import fixed
 from erm_gym.storage import digest_files, remembered
 
+_LIBRARIES = ("numpy", "scipy", "scikit-learn")  # whose draws, matchings and forests may change with a release
 
-def fitted(kind: str, scenario: Scenario, source: str, fit: Callable[[], Any], extra: str = "") -> Any:
-    """`fit()`, run anew only for another scenario or `extra`, or after a change to the kernels or near `source`."""
-    return remembered(kind, scenario.fingerprint + extra + _code_digest(Path(source).parent), fit)
+
+def fitted(kind: str, scenario: Scenario, source: str, fit: Callable[[], Any], settings: object = None) -> Any:
+    """`fit()`, run anew for another scenario or other `settings`, and after any change to the code.
+
+    `source` is the caller's file, which may lie outside the simulator and the agents.
+    """
+    return remembered(kind, scenario.fingerprint + repr(settings) + source_digest(Path(source).parent), fit)
 
 
 @functools.cache
-def _code_digest(folder: Path) -> str:
-    kernels = Path(compiling.__file__).parent.glob("*.py")
-    return digest_files([*folder.glob("*.py"), *kernels, *Path(fixed.__file__).parent.glob("*.py")])
+def source_digest(*folders: Path) -> str:
+    """Of all the code and data of the simulator, the agents and `folders`, and of the libraries that they use."""
+    roots = Path(erm_gym.__file__).parent, Path(__file__).parent, *folders
+    files = {file for root in roots for pattern in ("*.py", "*.npz") for file in root.rglob(pattern)}
+    return digest_files(files) + repr([each.version for name in _LIBRARIES for each in distributions(name=name)])

@@ -22,7 +22,7 @@ class BestStatic(FixedPlacement):
 
     def placement(self, model: Model) -> np.ndarray:
         scenario = model.scenario.by_rule.replace(days=_TUNING_DAYS, regions=1, instant_moves=False, posting_table=None)
-        return np.array(fitted("best-static", scenario, __file__, lambda: _tune(scenario)))
+        return np.array(fitted("best-static", scenario, __file__, lambda: _tune(scenario), _CALLS_TIMES_FLEET))
 
 
 class _Trials:

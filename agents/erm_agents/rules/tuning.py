@@ -55,11 +55,12 @@ def tuned_by(cost_s: Cost, name: str, scenario: Scenario, ladders: dict[str, Lad
     """The settings with the least cost, found once per scenario and then cached."""
     if all(len(ladder.values) == 1 for ladder in ladders.values()):
         return {setting: ladder.values[0] for setting, ladder in ladders.items()}
-    return fitted(name, essence_of(scenario), __file__, lambda: climb(cost_s, ladders), extra=repr(ladders))
+    days = [days_for(scenario, calls) for calls in ROUNDS]
+    return fitted(name, essence_of(scenario), __file__, lambda: climb(cost_s, ladders), (ladders, days))
 
 
 def essence_of(scenario: Scenario) -> Scenario:
-    return scenario.replace(days=1, regions=1, instant_moves=False, posting_table=None)
+    return scenario.replace(days=1, regions=1, instant_moves=False, posting_table=None, allow_overload=True)
 
 
 def days_for(scenario: Scenario, calls: float) -> float:
