@@ -14,7 +14,7 @@ from erm_agents import from_parallel_policy, from_policy, run_episode
 from erm_gym import ErmEnv, parallel_env
 from erm_gym.wrappers import FreedResponder, to_sb3
 from learners import played, scored
-from towns import town
+from towns import service, town
 
 EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 
@@ -69,6 +69,21 @@ def test_a_policy_that_asks_for_masks_gets_them():
     assert np.array_equal(
         run_episode(ErmEnv(town()), agent, 0).calls, played(env, lambda _: env.action_masks().argmax())
     )
+
+
+@pytest.mark.xdist_group("service")
+def test_a_policy_gives_the_orders_at_dispatch_epochs():
+    scenario = service(dispatch="agent", days=0.5)
+
+    def predict(observation, action_masks):
+        """The last possible order for each call."""
+        possible = action_masks[scenario.responders * scenario.city.depots :].reshape(12, -1)
+        return np.append(observation["depot"], [np.flatnonzero(row)[-1] for row in possible])
+
+    env = ErmEnv(scenario)
+    expected = played(env, lambda seen: predict(seen, env.action_masks()))
+    assert np.array_equal(run_episode(ErmEnv(scenario), from_policy(predict), 0).calls, expected)
+    assert not np.array_equal(played(env, lambda seen: seen["depot"]), expected)
 
 
 @pytest.mark.parametrize("wrap", [None, to_sb3])

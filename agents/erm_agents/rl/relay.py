@@ -15,7 +15,7 @@ import gymnasium as gym
 import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
-from erm_gym import ErmEnv, Event, Model
+from erm_gym import ErmEnv, Event, Model, NamedEvent
 
 Loop = Callable[[gym.Env, int], None]  # resets an env with a seed, then steps it forever
 
@@ -29,7 +29,7 @@ class _StandIn(gym.Env[Observation, np.ndarray]):
 
     def __init__(self, model: Model) -> None:
         self.scenario = model.scenario
-        plain = ErmEnv(model.scenario)
+        plain = ErmEnv(model.scenario, allow_overload=True)  # only for its spaces
         self.action_space, self.observation_space = plain.action_space, plain.observation_space
         self.epochs: queue.SimpleQueue[Model | None] = queue.SimpleQueue()
         self.answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -49,6 +49,9 @@ class _StandIn(gym.Env[Observation, np.ndarray]):
     def clone(self, seed: int | None = None) -> ErmEnv:
         return self.model.clone(seed)
 
+    def action_masks(self) -> np.ndarray:
+        return self.model.action_masks()
+
     def serve(self, loop: Loop, seed: int) -> None:
         try:
             loop(self, seed)
@@ -58,7 +61,7 @@ class _StandIn(gym.Env[Observation, np.ndarray]):
     def _info(self) -> dict[str, Any]:
         state = self.model.state
         elapsed, self._time = state.time - self._time, state.time
-        return {"event": state.event.name.lower(), "time": state.time, "elapsed": elapsed}
+        return {"event": NamedEvent(state.event), "time": state.time, "elapsed": elapsed}
 
 
 class Relay(BuiltIn):
@@ -89,6 +92,8 @@ class Relay(BuiltIn):
             self._dismiss()
             raise answer
         return answer
+
+    dispatch = decide  # the loop steps its env at every epoch
 
     def _dismiss(self) -> None:
         if self._running:
