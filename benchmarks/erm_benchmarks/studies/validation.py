@@ -90,6 +90,7 @@ def replay_responses(scenario: Scenario, recorded: Recorded, depot_xy: np.ndarra
         turnaround=0,
         failures=0,
         instant_moves=True,
+        allow_overload=True,
         days=float(last_s - first_s) / DAY_S,
     )
     log = standing_still(ErmEnv(ready, calls=Replay(rows, np.array([first_s]), 0)))
