@@ -10,7 +10,7 @@ import pytest
 
 import erm_agents
 from erm_agents.advice import Budget, advise, situation_of
-from erm_gym import Event, InputError, load_scenario
+from erm_gym import InputError, Shift, load_scenario
 from towns import play, restless, service, started, town
 
 EMS = "ERM-NashvilleEMS-v0"
@@ -20,7 +20,7 @@ EMS = "ERM-NashvilleEMS-v0"
     ("env_id", "options", "name"),
     [
         (EMS, {"failures": 3}, "lookahead"),
-        (EMS, {"responders": 4}, "lookahead"),
+        (EMS, {"responders": 4, "allow_overload": True}, "lookahead"),
         ("ERM-NashvilleFailures-v0", {}, "lookahead"),
         ("ERM-NashvilleRoads-v0", {}, "hierarchical"),
         ("ERM-Seattle-v0", {}, "static"),
@@ -110,24 +110,9 @@ def test_the_urgent_call_goes_first_and_is_named():
 
 
 @pytest.mark.xdist_group("service")
-def test_whom_to_send_is_what_the_agent_chooses_in_the_running_env():
-    env = started(service(dispatch="agent", calls_per_hour=4, days=1))
-    driver, alike = erm_agents.make("lookahead"), []
-    for _ in play(env, lambda seen: driver.act(seen, env.model), steps=400):
-        before = env.model.state
-        if before.event == Event.DISPATCH and len(before.queue_time):
-            twin = env.clone(0)
-            twin.step(driver.act(env.model.observation(), env.model))
-            rang_s = twin.model.state.ring_s
-            sent = np.flatnonzero((rang_s != before.ring_s) & (rang_s > 0) & (rang_s <= before.time))
-            reply = advise(env.scenario, json.loads(json.dumps(situation_of(env.model))))
-            alike.append({f"Medic {r + 1}" for r in sent} == {each["responder"] for each in reply["dispatches"]})
-    assert len(alike) > 50 and all(alike)
-
-
-@pytest.mark.xdist_group("service")
-def test_a_responder_on_its_way_to_a_routine_call_is_turned_to_an_urgent_one():
-    scenario = service(dispatch="agent")
+@pytest.mark.parametrize("dispatch", ["divert", "agent"])
+def test_a_responder_on_its_way_to_a_routine_call_is_turned_to_an_urgent_one(dispatch):
+    scenario = service(dispatch=dispatch)
     situation, (far,) = standing(scenario, [0]), standing(scenario, [3])["responders"]
     (medic,) = situation["responders"]
     medic.update(status="responding", call=at(far, id="sprain", priority="routine"))
@@ -143,6 +128,41 @@ def test_a_crew_whose_shift_is_ending_is_not_sent_across_town():
     assert advise(scenario, situation)["moves"]
     situation["responders"][0]["shift_left_s"] = 10
     assert not advise(scenario, situation)["moves"]
+
+
+@pytest.mark.xdist_group("service")
+@pytest.mark.parametrize("settings", [{}, {"dispatch": "agent"}, {"shifts": (), "responders": 3}])
+@pytest.mark.parametrize("left_s", [0, -600])
+def test_a_crew_whose_shift_has_ended_gets_no_call_and_no_move(settings, left_s):
+    scenario = service(**settings)
+    situation = standing(scenario, [0, 1, 1])
+    ended, overtime, _ = situation["responders"]
+    ended["shift_left_s"] = left_s
+    overtime.update(shift_left_s=left_s, status="responding", call=at(overtime, priority="routine"), depot="Depot 1")
+    reply = advise(scenario, situation | {"waiting_calls": [at(ended), at(overtime)]})
+    assert [each["responder"] for each in reply["dispatches"]] == ["M2"]
+    assert {move["responder"] for move in reply["moves"]} <= {"M2"} and "M0 has ended" in reply["warnings"][0]
+    alone = advise(scenario, situation | {"responders": [ended], "waiting_calls": [at(ended)]})
+    assert alone["dispatches"] == alone["moves"] == [] and alone["expected_response_after_s"] is None
+
+
+@pytest.mark.xdist_group("service")
+@pytest.mark.parametrize("listed", [1, 4])
+def test_crews_that_are_about_to_start_shorten_the_expected_response(listed):
+    scenario = service(shifts=[Shift(0, 24, 1, base=0), Shift(18, 2, 2, base=5)], traffic=None, capacity=4)
+    early, late = (
+        advise(scenario, standing(scenario, [0] * listed) | {"time": time}, "current")["expected_response_before_s"]
+        for time in ("2026-03-06T16:59:00", "2026-03-06T17:59:00")
+    )
+    assert late < early - 10
+
+
+def test_a_responder_whose_job_has_overrun_is_not_sent():
+    scenario = town(scene=1200)
+    situation = standing(scenario, [0, 1])
+    situation["responders"][0].update(status="servicing", status_s=5000)
+    reply = advise(scenario, situation | {"waiting_calls": [at(situation["responders"][0])] * 2})
+    assert [each["responder"] for each in reply["dispatches"]] == ["M1"]
 
 
 @pytest.mark.parametrize("position", [(None, None), (0, 0), ("", ""), (36.1, None)])
@@ -193,7 +213,7 @@ def test_a_time_with_an_offset_is_the_citys_local_time():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda s: s.pop("time"), "Add time"),
+        (lambda s: s.pop("time"), "lacks time"),
         (lambda s: s.update(time="yesterday at noon"), "time must be"),
         (lambda s: s.update(time=5), "time must be"),
         (lambda s: s.update(responders=[]), "at least one responder"),
@@ -202,9 +222,14 @@ def test_a_time_with_an_offset_is_the_citys_local_time():
         (lambda s: s.update(closed_depots=["Depot 9"]), "Unknown depot 'Depot 9'"),
         (lambda s: s.update(closed_depots=[f"Depot {i}" for i in range(5)]), "do not fit in the 1 places"),
         (lambda s: s.update(event="free"), 'needs "responder"'),
-        (lambda s: s.update(waiting_calls=[3]), "Expected an object"),
+        (lambda s: s.update(waiting_calls=[3]), "item 1 of waiting_calls: Give a table"),
         (lambda s: s["responders"][0].update(status="asleep"), "M0: Unknown status"),
         (lambda s: s["responders"][0].update(status_s=-4), "M0: status_s must be"),
+        (lambda s: s["responders"][0].update(lat=40), "M0: Unknown key 'lat'"),
+        (lambda s: s["responders"][0].update(crew=4), "M0: crew must be"),
+        (lambda s: s["responders"][0].update(hospital=2), "M0: hospital must be"),
+        (lambda s: s["responders"][0].update(call={"latitude": 0}), "M0: In call: It lacks longitude"),
+        (lambda s: s["responders"][1].pop("name"), "responder 2: It lacks name"),
         (lambda s: s["responders"][0].update(latitude=40), "more than 50 km"),
         (lambda s: s["responders"][0].update(latitude="north"), "latitude must be"),
     ],

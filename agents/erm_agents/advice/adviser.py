@@ -8,14 +8,17 @@ import numpy as np
 
 from erm_agents.advice.budget import Budget
 from erm_agents.advice.dispatching import dispatch_waiting
-from erm_agents.advice.live import live_model, live_scenario
-from erm_agents.advice.situation import Situation, read_situation
+from erm_agents.advice.fleet import live_scenario
+from erm_agents.advice.live import live_model
+from erm_agents.advice.situation import Responder, read_situation
 from erm_agents.agent import Agent
 from erm_agents.lookahead.agent import Lookahead
 from erm_agents.lookahead.outlook import expected_response
 from erm_agents.registry import make
-from erm_gym import InputError, Model, Scenario, load_scenario
+from erm_agents.trial import trial_run
+from erm_gym import Event, InputError, Model, Scenario, load_scenario
 from erm_gym.kernels.codes import is_return
+from erm_gym.kernels.orders import give_orders, scratch_size
 
 
 def advise(
@@ -30,39 +33,39 @@ def advise(
     Give the same `Budget()` every time, and the agent's budget of moves carries from one situation to the next.
     """
     scenario, chooser = load_scenario(env), make(agent) if isinstance(agent, str) else agent
-    live, limited = (
-        read_situation(situation, scenario),
-        isinstance(chooser, Lookahead) and chooser.max_moves_12h is not None,
-    )
-    if budget is not None and not limited:
+    live = read_situation(situation, scenario)
+    moves_12h = chooser.max_moves_12h if isinstance(chooser, Lookahead) else None
+    if budget is not None and moves_12h is None:
         raise InputError("The agent has no budget of moves to carry. Give it one: lookahead,max_moves_12h=4.")
-    if limited and budget is None:
+    if budget is None and moves_12h is not None:
         live.warnings.append("The budget of moves begins anew with every situation. To carry it over, use --carry.")
-    scenario = live_scenario(scenario, live)
-    dispatches = dispatch_waiting(
-        scenario, live, lambda model: _fresh(chooser, model, seed).act(model.observation(), model)
+    model, fleet, known = live_model(live_scenario(scenario, live), live)
+    model, dispatches = dispatch_waiting(
+        model, fleet, live.waiting_calls, lambda asked: _fresh(chooser, asked, seed).act(asked.observation(), asked)
     )
-    model, known = live_model(scenario, live)
     _fresh(chooser, model, seed)
-    if isinstance(chooser, Lookahead) and chooser.max_moves_12h is not None:
-        chooser.grant(model, (budget or Budget()).in_hand(live.clock_s, chooser.max_moves_12h * scenario.responders))
-    action = chooser.act(model.observation(), model)
-    accepted = model.clone(0).step(action)[0]["depot"]  # checked, and fitted to the depots, as in an episode
-    before_s, after_s = (
-        None if s is None else round(s, 1) for s in expected_response(model, [model.state.depot, accepted])
-    )
+    if isinstance(chooser, Lookahead) and moves_12h is not None:
+        chooser.grant(model, (budget or Budget()).in_hand(live.time.timestamp(), moves_12h * len(live.working)))
+    state = model.state
+    # The env asks for no moves when a responder that comes free is sent straight on.
+    sent_on = dispatches and state.event == Event.FREE and not state.available[state.responder]
+    accepted = state.depot if sent_on else _accepted(model, chooser.act(model.observation(), model))
+    on_shift = np.array([not responder.is_past_shift for responder in fleet])
+    moved = (accepted != known) & on_shift & (state.available | (known >= 0))
+    seconds = expected_response(model, [state.depot, np.where(moved, accepted, state.depot)])
+    before_s, after_s = (None if each is None else round(each, 1) for each in seconds)
     reply = {
         **({"id": situation["id"]} if "id" in situation else {}),
         "dispatches": dispatches,
-        "moves": _moves(model, live, known, accepted),
+        "moves": _moves(model, fleet, moved, accepted),
         "expected_response_before_s": before_s,
         "expected_response_after_s": after_s,
         "warnings": live.warnings,
     }
     if budget is not None:
-        counted = model.state.available & (accepted != model.state.depot)
-        if is_return(live.event):
-            counted[live.concerned] = False
+        counted = state.available & (accepted != state.depot)
+        if is_return(state.event) and state.responder is not None:
+            counted[state.responder] = False
         reply["moves_left"] = budget.spend(int(counted.sum()))
     return reply
 
@@ -73,10 +76,19 @@ def _fresh(agent: Agent, model: Model, seed: int) -> Agent:
     return agent
 
 
-def _moves(model: Model, live: Situation, known: np.ndarray, accepted: np.ndarray) -> list[dict[str, Any]]:
+def _accepted(model: Model, action: Any) -> np.ndarray:
+    """Each responder's depot once the env has fitted the action to the depots, before any time has passed."""
+    model.clone(0).step(action)  # which checks it
+    world = model.scenario.world
+    run, scratch = trial_run(world, model.present), scratch_size(model.scenario.responders, len(world.depots))
+    give_orders(world, run.clock, run.fleet, np.array(action, np.int64), np.empty(scratch, np.int64))
+    return run.fleet["depot"]
+
+
+def _moves(model: Model, fleet: list[Responder], moved: np.ndarray, accepted: np.ndarray) -> list[dict[str, Any]]:
     available, drive_s, moves = model.state.available, model.seconds_to_depots(), []
-    for index in np.flatnonzero((accepted != known) & (available | (known >= 0))):
-        name, depot = live.responders[index].name, model.scenario.city.depot_names[accepted[index]]
+    for index in np.flatnonzero(moved):
+        name, depot = fleet[index].name, model.scenario.city.depot_names[accepted[index]]
         seconds, later = drive_s[index, accepted[index]], not available[index]
         text = f"{name} to {depot}{' when free' if later else ''}, {seconds / 60:.0f} min"
         moves.append({"responder": name, "depot": depot, "drive_s": round(seconds), "when_free": later, "text": text})

@@ -1,83 +1,114 @@
-"""Whom to send to the calls of a situation: by the agent's choice where it dispatches, and otherwise the nearest."""
+"""Whom to send to the calls of a situation. The env's own kernels decide, by its rule or on the agent's orders."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from erm_agents.advice.live import live_model, places_of
-from erm_agents.advice.situation import Call, Responder, Situation
+from erm_agents.advice.live import call_xy
+from erm_agents.advice.situation import Call, Responder
 from erm_agents.trial import trial_run
-from erm_gym import Event, Model, Scenario, Status
+from erm_gym import Event, Model, Scenario, State, Status
 from erm_gym.kernels.advance import follow_rule
-from erm_gym.kernels.choosing import give_call_orders
-from erm_gym.kernels.codes import is_available, is_return
-from erm_gym.kernels.compiling import kernel
-from erm_gym.kernels.layout import NOBODY, Run, World
+from erm_gym.kernels.choosing import count_available, give_call_orders
+from erm_gym.kernels.codes import CALL, DISPATCH, NOTHING, is_return
+from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.kernels.layout import CLOCK, NOBODY, SEEN_CLOCK, Present, Run, World, blank, records_of
+from erm_gym.kernels.observe import describe
 from erm_gym.kernels.orders import scratch_size
-from erm_gym.kernels.travel import Place
+
+_SOON_S = 1e-3
 
 
-def dispatch_waiting(scenario: Scenario, situation: Situation, act: Callable[[Model], Any]) -> list[dict[str, Any]]:
-    """Change the situation by the dispatches, and return them as the reply has them."""
-    sent = _chosen(scenario, situation, act) if scenario.dispatch == "agent" else _nearest(scenario, situation)
-    replies = []
-    for responder, call in sent:
-        pace = scenario.call_classes[call.priority].pace
-        reply = {
-            "responder": responder.name,
-            "drive_s": round(pace * float(scenario.drive_s(responder.place, _goal(scenario, call)))),
-        }
-        turned = responder.status == Status.RESPONDING and responder.call
-        replies.append(reply | call.named("call") | (turned.named("leaves_call") if turned else {}))
-    for responder, call in sent:
-        responder.status, responder.status_s, responder.call = Status.RESPONDING, 0.0, call
-        responder.eta_s = responder.rolling = None
-    return replies
+def dispatch_waiting(
+    model: Model, fleet: list[Responder], waiting: Sequence[Call], act: Callable[[Model], Any]
+) -> tuple[Model, list[dict[str, Any]]]:
+    """From a model without the waiting calls: the one after the dispatches, and those as the reply has them."""
+    scenario, state = model.scenario, model.state
+    present = model.present._replace(queue=_queue(scenario, waiting))
+    is_back = is_return(state.event) and state.responder is not None and state.available[state.responder]
+    by_agent = scenario.dispatch == "agent"
+    settled = all(call.decided for call in waiting) and (by_agent or not state.available.any())
+    if settled if waiting else not is_back or scenario.dispatch == "nearest":
+        return (_model_of(model, present) if waiting else model), []
+    clock, action = present.clock[0], state.depot
+    if not is_back:
+        clock["event"], clock["responder"] = CALL, NOBODY
+    if by_agent:
+        clock["event"], clock["cause"] = DISPATCH, clock["event"]
+        asked = _model_of(model, present)
+        asked.clone(0).step(action := act(asked))  # which checks it
+    run = trial_run(scenario.world, present)
+    before = run.fleet["call"].copy()
+    _dispatch(scenario.world, run, np.array(action, np.int64))
+    after = _present_of(scenario.world, run)
+    if not is_back and (run.fleet["call"] == before).all():
+        after.clock[:] = model.present.clock  # the situation's own event stands
+    # The pool has first the calls that can still lose their responders, in the order of those, and then the queue.
+    holders = [fleet[index] for index in np.flatnonzero(before != NOBODY)]
+    calls = [(holder.own_call, holder.name) for holder in holders] + [(call, None) for call in waiting]
+    sent = sorted((slot, index) for index, slot in enumerate(run.fleet["call"]) if slot not in (NOBODY, before[index]))
+    replies = [_reply(fleet[index], *calls[slot], after.fleet["cell_s"][index]) for slot, index in sent]
+    return _model_of(model, after), replies
 
 
-def _goal(scenario: Scenario, call: Call) -> Place:
-    return call.place if scenario.exact_places else scenario.city.centres(call.place.cell)
+def _reply(responder: Responder, call: Call, relieves: str | None, drive_s: float) -> dict[str, Any]:
+    reply = {"responder": responder.name, "drive_s": round(drive_s), "call": call.id, "relieves": relieves}
+    reply["leaves_call"] = responder.own_call.id if responder.status == Status.RESPONDING else None
+    return {key: value for key, value in reply.items() if value is not None}
 
 
-def _nearest(scenario: Scenario, situation: Situation) -> list[tuple[Responder, Call]]:
-    """The most urgent and oldest call first."""
-    free = [responder for responder in situation.responders if is_available(responder.status)]
-    calls, situation.waiting[: len(free)] = situation.waiting[: len(free)], []
-    places, taken, sent = places_of(free), np.zeros(len(free)), []
-    for call in calls:
-        index = int((scenario.drive_s(places, _goal(scenario, call)) + taken).argmin())
-        taken[index] = np.inf
-        sent.append((free[index], call))
-    return sent
+def _queue(scenario: Scenario, waiting: Sequence[Call]) -> np.ndarray:
+    """A `State` cannot hold it: under a rule, no call waits in one while a responder is available."""
+    queue = blank(records_of(scenario.world).waiting, len(waiting))
+    for row, call in zip(queue, waiting, strict=True):
+        row["time"], row["cell"] = -call.waiting_s, call.place.cell
+        if not scenario.is_plain:
+            row["priority"], row["xy"] = call.priority_index, call_xy(scenario, call)
+    return queue
 
 
-def _chosen(scenario: Scenario, situation: Situation, act: Callable[[Model], Any]) -> list[tuple[Responder, Call]]:
-    """One dispatch epoch. A responder that is relieved of its call is available again, and that call may wait."""
-    responders, waiting = situation.responders, situation.waiting
-    back = situation.concerned if is_return(situation.event) else None
-    back = back if back is not None and is_available(responders[back].status) else None
-    if not waiting and back is None:
-        return []
-    model = live_model(scenario, dataclasses.replace(situation, event=Event.DISPATCH, concerned=back))[0]
-    action = np.asarray(act(model))
-    model.clone(0).step(action)  # which checks it
-    run = trial_run(scenario.world, model.present)
-    # Its pool has first the calls that responders are on their way to, in their order, and then those that wait.
-    calls = [each.call or Call(each.place) for each in responders if each.status == Status.RESPONDING] + waiting
-    slots_before = run.fleet["call"].tolist()
-    _dispatch(scenario.world, run, action.astype(np.int64))
-    slots = run.fleet["call"].tolist()
-    situation.waiting[:] = sorted((call for slot, call in enumerate(calls) if slot not in slots), key=Call.turn)
-    for responder, before, slot in zip(responders, slots_before, slots, strict=True):
-        if before != NOBODY and slot == NOBODY:
-            responder.status, responder.status_s, responder.call = Status.IN_TRANSIT, 0.0, None
-    changed = sorted((slot, index) for index, slot in enumerate(slots) if slot not in (NOBODY, slots_before[index]))
-    return [(responders[index], calls[slot]) for slot, index in changed]
+def _present_of(world: World, run: Run) -> Present:
+    clocks, records = np.array([run.clock], CLOCK), records_of(world)
+    queue = blank(records.waiting, clocks["queued"][0])
+    present = Present(blank(SEEN_CLOCK, 1), blank(records.seen, len(run.fleet)), queue)
+    describe(world, clocks, run.fleet, run.pool, present)
+    return present
+
+
+def _model_of(model: Model, present: Present) -> Model:
+    """Of the same scenario and moment as `model`."""
+    clock, known = present.clock[0], {field.name for field in dataclasses.fields(State)} - {"week_offset_s"}
+    fields = {name: present.fleet[name] for name in known.intersection(present.fleet.dtype.names or ())}
+    fields |= {f"queue_{name}": present.queue[name] for name in present.queue.dtype.names or ()}
+    state = dataclasses.replace(
+        model.state,
+        event=Event(clock["event"]),
+        cause=Event(clock["cause"]) if clock["event"] == DISPATCH else None,
+        responder=None if clock["responder"] == NOBODY else int(clock["responder"]),
+        **fields,
+    )
+    return Model(model.scenario, state)
 
 
 @kernel(allocates=True)
 def _dispatch(world: World, run: Run, action: np.ndarray) -> None:
-    give_call_orders(world, run, action, np.empty(scratch_size(len(run.fleet), len(world.depots)), np.int64))
+    """The env meets one call at a time. Where several wait beside idle responders, each is taken as new in its turn."""
+    clock, fleet = run.clock, run.fleet
+    for r in fleet:  # one whose job has overrun is about to be free, but cannot be sent yet
+        if r.pending != NOTHING:
+            r.ready_s, r.arrive_s = max(r.ready_s, _SOON_S), max(r.arrive_s, _SOON_S)
+    give_call_orders(world, run, action, np.empty(scratch_size(len(fleet), len(world.depots)), np.int64))
+    event, concerned = clock.event, clock.responder
+    while event != DISPATCH and clock.queued and count_available(fleet) > _is_back(fleet, event, concerned):
+        clock.event = CALL
+        follow_rule(world, run)
+    if _is_back(fleet, event, concerned):
+        clock.event, clock.responder = event, concerned
     follow_rule(world, run)
+
+
+@inlined
+def _is_back(fleet: np.ndarray, event: int, concerned: int) -> bool:
+    return is_return(event) and fleet[concerned].pending == NOTHING

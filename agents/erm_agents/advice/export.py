@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from erm_agents.advice.situation import STATUSES
-from erm_gym import City, Event, Model, Scenario, State, Status
+from erm_gym import City, Event, Model, Scenario, Status
 from erm_gym.kernels.codes import is_on_job
 
 _A_MONDAY = datetime.datetime(2024, 1, 1)
@@ -14,53 +13,64 @@ _A_MONDAY = datetime.datetime(2024, 1, 1)
 
 def situation_of(model: Model) -> dict[str, Any]:
     """What `advise` takes, as JSON-ready data. The responders are named "Medic 1" and so on."""
-    state = model.state
-    on_duty = np.flatnonzero(state.status != Status.OFF_DUTY).tolist()
-    responders = {index: _responder(model.scenario, state, index) for index in on_duty}
-    concerned = responders[state.responder]["name"] if state.responder in responders else None
-    event = state.cause or state.event
-    event = event if event != Event.SHIFT else Event.REPAIR if concerned else Event.TIMER
+    scenario, state = model.scenario, model.state
+    fleet = [_responder(scenario, state, index) for index in range(scenario.responders)]
     calls = [
-        _call(model.scenario, cell, state.time - time, state.queue_priority, state.queue_xy, index)
+        _call(scenario, cell, state.time - time, state.queue_priority, state.queue_xy, index)
+        | {"decided": state.event != Event.DISPATCH}
         for index, (time, cell) in enumerate(zip(state.queue_time, state.queue_cell, strict=True))
     ]
+    off_duty = [each | {"index": index} for index, each in enumerate(fleet) if each["status"] == "off_duty"]
     return {
         "time": (_A_MONDAY + datetime.timedelta(seconds=state.week_offset_s + state.time)).isoformat(),
-        "responders": list(responders.values()),
+        "responders": [each for each in fleet if each["status"] != "off_duty"],
         "waiting_calls": calls,
-        "event": event.name.lower(),
-        "responder": concerned,
+        "event": "timer" if state.event == Event.END else (state.cause or state.event).name.lower(),
+        "responder": None if state.responder is None else fleet[state.responder]["name"],
         "spike_sizes": state.spike_size.tolist(),
         "failed_today": state.failed_today,
+        **({"off_duty": off_duty, "starts_due": state.starts_due} if scenario.shifts else {}),
     }
 
 
 def _place(city: City, xy: np.ndarray) -> dict[str, Any]:
-    return dict(zip(("latitude", "longitude"), city.to_degrees(xy).tolist(), strict=True))
+    latitude, longitude = city.to_degrees(xy).tolist()
+    return {"latitude": latitude, "longitude": longitude, "xy_m": xy.tolist()}
 
 
-def _call(scenario: Scenario, cell: int, time_s: float | None, priority: Any, xy: Any, index: int) -> dict[str, Any]:
+def _call(scenario: Scenario, cell: int, age_s: float | None, priority: Any, xy: Any, index: int) -> dict[str, Any]:
     """`priority` and `xy` are a state's columns, which only a real service has."""
     fields = _place(scenario.city, scenario.city.cell_xy[cell] if xy is None else xy[index])
-    fields |= {} if time_s is None else {"waiting_s": float(time_s)}
+    # To the microsecond, as the time is, or a hold that has just run out could seem to have a moment left.
+    fields |= {} if age_s is None else {"waiting_s": round(float(age_s), 6)}
     return fields | ({"priority": scenario.priorities[priority[index]].name} if scenario.priorities else {})
 
 
-def _responder(scenario: Scenario, state: State, index: int) -> dict[str, Any]:
-    city = scenario.city
-    status, cell, cell_s = state.status[index], state.cell[index], float(state.cell_s[index] - state.time)
-    fields = {"name": f"Medic {index + 1}", **_place(city, state.position[index]), "status": STATUSES[status]}
-    fields |= {"status_s": float(state.time - state.since_s[index]), "depot": city.depot_names[state.depot[index]]}
-    fields["xy_m"] = state.position[index].tolist()
+def _responder(scenario: Scenario, state: Any, index: int) -> dict[str, Any]:
+    city, status, cell = scenario.city, Status(state.status[index]), state.cell[index]
+
+    def from_now_s(column: np.ndarray) -> float:
+        return float(column[index] - state.time)
+
+    fields = {"name": f"Medic {index + 1}", **_place(city, state.position[index]), "status": status.name.lower()}
+    fields |= {"status_s": abs(from_now_s(state.since_s)), "depot": city.depot_names[state.depot[index]]}
     if is_on_job(status):
-        age_s = None if state.ring_s is None else state.time - state.ring_s[index]
+        age_s = None if scenario.is_plain else -from_now_s(state.ring_s)
         fields["call"] = _call(scenario, cell, age_s, state.priority, state.call_xy, index)
     elif cell >= 0:
-        fields["origin"] = _place(city, city.cell_xy[cell]) | {"left_s": -cell_s}
+        origin = city.cell_xy[cell] if scenario.is_plain else state.origin[index]
+        fields["origin"] = _place(city, origin) | {"left_s": -from_now_s(state.cell_s)}
+    elif status == Status.OFF_DUTY and city.travel_s is not None:
+        fields["origin"] = _place(city, city.cell_xy[state.origin_cell[index]]) | {"left_s": 0.0}
     if status == Status.RESPONDING:
-        fields |= {"eta_s": max(0.0, cell_s), "rolling": bool(state.rolling[index])}  # 0 during the approach
+        fields |= {"eta_s": from_now_s(state.cell_s), "rolling": bool(state.rolling[index])}
+        if not scenario.is_plain:
+            fields["origin"] = _place(city, state.origin[index]) | {"left_s": -from_now_s(state.origin_s)}
+    if not scenario.is_plain and state.hospital[index] >= 0:
+        fields["hospital"] = int(state.hospital[index])
     if state.failed[index]:
-        fields["out_for_s"] = float(state.out_until_s[index] - state.time)
-    if state.shift_end_s is not None:
-        fields["shift_left_s"] = float(state.shift_end_s[index] - state.time)
+        fields["out_for_s"] = from_now_s(state.out_until_s)
+    if scenario.shifts:
+        fields["shift_left_s"] = from_now_s(state.shift_end_s)
+        fields |= {"crew": int(state.crew[index])} if state.crew[index] >= 0 else {}
     return fields

@@ -1,87 +1,78 @@
 """From a situation to a model. Where life breaks the simulator's rules, this mends it as a dispatcher would."""
 
-import functools
+import copy
 from typing import Any
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
-from erm_agents.advice.situation import Call, Responder, Situation
-from erm_gym import Model, Scenario, Shift, State, Status
-from erm_gym.errors import InputError
+from erm_agents.advice.fleet import rostered_s
+from erm_agents.advice.situation import Point, Responder, Situation
+from erm_gym import InputError, Model, Scenario, State, Status
 from erm_gym.kernels.codes import has_patient, is_available
-from erm_gym.kernels.layout import NOBODY
+from erm_gym.kernels.layout import DAY_S, HOUR_S, NOBODY
 from erm_gym.kernels.travel import Place
 from erm_gym.placement.matching import reseat_in_turn
 
-_SHORTEST_OUTAGE_S = 3600.0  # assumed of one that is out for longer than the scenario's failures last
-_PLACED_WITH_CARE = 100  # responders; Greedy-Add for many more takes seconds
-_LONG_SHIFT_S = 86_400.0  # what is left of one whose end is not given
+_SHORTEST_OUTAGE_S = HOUR_S  # assumed of one that is out for longer than the scenario's failures last
+_LONG_SHIFT_S = DAY_S  # what is left of one whose end is not given
 
 
-def live_scenario(scenario: Scenario, situation: Situation) -> Scenario:
-    """The scenario with this fleet and without the closed depots. It knows of no shift that is yet to start."""
-    size, shifts = len(situation.responders), any(each.shift_left_s is not None for each in situation.responders)
-    if size == scenario.responders and not (situation.closed or scenario.shifts or shifts):
-        return scenario
-    return _changed(scenario, size, situation.closed, shifts)
-
-
-@functools.lru_cache(maxsize=32)
-def _changed(scenario: Scenario, responders: int, closed: frozenset[int], shifts: bool) -> Scenario:
-    capacity = scenario.city.depot_capacity.copy()
-    capacity[list(closed)] = 0
-    if responders > capacity.sum():
-        raise InputError(
-            f"{responders} responders do not fit in the {capacity.sum()} places of the open depots. "
-            "Leave out those that are off duty, or raise the capacity: --env ID,capacity=2."
-        )
-    changes: dict[str, Any] = {"responders": responders, "failures": min(scenario.failures, responders)}
-    changes |= {"capacity": capacity, "posting": None, "shifts": [Shift(0, 24, responders)] * shifts}
-    if responders > _PLACED_WITH_CARE:
-        changes["posting"] = _near_the_usual(scenario, capacity, responders)
-    return scenario.replace(**changes, **({"posting_table": None} if closed else {}))
-
-
-def _near_the_usual(scenario: Scenario, capacity: np.ndarray, responders: int) -> list[int]:
-    """A placement that takes no search: a first place at the usual depots, then at the others, and so on."""
-    depots = np.array(list(dict.fromkeys([*scenario.placement.tolist(), *range(len(capacity))])))
-    places = np.nonzero(np.arange(responders)[:, None] < capacity[depots])[1]
-    return depots[places[:responders]].tolist()
-
-
-def places_of(responders: list[Responder]) -> Place:
-    """As one `Place` of arrays."""
-    x, y, cell = np.reshape([responder.place for responder in responders], (-1, 3)).T
-    return Place(x, y, cell.astype(np.int64))
-
-
-def live_model(scenario: Scenario, situation: Situation) -> tuple[Model, np.ndarray]:
-    """The model at time 0, and the depot that each responder is known or seen to have (-1 for none)."""
-    responders, waiting = situation.responders, situation.waiting
-    known, depots = _seat(scenario, responders)
-    rows = [_row(scenario, responder, depot) for responder, depot in zip(responders, depots, strict=True)]
+def live_model(scenario: Scenario, situation: Situation) -> tuple[Model, list[Responder], np.ndarray]:
+    """The model at time 0 without the waiting calls, its fleet, and each one's known depot (-1 for none)."""
+    fleet = _whole_fleet(scenario, situation)
+    known, depots = _seat(scenario, fleet)
+    rows = [_row(scenario, responder, depot) for responder, depot in zip(fleet, depots, strict=True)]
     columns: dict[str, Any] = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     state = State(
         time=0.0,
-        end_s=scenario.days * 86400,
+        end_s=scenario.days * DAY_S,
         week_offset_s=situation.week_s,
-        timer_s=3600.0,
+        timer_s=HOUR_S,
         event=situation.event,
-        responder=situation.concerned,
+        responder=next((index for index, each in enumerate(fleet) if each.name == situation.responder), None),
         failed_today=situation.failed_today,
         spike_size=np.array(situation.spike_sizes),
-        queue_time=np.array([-(call.waiting_s or 0.0) for call in waiting]),
-        queue_cell=np.array([call.place.cell for call in waiting], np.int64),
-        queue_priority=np.array([call.priority for call in waiting], np.int64),
-        queue_xy=np.reshape([_call_xy(scenario, call) for call in waiting], (-1, 2)),
-        crew=np.arange(len(responders)),
+        queue_time=np.empty(0),
+        queue_cell=np.empty(0, np.int64),
+        crew=_crews(scenario, situation.week_s, fleet, depots) if scenario.shifts else None,
+        starts_due=min(situation.starts_due, scenario.responders),
         **columns,
     )
-    return Model(scenario, state), known
+    return Model(scenario, state), fleet, known
 
 
-def _call_xy(scenario: Scenario, call: Call) -> Any:
+def call_xy(scenario: Scenario, call: Point) -> Any:
     return call.place[:2] if scenario.exact_places else scenario.city.cell_xy[call.place.cell]
+
+
+def _whole_fleet(scenario: Scenario, situation: Situation) -> list[Responder]:
+    """With just as many that are off duty as the scenario has room for."""
+    off_duty = [each for each in situation.responders if each.status == Status.OFF_DUTY]
+    spare, unlisted = scenario.responders - len(situation.working), copy.copy(situation.responders[0])
+    unlisted.name, unlisted.status, unlisted.is_past_shift = "", Status.OFF_DUTY, True
+    surplus = set(off_duty[spare:])
+    return [each for each in situation.responders if each not in surplus] + [unlisted] * (spare - len(off_duty))
+
+
+def _crews(scenario: Scenario, week_s: float, fleet: list[Responder], depots: np.ndarray) -> np.ndarray:
+    """One whose crew is not given is taken for the roster's whose shift ends alike and whose base is nearest."""
+    crews = np.array([NOBODY if each.crew is None or each.is_past_shift else each.crew for each in fleet])
+    crews[crews >= len(scenario.bases)] = NOBODY  # where the roster had to be left out
+    unknown = [index for index, each in enumerate(fleet) if crews[index] == NOBODY and not each.is_past_shift]
+    roster: np.ndarray = scenario.world.roster  # type: ignore[union-attr]
+    due_s = rostered_s(scenario, week_s)
+    rows = np.lexsort((-due_s, np.isin(roster["crew"], crews)))[: len(fleet)]
+    left_s = np.array([_shift_left_s(fleet[index]) for index in unknown])
+    drives_s = scenario.depot_travel_s[scenario.city.depot_cell[depots[unknown], None], roster["base"][rows]]
+    matched = linear_sum_assignment(np.abs(left_s[:, None] - due_s[rows]) + drives_s)[1]
+    crews[unknown] = roster["crew"][rows[matched]]
+    return crews
+
+
+def _shift_left_s(responder: Responder) -> float:
+    left_s = _LONG_SHIFT_S if responder.shift_left_s is None else responder.shift_left_s
+    return min(left_s, 0.0) if responder.is_past_shift else left_s
 
 
 def _drive_s(scenario: Scenario, place: Place, cells: Any) -> np.ndarray:
@@ -94,29 +85,39 @@ def _stands_at(scenario: Scenario, responder: Responder, depot: int) -> bool:
     return responder.status == Status.WAITING and bool(distance_m <= city.cell_size_m)
 
 
-def _seat(scenario: Scenario, responders: list[Responder]) -> tuple[np.ndarray, np.ndarray]:
+def _seat(scenario: Scenario, fleet: list[Responder]) -> tuple[np.ndarray, np.ndarray]:
     """Whoever has no depot, a closed one or a full one gets the nearest with room; the waiting are seated first."""
-    room, depots = scenario.city.depot_capacity.copy(), np.full(len(responders), NOBODY)
-    known = np.array([-1 if responder.depot is None else responder.depot for responder in responders])
-    order = sorted(range(len(responders)), key=lambda index: responders[index].status)
-    drives_s = np.array([_drive_s(scenario, responder.place, scenario.city.depot_cell) for responder in responders])
-    for index in order:
-        nearest = int(np.lexsort((room == 0, drives_s[index]))[0])
-        if known[index] < 0 and _stands_at(scenario, responders[index], nearest):
-            known[index] = nearest
-        if known[index] >= 0 and room[known[index]]:
-            depots[index] = known[index]
-            room[depots[index]] -= 1
-    unseated = [index for index in order if depots[index] < 0]
-    reseat_in_turn(drives_s, unseated, room, depots)
+    room, depots = scenario.city.depot_capacity.copy(), np.full(len(fleet), NOBODY)
+    known = np.array([responder.depot_index for responder in fleet])
+    drives_s = np.array([_drive_s(scenario, responder.place, scenario.city.depot_cell) for responder in fleet])
+    order = sorted(range(len(fleet)), key=lambda index: fleet[index].status)
+    for past_shift in (False, True):
+        group = [index for index in order if fleet[index].is_past_shift == past_shift]
+        for index in group:
+            nearest = int(np.lexsort((room == 0, drives_s[index]))[0])
+            if known[index] < 0 and _stands_at(scenario, fleet[index], nearest):
+                known[index] = nearest
+            if known[index] >= 0 and room[known[index]]:
+                depots[index] = known[index]
+                room[depots[index]] -= 1
+        reseat_in_turn(drives_s, [index for index in group if depots[index] < 0], room, depots)
     return known, depots
+
+
+def _hospital(scenario: Scenario, responder: Responder) -> int:
+    """NOBODY leaves it to be drawn."""
+    if not (has_patient(responder.status) and len(scenario.city.hospital_cell)):
+        return NOBODY
+    if responder.hospital is None and responder.status == Status.AT_HOSPITAL:
+        return int(scenario.drive_s(responder.place, scenario.hospital_places).argmin())
+    return NOBODY if responder.hospital is None else responder.hospital
 
 
 def _row(scenario: Scenario, responder: Responder, depot: int) -> dict[str, Any]:
     """One responder's fields of `State`."""
-    r, status, status_s = responder, responder.status, responder.status_s
-    call = r.call or Call(r.place)
-    stages = scenario.call_classes[call.priority]
+    r, status, status_s, call = responder, responder.status, responder.status_s, responder.own_call
+    stages = scenario.call_classes[call.priority_index]
+    origin, left_s = (r.origin.place, r.origin.left_s) if r.origin else (r.place, 0.0)
     cell, cell_s, rolling, out_until_s = call.place.cell, 0.0, True, r.out_for_s or -1.0
     if status == Status.WAITING and not _stands_at(scenario, r, depot):
         status, status_s = Status.IN_TRANSIT, 0.0
@@ -130,18 +131,18 @@ def _row(scenario: Scenario, responder: Responder, depot: int) -> dict[str, Any]
         cell_s = stages.pace * float(_drive_s(scenario, r.place, cell)) if r.eta_s is None else r.eta_s
         rolling = status_s >= stages.delay.mean_s if r.rolling is None else r.rolling
     elif status == Status.OUT_OF_SERVICE:
-        usual_s = max(_SHORTEST_OUTAGE_S, scenario.failure_hours * 3600 - status_s)
+        usual_s = max(_SHORTEST_OUTAGE_S, scenario.failure_hours * HOUR_S - status_s)
         out_until_s = usual_s if r.out_for_s is None else r.out_for_s
     if is_available(status):
         out_until_s = -1.0
     if status in (Status.IN_TRANSIT, Status.OUT_OF_SERVICE):
-        cell = (r.origin or r.place).cell
-        cell_s = -r.left_s if status == Status.IN_TRANSIT else max(out_until_s, -r.left_s)
+        cell, cell_s = origin.cell, -left_s if status == Status.IN_TRANSIT else max(out_until_s, -left_s)
     row = {"depot": depot, "status": status, "position": r.place[:2], "since_s": -status_s, "cell": cell}
+    row |= {"cell_s": cell_s, "rolling": rolling, "out_until_s": out_until_s, "shift_end_s": _shift_left_s(r)}
     row |= {
-        "priority": call.priority,
-        "ring_s": -max(status_s, call.waiting_s or 0.0),
-        "call_xy": _call_xy(scenario, call),
+        "priority": call.priority_index,
+        "ring_s": -max(status_s, call.waiting_s),
+        "call_xy": call_xy(scenario, call),
     }
-    row["shift_end_s"] = _LONG_SHIFT_S if r.shift_left_s is None else max(1.0, r.shift_left_s)
-    return row | {"cell_s": cell_s, "rolling": rolling, "out_until_s": out_until_s}
+    row |= {"origin": origin[:2], "origin_cell": origin.cell, "origin_s": -left_s}
+    return row | {"hospital": _hospital(scenario, r)}

@@ -34,7 +34,7 @@ def command(
         with contextlib.redirect_stdout(sys.stderr):
             return advise(scenario, situation, spec.build(), seed, budget)
 
-    rehearsal = ErmEnv(scenario)  # compiles and tunes before the first real question
+    rehearsal = ErmEnv(scenario, allow_overload=True)  # compiles and tunes before the first real question
     rehearsal.reset(seed=0)
     first = situation_of(rehearsal.model) | {"event": "timer"}
     latitude, longitude = scenario.city.to_degrees(scenario.city.cell_xy[0]).tolist()
