@@ -166,6 +166,13 @@ def test_plain_ascii_is_read_without_a_remark(tmp_path, separator):
     assert not any("UTF-8" in note for note in sites.account.notes)
 
 
+@pytest.mark.parametrize("cell", ["a\0b", "12 Main St, Apt 4, Nashville, TN, USA"], ids=["a null", "an address"])
+@pytest.mark.parametrize("titles", [[], [["Calls"]], TITLES])
+def test_odd_cells_do_not_hide_the_separator(tmp_path, titles, cell):
+    rows = [*titles, [*HEADER, "note"], *([*call, cell] for call in CALLS)]
+    assert_read_as(read(write_csv(tmp_path / "a.csv", rows, delimiter=";")), CALLS)
+
+
 def test_an_open_quotation_mark_does_not_swallow_rows(tmp_path):
     lines = [f"{c.time},{c.latitude},{c.longitude},Main St" for c in CALLS]
     lines[110] = lines[110].replace("Main", '"Main')

@@ -69,6 +69,11 @@ def test_the_flag_leaves_a_map_in_wgs_84_alone(tmp_path):
     assert read_shapes(path, TOKYO).shapes.tolist() == [SQUARE]
 
 
+def test_a_map_needs_no_attributes(tmp_path):
+    path = write_geojson(tmp_path / "a.json", [point.__geo_interface__ for point in POINTS], [{}] * len(POINTS))
+    assert read_sites(path, ReaderFlags().about("hospitals")).degrees.tolist() == [list(call[1:]) for call in CALLS]
+
+
 def test_parts_in_different_systems_are_refused(tmp_path):
     write_map(tmp_path / "a.gpkg", POINTS, "EPSG:4326", TIMES)
     write_map(tmp_path / "b.gpkg", POINTS, "EPSG:4267", TIMES)

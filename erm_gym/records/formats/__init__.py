@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import json
 import tempfile
 import zipfile
 import zlib
@@ -19,7 +20,9 @@ _DAMAGE = (
     EOFError,
     OSError,
     UnicodeError,
+    NotImplementedError,
     csv.Error,
+    json.JSONDecodeError,
     zipfile.BadZipFile,
     zlib.error,
     pl.exceptions.PolarsError,

@@ -68,16 +68,17 @@ class Layout:
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> int:
-    """Of the rows that are wider than a title, the one with most names. Familiar names count more, and data less."""
-    filled = [[cell.strip()[:200] for cell in row if cell.strip()] for row in rows]
-    usual_width = statistics.median([len(cells) for cells in filled if cells] or [0])
+    """The likeliest of the rows that are wider than a title."""
+    widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
+    least = statistics.median([width for width in widths if width] or [0]) / 2
+    return max(range(len(rows)), key=lambda index: (widths[index] >= least, header_score(rows[index])))
 
-    def merit(cells: list[str]) -> tuple[bool, int]:
-        words = {names.key(cell) for cell in cells if not _DATA.search(cell)}
-        score = sum(3 if _FAMILIAR.search(word) else 1 for word in words)
-        return len(cells) > usual_width / 2, score - 3 * any(map(_DATA.search, cells))
 
-    return filled.index(max(filled, key=merit))
+def header_score(row: Sequence[str]) -> int:
+    """High for many names, more so familiar ones. Numbers count against a row only once, as columns may be years."""
+    cells = {cell.strip()[:200] for cell in row} - {""}
+    words = [names.key(cell) for cell in cells if not _DATA.search(cell)]
+    return sum(3 if _FAMILIAR.search(word) else 1 for word in words) - 3 * (len(words) < len(cells))
 
 
 def _fitted(row: list[str], width: int) -> list[str]:

@@ -9,9 +9,9 @@ from typing import IO
 
 import polars as pl
 
-from erm_gym.errors import InputError, require
+from erm_gym.errors import InputError
 from erm_gym.records import limits
-from erm_gym.records.formats.cells import HEAD_ROWS, Layout, Rows
+from erm_gym.records.formats.cells import HEAD_ROWS, Layout, Rows, find_header, header_score
 from erm_gym.records.formats.encoding import find_encoding
 from erm_gym.records.table import LINE, SPILLED, Table
 
@@ -47,11 +47,17 @@ def _check_lines(path: Path, label: str) -> None:
 
 
 def _find_separator(head: str) -> str:
-    """Every time holds a space and a colon, so these are candidates only in a file without the usual separators."""
-    lines = head.splitlines()[:HEAD_ROWS] or [""]
-    candidates = set(_SEPARATORS).intersection(head) or set(_RARE_SEPARATORS).intersection(lines[0])
-    dialect = require("clevercsv", "city").Detector().detect("\n".join(lines), sorted(candidates) or [","])
-    return (dialect and dialect.delimiter) or ","
+    """The one that gives the best header above rows as wide. Sniffers are misled by titles and by addresses' commas."""
+    lines = head.splitlines()[:HEAD_ROWS]
+
+    def merit(separator: str) -> tuple[bool, int]:
+        rows = [row for row in csv.reader(lines, delimiter=separator, skipinitialspace=True) if row] or [[]]
+        header, *body = rows[find_header(rows) :]
+        even = sum(abs(len(row) - len(header)) <= 1 < len(row) for row in body) >= len(body) / 2
+        return len(header) > 1 and even, header_score(header)
+
+    rare = [separator for separator in _RARE_SEPARATORS if lines and separator in lines[0]]
+    return max([separator for separator in _SEPARATORS if separator in head] or rare or ",", key=merit)
 
 
 @dataclass(frozen=True)

@@ -83,8 +83,9 @@ def _read(source: Path | bytes, label: str, options: ReadOptions | None, **drive
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         shapefile = isinstance(source, Path) and source.suffix.lower() == ".shp"
         cure = "Keep its .shx, .dbf and .prj files beside it." if shapefile else "Export it again."
-        raise InputError(f"Cannot read {label} as a map file ({str(error).split(';')[0]}). {cure}") from None
-    attributes = pl.LazyFrame(list(map(_as_series, meta["fields"], values)))
+        cause = re.sub(r"'/vsimem/\S+' |\.?;.*", "", str(error))
+        raise InputError(f"Cannot read {label} as a map file ({cause}). {cure}") from None
+    attributes = pl.LazyFrame(list(map(_as_series, meta["fields"], values)) or None, height=len(ids))
     return Layer(from_wkb(np.full(len(ids), None) if shapes is None else shapes), attributes, meta["crs"])
 
 
