@@ -10,8 +10,12 @@ import numpy as np
 DAY_S = 86_400
 _WEEKS = range(0, 48_000 * DAY_S, 7 * DAY_S)  # until after 2100
 _SLIP_S = 60  # a clock may be stamped this much before the one that it follows
-# Medical calls in each hour of the day, where 10 is the mean. Nashville, Seattle and San Francisco are all close to it.
-_USUAL_DAY = np.array([8, 7, 6, 5, 5, 5, 6, 7, 9, 11, 12, 13, 13, 13, 13, 13, 13, 13, 13, 13, 12, 11, 10, 9])
+# Calls in each hour of the day, where 10 is the mean: medical ones, and crashes with their rush hours. Both are
+# rounded from Nashville's and Seattle's public records.
+_USUAL_DAYS = np.array([
+    [8, 7, 6, 5, 5, 5, 6, 7, 9, 11, 12, 13, 13, 13, 13, 13, 13, 13, 13, 13, 12, 11, 10, 9],
+    [5, 4, 4, 3, 3, 5, 8, 13, 13, 11, 10, 11, 14, 14, 15, 18, 19, 19, 14, 10, 8, 7, 7, 5],
+])  # fmt: skip
 _FEWEST_CALLS = 100
 _LEAST_GAIN = 0.02  # in a call's log-likelihood; what a usual day loses when it is about three hours off
 
@@ -50,9 +54,14 @@ def fits_the_day_better(other_s: np.ndarray, local_s: np.ndarray) -> bool:
     if not len(local_s):
         return False
     whole_days = local_s < local_s.min() + (np.ptp(local_s) + 3600) // DAY_S * DAY_S
-    other, ours = (_USUAL_DAY[(seconds[whole_days] // 3600 % 24).astype(int)] for seconds in (other_s, local_s))
-    gains = np.log(other / ours)
+    gains = _log_likelihoods(other_s[whole_days]) - _log_likelihoods(local_s[whole_days])
     return len(gains) >= _FEWEST_CALLS and bool(gains.mean() > max(_LEAST_GAIN, 3 * gains.std() / np.sqrt(len(gains))))
+
+
+def _log_likelihoods(local_s: np.ndarray) -> np.ndarray:
+    """Of each call's hour, under the usual day that fits them best."""
+    shares = _USUAL_DAYS / _USUAL_DAYS.sum(axis=1, keepdims=True)
+    return max(np.log(shares)[:, (local_s // 3600 % 24).astype(int)], key=np.sum)
 
 
 @functools.cache
