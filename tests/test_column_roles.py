@@ -69,6 +69,8 @@ SYSTEMS = {
             "Time_CallClosed": 4000},
     "San Francisco": {f"{name}_timestamp": seconds for name, seconds in [("received", 0), ("entry", 60), *zip(
         ["dispatch", "response", "on_scene", "transport", "hospital", "available"], AFTER_S.values(), strict=True)]},
+    "plain words": {"Patient Call Time": 0, "Toned": 90, "Response Time": 150, "At Scene": 510,
+                    "Depart for Hospital": 1500, "Transport Complete": 2200, "Return to Service": 3600},
     "Response_Date after dispatch": {"Received": 0, "Dispatched": 90, "Response_Date": 150, "Arrived": 510,
                                      "Left Scene": 1500, "At Hospital": 2200, "Clear": 3600},
 }  # fmt: skip

@@ -114,7 +114,6 @@ def test_an_open_ring_is_closed_and_an_empty_shape_is_no_fault(tmp_path):
     assert read_shapes(write_geojson(tmp_path / "a.json", [*shapes, None], [{}] * 3)).shapes[0] == SQUARE
 
 
-@pytest.mark.xfail(reason="The reader of times does not call dates.as_written yet")
 def test_bare_days_count_from_the_year_that_each_workbook_states(tmp_path):
     first_days = {False: datetime.datetime(1899, 12, 30), True: datetime.datetime(1904, 1, 1)}
     for from_1904, calls in ((False, CALLS[:60]), (True, CALLS[60:])):

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 
 from erm_gym import InputError
 from erm_gym.records import zones
-from erm_gym.records.calls import as_plain_csv
+from erm_gym.records.calls import as_plain_csv, read_calls
+from erm_gym.records.options import ReadOptions
+from erm_gym.records.remembered import remembering
 from exports import HEADER, NASHVILLE, ZONE, Call, assert_read_as, read, write_csv
 
 ZONES = [ZONE, "Europe/London", "Australia/Lord_Howe", "Africa/Casablanca", "America/Vancouver", "Asia/Tokyo"]
@@ -73,3 +75,10 @@ def test_an_unusual_day_that_the_user_vouched_for_is_not_doubted_once_cleaned(tm
     found = read(write_csv(tmp_path / "a.csv", [HEADER, *calls]), clock="local")
     (tmp_path / "b.csv").write_text(as_plain_csv(found, {}))
     assert_read_as(read(tmp_path / "b.csv"), calls)
+
+
+def test_a_cleaned_file_is_not_moved_to_wgs_84_again(tmp_path):
+    built_from, calls = {"flags": {"crs": "EPSG:4267"}}, usual_calls(50)
+    (tmp_path / "b.csv").write_text(as_plain_csv(read(write_csv(tmp_path / "a.csv", [HEADER, *calls])), built_from))
+    options = remembering(ReadOptions(), built_from)
+    assert_read_as(read_calls(tmp_path / "b.csv", ZONE, np.array([NASHVILLE]), options), calls)

@@ -40,6 +40,7 @@ class Inputs:
 
     @property
     def accounts(self) -> dict[str, Account]:
+        files: dict[str, Calls | Sites | Roster | None]
         files = {"calls": self.calls, "depots": self.depots, "hospitals": self.hospitals, "shifts": self.roster}
         return {kind: file.account for kind, file in files.items() if file}
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from erm_gym.records import periods, place, repeats, roles, units, zones
+from erm_gym.records import crs, periods, place, repeats, roles, units, zones
 from erm_gym.records.account import LEFT_OUT, REPEATED, UNREACHED, Account
 from erm_gym.records.formats import Paths, open_table
 from erm_gym.records.job_clocks import as_times, check_stages, read_job_clocks, stage_lengths
@@ -118,8 +118,9 @@ def as_plain_csv(calls: Calls, built_from: Mapping[str, Any]) -> str:
     """Local times, degrees and any priorities, which the reader takes without any flag."""
     time, seconds = calls.time.astype("datetime64[ms]"), calls.time.astype(float)
     doubtful = zones.fits_the_day_better(zones.to_local(seconds, calls.timezone), seconds)
-    # The reader never converts or doubts a column of the name local_time.
-    time_name = "local_time" if doubtful or built_from.get("flags", {}).get("clock") == "utc" else "time"
+    flags = built_from.get("flags", {})
+    converted = flags.get("clock") == "utc" or ("crs" in flags and crs.read_system(flags["crs"]).is_geographic)
+    time_name = "local_time" if doubtful or converted else "time"  # a file with a local_time is read as it stands
     frame = pl.DataFrame({time_name: time, "latitude": calls.latitude, "longitude": calls.longitude})
     if calls.priority is not None:
         frame = frame.with_columns(priority=pl.Series(calls.priority_names).gather(calls.priority))

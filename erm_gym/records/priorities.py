@@ -31,7 +31,8 @@ def find_priority_column(table: Table, options: ReadOptions) -> PriorityColumn |
     def agree(one: roles.Spec, other: roles.Spec) -> bool:
         return not listed or sample[one[0]].equals(sample[other[0]])
 
-    ranks = roles.named_as("priority", table, options)
+    matches = {(name,): roles.match("calls", name) for name in table.columns}
+    ranks = {spec: match.rank for spec, match in matches.items() if match.role == "priority"}
     fits = {
         spec: fit(spec)
         for spec in ranks

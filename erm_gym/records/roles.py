@@ -67,15 +67,17 @@ def choose(
 
 
 def find(role: str, table: Table, options: ReadOptions) -> Spec:
-    """The filled column of that name. Two labels of calls agree if they group the rows alike, others if equal."""
+    """The column of that name. Two labels of calls agree if they group the rows alike, others if equal."""
 
     def agree(one: Spec, other: Spec) -> bool:
         first, second = table.sample[one[0]], table.sample[other[0]]
         pairs = table.sample.select(*one, *other).n_unique()
         return first.n_unique() == second.n_unique() == pairs if options.kind == "calls" else first.equals(second)
 
-    ranks = {spec: rank for spec, rank in named_as(role, table, options).items() if table.sample[spec[0]].count()}
-    return choose(role, ranks, table, options, agree)
+    ranks = named_as(role, table, options)
+    filled = {spec: rank for spec, rank in ranks.items() if table.sample[spec[0]].count()}
+    # A roster's empty column is kept, so that missing counts are refused and not taken for one crew each.
+    return choose(role, filled if filled or options.kind == "calls" else ranks, table, options, agree)
 
 
 def several(role: str, specs: Iterable[Spec], table: Table, options: ReadOptions) -> InputError:

@@ -67,7 +67,7 @@ class TimeReader:
             text = frame.select(pl.concat_str(used, separator=" ")).to_series()
             date = TimeReader(self.label, self.timezone, "dmy").column(text)
         else:
-            used, date = [columns[0]], self.column(frame[columns[0]])
+            used, date = [columns[0]], self.column(dates.as_written(frame, columns[0]))
         if rest := [name for name in columns if name not in used]:
             date = self._with_clock(date, frame, rest, part)
         if self.clock == "local":

@@ -11,6 +11,7 @@ from erm_gym.records import names, roles
 from erm_gym.records.account import NO_AMBULANCE, Account
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.rows import values_of
+from erm_gym.scenario.limits import MAX_RESPONDERS
 
 _UNLIKE = 1.5  # units whose busy times differ by this factor do different work
 _LEAST_SHARE, _FEWEST_ROWS = 0.05, 10
@@ -45,10 +46,11 @@ def keep_ambulances(
     is_other = kinds.is_in(others).to_numpy()
     ambulances = values_of(column.filter(account.kept & ~is_other))
     if doubt:
+        where = options.flag("where", repr(f"{column.name}={'|'.join(ambulances[:MAX_RESPONDERS])}"))
         raise InputError(
             f"{account.label} seems to mix ambulances with other units under {column.name!r}, but {doubt}. Keep the "
-            f"ambulances with {options.flag('where', repr(f'{column.name}=' + '|'.join(ambulances[:30])))}, changed "
-            f"as needed, or count every unit with {options.flag('column', 'unit_type=')}"
+            f"ambulances with {where}, changed as needed, or count every unit with "
+            + options.flag("column", "unit_type=")
         )
     if others and len(others) < len(types):
         account.drop(NO_AMBULANCE, is_other)
