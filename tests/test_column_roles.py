@@ -232,3 +232,8 @@ def test_a_roster_in_doubt_is_refused(tmp_path, header, cure):
     with pytest.raises(InputError, match=f"--column {cure}"):
         roster(tmp_path, header, [7, 19, 40, 1])
     assert roster(tmp_path, header, [7, 19, 40, 1], column=[cure]).shifts == [Shift(7, 12, 1)]
+
+
+def test_a_roster_as_a_spreadsheet_saves_it(tmp_path):
+    rows = [["Shift", "Start", "Hours", "Crews"], ["Day", "7.5E+00", "1.05E+01", "3E+00"], ["Total", "", "", 3]]
+    assert roster(tmp_path, *rows).shifts == [Shift(7.5, 10.5, 3)]

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import polars as pl
+
 from erm_gym.errors import InputError, unknown
 from erm_gym.records import limits, names, roles, units
 from erm_gym.records.account import NO_AMBULANCE, Account
@@ -36,7 +38,9 @@ def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Rost
     with open_table(path, options) as table:
         check_filled(table)
         columns = _find_columns(table, options)
-        frame, account = load_rows(table, columns.values(), options)
+        frame, account = load_rows(table, [table.columns[0], *columns.values()], options)
+    totals = frame.select(pl.any_horizontal(pl.col(pl.String).str.contains(r"(?i)^(grand )?totals?:?$")))
+    account.drop("a row of totals", totals.to_series().fill_null(False).to_numpy())
     units.keep_ambulances({role: frame[name] for role, name in columns.items()}, {}, options, account)
     if not account.count(NO_AMBULANCE):
         columns.pop("unit_type", None)  # the simulator has one type of ambulance
@@ -80,7 +84,7 @@ def _shifts(cells: Mapping[str, str], depots: Sequence[str]) -> list[Shift]:
 
 
 def _number(text: str) -> float:
-    if not re.fullmatch(r"-?\d{1,9}([.,]\d+)?", text):
+    if not re.fullmatch(r"-?\d{1,9}([.,]\d+)?([eE][-+]?\d\d?)?", text):
         raise InputError(f"{repr(text[:40]) if text else 'An empty cell'} is not a number. Write one such as 12.")
     return float(text.replace(",", "."))
 
@@ -92,6 +96,8 @@ def _hours(text: str) -> float:
 
 
 def _hour(text: str) -> float:
+    if re.fullmatch(r"[\d.,]+[eE][-+]?\d+", text):
+        text = f"{_number(text):g}"
     if found := re.fullmatch(_CLOCK, " ".join(text.lower().split())):
         hour, minute = int(found[1]), int(found[2] or 0)
         hour = hour % 12 + 12 * (found[4] == "p") if found[4] and hour <= 12 else hour
