@@ -38,7 +38,7 @@ def find_priority_column(table: Table, options: ReadOptions) -> PriorityColumn |
         for spec in ranks
         if sample[spec[0]].count() and (listed or 1 < sample[spec[0]].n_unique() <= 2 * MAX_PRIORITIES)
     }
-    best = {spec: ranks[spec] for spec in fits if fits[spec] == max(fits.values())}
+    best: dict[roles.Spec, roles.Rank] = {spec: ranks[spec] for spec in fits if fits[spec] == max(fits.values())}
     for name in roles.choose("priority", best, table, options, agree):
         return PriorityColumn(name, values_of(sample[name]))
     if listed and options.usual is None:
