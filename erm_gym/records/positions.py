@@ -22,6 +22,7 @@ _NUMBER, _DECIMAL = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?", r"[-+]?\d+[.,]\d+"
 _POINT = rf'(?i)(?:POINT\s*Z?M?\s*\(+|^c\(|"coordinates":\s*\[)\s*({_NUMBER})(?:\s+|,\s*)({_NUMBER})'  # WKT, R, GeoJSON
 _PAIR = rf"(?m)(?:^|[(\[])\s*({_DECIMAL}|0)\s*[,;\s]\s*({_DECIMAL}|0)\s*(?:[)\]]|\r?$)"
 _MASK = r"(?i)^[-+(]?[\d.,\s]*\d[.,]?[*x#?_]+(\W|$)|^[*x#?]{3,}|redact|mask|withheld|suppress|restricted"
+_EARTH = pyproj.Geod(ellps="WGS84")
 _APART_M = 500  # two positions of one row that are nearer than this agree
 _BEYOND_METRES = 2.1e7  # half the equator
 _GROUPED, _NOT_ZERO = r"^-?\d{1,3}(,\d{3})+(\.\d+)?$", "[1-9]"
@@ -70,7 +71,7 @@ def rival_distances(table: Table, source: Source, options: ReadOptions) -> tuple
     for rival in rivals:
         if options.kind != "calls" or not names.matching(_ELSEWHERE, rival):
             ours, theirs = _coordinates(table.sample, source), _coordinates(table.sample, rival)
-            metres = np.fmin(*(crs.WGS84.get_geod().inv(*ours, *other)[2] for other in (theirs, theirs[::-1])))
+            metres = np.fmin(*(_EARTH.inv(*ours, *other)[2] for other in (theirs, theirs[::-1])))
             found.append((rival, np.where((metres > _APART_M) & (metres < 1e6), metres, 0)))  # beyond: no degrees
     return max(found, key=lambda each: np.count_nonzero(each[1]))
 

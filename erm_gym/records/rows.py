@@ -18,6 +18,7 @@ def check_filled(table: Table) -> None:
 
 def load_rows(table: Table, columns: Iterable[str], options: ReadOptions) -> tuple[pl.DataFrame, Account]:
     """The columns, and an account in which the misshapen rows and those that `--where` leaves out are dropped."""
+    check_filled(table)
     filters = [(table.find(each.column), each) for each in options.filters]
     frame = table.load(list(dict.fromkeys([*columns, *(name for name, _ in filters)])), None)
     account = Account(table.label, frame[LINE].to_numpy(), list(table.notes), list(table.warnings), parts=table.parts)

@@ -61,7 +61,7 @@ def read_geojson(path: Path, label: str) -> Layer:
     if written > len(layer.shapes):
         raise InputError(f'{label} has a geometry outside a valid "type": "Feature". Export it again.')
     empty = len(re.findall(rb'"coordinates"\s*:\s*(?:\[\s*\]|null)', content))
-    unreadable = max(0, written - empty - np.count_nonzero(layer.shapes))
+    unreadable = max(0, written - empty - sum(shape is not None for shape in layer.shapes))
     if unreadable == len(layer.shapes) > 0:
         raise InputError(f"No shape of {label} can be read. {_INVALID}")
     return Layer(layer.shapes, layer.attributes, layer.crs, unreadable)
