@@ -9,7 +9,7 @@ import numpy as np
 from erm_agents.advice.live import call_xy
 from erm_agents.advice.situation import Call, Responder
 from erm_agents.trial import trial_run
-from erm_gym import Event, Model, Scenario, State, Status
+from erm_gym import Event, Model, Scenario, State
 from erm_gym.kernels.advance import follow_rule
 from erm_gym.kernels.choosing import count_available, give_call_orders
 from erm_gym.kernels.codes import CALL, DISPATCH, NOTHING, is_return
@@ -28,35 +28,49 @@ def dispatch_waiting(
     scenario, state = model.scenario, model.state
     present = model.present._replace(queue=_queue(scenario, waiting))
     is_back = is_return(state.event) and state.responder is not None and state.available[state.responder]
-    by_agent = scenario.dispatch == "agent"
-    settled = all(call.decided for call in waiting) and (by_agent or not state.available.any())
-    if settled if waiting else not is_back or scenario.dispatch == "nearest":
+    if not _has_cause(model, waiting, is_back):
         return (_model_of(model, present) if waiting else model), []
     clock, action = present.clock[0], state.depot
     if not is_back:
         clock["event"], clock["responder"] = CALL, NOBODY
-    if by_agent:
+    if scenario.dispatch == "agent":
         clock["event"], clock["cause"] = DISPATCH, clock["event"]
         asked = _model_of(model, present)
         asked.clone(0).step(action := act(asked))  # which checks it
     run = trial_run(scenario.world, present)
-    before = run.fleet["call"].copy()
+    slots = run.fleet["call"].copy()
     _dispatch(scenario.world, run, np.array(action, np.int64))
     after = _present_of(scenario.world, run)
-    if not is_back and (run.fleet["call"] == before).all():
+    dispatches = _replies(fleet, waiting, slots, run.fleet["call"], after.fleet["cell_s"])
+    if not dispatches:
         after.clock[:] = model.present.clock  # the situation's own event stands
-    # The pool has first the calls that can still lose their responders, in the order of those, and then the queue.
+    return _model_of(model, after), dispatches
+
+
+def _has_cause(model: Model, waiting: Sequence[Call], is_back: bool) -> bool:
+    """Whether the env would look at the open calls now. Under a rule, none waits beside an available responder."""
+    dispatch = model.scenario.dispatch
+    if not waiting:
+        return is_back and dispatch != "nearest"
+    return not all(call.decided for call in waiting) or (dispatch != "agent" and bool(model.state.available.any()))
+
+
+def _replies(
+    fleet: list[Responder], waiting: Sequence[Call], before: np.ndarray, after: np.ndarray, drives_s: np.ndarray
+) -> list[dict[str, Any]]:
+    """From each responder's slot in the pool, which has first the calls that can lose theirs and then the queue."""
     holders = [fleet[index] for index in np.flatnonzero(before != NOBODY)]
-    calls = [(holder.own_call, holder.name) for holder in holders] + [(call, None) for call in waiting]
-    sent = sorted((slot, index) for index, slot in enumerate(run.fleet["call"]) if slot not in (NOBODY, before[index]))
-    replies = [_reply(fleet[index], *calls[slot], after.fleet["cell_s"][index]) for slot, index in sent]
-    return _model_of(model, after), replies
-
-
-def _reply(responder: Responder, call: Call, relieves: str | None, drive_s: float) -> dict[str, Any]:
-    reply = {"responder": responder.name, "drive_s": round(drive_s), "call": call.id, "relieves": relieves}
-    reply["leaves_call"] = responder.own_call.id if responder.status == Status.RESPONDING else None
-    return {key: value for key, value in reply.items() if value is not None}
+    calls, replies = [*(holder.own_call for holder in holders), *waiting], []
+    for slot, index in sorted((slot, index) for index, slot in enumerate(after) if slot not in (NOBODY, before[index])):
+        reply = {
+            "responder": fleet[index].name,
+            "drive_s": round(drives_s[index]),
+            "call": calls[slot].id,
+            "leaves_call": None if before[index] == NOBODY else calls[before[index]].id,
+            "relieves": holders[slot].name if slot < len(holders) else None,
+        }
+        replies.append({key: value for key, value in reply.items() if value is not None})
+    return replies
 
 
 def _queue(scenario: Scenario, waiting: Sequence[Call]) -> np.ndarray:
@@ -80,7 +94,7 @@ def _present_of(world: World, run: Run) -> Present:
 def _model_of(model: Model, present: Present) -> Model:
     """Of the same scenario and moment as `model`."""
     clock, known = present.clock[0], {field.name for field in dataclasses.fields(State)} - {"week_offset_s"}
-    fields = {name: present.fleet[name] for name in known.intersection(present.fleet.dtype.names or ())}
+    fields: dict[str, Any] = {name: present.fleet[name] for name in known.intersection(present.fleet.dtype.names or ())}
     fields |= {f"queue_{name}": present.queue[name] for name in present.queue.dtype.names or ()}
     state = dataclasses.replace(
         model.state,
