@@ -44,10 +44,6 @@ def as_archive(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> bytes:
     return content.getvalue()
 
 
-def write_archive(path: Path, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
-    write_atomically(path, as_archive(header, arrays))
-
-
 def read_archive(path: Path, newest: int, max_bytes: int) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The header and all the arrays, in a format up to `newest`, or else `DamagedError`.
 

@@ -288,4 +288,4 @@ def test_envs_run_in_forked_and_spawned_processes_after_a_planner_ran():
 
 
 def test_the_speed_study_reports_both_loads_beside_the_baseline():
-    assert ["SyncVectorEnv" in figure.baseline for figure in vector_figures(0.001)] == [True] * 2 + [False] * 4
+    assert ["SyncVectorEnv" in figure.baseline for figure in vector_figures(0.001)] == [True] * 2 + [False] * 3

@@ -7,7 +7,6 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from erm_benchmarks.runs.local import all_cores
 from erm_benchmarks.studies.speed.timing import Figure, best_times
 from erm_gym.wrappers.vector import DepotFeatures, DepotScores, ExpectedResponseReward
 
@@ -21,11 +20,8 @@ def vector_figures(scale: float) -> Iterator[Figure]:
         theirs = _ENVS / best_times(_stepper(_NASHVILLE, random, vectorization_mode="sync"), repeats=25 * scale)[0]
         baseline = f"SyncVectorEnv {theirs:,.0f} ({ours / theirs:.0f}x)"
         yield Figure(f"{_ENVS} envs, {work}", _millions(ours), baseline, f"{target / 1e6:g} million", ours >= target)
-    steppers = (_stepper(_EMS, False, threads=threads) for threads in (1, 2))
-    one, two = (_ENVS / seconds for seconds in best_times(*steppers, repeats=500 * scale, wall=True))
+    one = _ENVS / best_times(_stepper(_EMS, False), repeats=500 * scale)[0]
     yield Figure(f"{_ENVS} envs of {_EMS}", _millions(one), "nobody moves", "1.5 million", one >= 1.5e6)
-    baseline = f"{two / one:.2f}x one thread, {all_cores()} cores"
-    yield Figure("  threads=2", _millions(two), baseline, "1.6x", two >= 1.6 * one)
     one, two = (_ENVS / each for each in best_times(_learner(1), _learner(2), repeats=40 * scale, wall=True))
     yield Figure(
         "  under a learner's wrappers", f"{one:,.0f} steps/s", "scores, features, reward", "100,000", one >= 1e5
