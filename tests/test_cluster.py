@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from erm_benchmarks.runs.agents import agent_spec
-from erm_benchmarks.runs.parcel import Parcel
+from erm_benchmarks.runs.bundle import Bundle
 from workshop import PATIENCE_S, TOWN, alive, journal, process, rows_in, true_means, wait_for, write, write_counted
 
 pytestmark = pytest.mark.slow
@@ -107,6 +107,21 @@ def test_a_killed_workers_episode_is_rerun(cluster):
     assert rows_in()["counted.py:Counted"]["episode_means_s"] == true_means([0, 1, 2, 3], 6) and len(journal()) > 6
 
 
+@pytest.mark.parametrize("ended", ["the episode's process", "every process of the job"])
+def test_an_episode_that_is_ended_with_sigterm_is_rerun(tmp_path, ended):
+    write_counted()
+    write("gate", "")
+    with dask_cluster(tmp_path, workers=2) as (address, _):
+        command = ("--env", "town", "--agent", "counted.py:Counted", "--episodes", 3, "--cluster", address)
+        with process("erm_benchmarks", *command) as run:
+            ((child, _),) = wait_for(lambda: journal()[2:], run)
+            os.kill(child if ended == "the episode's process" else -os.getpgid(child), signal.SIGTERM)
+            wait_for(lambda: journal()[3:], run)
+            os.remove("gate")
+            assert run.wait(PATIENCE_S) == 0
+    assert rows_in()["counted.py:Counted"]["episode_means_s"] == true_means([0, 1, 2, 3], 3)
+
+
 def test_an_agent_that_kills_dask_workers_does_not_fail_the_episodes_queued_behind_it(erm, tmp_path_factory):
     write("bad.py", BAD)
     with dask_cluster(tmp_path_factory.mktemp("one"), workers=1) as (address, _):
@@ -138,7 +153,7 @@ def test_an_unreachable_scheduler_is_reported(erm, scheme):
 
 
 def test_a_worker_with_other_code_is_refused(erm, cluster, monkeypatch):
-    monkeypatch.setattr("erm_benchmarks.runs.parcel.code_digest", lambda *_: "another release")
+    monkeypatch.setattr("erm_benchmarks.runs.bundle.installation", lambda: "another release")
     status, _, err = erm("benchmark", "--env", "town", "--cluster", cluster)
     assert status == 2 and "Install the same erm-gym" in err and not list(Path("erm-results/episodes").glob("*.npz"))
 
@@ -154,4 +169,4 @@ def test_only_what_an_agent_names_is_sent():
     }
     for name, text in {**needed, "other.py": "", "notes.txt": "", "kit/.secret": ""}.items():
         write(name, text)
-    assert set(Parcel.pack(agent_spec("a.py:A")).files) == {Path(name).resolve() for name in ["a.py", *needed]}
+    assert set(Bundle.pack(agent_spec("a.py:A")).files) == {Path(name).resolve() for name in ["a.py", *needed]}

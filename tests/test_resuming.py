@@ -1,6 +1,5 @@
 """Runs that are stopped, repeated and shared, and what makes a stored episode stale."""
 
-import contextlib
 import itertools
 import os
 import py_compile
@@ -10,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from erm_benchmarks.runs import sources
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Entry, Machines, run_entries
 from erm_benchmarks.runs.seeds import Seeds
@@ -201,22 +199,3 @@ def test_a_key_follows_contents_and_not_names():
     keys = [key(), key("copy"), key("town,responders=5"), key(days=1), key(seed=1), key(index=1), key(spec="low-level")]
     keys += [key(spec="hierarchical,chains=3"), replay("a.csv", 10), replay("a.csv", 11)]
     assert len(set(keys)) == len(keys)
-
-
-def test_a_built_in_agents_digest_follows_its_code_and_weights_but_not_comments(monkeypatch):
-    def digest(name, text):
-        write(f"own/{name}", text)
-        return forget() or sources.code_digest("erm_agents.rule.agent")
-
-    def forget():
-        sources.code_digest.cache_clear()
-        sources._tree.cache_clear()
-
-    monkeypatch.setitem(sources._ROOTS, "erm_agents", Path("own").resolve())
-    with contextlib.ExitStack() as stack:
-        stack.callback(forget)
-        first = digest("rule/agent.py", "from erm_agents.near import x\nimport erm_agents.far")
-        assert digest("unrelated.py", "x = 1") == first
-        edits = [("near.py", "x = 1"), ("near.py", "x = 2"), ("far.py", "y = 1"), ("rule/weights.npz", "1")]
-        digests = [first, *(digest(*edit) for edit in edits)]
-        assert len(set(digests)) == 5 and digest("near.py", '"""Why."""\nx = 2  # metres') == digests[-1]

@@ -16,8 +16,7 @@ from typing import Any
 
 import erm_agents
 from erm_agents.registry import BUILT_IN, construct
-from erm_benchmarks.runs.needs import is_library, named_files
-from erm_benchmarks.runs.sources import code_digest, files_under
+from erm_benchmarks.runs.sources import code_digest, files_under, is_library, named_files
 from erm_benchmarks.runs.specs import parse_spec
 from erm_gym.errors import InputError, unknown
 from erm_gym.storage import digest_files
@@ -31,12 +30,7 @@ class AgentSpec:
     options: dict[str, Any] = field(default_factory=dict)
     source: Path | None = None  # the user's file that defines it
     pickled: bytes | None = None  # an object from Python, on its way to a worker; never stored
-
-    @property
-    def modules(self) -> list[str]:
-        """Those of this project that the agent may use."""
-        target = BUILT_IN.get(self.target, self.target)
-        return ["erm_agents", "erm_gym"] if self.source or self.pickled else [target.partition(":")[0]]
+    paths: dict[str, str] = field(default_factory=dict)  # the options that name a file or a folder
 
     @property
     def package(self) -> Path:
@@ -53,7 +47,7 @@ class AgentSpec:
 
     @property
     def option_paths(self) -> list[str]:
-        return [value for value in self.options.values() if names_a_path(value)]
+        return list(self.paths.values())
 
     def build(self) -> erm_agents.Agent:
         """A fresh agent. This runs the user's code, so only workers call it."""
@@ -87,7 +81,7 @@ def agent_spec(given: Any, label: str | None = None) -> AgentSpec:
     source = None
     if target in BUILT_IN:
         erm_agents.make(target, **options)  # refuses bad options before anything runs
-        code = code_digest(BUILT_IN[target].partition(":")[0]) + target
+        code = code_digest(target)
     elif ":" in target:
         place, _, attribute = target.rpartition(":")
         source, files = _locate(place)
@@ -95,15 +89,16 @@ def agent_spec(given: Any, label: str | None = None) -> AgentSpec:
             files += [file for file in named_files(source, root, data=False) if file.suffix == ".py"]
         # With its place, since copies of one file may lie beside different modules or weights.
         where = source.relative_to(Path.cwd()) if source.is_relative_to(Path.cwd()) else source
-        code = code_digest("erm_agents", "erm_gym") + digest_files(files) + f"{where}:{attribute}"
+        code = code_digest(f"{where}:{attribute}") + digest_files(files)
     else:
         raise InputError(f"{unknown('agent', target, BUILT_IN)} For your own, write file.py:Class or module:Class.")
-    contents = {key: _digest_tree(Path(value)) for key, value in options.items() if names_a_path(value)}
+    paths = {key: value for key, value in options.items() if _names_a_path(value)}
+    contents = {key: _digest_tree(Path(path)) for key, path in paths.items()}
     digest = hashlib.sha256(repr((code, sorted(options.items()), sorted(contents.items()))).encode()).hexdigest()
-    return AgentSpec(label or given, digest, target, options, source)
+    return AgentSpec(label or given, digest, target, options, source, paths=paths)
 
 
-def names_a_path(value: object) -> bool:
+def _names_a_path(value: object) -> bool:
     """A file or a folder, other than the working folder and those above it."""
     return isinstance(value, str) and os.path.exists(value) and not Path.cwd().is_relative_to(Path(value).resolve())
 

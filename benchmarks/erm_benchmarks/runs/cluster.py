@@ -12,8 +12,8 @@ from concurrent.futures import Future
 from typing import Any
 
 from erm_benchmarks.runs.agents import AgentSpec
+from erm_benchmarks.runs.bundle import Bundle
 from erm_benchmarks.runs.local import Submit
-from erm_benchmarks.runs.parcel import Parcel
 from erm_benchmarks.runs.remote import STARTS, run_remotely
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_benchmarks.runs.tasks import Failure, Result, Task
@@ -45,7 +45,7 @@ class _Run:
         if task.env not in self._packed:
             self._packed[task.env] = pickle.dumps(task.env)
         if task.agent not in self._packed:
-            self._packed[task.agent] = pickle.dumps(Parcel.pack(task.agent))
+            self._packed[task.agent] = pickle.dumps(Bundle.pack(task.agent))
         self._futures.append(asyncio.run_coroutine_threadsafe(self._outcome(task), self._client.loop.asyncio_loop))
         return self._futures[-1]
 
@@ -68,8 +68,8 @@ class _Run:
 
         remote = None
         try:
-            env, parcel = self._input(task.env), self._input(task.agent)
-            arguments = (name, env, parcel, parcel.key, str(task.episode_seed), task.index, self._timeout_s)
+            env, bundle = self._input(task.env), self._input(task.agent)
+            arguments = (name, env, bundle, bundle.key, str(task.episode_seed), task.index, self._timeout_s)
             remote = self._client.submit(run_remotely, *arguments, key=key, priority=-task.index)
             return await remote
         except KilledWorker:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from erm_benchmarks.runs.agents import AgentSpec
-from erm_benchmarks.runs.needs import is_library
+from erm_benchmarks.runs.sources import is_library
 
 
 class _SourceOnly(importlib.machinery.SourceFileLoader):

@@ -1,4 +1,4 @@
-"""Worker processes on this machine. One that hangs or dies is replaced, and fails only its own task."""
+"""Worker processes on this machine. One that hangs or dies is replaced, and can fail only its own task."""
 
 import contextlib
 import multiprocessing
@@ -7,10 +7,11 @@ import signal
 import sys
 import threading
 import types
+import weakref
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
 from multiprocessing.context import SpawnContext, SpawnProcess
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from erm_benchmarks.runs.tasks import Failure, Result, Task, run_task
 from erm_gym import InputError
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 Submit = Callable[[Task], "Future[Result | Failure]"]
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_KILLED = (-1, -9, -15, 15)  # the exit codes after SIGHUP, SIGKILL and SIGTERM, which pebble turns into the last
+_TRIES = 3
 _starting = threading.Lock()
 
 
@@ -27,20 +30,58 @@ def all_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def process_pool(workers: int) -> "ProcessPool":
-    import pebble
+class Pool:
+    """Worker processes, which run a task again if a batch system or a lack of memory ends the one that had it."""
 
-    return pebble.ProcessPool(workers, initializer=_follow_parent, context=_BareContext())  # type: ignore[arg-type]
+    def __init__(self, workers: int) -> None:
+        self._workers, self._lock, self._closed = workers, threading.RLock(), False
+        self._pools: list[ProcessPool] = []
+        self._attempts: weakref.WeakSet[Future] = weakref.WeakSet()  # in the last of the pools
+
+    def submit(self, function: Callable, arguments: list, timeout_s: float) -> Future:
+        outcome: Future = Future()
+        self._start(outcome, lambda pool: pool.schedule(function, arguments, timeout=timeout_s), _TRIES)
+        return outcome
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+        for pool in self._pools:
+            pool.stop()
+            pool.join()
+
+    def _start(self, outcome: Future, schedule: Callable[["ProcessPool"], Future], tries: int) -> None:
+        def ended(attempt: Future) -> None:
+            error = BrokenExecutor() if attempt.cancelled() else attempt.exception()
+            was_killed = isinstance(error, BrokenExecutor) or getattr(error, "exitcode", None) in _KILLED
+            if was_killed and tries > 1 and not outcome.cancelled():
+                self._start(outcome, schedule, tries - 1)
+            elif outcome.set_running_or_notify_cancel():
+                outcome.set_exception(error) if error else outcome.set_result(attempt.result())
+
+        with self._lock:
+            if not self._closed:
+                attempt = schedule(self._live_pool())
+                self._attempts.add(attempt)
+                outcome.add_done_callback(lambda _: attempt.cancel())
+                attempt.add_done_callback(ended)
+
+    def _live_pool(self) -> "ProcessPool":
+        """Pebble gives up a pool in which a process dies while none has a task, and forgets the tasks in its queue."""
+        import pebble
+
+        if not (self._pools and self._pools[-1].active):
+            context: Any = _BareContext()
+            self._pools.append(pebble.ProcessPool(self._workers, initializer=_follow_parent, context=context))
+            for attempt in list(self._attempts):
+                attempt.cancel()
+        return self._pools[-1]
 
 
 @contextlib.contextmanager
 def local_workers(workers: int, timeout_s: float) -> Iterator[Submit]:
-    pool = process_pool(workers)
-    try:
-        yield lambda task: pool.schedule(run_task, [task], timeout=timeout_s)
-    finally:
-        pool.stop()
-        pool.join()
+    with contextlib.closing(Pool(workers)) as pool:
+        yield lambda task: pool.submit(run_task, [task], timeout_s)
 
 
 def outcome_of(future: "Future[Result | Failure]", timeout_s: float) -> Result | Failure:

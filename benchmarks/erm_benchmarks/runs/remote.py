@@ -8,60 +8,48 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from erm_benchmarks.runs.local import outcome_of, process_pool
-from erm_benchmarks.runs.parcel import Parcel
-from erm_benchmarks.runs.sources import code_digest
+from erm_benchmarks.runs.bundle import installation
+from erm_benchmarks.runs.local import Pool, outcome_of
 from erm_benchmarks.runs.tasks import Failure, Result, Task, run_task
 from erm_gym import InputError
 
 STARTS = "erm-starts"  # the topic under which workers announce each episode
-_KILLED = (-9, -15)  # exit codes
-_preparing = threading.Lock()  # threads share the files, and `ast.parse` is not safe among them
-_thread = threading.local()  # each of the worker's threads keeps one warm child
+_unpacking = threading.Lock()  # a worker's threads share the files
+_thread = threading.local()  # each of them keeps one warm child
 
 
 def run_remotely(
-    name: str, env: bytes, parcel: bytes, folder: str, seed: str, index: int, timeout_s: float
+    name: str, env: bytes, bundle: bytes, folder: str, seed: str, index: int, timeout_s: float
 ) -> Result | Failure:
     """The seed is text, as Dask's messages hold no number of more than 64 bits."""
-    from distributed import get_worker
+    from distributed import Reschedule, get_worker
 
-    worker = get_worker()
+    worker, sent = get_worker(), pickle.loads(bundle)
     worker.log_event(STARTS, name)
-    sent = pickle.loads(parcel)
-    mirror = Path(worker.local_directory, folder).resolve()
-    with _preparing:
-        _check_code(sent)
-        agent, cwd = sent.unpack(mirror)
-    arguments = [Task(pickle.loads(env), agent, int(seed), index), cwd, mirror]
-    for _ in range(2):  # a child may be killed through no fault of the agent's
-        future = _child().schedule(_run_in, arguments, timeout=timeout_s)
-        while not concurrent.futures.wait([future], timeout=0.5).done:
-            if _unwanted(worker) and future.cancel():
-                return Failure("The episode was cancelled.")
-        if getattr(future.exception(), "exitcode", None) not in _KILLED:
-            break
-    return outcome_of(future, timeout_s)
-
-
-def _check_code(parcel: Parcel) -> None:
-    if code_digest(*parcel.agent.modules) != parcel.code:
+    if sent.sender != installation():
         raise InputError(
             f"The worker on {socket.gethostname()} has other code than this machine. "
             "Install the same erm-gym and Python on both, and restart the workers."
         )
+    mirror = Path(worker.local_directory, folder).resolve()
+    with _unpacking:
+        agent, cwd = sent.unpack(mirror)
+    if not hasattr(_thread, "pool"):
+        _thread.pool = Pool(1)
+    future = _thread.pool.submit(_run_in, [Task(pickle.loads(env), agent, int(seed), index), cwd, mirror], timeout_s)
+    while True:
+        ended = concurrent.futures.wait([future], timeout=0.5).done
+        if _is_dropped(worker):
+            future.cancel()
+            raise Reschedule  # so that another worker runs it, if it is still wanted
+        if ended:
+            return outcome_of(future, timeout_s)
 
 
-def _child() -> Any:
-    if not hasattr(_thread, "pool") or not _thread.pool.active:
-        _thread.pool = process_pool(1)
-    return _thread.pool
-
-
-def _unwanted(worker: Any) -> bool:
-    """As an episode is once its row has failed or its run has ended."""
+def _is_dropped(worker: Any) -> bool:
+    """As an episode is once its row has failed, its run has ended or its worker is shutting down."""
     task = worker.state.tasks.get(worker.get_current_task())
-    return task is None or task.state == "cancelled"
+    return task is None or task.state == "cancelled" or worker.status.name in ("closing", "closed")
 
 
 def _run_in(task: Task, cwd: Path, mirror: Path) -> Result | Failure:

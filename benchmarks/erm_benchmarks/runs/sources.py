@@ -1,26 +1,26 @@
-"""Which of this project's own code a score depends on."""
+"""The code and files that an agent's score depends on, found without running it."""
 
 import ast
 import functools
-import hashlib
+import glob
 import os
+import re
+import site
 from collections.abc import Iterator
 from pathlib import Path
 
 import erm_agents
 import erm_gym
-from erm_agents.registry import BUILT_IN
-from erm_gym.storage import digest_files
+from erm_agents.fitted import source_digest
 
-_ROOTS = {package.__name__: Path(package.__path__[0]) for package in (erm_gym, erm_agents)}
-# What these produce enters a result's key by its content, or has no bearing on a score.
-_IRRELEVANT = (
-    "erm_gym.envs.replay",
-    "erm_gym.generating",
-    "erm_gym.records",
-    "erm_gym.envs.rendering",
-    "erm_gym.scenario.scenario_file",
-)
+OUR_FOLDERS = Path(erm_gym.__path__[0]), Path(erm_agents.__path__[0]), Path(__file__).parents[1]
+# Relative paths. One with a wildcard needs an extension too, or f"{name}" would name every file.
+_PATH = re.compile(r"(\.\.?/)*\w[\w./ -]{0,200}|(?!/)[\w*./ -]{1,200}\.[A-Za-z]\w{0,11}")
+
+
+def code_digest(target: str) -> str:
+    """Of an agent's name, and of the simulator, the built-in agents and the code that runs an episode."""
+    return source_digest(Path(__file__).parent) + target
 
 
 def files_under(path: Path) -> list[Path]:
@@ -35,56 +35,57 @@ def _leads_back(path: Path) -> bool:
     return path.is_symlink() and path.parent.resolve().is_relative_to(os.path.realpath(path))
 
 
+def is_library(path: Path) -> bool:
+    """Whether it belongs to Python, an installed package or this project, rather than to the user."""
+    return os.path.join(os.path.realpath(path), "").startswith(_libraries())
+
+
 @functools.cache
-def code_digest(*modules: str) -> str:
-    """Of these modules, the episode's loop, all that they import, and weights in their folders; comments aside."""
-    found, waiting = set(), [*modules, "erm_agents.episode"]
+def _libraries() -> tuple[str, ...]:
+    installed = Path(os.__file__).parent, *site.getsitepackages(), site.getusersitepackages(), "/usr/lib", "/usr/share"
+    return tuple(os.path.join(os.path.realpath(str(folder)), "") for folder in [*installed, *OUR_FOLDERS])
+
+
+def named_files(source: Path, root: Path, data: bool = True) -> set[Path]:
+    """`source`, the modules under `root` that it imports, and with `data` the files that strings in them name."""
+    found: set[Path] = set()
+    waiting = [source]
     while waiting:
-        module = waiting.pop()
-        if module not in found and _file(module) and not module.startswith(_IRRELEVANT):
-            found.add(module)
-            waiting += _imports(module)
-    code = "".join(ast.dump(_tree(module)) for module in sorted(found))
-    # erm_gym's own data is cities, which enter a key as the scenario.
-    folders = {path.parent for module in modules if module.startswith("erm_agents") and (path := _file(module))}
-    weights = {
-        file for folder in folders for file in files_under(folder) if file.suffix not in (".py", ".typed", ".md")
-    }
-    return hashlib.sha256(code.encode()).hexdigest() + digest_files(weights)
+        if (file := waiting.pop()) not in found:
+            found.add(file)
+            if file.suffix == ".py":
+                waiting += [each for path in _named_in(file, root, data) for each in files_under(path)]
+    return found
 
 
-def _file(module: str) -> Path | None:
-    root, *parts = module.split(".")
-    if root not in _ROOTS:
-        return None
-    base = _ROOTS[root].joinpath(*parts)
-    return next((path for path in (base.with_suffix(".py"), base / "__init__.py") if path.is_file()), None)
+def _named_in(module: Path, root: Path, data: bool) -> Iterator[Path]:
+    imports, paths = _names(module)
+    for folder in {root, module.parent}:
+        for name in {name.partition(".")[0] for name in imports | paths} - {""}:  # import_module takes a string
+            yield from (path for path in (folder / name, folder / f"{name}.py") if _holds_code(path))
+    for folder in {root, module.parent, Path.cwd()} if data else ():
+        found = (Path(os.path.abspath(folder / name)) for each in paths for name in glob.glob(each, root_dir=folder))
+        yield from (path for path in found if not module.is_relative_to(path))
 
 
-@functools.cache
-def _tree(module: str) -> ast.Module:
-    tree = ast.parse(path.read_bytes() if (path := _file(module)) else "")
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
-            del node.body[0]
-    return tree
+def _holds_code(path: Path) -> bool:
+    return any(path.glob("*.py")) if os.path.isdir(path) else path.suffix == ".py" and os.path.isfile(path)
 
 
-def _imports(module: str) -> Iterator[str]:
-    if module == "erm_agents.registry":  # which imports by name
-        yield from (target.partition(":")[0] for target in BUILT_IN.values())
-    for node in ast.walk(_tree(module)):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            yield from (_home(node.module, alias.name) for alias in node.names)
+def _names(module: Path) -> tuple[set[str], set[str]]:
+    """The modules that it imports, and its strings that look like paths, as glob patterns."""
+    try:
+        nodes = list(ast.walk(ast.parse(module.read_bytes())))
+    except (SyntaxError, ValueError):  # the worker reports it, with the line
+        return set(), set()
+    imports = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    imports |= {node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module}
+    formatted = [node.values for node in nodes if isinstance(node, ast.JoinedStr)]
+    endings = {parts[-1] for parts in formatted if parts}
+    texts = {_text(node) for node in nodes if isinstance(node, ast.Constant) and node not in endings}
+    texts |= {"".join(map(_text, parts)) for parts in formatted}  # f"net_{n}.npz" gives net_*.npz
+    return imports, set(filter(_PATH.fullmatch, (re.sub(r"^(?=\.\w+$)", "*", text) for text in texts)))
 
 
-def _home(module: str, name: str) -> str:
-    """The module that defines `name`, looking through a package that only passes it on."""
-    if _file(f"{module}.{name}"):
-        return f"{module}.{name}"
-    for node in _tree(module).body:
-        if isinstance(node, ast.ImportFrom) and node.module and any(alias.name == name for alias in node.names):
-            return _home(node.module, name)
-    return module
+def _text(node: ast.expr) -> str:
+    return node.value if isinstance(node, ast.Constant) and isinstance(node.value, str) else "*"
