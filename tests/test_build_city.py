@@ -127,7 +127,7 @@ def test_capacities_and_the_posting(erm, column, values, flags, capacity, postin
 
 @pytest.mark.parametrize(
     ("count", "flags", "warning"),
-    [(3000, ["--responders", 2], "cannot carry the load"), (600, ["--cell-size", 15_000], "share a cell with a depot")],
+    [(3000, ["--responders", 6], "barely carry the load"), (600, ["--cell-size", 15_000], "share a cell with a depot")],
 )
 def test_warnings_go_to_standard_error(erm, count, flags, warning):
     write_city_files(made_up_calls(count))
@@ -137,9 +137,15 @@ def test_warnings_go_to_standard_error(erm, count, flags, warning):
     assert warning in " ".join(json.loads(out)["warnings"])
 
 
+def test_a_fleet_that_cannot_keep_up_is_refused(erm):
+    write_city_files(made_up_calls(3000))
+    message = refused(erm, "--responders", 2)
+    assert "cannot keep up" in message and "--responders" in message
+
+
 def test_a_named_time_zone_is_used(erm):
     write_city_files([call._replace(time=f"{call.time}Z") for call in made_up_calls(600)])
-    assert built(erm, "--timezone", "Asia/Tokyo")["busiest_hour"] == (17 + 9) % 24
+    assert built(erm, "--timezone", "Asia/Tokyo", "--utc-times")["busiest_hour"] == (17 + 9) % 24
 
 
 def test_a_boundary_gives_the_cells_and_drops_the_calls_outside(erm):
@@ -156,8 +162,8 @@ def test_a_boundary_gives_the_cells_and_drops_the_calls_outside(erm):
     [
         (["--responders", 0], "--responders must be"),
         (["--responders", 9, "--capacity", 2], "9 responders do not fit in the depots' 8 places"),
-        (["--cell-size", 0.5], "in metres"),
-        (["--cell-size", "nan"], "in metres"),
+        (["--cell-size", 0.5], "--cell-size must be a number of metres"),
+        (["--cell-size", "nan"], "--cell-size must be a number of metres"),
         (["--timezone", "Central"], "Unknown --timezone"),
         (["--preset", "papr"], "Did you mean 'paper'"),
         (["--column", "tiem=when"], "Did you mean 'time'"),

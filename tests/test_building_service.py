@@ -15,7 +15,7 @@ from erm_gym import InputError, Shift, load_scenario
 from erm_gym.building.findings import Findings
 from erm_gym.building.service import calibration, duty, fit, splits
 from erm_gym.records.options import ReaderFlags
-from erm_gym.records.roster import read_shifts
+from erm_gym.records.roster import read_roster
 from erm_gym.records.units import Sent
 from erm_gym.scenario.shift import duty_by_hour, roster_of
 from exports import BUILD, DOCS, NASHVILLE, built, commands, read, refused, write_csv
@@ -130,12 +130,20 @@ def test_the_tutorial_goes_from_an_export_to_three_plans(erm, rows):
     assert load_scenario("shifts").on_duty[14] > load_scenario("service").on_duty[14]
 
 
-def test_a_given_roster_is_kept_and_an_empty_hour_is_named(erm, rows):
+def test_a_given_roster_is_kept_unless_it_leaves_an_hour_empty(erm, rows):
     write_csv("shifts.csv", [["start", "end", "crews"], ["06:00", "05:00", 12]])
-    summary = built(erm, *FLAGS, "--shifts", "shifts.csv", "--practice", "homes")
+    message = refused(erm, *FLAGS, "--shifts", "shifts.csv")
+    assert "nobody is on duty in 7 hours" in message and "--shifts" in message
+    write_csv("shifts.csv", [["start", "end", "crews"], ["06:00", "06:00", 12]])
+    built(erm, *FLAGS, "--shifts", "shifts.csv", "--practice", "homes")
     scenario = load_scenario("city")
-    assert (list(scenario.shifts), scenario.posting_table or None) == ([Shift(6, 23, 12)], None)
-    assert any("Nobody is on duty in 7 hours of the week, first on mon at 5:00" in each for each in summary["warnings"])
+    assert (list(scenario.shifts), scenario.posting_table or None) == ([Shift(6, 24, 12)], None)
+
+
+def test_an_inferred_roster_leaves_no_hour_empty():
+    begins_h = (24 * np.arange(28)[:, None] + np.arange(9, 17)).ravel() + 0.2
+    activity = duty.Activity(np.arange(len(begins_h)), np.zeros(len(begins_h), int), begins_h, begins_h + 0.5)
+    assert (duty_by_hour(roster_of(duty.infer_shifts(activity, np.arange(28 * 24)))).sum(axis=0) == 1).all()
 
 
 @pytest.mark.parametrize(
@@ -147,7 +155,7 @@ def test_a_given_roster_is_kept_and_an_empty_hour_is_named(erm, rows):
         (["--weights", "3"], "a value for each of the 2 --priorities"),
         (["--targets-s", "soon,later"], "Cannot read --targets-s"),
         (["--column", "arrived=En Route", "--column", "enroute=On Scene"], "'arrived' comes before 'enroute'"),
-        (["--column", "unit=Priority"], "does not name single vehicles"),
+        (["--column", "unit=Priority", "--column", "priority=Priority"], "does not name single vehicles"),
         (["--column", "unit="], "No roster can be read"),
         (["--column", "cleared="], "recognised as cleared"),
         (["--preset", "ems"], "needs --preset service"),
@@ -230,10 +238,11 @@ def test_a_roster_puts_the_counted_crews_on_duty(by_hour, starting):
     ],
 )
 def test_a_file_of_shifts(tmp_path, cells, expected):
-    path = write_csv(tmp_path / "shifts.csv", [["Start", "End", "Crews", "Days", "Station"], cells])
-    read = functools.partial(read_shifts, path, ReaderFlags().about("shifts"), ["Post 1"])
+    rows = [["Start", "End", "Crews", "Days", "Station"], cells, *[["8", "20", "1", "", ""]] * (not cells[2])]
+    path = write_csv(tmp_path / "shifts.csv", rows)
+    read = functools.partial(read_roster, path, ReaderFlags().about("shifts"), ["Post 1"])
     if isinstance(expected, Shift):
-        assert read() == [expected]
+        assert read().shifts == [expected]
     else:
         with pytest.raises(InputError, match=expected):
             read()

@@ -34,13 +34,17 @@ def build(options: BuildOptions, progress: Progress = lambda *_: contextlib.null
     counts = [count for count in _STORED_REGIONS if count <= len(np.unique(city.depot_cell))]
     city = dataclasses.replace(city, _stored_regions={count: city.regions(count) for count in counts})
     scenario = Scenario(city=city, responders=city.depots)
+    service = None
     if options.preset == "service":
         service = fit.fit_service(scenario, inputs, options, progress, findings)
-        return Build(service.scenario, inputs, findings, service)
-    if inputs.calls.sent and set(fit.NEEDED) <= inputs.calls.after_s.keys():
+        scenario = service.scenario
+    else:
+        scenario = times.with_times(scenario, inputs, options.preset, findings)
+        scenario = fleet.with_fleet(scenario, inputs.depots, options, findings)
+    if not service and inputs.calls.sent and set(fit.NEEDED) <= inputs.calls.after_s.keys():
         findings.notes.append("The file names its units and times their jobs, so --preset service can fit shifts too.")
-    scenario = times.with_times(scenario, inputs, options.preset, findings)
-    return Build(fleet.with_fleet(scenario, inputs.depots, options, findings), inputs, findings)
+    fleet.check_load(scenario)
+    return Build(scenario, inputs, findings, service)
 
 
 def _city(inputs: Inputs, options: BuildOptions, findings: Findings) -> City:

@@ -11,6 +11,7 @@ from erm_gym.errors import InputError
 from erm_gym.records.sites import Sites
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.workload import overload_of
 
 _USUAL_BUSY, _STRAINED_BUSY = 0.4, 0.7
 
@@ -66,15 +67,17 @@ def busy_share(scenario: Scenario) -> float:
     return float(scenario.calls_per_hour * scenario.mean_job_s / 3600 / scenario.on_duty.mean())
 
 
+def check_load(scenario: Scenario) -> None:
+    if cause := overload_of(scenario):
+        fleet = "the whole roster with --shifts FILE" if scenario.shifts else "the whole fleet with --responders N"
+        raise InputError(
+            f"The service cannot keep up: {cause}. Give {fleet}, or keep only the calls that it answers with --where."
+        )
+
+
 def load_warning(scenario: Scenario) -> str | None:
     busy, rates = busy_share(scenario), np.atleast_2d(scenario.city.calls_per_hour).sum(axis=1)
     peak = busy * rates.max() / rates.mean()
-    if busy >= 1:
-        return (
-            f"The fleet cannot carry the load: the calls keep {busy * scenario.on_duty.mean():.1f} responders busy and "
-            f"there are {scenario.on_duty.mean():.3g}, so the queue grows without end. "
-            f"Check {'--shifts' if scenario.shifts else '--responders'} and --where."
-        )
     if (busy > _STRAINED_BUSY or peak >= 1) and not scenario.shifts:
         return f"The fleet can barely carry the load: {busy:.0%} busy, and {peak:.0%} at the peak. Calls will queue."
     return None

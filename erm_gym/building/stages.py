@@ -8,7 +8,6 @@ import numpy as np
 
 from erm_gym.building.findings import Findings
 from erm_gym.building.response import FEWEST_CALLS
-from erm_gym.errors import InputError
 from erm_gym.records.options import STAGES
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.limits import MAX_INTAKE_S
@@ -33,15 +32,13 @@ class Clocks:
     def transported(self) -> np.ndarray:
         return np.isfinite(self.at("transport")) | np.isfinite(self.at("hospital"))
 
-    def check_order(self, findings: Findings, refuse: bool = False) -> None:
-        """Such a stage is left out of the fit. If most are, two columns are likely swapped."""
+    def check_order(self, findings: Findings) -> None:
+        """Such a stage is left out of the fit."""
         for first, last in itertools.pairwise(["call", *(stage for stage in STAGES if stage in self.after_s)]):
             seconds = self.at(last) - self.at(first)
             wrong, known = int((seconds < 0).sum()), int(np.isfinite(seconds).sum())
             said = f"In {wrong:,} of {known:,} calls the clock {last!r} comes before {first!r}."
             cure = f"Check the columns, and name the right one with --column {last}=NAME."
-            if wrong > known / 2 and refuse:
-                raise InputError(f"{said} {cure}")
             if wrong > 0.05 * known:
                 findings.warnings.append(f"{said} That stage of theirs is left out of the fit. {cure}")
             elif wrong:

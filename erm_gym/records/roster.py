@@ -29,10 +29,6 @@ class Roster:
     account: Account
 
 
-def read_shifts(path: Path, options: ReadOptions, depots: Sequence[str]) -> list[Shift]:
-    return read_roster(path, options, depots).shifts
-
-
 def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Roster:
     """A row has a start, and hours or an end. Without the other columns it is one crew, every day, with no base."""
     with open_table(path, options) as table:

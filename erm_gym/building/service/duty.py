@@ -60,12 +60,12 @@ def read_activity(sent: Sent, findings: Findings) -> Activity:
 
 
 def infer_shifts(activity: Activity, covered: np.ndarray) -> list[Shift]:
-    """`covered` lists the record's hours."""
+    """`covered` lists the record's hours. One crew at least is always on duty, since every hour gets some calls."""
     starts, ends = _spells(activity, covered)
     on_duty = np.searchsorted(np.sort(starts), covered, "right") - np.searchsorted(np.sort(ends), covered, "right")
     crews = np.concatenate([np.arange(*spell, 24) for spell in zip(starts, ends, strict=True)])  # a new one each day
     starting = np.bincount(np.searchsorted(covered, crews[np.isin(crews, covered)]), minlength=len(covered))
-    return _roster(_weekly(on_duty, covered), _weekly(starting, covered))
+    return _roster(np.maximum(1, _weekly(on_duty, covered)), _weekly(starting, covered))
 
 
 def _spells(activity: Activity, covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -83,7 +83,7 @@ def _check(clocks: Clocks, inputs: Inputs, findings: Findings) -> None:
             f"be recognised as {' or '.join(missing)}. Name it with --column {missing[0]}=NAME, or use the "
             "default preset."
         )
-    clocks.check_order(findings, refuse=True)
+    clocks.check_order(findings)
     whole = np.isfinite(clocks.between("call", "dispatched") + clocks.between("dispatched", "arrived"))
     whole &= np.isfinite(clocks.between("arrived", "cleared")) & (clocks.at("arrived") > 0)
     if whole.sum() < FEWEST_CALLS or len(span.covered_hours(inputs.calls.time)) < 24:

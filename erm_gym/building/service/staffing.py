@@ -9,12 +9,10 @@ from erm_gym.building.options import BuildOptions
 from erm_gym.building.service.duty import Activity, infer_shifts
 from erm_gym.errors import InputError
 from erm_gym.records import span
-from erm_gym.records.roster import read_shifts
 from erm_gym.records.units import Sent
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
-from erm_gym.scenario.spike import DAYS
 
 _MOST_UNNAMED = 0.05  # of the jobs. A roster inferred without more of them would lack whole crews
 
@@ -43,19 +41,13 @@ def with_staff(
             "Lower the counts, or leave out --responders."
         )
     places = fleet.places_for(needed, inputs.depots, options, findings, based)
-    scenario = scenario.replace(shifts=shifts, **places)
-    if len(empty := np.flatnonzero(scenario.on_duty == 0)):
-        findings.warnings.append(
-            f"Nobody is on duty in {len(empty)} hours of the week, first on {DAYS[empty[0] // 24]} at "
-            f"{empty[0] % 24}:00. Calls then wait for the next shift. If that is wrong, add a shift to --shifts FILE."
-        )
-    return scenario
+    return scenario.replace(shifts=shifts, **places)
 
 
 def _shifts(activity: Activity | None, inputs: Inputs, options: BuildOptions, findings: Findings) -> list[Shift]:
-    if options.shifts:
+    if inputs.roster:
         findings.sources["shifts"] = "Given by --shifts."
-        return read_shifts(options.shifts, options.reader.about("shifts"), inputs.depots.names)
+        return inputs.roster.shifts
     if activity is None or inputs.calls.sent is None or options.responders:
         return []
     _check_named(inputs.calls.sent)
