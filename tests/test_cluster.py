@@ -94,28 +94,28 @@ def test_the_city_and_the_agents_files_travel_and_bad_agents_fail_alone(erm, clu
     assert erm(*command)[0] == 0 and rows_in()[spec]["episode_means_s"] == true_means([0, 3, 4, 5], 2)
 
 
-def test_a_killed_workers_episode_is_rerun(cluster):
+@pytest.mark.parametrize("whole_worker", [False, True])
+def test_a_killed_workers_episode_is_rerun(cluster, whole_worker):
     write_counted()
     write("gate", "")
     command = ("--env", "town", "--agent", "counted.py:Counted", "--episodes", 6, "--cluster", cluster)
     with process("erm_benchmarks", *command) as run:
         child, worker = wait_for(lambda: journal()[2:], run)[0]
-        os.kill(worker, signal.SIGKILL)
+        os.kill(*((worker, signal.SIGKILL) if whole_worker else (child, signal.SIGTERM)))
         wait_for(lambda: not alive(child))
         os.remove("gate")
         assert run.wait(PATIENCE_S) == 0
     assert rows_in()["counted.py:Counted"]["episode_means_s"] == true_means([0, 1, 2, 3], 6) and len(journal()) > 6
 
 
-@pytest.mark.parametrize("ended", ["the episode's process", "every process of the job"])
-def test_an_episode_that_is_ended_with_sigterm_is_rerun(tmp_path, ended):
+def test_the_episode_of_a_job_that_a_batch_system_ends_is_rerun(tmp_path):
     write_counted()
     write("gate", "")
     with dask_cluster(tmp_path, workers=2) as (address, _):
         command = ("--env", "town", "--agent", "counted.py:Counted", "--episodes", 3, "--cluster", address)
         with process("erm_benchmarks", *command) as run:
             ((child, _),) = wait_for(lambda: journal()[2:], run)
-            os.kill(child if ended == "the episode's process" else -os.getpgid(child), signal.SIGTERM)
+            os.killpg(os.getpgid(child), signal.SIGTERM)
             wait_for(lambda: journal()[3:], run)
             os.remove("gate")
             assert run.wait(PATIENCE_S) == 0
