@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from erm_gym.building.presets import PRESETS
 from erm_gym.errors import InputError
@@ -42,8 +42,8 @@ class BuildOptions(Checked):
 
     # Only for the preset `service`
     shifts: Path | None = None
-    practice: Literal["table", "homes"] | None = None
-    dispatch: Literal["nearest", "divert"] | None = None
+    practice: Annotated[str, OneOf("table", "homes")] | None = None
+    dispatch: Annotated[str, OneOf("nearest", "divert")] | None = None
     targets_s: Sequence[Annotated[float, Range(0, MAX_DURATION_S, above=True)]] = ()
     weights: Sequence[Annotated[float, Range(0, 1000, above=True)]] = ()
     move_cost_s: _Cost = 0.0
