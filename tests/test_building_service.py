@@ -176,6 +176,12 @@ def test_drives_that_hardly_grow_with_distance_get_a_pace_that_an_ambulance_keep
         assert all(scenario.speed_mps / each.pace <= 25 for each in scenario.priorities)
 
 
+def test_without_priorities_the_calibration_still_weighs_the_recorded_responses(erm, rows):
+    evidence = built(erm, *FLAGS[:4], *FLAGS[6:])["service"]["evidence"]
+    median_s = np.median([(np.datetime64(row[6]) - np.datetime64(row[3])).astype(float) for row in rows])
+    assert (evidence[0]["figure"], evidence[0]["recorded"]) == ("all: median response, s", median_s)
+
+
 def test_hospitals_that_no_ambulance_reaches_in_the_recorded_times_are_refused(erm, rows):
     write_csv("far.csv", [["lat", "lon"], [NASHVILLE[0] + 0.4, NASHVILLE[1]]])
     message = refused(erm, *FLAGS, "--hospitals", "far.csv")

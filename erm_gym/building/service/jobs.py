@@ -42,7 +42,7 @@ class Record:
         calls, jobs = recorded.calls, _blank(len(order))
         clocks = Clocks({stage: seconds[order] for stage, seconds in calls.after_s.items()}, len(order))
         jobs["cell"], jobs["ring_s"] = replay.calls["cell"], replay.calls["time"]
-        if scenario.priorities:
+        if len(scenario.priorities) > 1:  # every call is of a lone priority, even if the record names none
             jobs["priority"] = replay.records(scenario)["priority"]
         jobs["dispatched_s"] = jobs["ring_s"] + clocks.between("call", "dispatched")
         jobs["cleared_s"] = jobs["dispatched_s"] + clocks.between("dispatched", "cleared")
