@@ -73,7 +73,7 @@ def run_task(task: Task) -> Result | Failure:
         if source:
             imports().switch_to(task.agent)
         with contextlib.redirect_stdout(sys.stderr), contextlib.chdir(os.getcwd()):
-            options = {"window": task.index}
+            options = {"window": task.index} if task.env.replay else None
             episode = run_episode(env, task.agent.build(), task.episode_seed, options=options, on_epoch=recorder)
         keyframes = recorder.keyframes() if recorder else np.empty(0, KEYFRAME)
         return Result(episode, keyframes)
