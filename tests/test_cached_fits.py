@@ -19,7 +19,7 @@ from towns import started, town
 
 @pytest.mark.parametrize(
     ("name", "module", "effort", "search"),
-    [("dmexclp", tuning, "_MAX_DAYS", "climb"), ("best-static", best_static, "_CALLS_TIMES_FLEET", "_tune")],
+    [("dmexclp", tuning, "_MAX_DAYS", "grid_search"), ("best-static", best_static, "_CALLS_TIMES_FLEET", "_tune")],
 )
 def test_a_shortened_fit_is_not_served_for_a_longer_one(name, module, effort, search, monkeypatch):
     model, searches, original = started(town(seed=419)).model, [], getattr(module, search)

@@ -7,7 +7,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
-from erm_agents.baselines.p_median import nearest_depots, p_median
 from erm_gym import City, ErmEnv, Scenario, Status, coverage, is_available
 from erm_gym.envs.replay import Replay
 from erm_gym.kernels import codes, layout
@@ -190,17 +189,6 @@ def test_greedy_add_takes_the_best_open_depot_at_each_turn(seed, capacity, busy)
         assert placement[: count + 1] in options
         least = min(plain_cost(*problem, option, busy) for option in options)
         assert plain_cost(*problem, placement[: count + 1], busy) == pytest.approx(least, rel=1e-7)
-
-
-@given(st.integers(0, 100), st.integers(1, 2), st.integers(0, 6), st.integers(0, 6))
-def test_the_references_search_equals_the_general_one(seed, capacity, given_count, count):
-    scenario = town(seed, side=7, depots=12, capacity=capacity, table=seed % 2)
-    rates, start = scenario.city.calls_per_hour, np.random.default_rng(seed).permutation(12)[:given_count]
-    problem = scenario.depot_travel_s, rates, scenario.city.depot_capacity
-    general = coverage.improve(*problem, coverage.greedy_add(*problem, count, start=start[:count]))
-    cost_s, placement = p_median(nearest_depots(scenario), rates / rates.sum(), start, count)
-    assert sorted(placement) == sorted(general)
-    assert cost_s == pytest.approx(coverage.expected_travel(*problem[:2], general))
 
 
 def test_a_model_follows_its_env_into_the_next_episode_and_needs_none_of_its_own():

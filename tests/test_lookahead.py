@@ -11,7 +11,7 @@ import erm_agents
 from erm_agents.lookahead.expectation import BLOCK, leave_out, rank, saving, trace
 from erm_agents.lookahead.outlook import AHEAD_S, EDGES_S, Prospect
 from erm_agents.rules.compliance import nested_table
-from erm_agents.rules.tuning import Ladder, climb
+from erm_agents.rules.tuning import Axis, grid_search
 from erm_benchmarks.studies.speed.planners import ten_times
 from erm_gym import Duration, ErmEnv, Event, Status, coverage, load_scenario, wrappers
 from towns import play, restless, started, town
@@ -163,5 +163,5 @@ def test_a_rule_on_expected_travel_makes_the_best_single_move_beyond_its_thresho
 
 @given(st.integers(0, 9), st.integers(0, 9))
 def test_tuning_leaves_its_first_grid_to_find_the_best_settings(x, y):
-    ladders = {"x": Ladder(range(10), 3, 5), "y": Ladder(range(10), 4, 4)}
-    assert climb(lambda at, _: (at["x"] - x) ** 2 + (at["y"] - y) ** 2, ladders) == {"x": x, "y": y}
+    axes = {"x": Axis(range(10), 3, 5), "y": Axis(range(10), 4, 4)}
+    assert grid_search(lambda at, _: (at["x"] - x) ** 2 + (at["y"] - y) ** 2, axes) == {"x": x, "y": y}

@@ -8,7 +8,7 @@ from erm_gym.kernels.compiling import inlined, kernel
 from erm_gym.kernels.layout import NOBODY
 
 _BACKUP_DEPTH = 4
-TIE_BREAK = 1e-4  # a least chance of being busy: where the nearest responder gains nothing, the backup decides
+_TIE_BREAK = 1e-4  # a least chance of being busy: where the nearest responder gains nothing, the backup decides
 LEAST_GAIN_S = 1e-6  # of a move that counts as a help
 _ROUNDING = 1e-9  # as a share of the longest drive, more than a running total can drift
 
@@ -36,9 +36,34 @@ def greedily_filled(
     """The paper's Algorithm 1. The depots must have places for `count`."""
     if count <= len(start):
         return start.copy()
-    placement, room = np.pad(start, (0, count - len(start))), capacity - np.bincount(start, minlength=len(capacity))
-    _add_greedily(cover_of(travel_s, rates, max(busy, TIE_BREAK)), room, placement, len(start))
-    return placement
+    travel_s, weights, shares, far_s = cover_of(travel_s, rates, max(busy, _TIE_BREAK))
+    rank_weights = shares - np.append(shares[1:], 0.0)
+
+    def gains_s(times: np.ndarray, travel: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Of a newcomer in each column of `travel`. It takes the place of any rank that it beats."""
+        total_s = np.zeros(travel.shape[1])
+        for rank, weight in enumerate(rank_weights):
+            total_s += weight * np.einsum("c,cd->d", weights, np.maximum(times[:, rank, None] - travel, 0))
+        return total_s
+
+    def nearest(*times: np.ndarray) -> np.ndarray:
+        return np.sort(np.column_stack(times), axis=1)[:, : len(shares)]
+
+    placement, room = start.tolist(), capacity - np.bincount(start, minlength=len(capacity))
+    times = nearest(travel_s[:, start], np.full((len(weights), len(shares)), far_s))
+    gains = gains_s(times, travel_s, weights)
+    while True:
+        close = np.flatnonzero((room > 0) & (gains >= gains[room > 0].max() - _ROUNDING * far_s))
+        # These are summed afresh, so that the drift of the running totals decides nothing.
+        depot = close[gains_s(times, travel_s[:, close], weights).argmax() if len(close) > 1 else 0]
+        placement.append(depot)
+        if len(placement) == count:
+            return np.array(placement, np.int64)
+        room[depot] -= 1
+        near = np.flatnonzero(travel_s[:, depot] < times[:, -1])  # no other cell changes
+        gains -= gains_s(times[near], travel_s[near], weights[near])
+        times[near] = nearest(times[near], travel_s[near, depot])
+        gains += gains_s(times[near], travel_s[near], weights[near])
 
 
 def placement_cost(cover: Cover, placement: np.ndarray) -> float:
@@ -49,26 +74,6 @@ def placement_cost(cover: Cover, placement: np.ndarray) -> float:
 def least_useful(cover: Cover, placement: np.ndarray) -> int:
     """The responder without whom the cost is lowest."""
     return int(np.argmin([placement_cost(cover, np.delete(placement, index)) for index in range(len(placement))]))
-
-
-@inlined
-def _insert(times: np.ndarray, owners: np.ndarray, seconds: float, owner: int) -> None:
-    """Let a responder take its rank among a cell's nearest, if it has one."""
-    rank = len(times) - 1
-    if seconds < times[rank]:
-        while rank > 0 and seconds < times[rank - 1]:
-            times[rank], owners[rank] = times[rank - 1], owners[rank - 1]
-            rank -= 1
-        times[rank], owners[rank] = seconds, owner
-
-
-@inlined
-def _nearest(row: np.ndarray, placement: np.ndarray, far_s: float, times: np.ndarray, owners: np.ndarray) -> None:
-    """The nearest responders to one cell, in order; `far_s` and NOBODY stand for those that are missing."""
-    for rank in range(len(times)):
-        times[rank], owners[rank] = far_s, NOBODY
-    for index in range(len(placement)):
-        _insert(times, owners, row[placement[index]], index)
 
 
 @inlined
@@ -84,18 +89,6 @@ def _add_newcomer(
         nearer = held
 
 
-@inlined
-def _add_cell(
-    row: np.ndarray, times: np.ndarray, shares: np.ndarray, weight: float, own: np.ndarray, totals: np.ndarray
-) -> None:
-    """Set `own[depot]` to one cell's cost with a newcomer at that depot, and add it to `totals`."""
-    for depot in range(len(row)):
-        own[depot] = 0.0
-    _add_newcomer(row, times, len(shares), shares, weight, own)
-    for depot in range(len(row)):
-        totals[depot] += own[depot]
-
-
 @kernel(allocates=True, fastmath={"contract"})  # fused but not reordered: the last bits decide among equal moves
 def neighbour_costs(cover: Cover, placement: np.ndarray, moves: bool) -> tuple[float, np.ndarray]:
     """The placement's cost, and with `moves` that with each responder moved to each depot, (responders, depots)."""
@@ -108,9 +101,21 @@ def neighbour_costs(cover: Cover, placement: np.ndarray, moves: bool) -> tuple[f
         if weights[cell] == 0.0:
             continue
         row = travel_s[cell]
-        _nearest(row, placement, far_s, times, owners)
+        for rank in range(depth + 1):
+            times[rank], owners[rank] = far_s, NOBODY
+        for index in range(len(placement)):  # an insertion sort, which keeps the cell's nearest responders
+            seconds, rank = row[placement[index]], depth
+            if seconds < times[rank]:
+                while rank > 0 and seconds < times[rank - 1]:
+                    times[rank], owners[rank] = times[rank - 1], owners[rank - 1]
+                    rank -= 1
+                times[rank], owners[rank] = seconds, index
         if moves:
-            _add_cell(row, times, shares, weights[cell], own, added)
+            for depot in range(depots):
+                own[depot] = 0.0
+            _add_newcomer(row, times, depth, shares, weights[cell], own)
+            for depot in range(depots):
+                added[depot] += own[depot]
         for rank in range(depth):
             cost += weights[cell] * shares[rank] * times[rank]
             if moves and owners[rank] != NOBODY:
@@ -122,43 +127,3 @@ def neighbour_costs(cover: Cover, placement: np.ndarray, moves: bool) -> tuple[f
         for depot in range(depots):
             moved[index, depot] += added[depot]
     return cost, moved
-
-
-@kernel(allocates=True)
-def _best_addition(cover: Cover, times: np.ndarray, room: np.ndarray, costs: np.ndarray) -> int:
-    """The open depot with the lowest of `costs`. Close ones are summed afresh, so that their drift decides nothing."""
-    least, close, count = np.inf, np.empty(len(room), np.int64), 0
-    for depot in range(len(room)):
-        least = min(least, costs[depot]) if room[depot] > 0 else least
-    for depot in range(len(room)):
-        if room[depot] > 0 and costs[depot] <= least + _ROUNDING * cover.far_s:
-            close[count] = depot
-            count += 1
-    row, own, exact, best = np.empty(count, np.float32), np.zeros(count), np.zeros(count), 0
-    for cell in range(len(times) if count > 1 else 0):
-        for slot in range(count):
-            row[slot] = cover.travel_s[cell, close[slot]]
-        _add_cell(row, times[cell], cover.shares, cover.weights[cell], own, exact)
-    for slot in range(count):
-        best = slot if exact[slot] < exact[best] else best
-    return close[best]
-
-
-@kernel(allocates=True)
-def _add_greedily(cover: Cover, room: np.ndarray, placement: np.ndarray, placed: int) -> None:
-    """Fill `placement` from `placed` on. A newcomer changes only the costs of the cells to which it is near."""
-    travel_s, weights, shares, far_s = cover
-    depth, costs = len(shares), np.zeros(len(room))
-    times, owners = np.empty((len(weights), depth), np.float32), np.empty(depth, np.int64)
-    for cell in range(len(weights)):
-        _nearest(travel_s[cell], placement[:placed], far_s, times[cell], owners)
-        _add_newcomer(travel_s[cell], times[cell], depth, shares, weights[cell], costs)
-    for index in range(placed, len(placement)):
-        depot = placement[index] = _best_addition(cover, times, room, costs)
-        room[depot] -= 1
-        for cell in range(len(weights) if index + 1 < len(placement) else 0):
-            row = travel_s[cell]
-            if row[depot] < times[cell, depth - 1]:
-                _add_newcomer(row, times[cell], depth, shares, -weights[cell], costs)
-                _insert(times[cell], owners, row[depot], index)
-                _add_newcomer(row, times[cell], depth, shares, weights[cell], costs)

@@ -27,7 +27,7 @@ def move_gains(
 ) -> np.ndarray:
     """(responders, depots): the seconds that each single move would save; minus infinity where a depot is full."""
     travel, rates, busy = _checked(travel_s, rates, busy)
-    return _gains(cover_of(travel, rates, busy), _places(capacity, travel), _depots(placement, travel))
+    return _cost_and_gains(cover_of(travel, rates, busy), _places(capacity, travel), _depots(placement, travel))[1]
 
 
 def greedy_add(
@@ -46,20 +46,23 @@ def improve(
 ) -> np.ndarray:
     """Make the best single move until none helps."""
     travel, rates, busy = _checked(travel_s, rates, busy)
-    cover, places, best = cover_of(travel, rates, busy), _places(capacity, travel), _depots(placement, travel)
-    while len(best):
-        gains = _gains(cover, places, best)
+    return exchange_search(cover_of(travel, rates, busy), _places(capacity, travel), _depots(placement, travel))[1]
+
+
+def exchange_search(cover: Cover, capacity: np.ndarray, placement: np.ndarray) -> tuple[float, np.ndarray]:
+    """`improve` without its checks, and in place. Returns the expected travel too."""
+    while True:
+        cost_s, gains = _cost_and_gains(cover, capacity, placement)
+        if gains.max(initial=0) < LEAST_GAIN_S:
+            return cost_s, placement
         responder, depot = np.unravel_index(gains.argmax(), gains.shape)
-        if gains[responder, depot] < LEAST_GAIN_S:
-            break
-        best[responder] = depot
-    return best
+        placement[responder] = depot
 
 
-def _gains(cover: Cover, capacity: np.ndarray, placement: np.ndarray) -> np.ndarray:
+def _cost_and_gains(cover: Cover, capacity: np.ndarray, placement: np.ndarray) -> tuple[float, np.ndarray]:
     has_room = np.bincount(placement, minlength=len(capacity)) < capacity
-    cost, moved = neighbour_costs(cover, placement, True)
-    return np.where(has_room, cost - moved, -np.inf)
+    cost_s, moved_s = neighbour_costs(cover, placement, True)
+    return cost_s, np.where(has_room, cost_s - moved_s, -np.inf)
 
 
 def _checked(travel_s: np.ndarray, rates: np.ndarray, busy: float) -> tuple[np.ndarray, np.ndarray, float]:

@@ -46,10 +46,8 @@ class Surrogate:
 @functools.lru_cache(maxsize=8)
 def surrogate(scenario: Scenario, regions: int) -> Surrogate:
     """Trained on first use; the predictions are kept in the user's cache."""
-    essence = scenario.replace(regions=regions, days=1, failures=0, posting=None, instant_moves=False, shifts=())
-    return Surrogate(
-        [RegionForest(**fields) for fields in fitted("forest", essence, __file__, lambda: _train(essence))]
-    )
+    shared = scenario.replace(regions=regions, days=1, failures=0, posting=None, instant_moves=False, shifts=())
+    return Surrogate([RegionForest(**fields) for fields in fitted("forest", shared, __file__, lambda: _train(shared))])
 
 
 def _train(scenario: Scenario) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""The strongest fixed placement that we can find: the yardstick for every claim."""
+"""The strongest fixed placement that we can find: the baseline for every claim."""
 
 import math
 
@@ -8,6 +8,7 @@ from erm_agents.agent import usual_busy_share
 from erm_agents.baselines.fixed import FixedPlacement
 from erm_agents.baselines.homes import Homes
 from erm_agents.fitted import fitted
+from erm_agents.halving import successive_halving
 from erm_gym import Model, Scenario
 from erm_gym.kernels.draws import TUNING, make_key
 from erm_gym.kernels.plans import home_plan, log_plan, run_plan
@@ -51,10 +52,12 @@ class _Trials:
             self._costs[placement, episodes] = sum(costs_s)
         return self._costs[placement, episodes]
 
-    def best(self, placements: list[tuple[int, ...]], holder: tuple[int, ...]) -> tuple[int, ...]:
-        """A short trial picks finalists; the holder stays unless one of them beats it in the long one."""
-        finalists = sorted(dict.fromkeys(placements), key=lambda placement: self.cost(placement, 0.1))[:_FINALISTS]
-        return min([holder, *finalists], key=self.cost)
+    def best(self, placements: list[tuple[int, ...]], incumbent: tuple[int, ...]) -> tuple[int, ...]:
+        """A short trial picks finalists; the incumbent stays unless one of them beats it in the long one."""
+        finalists = successive_halving(
+            dict.fromkeys(placements), lambda left, _: [self.cost(each, 0.1) for each in left], [_FINALISTS]
+        )
+        return min([incumbent, *finalists], key=self.cost)
 
 
 def _tune(scenario: Scenario) -> list[int]:
@@ -64,7 +67,7 @@ def _tune(scenario: Scenario) -> list[int]:
     best = trials.best(homes.starts(levels), tuple(scenario.bases.tolist()))
     for _ in range(_MAX_ROUNDS):
         moves = [moved for level in levels[2:] for moved in homes.promising(best, level, _SHORTLIST)]
-        holder, best = best, trials.best(moves, best)
-        if best == holder:
+        incumbent, best = best, trials.best(moves, best)
+        if best == incumbent:
             break
     return list(best)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
-from erm_agents.baselines.p_median import nearest_depots, p_median
-from erm_gym import Model
-from erm_gym.kernels.codes import is_available
+from erm_gym import Model, Scenario, is_available
+from erm_gym.kernels.placement import cover_of, greedily_filled
+from erm_gym.placement.fixed import exchange_search
 from erm_gym.placement.matching import match_orders
 
 _REMEMBERED = 20_000
@@ -18,7 +18,6 @@ class BestDepots(BuiltIn):
     """
 
     def prepare(self, model: Model, seed: int) -> None:
-        self._near = nearest_depots(model.scenario)
         self._best: dict[tuple[int, bytes], np.ndarray] = {}
         self._latest: dict[int, np.ndarray] = {}
 
@@ -28,17 +27,23 @@ class BestDepots(BuiltIn):
         if (depots := self._best.get(key)) is None:
             if len(self._best) * len(rates) > _REMEMBERED * 600:
                 self._best.clear()
-            depots = self._best[key] = self._latest[len(available)] = self._search(rates, len(available))
+            depots = self._best[key] = self._latest[len(available)] = self._search(
+                model.scenario, rates, len(available)
+            )
         action = observation["depot"].copy()  # the runner's own, so `coverage.assign` need not check it
-        match_orders(model.seconds_to_depots(), self._near.capacity, available, depots, 1.0, action)
+        match_orders(model.seconds_to_depots(), model.scenario.city.depot_capacity, available, depots, 1.0, action)
         return action
 
-    def _search(self, rates: np.ndarray, count: int) -> np.ndarray:
+    def _search(self, scenario: Scenario, rates: np.ndarray, count: int) -> np.ndarray:
         """From the latest answers for this number and its neighbours."""
         starts: dict[tuple[int, ...], np.ndarray] = {}
         for near in (count, count - 1, count + 1):
             if near in self._latest:
-                starts.setdefault(tuple(sorted(self._latest[near][:count].tolist())), self._latest[near])
-        weights = rates / (rates.sum() or 1.0)
-        found = [p_median(self._near, weights, start, count) for start in starts.values() or [np.empty(0, np.int64)]]
+                starts.setdefault(tuple(sorted(self._latest[near][:count].tolist())), self._latest[near][:count])
+        travel_s, capacity = scenario.depot_travel_s, scenario.city.depot_capacity
+        cover = cover_of(travel_s, rates)
+        found = [
+            exchange_search(cover, capacity, greedily_filled(travel_s, rates, capacity, count, 0.0, start))
+            for start in starts.values() or [np.empty(0, np.int64)]
+        ]
         return min(found, key=lambda answer: answer[0])[1]

@@ -8,14 +8,14 @@ import numpy as np
 
 from erm_agents.agent import Observation, usual_busy_share
 from erm_agents.rules.dispatching import Chance, Rule
-from erm_agents.rules.tuning import Ladder, tuned
+from erm_agents.rules.tuning import Axis, tuned
 from erm_gym import Event, Model, Scenario, is_available
 from erm_gym.coverage import assign, greedy_add, improve
 from erm_gym.kernels.placement import cover_of, least_useful
 from erm_gym.validation import Range
 
 _BUSY_SHARES = (0, 0.25, 0.5, 1, 1.5, 2.5, 4, 8)  # of the fleet's own
-_POWERS = Ladder((0.05, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 8.0), 3, 4)
+_POWERS = Axis((0.05, 0.2, 0.5, 1.0, 2.0, 3.0, 5.0, 8.0), 3, 4)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -33,7 +33,7 @@ class ComplianceTable(Rule):
         super().prepare(model, seed)
         scenario = model.scenario
         usual = usual_busy_share(scenario)
-        levels = Ladder(sorted({min(1.0, usual * share) for share in _BUSY_SHARES} | {1.0}))
+        levels = Axis(sorted({min(1.0, usual * share) for share in _BUSY_SHARES} | {1.0}))
         levels = levels._replace(last=min(3, len(levels.values) - 1)).unless(self.busy)
         powers = _POWERS.unless(self.power)
         self.settings = settings = tuned("compliance-table", scenario, ComplianceTable, busy=levels, power=powers)

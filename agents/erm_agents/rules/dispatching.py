@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation, usual_busy_share
-from erm_agents.rules.tuning import ROUNDS, Ladder, Settings, days_for, essence_of, tuned_by
+from erm_agents.rules.tuning import ROUNDS, Axis, Settings, days_for, for_tuning, tuned_by
 from erm_agents.trial import trial_run
 from erm_gym import Model, Scenario
 from erm_gym.coverage import greedy_add
@@ -21,8 +21,8 @@ from erm_gym.kernels.orders import scratch_size
 from erm_gym.kernels.plans import Plan, run_plan, table_plan
 from erm_gym.validation import Checked, Range
 
-_MARGINS_S = Ladder((0, 20, 50, 100, 170, 270, 400, 600, 1000, 2000, 86_400), 2, 7)
-_RESERVES = Ladder(range(11), 0, 1)
+_MARGINS_S = Axis((0, 20, 50, 100, 170, 270, 400, 600, 1000, 2000, 86_400), 2, 7)
+_RESERVES = Axis(range(11), 0, 1)
 _EPISODES = 20  # of each round's length, as compiled ones are cheap
 
 Chance = Annotated[float, Range(0, 1)]
@@ -32,8 +32,8 @@ class TunedDispatch:
     """What is not given is tuned by simulation, with the idle responders following a posting table."""
 
     def __init__(self, scenario: Scenario, margin_s: float | None = None, reserve: int | None = None) -> None:
-        ladders = {"margin_s": _MARGINS_S.unless(margin_s), "reserve": _RESERVES.unless(reserve)}
-        self.settings = tuned_by(functools.partial(_cost_s, essence_of(scenario)), "dispatch", scenario, ladders)
+        axes = {"margin_s": _MARGINS_S.unless(margin_s), "reserve": _RESERVES.unless(reserve)}
+        self.settings = tuned_by(functools.partial(_cost_s, for_tuning(scenario)), "dispatch", scenario, axes)
         self._world = scenario.replace(divert_margin_s=self.settings["margin_s"]).world
 
     def __call__(self, model: Model) -> np.ndarray:

@@ -7,17 +7,17 @@ import numpy as np
 
 from erm_agents.agent import Observation
 from erm_agents.rules.dispatching import Chance, Rule
-from erm_agents.rules.tuning import Ladder, tuned
+from erm_agents.rules.tuning import Axis, tuned
 from erm_gym import Model
 from erm_gym.coverage import expected_travel
 from erm_gym.kernels.codes import is_available, is_return
 from erm_gym.kernels.matching import take_places
 from erm_gym.validation import Range
 
-_RADII = Ladder(
+_RADII = Axis(
     (0.2, 0.35, 0.5, 0.7, 1.0, 1.3, 1.65, 2.0, 2.5, 3.2, 4.2, 5.5, 7, 9, 12, 20), 3, 10
 )  # in mean drives to a call
-_BUSY = Ladder((0, 0.01, 0.04, 0.1, 0.25, 0.4, 0.6, 0.75, 0.87, 0.95, 1), 3, 6)
+_BUSY = Axis((0, 0.01, 0.04, 0.1, 0.25, 0.4, 0.6, 0.75, 0.87, 0.95, 1), 3, 6)
 
 
 @dataclass(kw_only=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from erm_agents.agent import Observation, usual_busy_share
 from erm_agents.rules.dispatching import Chance, Rule
-from erm_agents.rules.tuning import Ladder, tuned
+from erm_agents.rules.tuning import Axis, tuned
 from erm_gym import Event, Model, coverage
 from erm_gym.kernels.codes import is_available, is_return
 from erm_gym.kernels.matching import take_places
@@ -16,8 +16,8 @@ from erm_gym.validation import Range
 
 _BUSY = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1)
 # In mean drives to a call
-_THRESHOLDS = Ladder((0, 0.002, 0.006, 0.015, 0.04, 0.1, 0.25, 0.6, 1000), 0, 2)
-_PATIENCES = Ladder((0.5, 1, 2, 4, 8, 16, 40, 120, 10_000), 4, 5)
+_THRESHOLDS = Axis((0, 0.002, 0.006, 0.015, 0.04, 0.1, 0.25, 0.6, 1000), 0, 2)
+_PATIENCES = Axis((0.5, 1, 2, 4, 8, 16, 40, 120, 10_000), 4, 5)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -43,7 +43,7 @@ class ExpectedTravel(Rule):
             self._name,
             scenario,
             BestMove if self._moves_others else ExpectedTravel,  # a subclass must not decide what is cached for these
-            busy=Ladder(_BUSY, likely - 1, likely + 1).unless(self.busy),
+            busy=Axis(_BUSY, likely - 1, likely + 1).unless(self.busy),
             threshold_s=_THRESHOLDS.times(drive_s).unless(self.threshold_s),
             patience_s=_PATIENCES.times(drive_s).unless(self.patience_s),
         )

@@ -24,8 +24,8 @@ def lower_bound_s(scenario: Scenario) -> float | None:
     first_come = len(scenario.priorities) < 2 and scenario.dispatch == "nearest" and not scenario.shifts
     if not first_come or scenario.city.cells > MOST_CELLS or _spikes_by_hour(scenario).sum(axis=1).max() > _MOST_SPIKES:
         return None
-    essence = scenario.replace(regions=1, failures=0, posting=None, posting_table=None, instant_moves=False)
-    return fitted("bound", essence, __file__, lambda: _bound_s(essence))
+    shared = scenario.replace(regions=1, failures=0, posting=None, posting_table=None, instant_moves=False)
+    return fitted("bound", shared, __file__, lambda: _bound_s(shared))
 
 
 def _bound_s(scenario: Scenario) -> float | None:

@@ -65,7 +65,7 @@ def _search(scenario: Scenario, trials: Trials) -> _Posting:
     def best_of(postings: list[_Posting], calls: float, proof: float = 1.0) -> _Posting:
         postings = list(dict.fromkeys(postings))
         options = [Option(scenario, table_plan(*each)) for each in postings]
-        return postings[trials.race(options, calls, unqueued_s, proof)]
+        return postings[trials.best(options, calls, unqueued_s, proof)]
 
     tables = Tables(scenario, np.ones(24, np.bool_))
     shapes = [(min(0.95, tables.busy * share), slack) for share in _BUSY_SHARES for slack in _SLACKS]

@@ -4,6 +4,7 @@ import collections
 
 import numpy as np
 
+from erm_agents.allocation.queueing import erlang_b
 from erm_gym import Scenario, Shift
 from erm_gym.kernels.layout import WEEK_HOURS
 from erm_gym.scenario.limits import MAX_RESPONDERS
@@ -60,11 +61,9 @@ class Rosters:
         still_busy = np.exp(-np.pi / 4 * (ago_h / job_h) ** 2)
         began = np.floor(np.arange(WEEK_HOURS)[:, None] + 0.5 - ago_h).astype(int) % WEEK_HOURS
         load = strain * job_h * (rates[began] @ (still_busy + 1e-12) / (still_busy + 1e-12).sum())[:, None]
-        crews, blocked = np.arange(1, self.places + 1), np.ones((WEEK_HOURS, self.places + 1))
-        for count in crews:  # Erlang's B formula
-            blocked[:, count] = load[:, 0] * blocked[:, count - 1] / (count + load[:, 0] * blocked[:, count - 1])
+        crews, blocked = np.arange(1, self.places + 1), np.hstack(list(erlang_b(self.places, load)))
         spare = np.logaddexp(0, crews - load)  # smooth, as an hour's overload is made up later
-        delayed = blocked[:, 1:] / (1 - np.minimum(load / crews, 1) * (1 - blocked[:, 1:]))
+        delayed = blocked / (1 - np.minimum(load / crews, 1) * (1 - blocked))
         wait_s = job_h * 3600 * (delayed / (spare + 1) + np.maximum(load - crews, 0) ** 2 / crews)
         nearest_s = np.average(
             scenario.depot_travel_s[:, scenario.placement].min(axis=1), weights=scenario.city.mean_calls_per_hour

@@ -105,12 +105,12 @@ class _Search:
     def best(self, count: int, measure: Measure[float]) -> np.ndarray:
         """The days' rosters differ only where that pays beyond doubt."""
         daily, weekly = ([self.rosters.built(count, strain, each) for strain in _STRAINS] for each in (True, False))
-        best, tried = self._raced([daily[1], *daily], _SHAPE_CALLS, measure, 1), set[bytes]()
-        best = self._raced([best, *weekly], _SHAPE_CALLS, measure, 2)
+        best, tried = self._best_of([daily[1], *daily], _SHAPE_CALLS, measure, 1), set[bytes]()
+        best = self._best_of([best, *weekly], _SHAPE_CALLS, measure, 2)
         for _ in range(_POLISHES):
             rivals = [each for each in self.rosters.neighbours(best) if each.tobytes() not in tried][:_RIVALS]
             tried.update(each.tobytes() for each in [best, *rivals])
-            best = self._raced([best, *rivals], _POLISH_CALLS, measure, 1.5)
+            best = self._best_of([best, *rivals], _POLISH_CALLS, measure, 1.5)
         return best
 
     def fewest(self, standard: float, usual: int) -> tuple[int, float | None]:
@@ -143,6 +143,6 @@ class _Search:
     def _option(self, starts: np.ndarray) -> Option:
         return as_practised(self.staffed(starts))
 
-    def _raced(self, rosters: list[np.ndarray], calls: float, measure: Measure[float], proof: float) -> np.ndarray:
+    def _best_of(self, rosters: list[np.ndarray], calls: float, measure: Measure[float], proof: float) -> np.ndarray:
         distinct = list({each.tobytes(): each for each in rosters}.values())
-        return distinct[self._trials.race(list(map(self._option, distinct)), calls, measure, proof)]
+        return distinct[self._trials.best(list(map(self._option, distinct)), calls, measure, proof)]

@@ -60,7 +60,7 @@ def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials
         shortlist = _promising(planned, sites, chosen)
         offer = as_practised(_with_sites(planned, Sites([f"\0{each}" for each in shortlist], sites.xy[shortlist])))
         options = [_using(offer.scenario, planned.city.depots + index) for index in range(len(shortlist))]
-        chosen.append(shortlist[trials.race(options, _SEARCH_CALLS / count, unqueued_s, proof=0)])
+        chosen.append(shortlist[trials.best(options, _SEARCH_CALLS / count, unqueued_s, proof=0)])
         planned = _opened(planned, _unused_name(sites.names[chosen[-1]], planned), sites.xy[chosen[-1]])
         steps.append(planned)
     new, gain = range(today.city.depots, planned.city.depots), gain_of(trials, today, planned)
@@ -91,7 +91,7 @@ def plan_closures(today: Scenario, count: int, trials: Trials) -> Answer:
         field = [depot for depot in order if depot not in closed and _can_close(today, [*closed, depot], left, spare)]
         field = field[:_RIVALS]
         options = [as_practised(planned.replace(closed=[*closed, depot])) for depot in field]
-        closed.append(field[trials.race(options, _SEARCH_CALLS / 2 / count, unqueued_s, proof=0)])
+        closed.append(field[trials.best(options, _SEARCH_CALLS / 2 / count, unqueued_s, proof=0)])
     base, *scores = trials.test([as_practised(today), *alone.values()], _RANKING_CALLS / (len(alone) + 1), unqueued_s)
     ranking = sorted(zip(alone, (paired(each, base) for each in scores), strict=True), key=lambda row: row[1].mean or 0)
     planned = planned.replace(closed=closed)

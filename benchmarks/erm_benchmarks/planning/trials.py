@@ -1,4 +1,4 @@
-"""Compiled episodes of standing plans, on all cores, and the race that picks among them."""
+"""Compiled episodes of standing plans, on all cores, and the search that picks among them."""
 
 import itertools
 import math
@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from erm_agents.halving import halves, successive_halving
 from erm_benchmarks.runs.seeds import FIRST_SEED
 from erm_gym import Scenario
 from erm_gym.kernels.draws import EPISODE, TUNING, make_key
@@ -66,22 +67,24 @@ class Trials:
         keys = [make_key(TUNING, _SEARCH_KEYS, next(self._drawn)) for _ in range(self.episodes(calls / len(options)))]
         return np.array(self._run(options, keys, measure, calls))
 
-    def race(self, options: Sequence[Option], calls: float, measure: Measure[float], proof: float = 1.0) -> int:
-        """The index of the best. Each round drops the worse half.
+    def best(self, options: Sequence[Option], calls: float, measure: Measure[float], proof: float = 1.0) -> int:
+        """The index of the best, by successive halving among all but the first, which is the incumbent.
 
-        The first option holds the title, unless the winner beats it by `proof` standard errors in a last, fresh round.
+        That stays, unless the winner beats it by `proof` standard errors in a last, fresh round.
         """
-        field, totals = list(range(1, len(options))), np.zeros(len(options))
-        if not field:
+        if len(options) == 1:
             self.advance(round(calls))
             return 0
-        rounds = math.ceil(math.log2(len(field)))
-        for _ in range(rounds):
-            totals[field] += self.sample([options[each] for each in field], calls / (rounds + 1), measure).sum(axis=1)
-            field = sorted(field, key=lambda each: totals[each])[: math.ceil(len(field) / 2)]
-        holder, winner = self.sample([options[0], options[field[0]]], calls / (rounds + 1), measure)
-        gains = holder - winner
-        return field[0] if gains.mean() > proof * gains.std(ddof=1) / math.sqrt(len(gains)) else 0
+        survivors, totals = halves(len(options) - 1), np.zeros(len(options))
+        round_calls = calls / (len(survivors) + 1)
+
+        def totals_so_far(left: list[int], _: int) -> np.ndarray:
+            totals[left] += self.sample([options[each] for each in left], round_calls, measure).sum(axis=1)
+            return totals[left]
+
+        (winner,) = successive_halving(range(1, len(options)), totals_so_far, survivors)
+        gains = np.subtract(*self.sample([options[0], options[winner]], round_calls, measure))
+        return winner if gains.mean() > proof * gains.std(ddof=1) / math.sqrt(len(gains)) else 0
 
     def _run(
         self, options: Sequence[Option], keys: list[int], measure: Measure[Figures], calls: float
