@@ -6,6 +6,7 @@ import pyproj
 import pytest
 
 from erm_gym import InputError
+from erm_gym.records.calls import as_plain_csv
 from erm_gym.records.numbers import read_seconds
 from erm_gym.records.options import ReaderFlags
 from erm_gym.records.sites import read_sites
@@ -107,12 +108,28 @@ def test_blank_reused_and_meaningless_numbers_are_no_repeats(tmp_path, number):
     assert len(read(path).time) >= len({call.time for call in calls})
 
 
-def test_rows_alike_without_a_number_are_kept_and_pointed_out(tmp_path):
+def test_rows_alike_without_a_number_are_refused_until_the_user_says_what_they_are(tmp_path):
     path = write_csv(tmp_path / "a.csv", [HEADER, *CALLS, *CALLS])
-    found = read(path)
-    assert len(found.time) == 2 * len(CALLS)
-    assert "incident=time+longitude+latitude" in found.account.warnings[0]
+    with pytest.raises(InputError, match=r"incident=time\+longitude\+latitude"):
+        read(path)
+    (tmp_path / "clean.csv").write_text(as_plain_csv(read(path, column=["incident="]), {}))
+    assert len(read(tmp_path / "clean.csv").time) == 2 * len(CALLS)
     assert_read_as(read(path, column=["incident=time+longitude+latitude"]), CALLS)
+
+
+def test_a_priority_that_is_mostly_blank_must_be_named(tmp_path):
+    rows = [["1" * (index % 2), *call] for index, call in enumerate(CALLS)]
+    path = write_csv(tmp_path / "a.csv", [["Priority", *HEADER], *rows])
+    with pytest.raises(InputError, match="--column priority=NAME"):
+        read(path, priorities="1,2")
+    assert read(path, priorities="1,2", column=["priority=Priority"]).priority.tolist() == [1, 0] * (len(CALLS) // 2)
+
+
+def test_codes_match_with_a_decimal_point_and_a_row_of_totals_has_no_priority(tmp_path):
+    rows = [[f"{1 + index % 2}.0", *call] for index, call in enumerate(CALLS)]
+    path = write_csv(tmp_path / "a.csv", [["Priority", *HEADER], *rows, ["180", "Total", "", ""]])
+    assert read(path, priorities="1,2").priority.tolist() == [0, 1] * (len(CALLS) // 2)
+    assert_read_as(read(path, where=["Priority=2"]), CALLS[1::2])
 
 
 def test_rows_are_filtered_by_value(tmp_path):

@@ -148,5 +148,8 @@ def test_times_that_cannot_be_used_are_refused(tmp_path, pattern, flags, cause):
         read(export(tmp_path, {"time": pattern}), **flags)
 
 
-def test_a_12_hour_clock_without_am_and_pm_is_pointed_out(tmp_path):
-    assert "AM and PM" in read(export(tmp_path, {"time": "%F %I:%M"})).account.warnings[0]
+def test_a_12_hour_clock_without_am_and_pm_is_refused(tmp_path):
+    with pytest.raises(InputError, match="AM and PM were lost"):
+        read(export(tmp_path, {"time": "%F %I:%M"}))
+    path = export(tmp_path, {"time": "%F %I:%M", "Half": "%p"})
+    assert_read_as(read(path, column=["time=time+Half"]), CALLS)

@@ -116,7 +116,7 @@ def test_a_file_that_needs_flags_is_cleaned_first(erm, tmp_path):
     clean = ("clean-calls", "--calls", "odd.csv", "--env", ID, "--column", "latitude=a", "--column", "longitude=b")
     assert erm(*clean, "--out", "clean.csv")[0] == 0
     assert "already exists" in erm(*clean, "--out", "clean.csv")[2]
-    assert "already exists" in erm(*clean, "--out", "odd.csv", "--force")[2]
+    assert "is an input of this run" in erm(*clean, "--out", "odd.csv", "--force")[2]
     np.testing.assert_array_equal(
         window_log(gym.make(ID, calls="clean.csv", days=3), 1), window_log(replay(tmp_path), 1)
     )

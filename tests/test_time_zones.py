@@ -42,7 +42,7 @@ def test_a_stage_that_spans_a_change_of_the_clocks_keeps_its_length(tmp_path, zo
         [written(s, first), *NASHVILLE, written(s + 480, pattern), written(s + 3000, pattern)] for s in calls.tolist()
     ]
     path = write_csv(tmp_path / "a.csv", [[*HEADER, "On Scene", "Available"], *rows])
-    found = read(path, zone=zone)
+    found = read(path, zone=zone, column=["incident="])
     assert {stage: set(seconds) for stage, seconds in found.after_s.items()} == {"arrived": {480}, "cleared": {3000}}
 
 

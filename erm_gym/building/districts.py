@@ -59,7 +59,7 @@ def _read(options: BuildOptions, origin: tuple[float, float]) -> tuple[Any, list
     table = layer.as_table(str(options.districts))
     column = table.find_all(asked.columns["name"]) if "name" in asked.columns else _name_columns(table)
     given = table.load([column[0]], None)[column[0]].to_list() if column else [None] * len(shapes)
-    return shapes[areas], [" ".join((given[row] or f"District {row + 1}").split())[:200] for row in areas.nonzero()[0]]
+    return shapes[areas], [names.tidy(given[row] or f"District {row + 1}")[:200] for row in areas.nonzero()[0]]
 
 
 def _name_columns(table: Table) -> list[str]:

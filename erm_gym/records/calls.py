@@ -12,7 +12,7 @@ from erm_gym.records import crs, periods, place, repeats, roles, units, zones
 from erm_gym.records.account import LEFT_OUT, REPEATED, UNREACHED, Account
 from erm_gym.records.formats import Paths, open_table
 from erm_gym.records.job_clocks import as_times, check_stages, read_job_clocks, stage_lengths
-from erm_gym.records.options import ReadOptions
+from erm_gym.records.options import CHECKED_TIME, ReadOptions
 from erm_gym.records.positions import Source, find_source, read_positions, rival_distances, rival_warning
 from erm_gym.records.priorities import PriorityColumn, find_priority_column, read_priorities
 from erm_gym.records.remembered import with_usual
@@ -81,7 +81,6 @@ def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptio
     check_stages({"call": time_s, **stages}, options, account)
     units.keep_ambulances(text, {"call": time_s, **stages}, options, account)
     wanted = np.flatnonzero(account.kept)
-    priority = read_priorities(text["priority"], options, account) if "priority" in text else None
     calls = pl.DataFrame({"time": time_s, "latitude": positions.latitude, "longitude": positions.longitude})
     repeated = np.zeros(len(calls), bool)
     if "incident" in labels:
@@ -91,7 +90,9 @@ def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptio
     units.check_first_arrivals(text, at_s, repeated, options, account)
     _drop(faults, repeated, stages, options, account)
     kept = account.kept.copy()
-    repeats.warn_of_twins(calls.filter(kept & (time_s % DAY_S > 0)), (*clocks["time"], *source), account)
+    priority = read_priorities(text["priority"], options, account) if "priority" in text else None
+    if "incident" not in options.columns and clocks["time"] != (CHECKED_TIME,):
+        repeats.check_duplicates(calls.filter(kept), (*clocks["time"], *source), account)
     account.stages = [(*pair, float(np.median(seconds))) for pair, seconds in stage_lengths(at_s, kept).items()]
     if "unit" in text:
         degrees = np.column_stack([positions.latitude, positions.longitude])[wanted]
@@ -116,12 +117,12 @@ def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptio
 
 def as_plain_csv(calls: Calls, built_from: Mapping[str, Any]) -> str:
     """Local times, degrees and any priorities, which the reader takes without any flag."""
-    time, seconds = calls.time.astype("datetime64[ms]"), calls.time.astype(float)
+    seconds, flags = calls.time.astype(float), built_from.get("flags", {})
+    frame = pl.DataFrame({"time": seconds, "latitude": calls.latitude, "longitude": calls.longitude})
     doubtful = zones.fits_the_day_better(zones.to_local(seconds, calls.timezone), seconds)
-    flags = built_from.get("flags", {})
     converted = flags.get("clock") == "utc" or ("crs" in flags and crs.read_system(flags["crs"]).is_geographic)
-    time_name = "local_time" if doubtful or converted else "time"  # a file with a local_time is read as it stands
-    frame = pl.DataFrame({time_name: time, "latitude": calls.latitude, "longitude": calls.longitude})
+    name = CHECKED_TIME if doubtful or converted or repeats.many_duplicates(frame) else "time"
+    frame = frame.with_columns(time=calls.time.astype("datetime64[ms]")).rename({"time": name})
     if calls.priority is not None:
         frame = frame.with_columns(priority=pl.Series(calls.priority_names).gather(calls.priority))
     return frame.write_csv(datetime_format="%Y-%m-%d %H:%M:%S")

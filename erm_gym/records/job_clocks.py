@@ -10,7 +10,7 @@ from erm_gym.errors import InputError
 from erm_gym.records import span, zones
 from erm_gym.records.account import Account
 from erm_gym.records.numbers import read_seconds
-from erm_gym.records.options import STAGES, ReadOptions
+from erm_gym.records.options import CHECKED_TIME, STAGES, ReadOptions
 from erm_gym.records.roles import Spec
 from erm_gym.records.times import Moments, TimeReader
 from erm_gym.records.zones import DAY_S
@@ -95,8 +95,11 @@ def _call_times(
         account.notes.append(f"{why} as local ({reader.timezone}).")
     hours = np.unique(moments.clock_s[~unreadable] // 3600)
     if np.array_equal(hours[~np.isnan(hours)], np.arange(1, 13)):
-        account.warnings.append("All hours lie from 1 to 12, as if AM and PM were lost. The daily pattern is in doubt.")
-    elif spec != ("local_time",):  # as `erm clean-calls` names times that are not to be doubted
+        raise InputError(
+            f"All hours in {account.label} lie from 1 to 12, so AM and PM were lost. Export it with a 24-hour clock. "
+            "If another column has them, name it too: --column time=NAME+AMPM."
+        )
+    if spec != (CHECKED_TIME,):
         _check_zone(moments, time_s, reader, account)
     return time_s, {"hour written as 24": _hour_24(moments) & ~unreadable, "no readable time": unreadable}
 

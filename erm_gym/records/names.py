@@ -17,11 +17,15 @@ def quoted(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:60]) for name in names[:30]) + ", ..." * (len(names) > 30)
 
 
+def tidy(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).replace("\0", "").split())
+
+
 def distinct(names: Iterable[str], blank: str) -> list[str]:
     """The names trimmed, with blank ones numbered and repeated ones told apart."""
     found: dict[str, None] = {}
     for index, given in enumerate(names, 1):
-        name = stem = " ".join(unicodedata.normalize("NFC", given).replace("\0", "").split()) or f"{blank} {index}"
+        name = stem = tidy(given) or f"{blank} {index}"
         copy = 1
         while name in found:
             copy += 1

@@ -18,6 +18,7 @@ ROLES = {
     "shifts": ("start", "end", "hours", "count", "days", "base", "unit_type"),
 }
 DATE_ORDERS = ("mdy", "dmy", "ymd")
+CHECKED_TIME = "local_time"  # the time column of a file from `erm clean-calls` that is to be read as it stands
 
 
 @dataclass(frozen=True)

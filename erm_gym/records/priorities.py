@@ -13,6 +13,8 @@ from erm_gym.records.rows import folded, values_of
 from erm_gym.records.table import Table
 from erm_gym.scenario.limits import MAX_PRIORITIES
 
+_MOST_BLANK = 0.2  # of the rows
+
 
 @dataclass(frozen=True, eq=False)
 class PriorityColumn:
@@ -60,6 +62,11 @@ def read_priorities(text: pl.Series, options: ReadOptions, account: Account) -> 
             f"{(unlisted & ~blank).sum():,} rows of {account.label} have {names.quoted(values)} under {text.name!r}, "
             f"which the priorities {order!r} do not list. {'Build the city again with them' if options.usual else cure}"
             f", or leave them out with --where {f'{text.name}!=' + '|'.join(value[:60] for value in values[:30])!r}."
+        )
+    if unlisted.sum() > _MOST_BLANK * account.kept.sum() and "priority" not in options.columns:
+        raise InputError(
+            f"{unlisted.sum():,} rows of {account.label} have nothing under {text.name!r}. Name the right column with "
+            "--column priority=NAME. If you name this one, those rows count as the least urgent."
         )
     if unlisted.any():
         account.warnings.append(f"{unlisted.sum():,} rows have no {text.name!r}, and count as the least urgent.")

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from erm_gym.records import names
-from erm_gym.records.options import POSITION, ReaderFlags, ReadOptions
+from erm_gym.records.options import CHECKED_TIME, POSITION, ReaderFlags, ReadOptions
 from erm_gym.records.table import Table
 
 _KEPT = ("column", "where", "sheet", "crs", "date_order", "clock", "leave_out", "priorities", "reached_only")
-_CLEANED = {"time", "local_time", "latitude", "longitude", "priority"}  # the columns of `as_plain_csv`
+_CLEANED = {"time", CHECKED_TIME, "latitude", "longitude", "priority"}  # the columns of `as_plain_csv`
 
 
 def to_remember(flags: ReaderFlags) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def with_usual(options: ReadOptions, table: Table) -> ReadOptions:
         )
     filters = [each for each in filters if _has(table, [each.column])]
     taken = {name: getattr(usual, name) for name in ("crs", "date_order", "clock") if getattr(options, name) is None}
-    if "local_time" in table.columns:
+    if CHECKED_TIME in table.columns:
         taken = {}
     applied = [
         *(f"--column {f'{role}={name}'!r}" for role, name in columns.items()),

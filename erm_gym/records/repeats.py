@@ -3,14 +3,17 @@
 import numpy as np
 import polars as pl
 
+from erm_gym.errors import InputError
 from erm_gym.records import names
 from erm_gym.records.account import Account
 from erm_gym.records.options import ReadOptions
+from erm_gym.records.zones import DAY_S
 
 _NO_NUMBER = r"(?i)^(\W*|n/?a|#n/a|nan|null|none|unknown|-1)$"
 _MOST_UNITS = 12  # on more rows than this, 0 stands for no number
 _SAME_CALL_S = 12 * 3600  # a number that returns later has been used again, as where numbering restarts
 _SAME_PLACE_DEGREES = 0.01
+_FEWEST_DUPLICATES = 10
 
 
 def find_repeats(
@@ -41,13 +44,20 @@ def find_repeats(
     return repeated, time
 
 
-def warn_of_twins(calls: pl.DataFrame, columns: tuple[str, ...], account: Account) -> None:
-    """Rows alike in time and place can be separate calls, so without a number they are only pointed out."""
-    twins = len(calls) - calls.hash_rows().n_unique()
-    if twins > 0.1 * len(calls):
-        account.warnings.append(
-            f"{twins:,} rows share their time and position with another, and each counts as a call. If the file has "
-            f"a row for each unit, use --column incident=NAME, or --column {'incident=' + '+'.join(columns)!r}."
+def many_duplicates(calls: pl.DataFrame) -> int:
+    """The number of rows that share their time and position with an earlier one, if that is too many for chance."""
+    calls = calls.filter(pl.col("time") % DAY_S > 0)  # a midnight may be a placeholder
+    duplicates = len(calls) - calls.hash_rows().n_unique()
+    return duplicates if duplicates > max(_FEWEST_DUPLICATES, 0.1 * len(calls)) else 0
+
+
+def check_duplicates(calls: pl.DataFrame, columns: tuple[str, ...], account: Account) -> None:
+    """Such rows may be the units of one call or separate calls, and only the user knows which."""
+    if duplicates := many_duplicates(calls):
+        raise InputError(
+            f"{duplicates:,} rows of {account.label} share their time and position with another. If the file has a row "
+            f"for each unit, give --column incident=NAME, or --column {'incident=' + '+'.join(columns)!r}. If each row "
+            "is a call of its own, give --column incident="
         )
 
 

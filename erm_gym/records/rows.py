@@ -39,4 +39,6 @@ def values_of(text: pl.Series) -> list[str]:
 
 
 def folded(text: pl.Series) -> pl.Series:
-    return text.fill_null("").str.normalize("NFKC").str.strip_chars().str.to_lowercase()
+    """For comparing labels. A code such as 2 is also written 2.0, as by pandas in a column that has blanks."""
+    text = text.fill_null("").str.normalize("NFKC").str.strip_chars().str.to_lowercase()
+    return text.str.replace(r"^(\d+)[.,]0$", "$1")

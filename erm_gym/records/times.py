@@ -61,6 +61,7 @@ class TimeReader:
 
     def read(self, frame: pl.DataFrame, columns: tuple[str, ...]) -> Moments:
         """From one column; or from a date, or its year, month and day, followed by a clock or its parts."""
+        half = next((name for name in columns[1:] if is_am_pm(frame[name])), None)
         part = {name: found[0] for name, words in PARTS.items() if (found := names.matching(words, columns))}
         if {"year", "month", "day"} <= part.keys():
             used = [part["day"], part["month"], part["year"]]
@@ -68,8 +69,12 @@ class TimeReader:
             date = TimeReader(self.label, self.timezone, "dmy").column(text)
         else:
             used, date = [columns[0]], self.column(dates.as_written(frame, columns[0]))
-        if rest := [name for name in columns if name not in used]:
+        if rest := [name for name in columns if name not in (*used, half)]:
             date = self._with_clock(date, frame, rest, part)
+        if half:
+            am, pm = (frame[half].str.contains(f"(?i)^{letter}").fill_null(False).to_numpy() for letter in "ap")
+            hour = np.floor(np.nan_to_num(date.clock_s, posinf=0) / 3600)
+            date = Moments(date.day, date.clock_s + 3600 * (clocks.on_24_hours(hour, am, pm) - hour), date.offset_s)
         if self.clock == "local":
             return Moments(date.day, date.clock_s, np.full(len(date.day), np.nan))
         if self.clock == "utc" or names.matching("utc$|^utc|gmt|zulu", columns):
@@ -126,11 +131,12 @@ class TimeReader:
             if part.get(name) in columns[1:]:
                 count = np.nan_to_num(read_numbers(frame[part[name]]))
                 clock_s = np.where((count >= 0) & (count < 60), clock_s + unit_s * count, np.inf)
-        if part.get("half") in columns[1:]:
-            am, pm = (frame[part["half"]].str.contains(f"(?i)^{half}").fill_null(False).to_numpy() for half in "ap")
-            hour = np.floor(np.nan_to_num(clock_s, posinf=0) / 3600)
-            clock_s = clock_s + 3600 * (clocks.on_24_hours(hour, am, pm) - hour)
         return Moments(date.day, np.where(np.isnan(clock_s), np.inf, clock_s), offset_s)
+
+
+def is_am_pm(text: pl.Series) -> bool:
+    some = text.drop_nulls().head(20)
+    return bool(some.str.contains(r"(?i)^[ap]\.?\s?(m\.?)?$").sum() > len(some) / 2)
 
 
 def _dates_and_clocks(text: pl.Series) -> tuple[Distinct, Distinct]:
