@@ -180,8 +180,11 @@ def _signals_deferred() -> Iterator[None]:
     """Ctrl-C and `kill` take effect after the block. Only the main thread may set a handler."""
     caught: list[int] = []
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    with contextlib.ExitStack() as after:
-        after.callback(lambda: [signal.raise_signal(number) for number in caught])
-        for number in numbers:
-            after.callback(signal.signal, number, signal.signal(number, lambda number, _: caught.append(number)))
+    handlers = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}
+    try:
         yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for received in caught:
+            signal.raise_signal(received)

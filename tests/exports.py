@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_gym.records.calls import read_calls
-from erm_gym.records.options import ReaderFlags
+from erm_gym.records.options import ReadOptions
 
 NASHVILLE, ZONE = (36.16, -86.78), "America/Chicago"
 START = datetime.datetime(2019, 3, 4)  # a Monday, six days before the clocks go forward
@@ -54,7 +54,7 @@ def write_geojson(path, geometries, properties):
 
 
 def read(path, centre=NASHVILLE, zone=ZONE, **flags):
-    return read_calls(Path(path), zone, np.array([centre]), ReaderFlags(**flags).about("calls"))
+    return read_calls(Path(path), zone, np.array([centre]), ReadOptions(**flags))
 
 
 def assert_read_as(found, calls):
@@ -63,7 +63,7 @@ def assert_read_as(found, calls):
 
 
 def dropped(found):
-    return {reason: lines.tolist() for reason, lines in found.account.dropped.items()}
+    return {reason: lines.tolist() for reason, lines in found.report.dropped.items()}
 
 
 def write_city_files(calls=None, depots=None):

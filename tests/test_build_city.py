@@ -61,7 +61,8 @@ def test_smoothed_rates_are_nearer_the_truth_than_constant_or_raw_ones():
     counts = random.poisson(np.tile(truth, (20, 1)))
     hour, cell = (np.repeat(index.ravel(), counts.ravel()) for index in np.indices(counts.shape))
     time = np.datetime64(START, "s") + 3600 * hour + 1800
-    fits = rates.weekly_rates(time, cell, 30), rates.constant_rates(time, cell, 30), counts.reshape(20, 168, 30).mean(0)
+    totals = np.bincount(cell, minlength=30)
+    fits = rates.weekly_rates(time, cell, totals), totals / (20 * 168), counts.reshape(20, 168, 30).mean(0)
     smoothed, constant, raw = (np.mean((fit - truth) ** 2) for fit in fits)
     assert smoothed < min(constant, raw) / 4
 
@@ -195,7 +196,7 @@ def test_nothing_is_overwritten_or_left_half_written(erm, monkeypatch):
     Path("city/notes.txt").write_text("mine")
     assert "--force" in refused(erm, "--responders", 3)
     with monkeypatch.context() as patch:
-        patch.setattr(folder, "draw_map", disk_full)
+        patch.setattr(folder, "_map", disk_full)
         assert "No space" in refused(erm, "--responders", 3, "--force")
         assert "No space" in refused(erm, "--out", "other")
     assert load_scenario("city").responders == 2

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 from erm_benchmarks.cli import main
 from erm_gym import InputError, Shift, load_scenario
-from erm_gym.building.findings import Findings
+from erm_gym.building.inputs import Findings
 from erm_gym.building.service import calibration, duty, fit, splits
-from erm_gym.records.options import ReaderFlags
+from erm_gym.records.options import ReadOptions
 from erm_gym.records.roster import read_roster
-from erm_gym.records.units import Sent
+from erm_gym.records.units import UnitRows
 from erm_gym.scenario.shift import duty_by_hour, roster_of
 from exports import BUILD, DOCS, NASHVILLE, built, commands, read, refused, write_csv
 from services import FLAGS, HEADER, export_rows, true_service, write_service_files
@@ -217,7 +217,7 @@ def test_a_job_ends_when_its_unit_is_sent_again():
     begins_s = 3600.0 * np.arange(10)
     at_s = {"call": begins_s, "dispatched": begins_s, "cleared": begins_s + np.array([5000, *[1800] * 9])}
     findings = Findings()
-    activity = duty.read_activity(Sent(np.arange(10), np.zeros(10, int), at_s, np.zeros((10, 2)), "Unit"), findings)
+    activity = duty.read_activity(UnitRows(np.arange(10), np.zeros(10, int), at_s, np.zeros((10, 2)), "Unit"), findings)
     np.testing.assert_allclose(activity.ends_h - activity.begins_h, [1, *[0.5] * 9])
     assert "1 times a unit is on two calls at once" in findings.warnings[0]
 
@@ -246,7 +246,7 @@ def test_a_roster_puts_the_counted_crews_on_duty(by_hour, starting):
 def test_a_file_of_shifts(tmp_path, cells, expected):
     rows = [["Start", "End", "Crews", "Days", "Station"], cells, *[["8", "20", "1", "", ""]] * (not cells[2])]
     path = write_csv(tmp_path / "shifts.csv", rows)
-    read = functools.partial(read_roster, path, ReaderFlags().about("shifts"), ["Post 1"])
+    read = functools.partial(read_roster, path, ReadOptions().about("shifts"), ["Post 1"])
     if isinstance(expected, Shift):
         assert read().shifts == [expected]
     else:

@@ -8,7 +8,7 @@ import pytest
 
 from erm_gym import InputError, Shift
 from erm_gym.records.calls import read_calls
-from erm_gym.records.options import ReaderFlags
+from erm_gym.records.options import ReadOptions
 from erm_gym.records.remembered import remembering
 from erm_gym.records.roster import read_roster
 from exports import NASHVILLE, ZONE, assert_read_as, made_up_calls, read, write_csv
@@ -82,7 +82,7 @@ def test_each_system_gives_the_same_job_in_any_order_of_columns(tmp_path, column
     found = read(export(tmp_path, dict(random.Random(seed).sample(list(columns.items()), len(columns)))))
     assert_read_as(found, CALLS)
     assert stages_of(found) == AFTER_S
-    assert {*found.account.unused, *found.account.columns.values()} == {*columns, "lat+lon"}
+    assert {*found.report.unused, *found.report.columns.values()} == {*columns, "lat+lon"}
 
 
 def test_nfirs(tmp_path):
@@ -92,7 +92,7 @@ def test_nfirs(tmp_path):
     clocks = {"ALARM": packed(0), "ARRIVAL": packed(480), "INC_CONT": packed(900), "LU_CLEAR": packed(1800)}
     found = read(export(tmp_path, {"INC_NO": lambda n, _: n, "ALARMS": lambda *_: 1, **clocks}))
     assert_read_as(found, CALLS)
-    assert (stages_of(found), found.account.columns["incident"]) == ({"arrived": 480, "cleared": 1800}, "INC_NO")
+    assert (stages_of(found), found.report.columns["incident"]) == ({"arrived": 480, "cleared": 1800}, "INC_NO")
 
 
 def test_labels_by_element_number(tmp_path):
@@ -104,13 +104,13 @@ def test_labels_by_element_number(tmp_path):
     }
     columns = {"eTimes.01": 0, "eResponse.13": lambda *_: 7} | dict.fromkeys(labels, lambda n, _: n)
     found = read(export(tmp_path, columns | {"eDispatch.05": lambda n, _: 1 + n % 2}), priorities="1,2")
-    assert {name: role for role, name in found.account.columns.items()}.items() > labels.items()
+    assert {name: role for role, name in found.report.columns.items()}.items() > labels.items()
 
 
 def test_a_file_without_the_time_of_the_call_says_so(tmp_path):
     found = read(export(tmp_path, {"DateAndTimeMobilised": 0, "DateAndTimeMobile": 60, "DateAndTimeArrived": 420}))
     assert stages_of(found) == {"dispatched": 0, "enroute": 60, "arrived": 420}
-    assert any("no time of the call" in note and "from dispatch" in note for note in found.account.notes)
+    assert any("no time of the call" in note and "from dispatch" in note for note in found.report.notes)
 
 
 def test_a_call_time_that_is_often_empty_gives_way_to_the_next_step(tmp_path):
@@ -180,7 +180,7 @@ def test_ambulances_are_told_from_engines_by_name_or_by_transports(tmp_path, for
     found = read(mixed_export(tmp_path, *form))
     assert_read_as(found, [call for n, call in enumerate(CALLS) if n % 3])
     assert set(found.after_s["arrived"]) == {500}
-    assert found.account.count("not an ambulance") == len(CALLS)
+    assert found.report.count("not an ambulance") == len(CALLS)
 
 
 @pytest.mark.parametrize(
@@ -205,19 +205,19 @@ def test_an_unclear_mixture_is_refused(tmp_path, form, cause):
     [({}, 500), ({"where": ["unit_type=ENGINE"]}, 200), ({"column": ["unit_type="]}, 200)],
 )
 def test_a_later_file_keeps_the_units_that_the_city_was_built_from(tmp_path, flags, arrived_s):
-    options = remembering(ReaderFlags().about("calls"), {"flags": flags})
+    options = remembering(ReadOptions(), {"flags": flags})
     found = read_calls(mixed_export(tmp_path, "Unit Type", "ENGINE", "MEDIC"), ZONE, np.array([NASHVILLE]), options)
     assert set(found.after_s["arrived"]) == {arrived_s}
 
 
 def roster(folder, *rows, **flags):
-    return read_roster(write_csv(folder / "shifts.csv", rows), ReaderFlags(**flags).about("shifts"), [])
+    return read_roster(write_csv(folder / "shifts.csv", rows), ReadOptions(**flags).about("shifts"), [])
 
 
 def test_a_roster_names_its_unused_columns_and_loses_its_engines(tmp_path):
     header = ["Start Date", "Start Time", "Hours", "Type"]
     found = roster(tmp_path, header, ["2024-01-01", 7, 12, "ALS"], ["2024-01-01", 19, 12, "BLS"])
-    assert (found.shifts, found.account.unused) == ([Shift(7, 12, 1), Shift(19, 12, 1)], ["Start Date", "Type"])
+    assert (found.shifts, found.report.unused) == ([Shift(7, 12, 1), Shift(19, 12, 1)], ["Start Date", "Type"])
     assert roster(tmp_path, header, ["", 7, 12, "ALS"], ["", 8, 24, "Engine"]).shifts == [Shift(7, 12, 1)]
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import erm_gym
 from erm_gym import load_scenario
-from erm_gym.records.options import ReaderFlags
+from erm_gym.records.options import ReadOptions
 from erm_gym.records.sites import read_sites
 from exports import DOCS, built, commands, refused, write_city_files
 
@@ -27,8 +27,8 @@ pytestmark = pytest.mark.slow
     ],
 )
 def test_published_station_lists(data, file, depots, unplaced, centre):
-    sites = read_sites(data / file, ReaderFlags().about("depots"))
-    assert (len(sites.names), sites.account.count("no position")) == (depots, unplaced)
+    sites = read_sites(data / file, ReadOptions().about("depots"))
+    assert (len(sites.names), sites.report.count("no position")) == (depots, unplaced)
     assert np.abs(sites.degrees - centre).max() < 0.4
 
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from erm_gym import InputError
 from erm_gym.records import limits
 from erm_gym.records.formats import delimited, open_table
-from erm_gym.records.options import ReaderFlags, ReadOptions
+from erm_gym.records.options import ReadOptions
 from erm_gym.records.sites import read_sites
 from exports import HEADER, assert_read_as, dropped, made_up_calls, read, write_csv, write_geojson
 
@@ -42,7 +42,7 @@ def test_text_as_people_save_it(tmp_path_factory, separator, encoding, line_end,
     found = read(write_csv(path, rows, encoding, delimiter=separator, lineterminator=line_end, quoting=quoting))
     assert_read_as(found, CALLS)
     assert not dropped(found)
-    assert any("not UTF-8" in note for note in found.account.notes) == (encoding == "cp1252")
+    assert any("not UTF-8" in note for note in found.report.notes) == (encoding == "cp1252")
 
 
 @settings(max_examples=25)
@@ -153,17 +153,17 @@ def test_a_workbook_names_its_own_row_numbers_and_asks_which_sheet(tmp_path):
 )
 def test_names_survive_windows_encodings(tmp_path, encoding, name):
     rows = [["name", "lat", "lon"], *([f"{name} {n}", 36.1, -86.7] for n in range(4))]
-    sites = read_sites(write_csv(tmp_path / "a.csv", rows, encoding), ReaderFlags().about("depots"))
+    sites = read_sites(write_csv(tmp_path / "a.csv", rows, encoding), ReadOptions().about("depots"))
     assert sites.names[0] == f"{name} 0"
-    assert encoding in " ".join(sites.account.notes)
+    assert encoding in " ".join(sites.report.notes)
 
 
 @pytest.mark.parametrize("separator", ", :#")
 def test_plain_ascii_is_read_without_a_remark(tmp_path, separator):
     path = write_csv(tmp_path / "a.txt", [["lat", "lon"], *(call[1:] for call in CALLS)], delimiter=separator)
-    sites = read_sites(path, ReaderFlags().about("hospitals"))
+    sites = read_sites(path, ReadOptions().about("hospitals"))
     assert sites.degrees.tolist() == [list(call[1:]) for call in CALLS]
-    assert not any("UTF-8" in note for note in sites.account.notes)
+    assert not any("UTF-8" in note for note in sites.report.notes)
 
 
 @pytest.mark.parametrize("cell", ["a\0b", "12 Main St, Apt 4, Nashville, TN, USA"], ids=["a null", "an address"])
@@ -189,7 +189,7 @@ def test_a_feature_that_gdal_would_skip_is_refused(tmp_path):
     path = write_geojson(tmp_path / "a.json", [{"type": "Point", "coordinates": [-86.7, 36.1]}] * 3, [{}] * 3)
     path.write_text(path.read_text().replace('"Feature"', '"feature"', 1))
     with pytest.raises(InputError, match="Feature"):
-        read_sites(path, ReaderFlags().about("depots"))
+        read_sites(path, ReadOptions().about("depots"))
 
 
 def far_cell(folder):
@@ -265,4 +265,4 @@ def test_degrees_as_whole_numbers(tmp_path, header, centre, scale):
 def test_large_projected_values_are_not_taken_for_millionths(tmp_path):
     path = write_csv(tmp_path / "a.csv", [["X", "Y"], [39_448_000, 4_418_000]])  # Beijing, in Gauss-Krüger zone 39
     with pytest.raises(InputError, match=r"not degrees.*--crs"):
-        read_sites(path, ReaderFlags().about("depots"))
+        read_sites(path, ReadOptions().about("depots"))

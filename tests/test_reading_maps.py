@@ -13,7 +13,7 @@ import xlsxwriter
 
 from erm_gym import InputError
 from erm_gym.records.formats import read_shapes
-from erm_gym.records.options import ReaderFlags
+from erm_gym.records.options import ReadOptions
 from erm_gym.records.sites import read_sites
 from exports import HEADER, assert_read_as, dropped, made_up_calls, read, write_csv, write_geojson
 
@@ -52,16 +52,16 @@ def write_geoparquet(path, values, times, crs, encoding="WKB"):
 def test_a_stated_datum_is_converted_and_comes_before_the_flag(tmp_path, suffix):
     path = write_map(tmp_path / f"a{suffix}", shapely.points([OLD[::-1]]), TOKYO)
     for flag in (None, "EPSG:4267", "EPSG:2274"):
-        np.testing.assert_allclose(read_sites(path, ReaderFlags(crs=flag).about("depots")).degrees, [NEW], 0, 1e-4)
+        np.testing.assert_allclose(read_sites(path, ReadOptions(crs=flag).about("depots")).degrees, [NEW], 0, 1e-4)
         np.testing.assert_allclose(shapely.get_coordinates(read_shapes(path, flag).shapes), [NEW[::-1]], 0, 1e-4)
 
 
 @pytest.mark.parametrize("written", [OLD, OLD[::-1]], ids=["in order", "swapped"])
 def test_the_flag_gives_the_datum_of_columns(tmp_path, written):
     path = write_csv(tmp_path / "a.csv", [["lat", "lon"], written])
-    sites = read_sites(path, ReaderFlags(crs=TOKYO).about("depots"))
+    sites = read_sites(path, ReadOptions(crs=TOKYO).about("depots"))
     np.testing.assert_allclose(sites.degrees, [NEW], 0, 1e-4)
-    assert "converted from Tokyo" in " ".join(sites.account.notes)
+    assert "converted from Tokyo" in " ".join(sites.report.notes)
 
 
 def test_the_flag_leaves_a_map_in_wgs_84_alone(tmp_path):
@@ -71,7 +71,7 @@ def test_the_flag_leaves_a_map_in_wgs_84_alone(tmp_path):
 
 def test_a_map_needs_no_attributes(tmp_path):
     path = write_geojson(tmp_path / "a.json", [point.__geo_interface__ for point in POINTS], [{}] * len(POINTS))
-    assert read_sites(path, ReaderFlags().about("hospitals")).degrees.tolist() == [list(call[1:]) for call in CALLS]
+    assert read_sites(path, ReadOptions().about("hospitals")).degrees.tolist() == [list(call[1:]) for call in CALLS]
 
 
 def test_parts_in_different_systems_are_refused(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from erm_gym import InputError
 from erm_gym.records.calls import as_plain_csv
 from erm_gym.records.numbers import read_seconds
-from erm_gym.records.options import ReaderFlags
+from erm_gym.records.options import ReadOptions
 from erm_gym.records.sites import read_sites
 from exports import HEADER, assert_read_as, dropped, made_up_calls, made_up_depots, read, write_csv
 
@@ -57,11 +57,11 @@ def test_projected_positions_need_their_system(tmp_path, form):
 def test_swapped_positions_are_put_right_aloud(tmp_path, centre):
     calls = made_up_calls(centre=centre)
     path = export(tmp_path, "latitude,longitude", lambda north, east: [east, north], calls)
-    found, sites = read(path, centre), read_sites(path, ReaderFlags().about("depots"))
+    found, sites = read(path, centre), read_sites(path, ReadOptions().about("depots"))
     assert_read_as(found, calls)
     assert sites.degrees.tolist() == [list(call[1:]) for call in calls]
-    assert "swapped" in found.account.warnings[0]
-    assert "swapped" in sites.account.warnings[0]
+    assert "swapped" in found.report.warnings[0]
+    assert "swapped" in sites.report.warnings[0]
 
 
 def test_a_swap_between_two_inhabited_places_is_left_to_the_user(tmp_path):
@@ -152,7 +152,7 @@ def test_seconds_as_people_write_them(texts):
 
 def test_depots_get_distinct_names_and_lose_their_strays(tmp_path):
     rows = [["A", 36.1, -86.7], ["A", 36.2, -86.7], ["", 36.1, -86.8], ["B", 36.2, -86.8], ["C", 3.61, -86.7]]
-    sites = read_sites(write_csv(tmp_path / "a.csv", [["Station", "Lat", "Lon"], *rows]), ReaderFlags().about("depots"))
+    sites = read_sites(write_csv(tmp_path / "a.csv", [["Station", "Lat", "Lon"], *rows]), ReadOptions().about("depots"))
     assert sites.names == ["A", "A (2)", "Depot 3", "B"]
     assert dropped(sites) == {"far from the city": [6]}
 
@@ -161,7 +161,7 @@ def test_a_count_that_is_none_names_its_line(tmp_path):
     rows = [[*depot, units] for depot, units in zip(made_up_depots(), [1, "", 2, "two"], strict=True)]
     path = write_csv(tmp_path / "a.csv", [["name", "lat", "lon", "Ambulances"], *rows])
     with pytest.raises(InputError, match=r"Line 5 .*'two'.*--column depots.units="):
-        read_sites(path, ReaderFlags().about("depots"))
-    assert read_sites(path, ReaderFlags(column=["depots.units="]).about("depots")).units is None
-    sites = read_sites(path, ReaderFlags(where=["depots.name!=Station 3"]).about("depots"))
+        read_sites(path, ReadOptions().about("depots"))
+    assert np.isnan(read_sites(path, ReadOptions(column=["depots.units="]).about("depots")).units).all()
+    sites = read_sites(path, ReadOptions(where=["depots.name!=Station 3"]).about("depots"))
     np.testing.assert_array_equal(sites.units, [1, np.nan, 2])

@@ -73,7 +73,7 @@ def test_day_and_month_are_settled_aloud_or_not_at_all(tmp_path):
     week = made_up_calls(days=7)
     found = read(export(tmp_path, {"time": "%d/%m/%Y %H:%M"}, week))
     assert_read_as(found, week)
-    assert any(note.startswith("Dates are day/month/year") for note in found.account.notes)
+    assert any(note.startswith("Dates are day/month/year") for note in found.report.notes)
 
 
 def test_the_order_is_settled_by_the_whole_file(tmp_path):
@@ -98,7 +98,7 @@ def test_the_call_and_its_stages_are_told_apart(tmp_path, split):
     assert_read_as(found, CALLS)
     after = {stage: set(seconds) for stage, seconds in found.after_s.items()}
     assert after == {"dispatched": {120}, "enroute": {180}, "arrived": {540}, "hospital": {2400}, "cleared": {4200}}
-    assert found.account.columns["time"] == "Date+" * split + "Call Time"
+    assert found.report.columns["time"] == "Date+" * split + "Call Time"
 
 
 def test_unrelated_times_must_be_chosen_between(tmp_path):

@@ -23,7 +23,7 @@ def test_a_replay_has_the_responses_of_the_current_agent(practice):
         random.integers(25, size=100),
     )
     replay, jobs = Replay(calls, np.zeros(1), 0, scenario.city.cell_xy[calls["cell"]]), np.zeros(100, JOB)
-    jobs["ring_s"] = calls["time"]
+    jobs["received_s"] = calls["time"]
     log = erm_agents.run_episode(ErmEnv(scenario, calls=replay), erm_agents.make("current"), 0).calls
     (replayed,) = Record(jobs, replay).replayed(scenario, CHECK, 1)
     assert replayed["response_s"] == pytest.approx(np.sort(log, order="time")["response_s"])

@@ -67,12 +67,12 @@ def test_a_wrong_mark_is_refused_and_a_right_one_is_read(tmp_path, zone, really,
     else:
         with pytest.raises(InputError, match=r"--local-times.*--utc-times"):
             read(path, zone=zone)
-        assert_read_as(read(path, zone=zone, clock=really), calls)
+        assert_read_as(read(path, zone=zone, **{f"{really}_times": True}), calls)
 
 
 def test_an_unusual_day_that_the_user_vouched_for_is_not_doubted_once_cleaned(tmp_path):
     calls = usual_calls(shift_h=5)
-    found = read(write_csv(tmp_path / "a.csv", [HEADER, *calls]), clock="local")
+    found = read(write_csv(tmp_path / "a.csv", [HEADER, *calls]), local_times=True)
     (tmp_path / "b.csv").write_text(as_plain_csv(found, {}))
     assert_read_as(read(tmp_path / "b.csv"), calls)
 

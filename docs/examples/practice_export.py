@@ -21,16 +21,16 @@ def lasting(mean_s):
 
 def jobs():
     """The nearest free unit answers. Calls peak in the afternoon, and a suburb has no station."""
-    rings_s = np.sort(random.uniform(0, DAYS * 86_400, 130 * DAYS))
-    rings_s = rings_s[random.random(len(rings_s)) < 0.6 + 0.4 * np.cos((rings_s / 3600 - 14) * np.pi / 12)]
+    calls_s = np.sort(random.uniform(0, DAYS * 86_400, 130 * DAYS))
+    calls_s = calls_s[random.random(len(calls_s)) < 0.6 + 0.4 * np.cos((calls_s / 3600 - 14) * np.pi / 12)]
     free_s = np.zeros(len(HOMES))
-    for number, ring_s in enumerate(rings_s):
+    for number, call_s in enumerate(calls_s):
         place = random.normal(SUBURB, 0.007) if random.random() < 0.15 else random.normal(CENTRE, 0.02)
-        urgent, sent_s = random.random() < 0.4, max(ring_s + lasting(70), free_s.min())
+        urgent, sent_s = random.random() < 0.4, max(call_s + lasting(70), free_s.min())
         drives_s = drive_s(STATIONS[HOMES], place) * (0.8 if urgent else 1)
         unit = np.where(free_s <= sent_s, drives_s, np.inf).argmin()
         stages_s = [lasting(40), drives_s[unit] + lasting(60), lasting(1000), drive_s(place, HOSPITAL), lasting(1300)]
-        clocks_s = np.append(ring_s, sent_s + np.cumsum([0, *stages_s]))
+        clocks_s = np.append(call_s, sent_s + np.cumsum([0, *stages_s]))
         free_s[unit], watch = clocks_s[-1] + lasting(240), "D" if 7 <= sent_s / 3600 % 24 < 19 else "N"
         yield [number, f"{watch}{unit + 1}", 1 if urgent else 2, *(MONDAY + clocks_s.astype(int)), *place.round(5)]
 

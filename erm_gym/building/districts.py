@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from erm_gym.building import grid
-from erm_gym.building.findings import Findings
 from erm_gym.building.inputs import Inputs
 from erm_gym.building.options import BuildOptions
 from erm_gym.errors import InputError, require
@@ -20,8 +19,9 @@ _NAME_WORDS = ("^name$", "name|^nom", "district|neighbo|nhood|ward|borough|zone|
 _ELSEWHERE = "Elsewhere"
 
 
-def with_districts(city: City, inputs: Inputs, options: BuildOptions, findings: Findings) -> City:
+def with_districts(city: City, inputs: Inputs) -> City:
     """A cell belongs to the district that has most of its calls, or without calls to the one nearest its centre."""
+    options, findings = inputs.options, inputs.findings
     if options.districts is None:
         return city
     shapely, label = require("shapely", "city"), str(options.districts)
@@ -50,7 +50,7 @@ def _read(options: BuildOptions, origin: tuple[float, float]) -> tuple[Any, list
     """The polygons in local metres, and a name for each. Those of one name are one district."""
     assert options.districts is not None
     shapely, asked = require("shapely", "city"), options.reader.about("districts")
-    if asked.filters or asked.sheet:
+    if asked.filters or asked.part:
         raise InputError("--where and --sheet do not apply to districts. Export those that you want to a file.")
     layer = read_shapes(options.districts, asked.crs)
     shapes = shapely.make_valid(grid.project(layer.shapes, origin))

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.building.findings import Findings
-from erm_gym.building.options import BuildOptions
+from erm_gym.building.inputs import Inputs
 from erm_gym.errors import InputError
-from erm_gym.records.sites import Sites
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.workload import overload_of
@@ -16,9 +14,9 @@ from erm_gym.scenario.workload import overload_of
 _USUAL_BUSY, _STRAINED_BUSY = 0.4, 0.7
 
 
-def with_fleet(scenario: Scenario, depots: Sites, options: BuildOptions, findings: Findings) -> Scenario:
+def with_fleet(scenario: Scenario, inputs: Inputs) -> Scenario:
     """`scenario` comes with a responder at every depot."""
-    posted, known = _posted(depots), _known_capacity(depots, options)
+    options, findings, (posted, known) = inputs.options, inputs.findings, _posted_and_capacity(inputs)
     responders = options.responders or int(posted.sum()) or _usual_fleet(scenario, known)
     if options.responders:
         findings.sources["responders"] = "Given by --responders."
@@ -30,34 +28,31 @@ def with_fleet(scenario: Scenario, depots: Sites, options: BuildOptions, finding
         )
     if not posted.any() and options.preset != "service":
         findings.notes.append("No column of units, so the agent `current` stays at a computed placement, not at yours.")
-    return scenario.replace(responders=responders, **places_for(responders, depots, options, findings))
+    return scenario.replace(responders=responders, **places_for(responders, inputs))
 
 
-def places_for(
-    responders: int, depots: Sites, options: BuildOptions, findings: Findings, based: np.ndarray | None = None
-) -> dict[str, Any]:
+def places_for(responders: int, inputs: Inputs, based: np.ndarray | None = None) -> dict[str, Any]:
     """The capacity and the posting. Under shifts, `based` has the most crews that each depot is the base of at once."""
-    posted, known = _posted(depots), _known_capacity(depots, options)
+    findings, (posted, known) = inputs.findings, _posted_and_capacity(inputs)
     if posted.any() and posted.sum() != responders:
         findings.warnings.append(
             f"The depots' file posts {posted.sum()} responders, not {responders}. The agent `current` adds the most "
             "useful, or leaves out the least useful."
         )
     held = posted if based is None else np.maximum(posted, based)
-    stated = np.full(len(posted), np.nan) if known is None else known
-    capacity = _capacities(stated, held, responders)
+    capacity = _capacities(known, held, responders)
     if capacity is None:
         subject, fewer = ("", "--responders") if based is None else ("The shifts' ", "crews at once")
         raise InputError(
-            f"{subject}{responders} responders do not fit in the depots' {stated.sum():.0f} places. "
+            f"{subject}{responders} responders do not fit in the depots' {known.sum():.0f} places. "
             f"Use fewer {fewer}, or a larger --capacity."
         )
     for depot in np.flatnonzero(held > capacity)[:1]:
         raise InputError(
-            f"The depot {depots.names[depot]!r} has {held[depot]} units but a capacity of {capacity[depot]}. "
+            f"The depot {inputs.depots.names[depot]!r} has {held[depot]} units but a capacity of {capacity[depot]}. "
             "Mend its row, or give a larger --capacity."
         )
-    if known is None:
+    if np.isnan(known).all():
         findings.notes.append(f"Capacities are the least that fit: {capacity.sum()} places. --capacity sets them.")
     return {"capacity": capacity, "posting": np.repeat(np.arange(len(posted)), posted).tolist()}
 
@@ -83,16 +78,14 @@ def load_warning(scenario: Scenario) -> str | None:
     return None
 
 
-def _posted(depots: Sites) -> np.ndarray:
-    return np.zeros(len(depots.names), np.int64) if depots.units is None else np.nan_to_num(depots.units).astype(int)
+def _posted_and_capacity(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
+    """(depots,) each. A capacity that nobody gave is NaN."""
+    depots, given = inputs.depots, inputs.options.capacity
+    return np.nan_to_num(depots.units).astype(int), np.full_like(depots.capacity, given) if given else depots.capacity
 
 
-def _known_capacity(depots: Sites, options: BuildOptions) -> np.ndarray | None:
-    return depots.capacity if options.capacity is None else np.full(len(depots.names), float(options.capacity))
-
-
-def _usual_fleet(scenario: Scenario, capacity: np.ndarray | None) -> int:
-    places = MAX_RESPONDERS if capacity is None or np.isnan(capacity).any() else int(capacity.sum())
+def _usual_fleet(scenario: Scenario, capacity: np.ndarray) -> int:
+    places = MAX_RESPONDERS if np.isnan(capacity).any() else int(capacity.sum())
     return max(1, min(math.ceil(busy_share(scenario) * scenario.responders / _USUAL_BUSY), places, MAX_RESPONDERS))
 
 

@@ -1,6 +1,6 @@
 """The files of a city, read and placed on its grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,18 +8,28 @@ import numpy as np
 from erm_gym.building import grid
 from erm_gym.building.options import BuildOptions
 from erm_gym.errors import InputError, require
-from erm_gym.records.account import Account
 from erm_gym.records.calls import Calls, read_calls
 from erm_gym.records.formats import read_shapes
 from erm_gym.records.place import timezone_at
+from erm_gym.records.report import ReadReport
 from erm_gym.records.roster import Roster, read_roster
 from erm_gym.records.sites import Sites, read_sites
 from erm_gym.scenario.limits import MAX_CELLS, MAX_TABLE_CELLS
 from erm_gym.scenario.projection import to_xy
 
 
+@dataclass
+class Findings:
+    """What the builder has to say about its own choices."""
+
+    sources: dict[str, str] = field(default_factory=dict)  # by setting: where its value came from
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    options: BuildOptions
     calls: Calls
     depots: Sites
     hospitals: Sites | None
@@ -28,7 +38,7 @@ class Inputs:
     timezone: str
     call_xy: np.ndarray
     codes: np.ndarray  # of the city's cells, in order
-    size_m: float
+    findings: Findings = field(default_factory=Findings)
 
     @cached_property
     def depot_xy(self) -> np.ndarray:
@@ -39,13 +49,13 @@ class Inputs:
         return _site_xy(self.origin, self.hospitals)
 
     @property
-    def accounts(self) -> dict[str, Account]:
+    def reports(self) -> dict[str, ReadReport]:
         files: dict[str, Calls | Sites | Roster | None]
         files = {"calls": self.calls, "depots": self.depots, "hospitals": self.hospitals, "shifts": self.roster}
-        return {kind: file.account for kind, file in files.items() if file}
+        return {kind: file.report for kind, file in files.items() if file}
 
     def cell_of(self, xy: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.codes, grid.cell_codes(xy, self.size_m))
+        return np.searchsorted(self.codes, grid.cell_codes(xy, self.options.cell_size_m))
 
 
 def read_inputs(options: BuildOptions) -> Inputs:
@@ -55,9 +65,9 @@ def read_inputs(options: BuildOptions) -> Inputs:
     origin = _origin(depots)
     timezone = options.timezone or _timezone(origin, depots)
     hospitals = read_sites(options.hospitals, reader.about("hospitals"), depots.degrees) if options.hospitals else None
-    roster = read_roster(options.shifts, reader.about("shifts"), depots.names) if options.shifts else None
+    roster = read_roster(path, reader.about("shifts"), depots.names) if (path := options.service.shifts) else None
     outline = _outline_cells(options, origin)
-    calls = read_calls(options.calls, timezone, depots.degrees, reader.about("calls"))
+    calls = read_calls(options.calls, timezone, depots.degrees, reader)
     call_xy = to_xy(origin, calls.latitude, calls.longitude)
     call_codes = grid.cell_codes(call_xy, size_m)
     site_codes = [grid.cell_codes(_site_xy(origin, sites), size_m) for sites in (depots, hospitals)]
@@ -67,7 +77,7 @@ def read_inputs(options: BuildOptions) -> Inputs:
         raise InputError(f"No call lies within {options.boundary}. Check that it is the outline of this city.")
     inside = np.isin(call_codes, codes)
     calls = calls.keep(inside, "outside the boundary")
-    return Inputs(calls, depots, hospitals, roster, origin, timezone, call_xy[inside], codes, size_m)
+    return Inputs(options, calls, depots, hospitals, roster, origin, timezone, call_xy[inside], codes)
 
 
 def _origin(depots: Sites) -> tuple[float, float]:
@@ -80,7 +90,7 @@ def _timezone(origin: tuple[float, float], depots: Sites) -> str:
     zones = [timezone_at(*point) for point in [origin, *depots.degrees.tolist()]]
     ashore = [zone for zone in zones if not zone.startswith("Etc/")]
     if not ashore:
-        depots.account.warnings.append(f"The depots lie at sea, in the zone {zones[0]}. Check their positions.")
+        depots.report.warnings.append(f"The depots lie at sea, in the zone {zones[0]}. Check their positions.")
     return (ashore or zones)[0]
 
 
@@ -100,7 +110,7 @@ def _outline_cells(options: BuildOptions, origin: tuple[float, float]) -> np.nda
 
 
 def _check_cells(cells: int, options: BuildOptions) -> None:
-    has_table = options.roads or options.osrm or options.travel_table
+    has_table = options.travel.sources
     if cells > (limit := MAX_TABLE_CELLS if has_table else MAX_CELLS):
         raise InputError(
             f"Cells of {options.cell_size_m:g} m make a grid of {cells:,}; the limit"

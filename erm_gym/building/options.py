@@ -1,73 +1,125 @@
-"""What `erm build-city` is asked for."""
+"""What `erm build-city` is asked for. Each field with an `Option` is one of its flags."""
 
+import dataclasses
 import zoneinfo
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from erm_gym.building.presets import PRESETS
+from typer import Option
+
 from erm_gym.errors import InputError
-from erm_gym.records.options import ROLES, ReaderFlags
+from erm_gym.records.options import ROLES, ReadOptions
 from erm_gym.scenario.city import MILE_M
 from erm_gym.scenario.limits import MAX_COST_S, MAX_DURATION_S, MAX_RESPONDERS
-from erm_gym.validation import Checked, OneOf, Range
+from erm_gym.validation import Checked, OneOf, Range, checked
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]  # from a title and a total
 _Count = Annotated[int, Range(1, MAX_RESPONDERS)]
 _Cost = Annotated[float, Range(0, MAX_COST_S)]
+_Metres = Annotated[float, Range(50, 100_000, unit="metres")]
+_Practice = Annotated[str, OneOf("table", "homes")]
+_Dispatch = Annotated[str, OneOf("nearest", "divert")]
 
-_FOR_SERVICE = ("shifts", "practice", "dispatch", "targets_s", "weights", "move_cost_s", "km_cost_s")
+_SERVICE_CELL_M = 500
+_CALLS_HELP = "Recorded calls, each with a time and a position: a file or a folder. May be repeated."
+_FLEET_HELP = "The fleet. Default: the depots' column of units, or else a fleet that is 40% busy."
+_CAPACITY_HELP = "Places at every depot. Default: the depots' column, or else the least that fits."
+_CELL_HELP = f"The side of a cell. Default: a mile, or {_SERVICE_CELL_M} for the preset service."
+_PRESET_HELP = (
+    "ems: hourly rates, and fitted or EMS times. service: also priorities and shifts, from a row for each unit sent. "
+    "paper: constant rates and the paper's times."
+)
+CallFiles = Annotated[list[Path], Option(metavar="FILE", help=_CALLS_HELP)]
+
+
+def _for_service(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=f"For --preset service. {text}")
+
+
+class _Flags(Checked):
+    @staticmethod
+    def _label(field: str) -> str:
+        return "--" + field.replace("_", "-")
+
+
+@dataclass(frozen=True)
+class TravelOptions(_Flags):
+    """The source of a travel table, if any."""
+
+    roads: Annotated[Path | None, Option(metavar="FILE", help="Road lines, for a travel table.")] = None
+    osrm: Annotated[str | None, Option(metavar="URL", help="Your OSRM server, for a travel table.")] = None
+    osrm_batch: Annotated[int, Range(2, 1_000), Option(metavar="N", help="The server's --max-table-size.")] = 100
+    travel_table: Annotated[Path | None, Option(metavar="FILE", help="Seconds between cells.")] = None
+
+    @property
+    def sources(self) -> int:
+        return sum(source is not None for source in (self.roads, self.osrm, self.travel_table))
+
+
+@dataclass(frozen=True)
+class ServiceOptions(_Flags):
+    priorities: Annotated[str | None, _for_service("LIST", "Most urgent first: '3,2', 'hot=E|D,cold=C|B|A'.")] = None
+    targets_s: Annotated[str | None, _for_service("LIST", "Each priority's target: 600,1200. Default: 480.")] = None
+    weights: Annotated[str | None, _for_service("LIST", "What a second of each costs: 3,1. Default: 1.")] = None
+    shifts: Annotated[Path | None, _for_service("FILE", "The roster. Default: from the units' jobs.")] = None
+    practice: Annotated[_Practice | None, _for_service("NAME", "Where crews wait: table (default) or homes.")] = None
+    dispatch: Annotated[_Dispatch | None, _for_service("RULE", "nearest or divert. Default: as recorded.")] = None
+    move_cost_s: Annotated[_Cost, _for_service("SECONDS", "What a move costs.")] = 0.0
+    km_cost_s: Annotated[_Cost, _for_service("SECONDS", "What a kilometre to a depot costs.")] = 0.0
+
+    def by_priority(self, name: str) -> list[float]:
+        """The numbers of `targets_s` or `weights`; none if they were not given."""
+        flag, text = self._label(name), getattr(self, name)
+        try:
+            values = [] if text is None else [float(part) for part in text.split(",")]
+        except ValueError:
+            raise InputError(f"Cannot read {flag} {text!r}. Write a number for each priority, with commas.") from None
+        if values and len(values) != (classes := len((self.priorities or "").split(","))):
+            raise InputError(f"{flag} needs a value for each of the {classes} --priorities, not {len(values)}.")
+        limit = Range(0, 1000 if name == "weights" else MAX_DURATION_S, above=True)
+        return [checked(flag, value, Annotated[float, limit]) for value in values]
 
 
 @dataclass(frozen=True, kw_only=True)
-class BuildOptions(Checked):
-    calls: Sequence[Path]
-    depots: Path
-    hospitals: Path | None = None
-    boundary: Path | None = None
-    districts: Path | None = None
-    roads: Path | None = None
-    travel_table: Path | None = None
-    osrm: str | None = None
-    osrm_batch: Annotated[int, Range(2, 1_000)] = 100
-    name: str = "city"
-    responders: _Count | None = None
-    capacity: _Count | None = None
-    cell_size_m: Annotated[float, Range(50, 100_000, unit="metres")] = MILE_M
-    timezone: str | None = None
-    preset: Annotated[str, OneOf(*PRESETS)] = "ems"
-    reader: ReaderFlags = field(default_factory=ReaderFlags)
-
-    # Only for the preset `service`
-    shifts: Path | None = None
-    practice: Annotated[str, OneOf("table", "homes")] | None = None
-    dispatch: Annotated[str, OneOf("nearest", "divert")] | None = None
-    targets_s: Sequence[Annotated[float, Range(0, MAX_DURATION_S, above=True)]] = ()
-    weights: Sequence[Annotated[float, Range(0, 1000, above=True)]] = ()
-    move_cost_s: _Cost = 0.0
-    km_cost_s: _Cost = 0.0
+class BuildOptions(_Flags):
+    calls: CallFiles
+    depots: Annotated[Path, Option(metavar="FILE", help="The places where responders can wait.")]
+    hospitals: Annotated[Path | None, Option(metavar="FILE", help="Where patients are taken.")] = None
+    boundary: Annotated[Path | None, Option(metavar="FILE", help="The city's outline.")] = None
+    districts: Annotated[Path | None, Option(metavar="FILE", help="Named areas, for the results.")] = None
+    responders: Annotated[_Count | None, Option(metavar="N", help=_FLEET_HELP)] = None
+    capacity: Annotated[_Count | None, Option(metavar="N", help=_CAPACITY_HELP)] = None
+    cell_size: Annotated[_Metres | None, Option(metavar="METRES", help=_CELL_HELP)] = None
+    timezone: Annotated[str | None, Option(metavar="ZONE", help="Default: found from the depots.")] = None
+    preset: Annotated[str, OneOf("paper", "service", "ems"), Option(metavar="NAME", help=_PRESET_HELP)] = "ems"
+    reader: ReadOptions
+    travel: TravelOptions
+    service: ServiceOptions
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if sum(source is not None for source in (self.roads, self.osrm, self.travel_table)) > 1:
+        if self.travel.sources > 1:
             raise InputError("Give only one of --roads, --osrm and --travel-table.")
         if self.timezone is not None and self.timezone not in zoneinfo.available_timezones():
             raise InputError(f"Unknown --timezone {self.timezone!r}. Use a name such as America/Chicago.")
-        for kind in ROLES:
-            self.reader.about(kind)
-        self._check_service()
-
-    def _check_service(self) -> None:
-        given = [name for name in _FOR_SERVICE if getattr(self, name)] + ["priorities"] * bool(self.reader.priorities)
-        if given and self.preset != "service":
+        if self.preset == "service":
+            reader = dataclasses.replace(self.reader, priorities=self.service.priorities, reached_only=True)
+            vars(self)["reader"] = reader
+        elif given := [name for name, value in vars(self.service).items() if value]:
             raise InputError(f"{self._label(given[0])} needs --preset service.")
-        classes = len(self.reader.about("calls").priorities) or 1
-        for flag, values in (("--targets-s", self.targets_s), ("--weights", self.weights)):
-            if values and len(values) != classes:
-                raise InputError(f"{flag} needs a value for each of the {classes} --priorities, not {len(values)}.")
+        for kind in ROLES:  # so that a mistyped flag is refused before any file is read
+            self.reader.about(kind)
+        for name in ("targets_s", "weights"):
+            self.service.by_priority(name)
 
-    @staticmethod
-    def _label(field: str) -> str:
-        return "--" + field.removesuffix("_m").replace("_", "-")
+    @property
+    def cell_size_m(self) -> float:
+        return self.cell_size or (_SERVICE_CELL_M if self.preset == "service" else MILE_M)
+
+    @property
+    def files(self) -> list[Path]:
+        others = self.hospitals, self.boundary, self.districts, self.travel.roads, self.travel.travel_table
+        return [*self.calls, self.depots, *filter(None, [*others, self.service.shifts])]

@@ -4,7 +4,7 @@ import httpx
 import numpy as np
 import tenacity
 
-from erm_gym.building.findings import Findings
+from erm_gym.building.inputs import Findings
 from erm_gym.building.options import Progress
 from erm_gym.building.roads import LOCAL_MPS
 from erm_gym.errors import InputError

@@ -1,4 +1,4 @@
-"""Poisson rates by cell (paper 4.2), constant or by hour of the week."""
+"""Poisson rates by cell (paper 4.2) and by hour of the week."""
 
 import itertools
 
@@ -12,11 +12,6 @@ from erm_gym.records import span
 _PRIOR_CALLS = (3.0, 10.0, 30.0, 100.0, 1000.0)  # how many calls it takes to pull a rate halfway from its prior
 _CITY_SPREAD_H, _CELL_SPREAD_H = 0.5, 2.0
 _REACH_CELLS, _GIVEN_SHARES = (0.7, 1.5, 3.0), (0.0, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)
-
-
-def constant_rates(time: np.ndarray, cell: np.ndarray, cells: int) -> np.ndarray:
-    """(cells,) calls per hour: the maximum-likelihood estimate."""
-    return np.bincount(cell, minlength=cells) / len(span.covered_hours(time))
 
 
 def spread_calls(counts: np.ndarray, cell_xy: np.ndarray, size_m: float) -> np.ndarray:
@@ -33,12 +28,12 @@ def spread_calls(counts: np.ndarray, cell_xy: np.ndarray, size_m: float) -> np.n
     return best[1]
 
 
-def weekly_rates(time: np.ndarray, cell: np.ndarray, cells: int, totals: np.ndarray | None = None) -> np.ndarray:
+def weekly_rates(time: np.ndarray, cell: np.ndarray, totals: np.ndarray) -> np.ndarray:
     """(168, cells) calls per hour, smoothed as much as best predicts the odd weeks from the even ones and back.
 
-    Over the record, each cell has its own number of calls, or that of `totals`.
+    Over the record, each cell has its number of calls in `totals`.
     """
-    hours = span.covered_hours(time)
+    hours, cells = span.covered_hours(time), len(totals)
     timed = ~span.placeholder_midnights(time)
     hour = span.seconds_since_monday(time[timed]) // 3600 % (2 * WEEK_HOURS)
     counts = np.bincount(hour * cells + cell[timed], minlength=2 * WEEK_HOURS * cells).reshape(2, WEEK_HOURS, cells)
@@ -51,7 +46,7 @@ def weekly_rates(time: np.ndarray, cell: np.ndarray, cells: int, totals: np.ndar
     candidates = itertools.product(_PRIOR_CALLS, repeat=2)
     priors = max(candidates, key=held_out) if exposure.any(axis=(1, 2)).all() else (_PRIOR_CALLS[-1],) * 2
     shape, covered = _shape(counts.sum(axis=0), exposure.sum(axis=0), *priors), exposure.sum(axis=0)
-    return shape * (np.bincount(cell, minlength=cells) if totals is None else totals) / (shape * covered).sum(axis=0)
+    return shape * totals / (shape * covered).sum(axis=0)
 
 
 def _shape(counts: np.ndarray, exposure: np.ndarray, daily_prior: float, weekly_prior: float) -> np.ndarray:

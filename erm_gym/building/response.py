@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import optimize, spatial, special
 
-from erm_gym.building.findings import Findings
+from erm_gym.building.inputs import Findings
 from erm_gym.errors import InputError
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.scenario import Scenario
@@ -18,6 +18,14 @@ _QUANTILES = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 
 def plausible(response_s: np.ndarray) -> np.ndarray:
     return (response_s >= PLAUSIBLE_S[0]) & (response_s <= PLAUSIBLE_S[1])
+
+
+def quantiles(response_s: np.ndarray) -> dict[str, float]:
+    return dict(zip(("median", "p90"), np.percentile(response_s, [50, 90]).round(1).tolist(), strict=True))
+
+
+def compared(recorded_s: np.ndarray, simulated_s: np.ndarray) -> dict[str, dict[str, float]]:
+    return {"recorded": quantiles(recorded_s), "simulated": quantiles(simulated_s)}
 
 
 def nearest_m(call_xy: np.ndarray, depot_xy: np.ndarray) -> np.ndarray:

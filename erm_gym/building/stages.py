@@ -1,48 +1,28 @@
 """The stages of a job, each from the two clocks around it. Arrays have a value for each call, NaN where unknown."""
 
 import itertools
-from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
-from erm_gym.building.findings import Findings
+from erm_gym.building.inputs import Findings
 from erm_gym.building.response import FEWEST_CALLS
-from erm_gym.records.options import STAGES
+from erm_gym.records.job_clocks import Clocks
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.limits import MAX_INTAKE_S
 
-LONGEST_S = 6 * 3600  # a longer stage is a clock that somebody forgot to stop
 ENOUGH_CALLS = 100  # a class with fewer is drawn towards all calls
 
 
-@dataclass(frozen=True, eq=False)
-class Clocks:
-    after_s: Mapping[str, np.ndarray]  # by stage: seconds after the call
-    calls: int
-
-    def at(self, stage: str) -> np.ndarray:
-        return np.zeros(self.calls) if stage == "call" else self.after_s.get(stage, np.full(self.calls, np.nan))
-
-    def between(self, first: str, last: str) -> np.ndarray:
-        seconds = self.at(last) - self.at(first)
-        return np.where((seconds >= 0) & (seconds <= LONGEST_S), seconds, np.nan)
-
-    @property
-    def transported(self) -> np.ndarray:
-        return np.isfinite(self.at("transport")) | np.isfinite(self.at("hospital"))
-
-    def check_order(self, findings: Findings) -> None:
-        """Such a stage is left out of the fit."""
-        for first, last in itertools.pairwise(["call", *(stage for stage in STAGES if stage in self.after_s)]):
-            seconds = self.at(last) - self.at(first)
-            wrong, known = int((seconds < 0).sum()), int(np.isfinite(seconds).sum())
-            said = f"In {wrong:,} of {known:,} calls the clock {last!r} comes before {first!r}."
-            cure = f"Check the columns, and name the right one with --column {last}=NAME."
-            if wrong > 0.05 * known:
-                findings.warnings.append(f"{said} That stage of theirs is left out of the fit. {cure}")
-            elif wrong:
-                findings.notes.append(f"{said} That stage of theirs is left out of the fit.")
+def check_order(clocks: Clocks, findings: Findings) -> None:
+    """A stage that ends before it begins is left out of the fit."""
+    for first, last in itertools.pairwise(["call", *clocks.after_s]):
+        seconds = clocks.at(last) - clocks.at(first)
+        wrong, known = int((seconds < 0).sum()), int(np.isfinite(seconds).sum())
+        said = f"In {wrong:,} of {known:,} calls the clock {last!r} comes before {first!r}. That stage is left out."
+        if wrong > 0.05 * known:
+            findings.warnings.append(f"{said} Check the columns, and name the right one with --column {last}=NAME.")
+        elif wrong:
+            findings.notes.append(said)
 
 
 def enough(seconds: np.ndarray) -> bool:

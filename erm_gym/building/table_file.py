@@ -11,7 +11,7 @@ from erm_gym.records import names
 from erm_gym.records.formats import open_table
 from erm_gym.records.numbers import read_numbers
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.rows import load_rows
+from erm_gym.records.table import load_rows
 from erm_gym.scenario.limits import MAX_DURATION_S
 
 TOP_SPEED_MPS = 36.0  # 130 km/h
@@ -63,11 +63,11 @@ def _from_pairs(path: Path, cells: int) -> np.ndarray:
             raise InputError(
                 f"{path} needs the columns from, to and seconds, not {names.quoted(file.columns)}. {_CURE}"
             )
-        frame, account = load_rows(file, columns, options)
+        frame, report = load_rows(file, columns, options)
     origin, goal = (read_numbers(frame[name]) for name in columns[:2])
-    known = np.isin(origin, np.arange(cells)) & np.isin(goal, np.arange(cells)) & account.kept
+    known = np.isin(origin, np.arange(cells)) & np.isin(goal, np.arange(cells)) & report.kept
     if not known.all():
-        raise InputError(f"Line {account.line[~known][0]} of {path} is not a pair of cells 0 to {cells - 1}. {_CURE}")
+        raise InputError(f"Line {report.line[~known][0]} of {path} is not a pair of cells 0 to {cells - 1}. {_CURE}")
     if len(absent := np.setdiff1d(np.arange(cells), np.append(origin, goal))):
         raise InputError(f"{path} never mentions cell {absent[0]} of the {cells}, so it is for another grid. {_CURE}")
     table = np.full((cells, cells), np.nan, np.float32)

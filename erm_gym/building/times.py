@@ -1,49 +1,60 @@
 """The default preset's times: fitted where the calls record their stages, and assumed where they do not."""
 
+from typing import Any
+
 import numpy as np
 
-from erm_gym.building import presets, response, stages, transports
-from erm_gym.building.findings import Findings
-from erm_gym.building.inputs import Inputs
-from erm_gym.building.stages import Clocks
+from erm_gym.building import response, stages, transports
+from erm_gym.building.inputs import Findings, Inputs
+from erm_gym.records.job_clocks import LONGEST_S, Clocks
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.scenario import Scenario
 
-_SETTINGS = ("speed_mps", "delay", "scene", "transport_share", "handover")
+# The delay and the speed are those fitted to Nashville's first arrivals; the rest is assumed.
+_USUAL: dict[str, Any] = {
+    "speed_mps": 15.14,
+    "delay": Duration(353, 224),
+    "scene": Duration(1080, 540),
+    "transport_share": 0.7,
+    "handover": Duration(1800, 900),
+}
+_HOSPITAL_DRIVE_S = 600  # assumed, where the hospitals are unknown
 _LEAST_S = 5  # a shorter stage is not worth a rule
 
 
-def with_times(scenario: Scenario, inputs: Inputs, preset: str, findings: Findings) -> Scenario:
-    if preset == "paper":
-        findings.sources |= dict.fromkeys(_SETTINGS, "Cited: the paper's setting.")
+def with_times(scenario: Scenario, inputs: Inputs) -> Scenario:
+    findings, clocks = inputs.findings, inputs.calls.clocks
+    if inputs.options.preset == "paper":  # its Table 2 is the defaults of a scenario
+        findings.sources |= dict.fromkeys(_USUAL, "Cited: the paper's setting.")
         return scenario
-    scenario = _assumed(scenario, preset, findings)
-    clocks = Clocks(inputs.calls.after_s, len(inputs.call_xy))
-    clocks.check_order(findings)
+    stages.check_order(clocks, findings)
     distance_m = response.nearest_m(inputs.call_xy, inputs.depot_xy)
-    scenario, latest = _fit_start(scenario, clocks, findings)
+    scenario, latest = _fit_start(_assumed(scenario, findings), clocks, findings)
     if "arrived" in clocks.after_s:
         scenario = _fit_drive(scenario, distance_m, clocks, latest, findings)
-    if ends := transports.read_ends(clocks, scenario, inputs):
-        return _fit_ends(scenario, inputs, ends, findings)
+    if ends := transports.read_ends(scenario, inputs):
+        return _fit_ends(scenario, inputs, ends)
     if "cleared" in clocks.after_s:
         usual_s = scenario.intake.mean_s + scenario.delay.mean_s + distance_m / scenario.speed_mps
         scenario = _fit_job(scenario, clocks.at("cleared") - clocks.after_s.get("arrived", usual_s), findings)
     return scenario
 
 
-def _assumed(scenario: Scenario, preset: str, findings: Findings) -> Scenario:
-    settings = presets.PRESETS[preset]
-    findings.sources |= dict.fromkeys(_SETTINGS, "Assumed: the value of ERM-NashvilleEMS-v0.")
-    if not len(scenario.city.hospital_cell):
-        job = presets.whole_job(settings["scene"], settings["transport_share"], settings["handover"])
-        findings.sources["scene"] = (
-            f"Assumed. Without --hospitals it includes, for {settings['transport_share']:.0%} of calls, a drive of "
-            f"{presets.HOSPITAL_DRIVE_S} s and a handover of {settings['handover'].mean_s:,.0f} s."
-        )
-        findings.sources |= dict.fromkeys(["transport_share", "handover"], "Unused without --hospitals.")
-        settings = settings | {"scene": job, "transport_share": 0}
-    return scenario.replace(**settings)
+def _assumed(scenario: Scenario, findings: Findings) -> Scenario:
+    """Without hospitals, the transport becomes part of the scene time, with an equal mean and spread."""
+    findings.sources |= dict.fromkeys(_USUAL, "Assumed: the value of ERM-NashvilleEMS-v0.")
+    if len(scenario.city.hospital_cell):
+        return scenario.replace(**_USUAL)
+    scene, share, handover = _USUAL["scene"], _USUAL["transport_share"], _USUAL["handover"]
+    findings.sources["scene"] = (
+        f"Assumed. Without --hospitals it includes, for {share:.0%} of calls, a drive of {_HOSPITAL_DRIVE_S} s and a "
+        f"handover of {handover.mean_s:,.0f} s."
+    )
+    findings.sources |= dict.fromkeys(["transport_share", "handover"], "Unused without --hospitals.")
+    away_s = _HOSPITAL_DRIVE_S + handover.mean_s
+    variance = scene.sd_s**2 + share * handover.sd_s**2 + share * (1 - share) * away_s**2
+    job = Duration(round(scene.mean_s + share * away_s), round(variance**0.5))
+    return scenario.replace(**_USUAL | {"scene": job, "transport_share": 0})
 
 
 def _fit_start(scenario: Scenario, clocks: Clocks, findings: Findings) -> tuple[Scenario, str]:
@@ -85,8 +96,8 @@ def _fit_drive(scenario: Scenario, distance_m: np.ndarray, clocks: Clocks, lates
     return scenario.replace(**{name: rest})
 
 
-def _fit_ends(scenario: Scenario, inputs: Inputs, ends: transports.Ends, findings: Findings) -> Scenario:
-    scenario = scenario.replace(**transports.fit_ends(ends))
+def _fit_ends(scenario: Scenario, inputs: Inputs, ends: transports.JobEnds) -> Scenario:
+    scenario, findings = scenario.replace(**transports.fit_ends(ends)), inputs.findings
     findings.sources |= transports.sources_of(ends)
     if not stages.enough(ends.carry_s):
         return scenario
@@ -102,7 +113,7 @@ def _fit_ends(scenario: Scenario, inputs: Inputs, ends: transports.Ends, finding
 
 def _fit_job(scenario: Scenario, job_s: np.ndarray, findings: Findings) -> Scenario:
     """Make the mean from arrival until clear the recorded one."""
-    job_s = job_s[(job_s > 0) & (job_s <= stages.LONGEST_S)]
+    job_s = job_s[(job_s > 0) & (job_s <= LONGEST_S)]
     if len(job_s) < response.FEWEST_CALLS:
         findings.warnings.append(f"Only {len(job_s)} calls clear within 6 hours, so the busy time is assumed.")
         return scenario

@@ -8,9 +8,9 @@ from scipy import special
 
 from erm_gym.building import stages
 from erm_gym.building.inputs import Inputs
-from erm_gym.building.stages import Clocks
 from erm_gym.kernels.layout import WEEK_HOURS
 from erm_gym.kernels.travel import Place
+from erm_gym.records.job_clocks import Clocks
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.service_world import chances_by_drive
 
@@ -21,7 +21,7 @@ _HARMONICS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Ends:
+class JobEnds:
     """For each call; NaN where unknown."""
 
     scene_s: np.ndarray
@@ -30,8 +30,9 @@ class Ends:
     handover_s: np.ndarray
 
 
-def read_ends(clocks: Clocks, scenario: Scenario, inputs: Inputs) -> Ends | None:
+def read_ends(scenario: Scenario, inputs: Inputs) -> JobEnds | None:
     """None without hospitals or their clocks. Given one of the two, the other is the drive to the nearest from it."""
+    clocks = inputs.calls.clocks
     if not len(scenario.city.hospital_cell) or not clocks.after_s.keys() & {"transport", "hospital"}:
         return None
     nearest_s = scenario.world.cells["hospital_s"][inputs.cell_of(inputs.call_xy)]
@@ -42,10 +43,11 @@ def read_ends(clocks: Clocks, scenario: Scenario, inputs: Inputs) -> Ends | None
     handover_s = np.where(timed | (timed.sum() < taken.sum() / 2), whole.between("hospital", "cleared"), np.nan)
     carry_s = np.where(timed, clocks.between("transport", "hospital"), np.nan)
     transported = np.where(np.isfinite(clocks.at("arrived")) | taken, taken, np.nan)
-    return Ends(scene_s, transported, carry_s, handover_s) if all(map(stages.enough, [scene_s, handover_s])) else None
+    enough = stages.enough(scene_s) and stages.enough(handover_s)
+    return JobEnds(scene_s, transported, carry_s, handover_s) if enough else None
 
 
-def fit_ends(ends: Ends, rows: np.ndarray | None = None) -> dict[str, object]:
+def fit_ends(ends: JobEnds, rows: np.ndarray | None = None) -> dict[str, object]:
     """The settings for the marked calls, or for all."""
     return {
         "scene": stages.fit_duration(ends.scene_s, rows),
@@ -54,7 +56,7 @@ def fit_ends(ends: Ends, rows: np.ndarray | None = None) -> dict[str, object]:
     }
 
 
-def sources_of(ends: Ends) -> dict[str, str]:
+def sources_of(ends: JobEnds) -> dict[str, str]:
     return {
         "scene": stages.fitted_to(ends.scene_s, "times on the scene"),
         "transport_share": stages.fitted_to(ends.transported, "calls"),

@@ -3,8 +3,8 @@
 import numpy as np
 
 from erm_gym.building import grid, roads, table_file
-from erm_gym.building.findings import Findings
-from erm_gym.building.options import BuildOptions, Progress
+from erm_gym.building.inputs import Findings, Inputs
+from erm_gym.building.options import Progress
 from erm_gym.errors import InputError, require
 from erm_gym.records.formats import read_shapes
 from erm_gym.scenario.city import City
@@ -12,9 +12,10 @@ from erm_gym.scenario.city import City
 _DETOUR = 1.4  # of streets over the straight line
 
 
-def with_travel(city: City, options: BuildOptions, progress: Progress, findings: Findings) -> City:
+def with_travel(city: City, inputs: Inputs, progress: Progress) -> City:
+    options, findings = inputs.options.travel, inputs.findings
     if options.roads:
-        layer = read_shapes(options.roads, options.reader.crs)
+        layer = read_shapes(options.roads, inputs.options.reader.crs)
         lines, speeds = grid.project(layer.shapes, city.origin), roads.class_speeds(layer.columns, len(layer.shapes))
         findings.notes.append(f"Travel follows the {len(lines):,} roads of {options.roads}, without traffic.")
         return city.replace(travel_s=roads.road_table(city.cell_xy, city.cell_size_m, lines, speeds))

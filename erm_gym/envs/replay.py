@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from erm_gym.errors import InputError, whole_number
+from erm_gym.errors import InputError, require, whole_number
 from erm_gym.kernels.layout import DAY_S, NOBODY, SERVICE_CALL
 from erm_gym.scenario.scenario import Scenario
 
@@ -30,9 +30,7 @@ class Replay:
             return source
         if not isinstance(source, str | os.PathLike):
             raise InputError(f"calls must be the path of a file of recorded calls, not {source!r}.")
-        from erm_gym.records.recorded import read_for_replay
-
-        recorded = read_for_replay(source, scenario.city)
+        recorded = require("erm_gym.records.recorded", "city").read_for_replay(source, scenario.city)
         stretches_s, length_s = recorded.stretches_s, scenario.days * DAY_S
         starts_s = [first + length_s * np.arange((last - first) // length_s) for first, last in stretches_s]
         if not sum(map(len, starts_s)):

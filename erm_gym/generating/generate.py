@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from erm_gym.errors import flag, number, whole_number
-from erm_gym.generating import chance as streams
 from erm_gym.generating import service as services
-from erm_gym.generating.chance import Chance
+from erm_gym.generating import streams
 from erm_gym.generating.land import distances, lay_out, road_lengths
 from erm_gym.generating.people import call_shares, regions_around, spread_sites
+from erm_gym.generating.streams import RandomStream
 from erm_gym.scenario.city import City
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.spike import DAYS, Spike
@@ -37,7 +37,7 @@ def generate_scenario(
     field of the finished scenario.
     """
     seed = whole_number("The seed of a generated city", seed, 0, 2**32 - 1)
-    size = Chance(seed, streams.SIZE)
+    size = RandomStream(seed, streams.SIZE)
     drawn = round(size.scale(*_DEPOTS)), round(size.uniform(*_LOADS), 2), size.happens(0.5), size.happens(0.5)
     depots = drawn[0] if depots is None else whole_number("depots", depots, *_DEPOTS)
     load = drawn[1] if load is None else number("load", load, 0.01, 0.95)
@@ -46,8 +46,8 @@ def generate_scenario(
     fleet, speed_mps = round(depots * size.uniform(0.45, 0.8)), size.scale(5, 16)
     cell_m = round(speed_mps * size.scale(45, 140), -1)
     city = _city(seed, depots, int(np.clip(depots * size.uniform(9, 15), 200, 700)), cell_m, speed_mps, roads)
-    fields = services.jobs(Chance(seed, streams.JOBS)) | _events(Chance(seed, streams.EVENTS), city)
-    fields |= services.rules(Chance(seed, streams.RULES), fleet) if service else {}
+    fields = services.jobs(RandomStream(seed, streams.JOBS)) | _events(RandomStream(seed, streams.EVENTS), city)
+    fields |= services.rules(RandomStream(seed, streams.RULES), fleet) if service else {}
     fields |= {"speed_mps": speed_mps, "regions": _regions(depots), "allow_overload": load > _LOADS[1]}
     capacity = 2 if size.happens(0.3) or "shifts" in fields else 1
     city = city.replace(depot_capacity=capacity)
@@ -64,9 +64,9 @@ def _regions(depots: int) -> int:
 
 def _city(seed: int, depots: int, cells: int, cell_m: float, speed_mps: float, roads: bool) -> City:
     """With one call an hour. Figures are rounded, so that the last bits of a math library change nothing."""
-    ground, sites = Chance(seed, streams.LAND), Chance(seed, streams.SITES)
+    ground, sites = RandomStream(seed, streams.LAND), RandomStream(seed, streams.SITES)
     land = lay_out(ground, cells)
-    shares = call_shares(Chance(seed, streams.DEMAND), land).round(6)
+    shares = call_shares(RandomStream(seed, streams.DEMAND), land).round(6)
     mean = np.atleast_2d(shares).mean(axis=0)
     depot_cell = spread_sites(sites, land.xy, (mean + 1e-6) ** sites.uniform(0.5, 0.9), depots)
     return City(
@@ -81,15 +81,15 @@ def _city(seed: int, depots: int, cells: int, cell_m: float, speed_mps: float, r
     )
 
 
-def _events(chance: Chance, city: City) -> dict[str, Any]:
+def _events(random: RandomStream, city: City) -> dict[str, Any]:
     """In some cities, spikes of demand or daily failures."""
     spikes = []
-    for _ in range(chance.randint(1, 5) * chance.happens(0.25)):
-        latitude, longitude = city.to_degrees(city.cell_xy[chance.pick(city.mean_calls_per_hour)]).round(5).tolist()
-        begin, radius_m = int(chance.randint(24)), round(city.cell_size_m * chance.uniform(1.2, 3.5))
-        hours, days = (begin, (begin + int(chance.randint(2, 7))) % 24), DAYS[chance.randint(6) :]
+    for _ in range(random.randint(1, 5) * random.happens(0.25)):
+        latitude, longitude = city.to_degrees(city.cell_xy[random.pick(city.mean_calls_per_hour)]).round(5).tolist()
+        begin, radius_m = int(random.randint(24)), round(city.cell_size_m * random.uniform(1.2, 3.5))
+        hours, days = (begin, (begin + int(random.randint(2, 7))) % 24), DAYS[random.randint(6) :]
         spikes.append(Spike(latitude=latitude, longitude=longitude, radius_m=radius_m, days=days, hours=hours))
-    return {"spikes": spikes, "failures": math.ceil(city.depots / 20) * chance.happens(0.2)}
+    return {"spikes": spikes, "failures": math.ceil(city.depots / 20) * random.happens(0.2)}
 
 
 def _job_s(scenario: Scenario, fleet: int) -> float:

@@ -9,18 +9,17 @@ import numpy as np
 import polars as pl
 
 from erm_gym.records import crs, periods, place, repeats, roles, units, zones
-from erm_gym.records.account import LEFT_OUT, REPEATED, UNREACHED, Account
 from erm_gym.records.formats import Paths, open_table
-from erm_gym.records.job_clocks import as_times, check_stages, read_job_clocks, stage_lengths
+from erm_gym.records.job_clocks import Clocks, as_times, check_stages, read_job_clocks, stage_lengths
 from erm_gym.records.options import CHECKED_TIME, ReadOptions
-from erm_gym.records.positions import Source, find_source, read_positions, rival_distances, rival_warning
+from erm_gym.records.positions import Source, find_source, rival_distances, rival_warning
 from erm_gym.records.priorities import PriorityColumn, find_priority_column, read_priorities
 from erm_gym.records.remembered import with_usual
-from erm_gym.records.rows import check_filled, load_rows
-from erm_gym.records.table import Table
+from erm_gym.records.report import LEFT_OUT, REPEATED, UNREACHED, ReadReport
+from erm_gym.records.table import Table, load_rows
 from erm_gym.records.time_columns import find_time_columns
 from erm_gym.records.times import TimeReader
-from erm_gym.records.units import Sent
+from erm_gym.records.units import UnitRows
 from erm_gym.records.zones import DAY_S
 
 _LONE_DAYS, _LONE_SHARE = 90, 0.01  # so few calls, so long before or after all others, have a mistyped date
@@ -33,22 +32,26 @@ class Calls:
     latitude: np.ndarray
     longitude: np.ndarray
     after_s: dict[str, np.ndarray]  # by stage: seconds after the call, NaN where unknown
-    account: Account
+    report: ReadReport
     priority: np.ndarray | None  # an index into `priority_names`
     priority_names: tuple[str, ...]
     priority_column: PriorityColumn | None  # also where it was not read
-    sent: Sent | None  # if the file names its units
+    sent: UnitRows | None  # if the file names its units
+
+    @property
+    def clocks(self) -> Clocks:
+        return Clocks(self.after_s, len(self.time))
 
     @property
     def row(self) -> np.ndarray:
         """Each call's index among the file's rows: that of the unit that arrived first."""
-        return np.flatnonzero(self.account.kept)
+        return np.flatnonzero(self.report.kept)
 
     def keep(self, rows: np.ndarray, reason: str) -> "Calls":
-        """Only the marked calls; the others go into the account."""
-        others = np.zeros_like(self.account.kept)
-        others[self.account.kept] = ~rows
-        self.account.drop(reason, others)
+        """Only the marked calls; the others go into the report."""
+        others = np.zeros_like(self.report.kept)
+        others[self.report.kept] = ~rows
+        self.report.drop(reason, others)
         return dataclasses.replace(
             self,
             time=self.time[rows],
@@ -62,56 +65,50 @@ class Calls:
 def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptions) -> Calls:
     """`city` is (points, 2): the latitude and longitude of some places in it."""
     with open_table(paths, options) as table:
-        check_filled(table)
         options = with_usual(options, table)
         source, urgency = find_source(table, options), find_priority_column(table, options)
         clocks, labels = find_time_columns(table, options, timezone), _find_labels(table, options, urgency)
         columns = {**clocks, "position": source[::-1], **labels}
-        frame, account = load_rows(table, [name for spec in columns.values() for name in spec], options)
-        account.take_columns(columns, table.columns, options)
-        _warn_of_rivals(table, source, options, account)
-    positions, faults = place.settle(read_positions(table, frame, source, options, account), city, options, account)
-    reader = TimeReader(table.label, timezone, options.date_order, notes=account.notes, clock=options.clock)
-    time_s, stages, time_faults = read_job_clocks(reader, frame, clocks, account)
+        frame, report = load_rows(table, [name for spec in columns.values() for name in spec], options)
+        report.take_columns(columns, table.columns, options)
+        _warn_of_rivals(table, source, options, report)
+    positions, faults = place.locate(table, frame, source, city, options, report)
+    reader = TimeReader(table.label, timezone, options.date_order, notes=report.notes, clock=options.clock)
+    at_s, time_faults = read_job_clocks(reader, frame, clocks, report)
     faults |= time_faults
     frame = frame.select(list({name for spec in labels.values() for name in spec}))  # the text is most of the memory
     text = {role: frame[spec[0]] for role, spec in labels.items()}
-    account.drop(LEFT_OUT, periods.within(as_times(np.nan_to_num(time_s)), options.leave_out) & ~np.isnan(time_s))
-    account.require_rows("Leave out less.")
-    check_stages({"call": time_s, **stages}, options, account)
-    units.keep_ambulances(text, {"call": time_s, **stages}, options, account)
-    wanted = np.flatnonzero(account.kept)
-    calls = pl.DataFrame({"time": time_s, "latitude": positions.latitude, "longitude": positions.longitude})
-    repeated = np.zeros(len(calls), bool)
+    degrees = np.column_stack([positions.latitude, positions.longitude])
+
+    report.drop(LEFT_OUT, periods.within(as_times(at_s["call"]), options.periods))
+    report.require_rows("Leave out less.")
+    check_stages(at_s, options, report)
+    units.keep_ambulances(text, at_s, options, report)
+    wanted, repeated = np.flatnonzero(report.kept), np.zeros(len(degrees), bool)
+    rows = pl.DataFrame({"time": at_s["call"], "latitude": positions.latitude, "longitude": positions.longitude})
     if "incident" in labels:
-        ranked = calls.with_columns(arrived=stages.get("arrived", time_s), faulty=np.any(list(faults.values()), axis=0))
-        repeated, time_s = repeats.find_repeats(frame.select(labels["incident"]), ranked, options, account)
-    at_s, sent = {"call": time_s, **stages}, None
-    units.check_first_arrivals(text, at_s, repeated, options, account)
-    _drop(faults, repeated, stages, options, account)
-    kept = account.kept.copy()
-    priority = read_priorities(text["priority"], options, account) if "priority" in text else None
+        ranked = rows.with_columns(arrived=at_s.get("arrived", at_s["call"]), faulty=np.any([*faults.values()], axis=0))
+        repeated, at_s["call"] = repeats.find_repeats(frame.select(labels["incident"]), ranked, options, report)
+    units.check_first_arrivals(text, at_s, repeated, options, report)
+    _drop(faults, repeated, at_s, options, report)
+
+    kept, time_s = report.kept.copy(), at_s["call"]
     if "incident" not in options.columns and clocks["time"] != (CHECKED_TIME,):
-        repeats.check_duplicates(calls.filter(kept), (*clocks["time"], *source), account)
-    account.stages = [(*pair, float(np.median(seconds))) for pair, seconds in stage_lengths(at_s, kept).items()]
-    if "unit" in text:
-        degrees = np.column_stack([positions.latitude, positions.longitude])[wanted]
-        sent_s = {role: seconds[wanted] for role, seconds in at_s.items()}
-        sent = Sent(wanted, units.unit_codes(text["unit"])[wanted], sent_s, degrees, text["unit"].name)
+        repeats.check_duplicates(rows.filter(kept), (*clocks["time"], *source), report)
+    report.stages = [(*pair, float(np.median(seconds))) for pair, seconds in stage_lengths(at_s, kept).items()]
     found = Calls(
         time=as_times(time_s[kept]),
         timezone=timezone,
         latitude=positions.latitude[kept],
         longitude=positions.longitude[kept],
-        after_s={stage: (seconds - time_s)[kept] for stage, seconds in stages.items()},
-        account=account,
-        priority=None if priority is None else priority[kept],
-        priority_names=tuple(options.priorities),
+        after_s={stage: (seconds - time_s)[kept] for stage, seconds in at_s.items() if stage != "call"},
+        report=report,
+        priority=read_priorities(text["priority"], options, report)[kept] if "priority" in text else None,
+        priority_names=tuple(options.priority_values),
         priority_column=urgency,
-        sent=sent,
-    )
-    found = found.keep(~_lone(time_s[kept] // DAY_S), "date far from all others")
-    periods.check_complete(found.time, [*options.leave_out, *(options.usual or options).leave_out], account.label)
+        sent=UnitRows.of(wanted, text["unit"], at_s, degrees) if "unit" in text else None,
+    ).keep(~_lone(time_s[kept] // DAY_S), "date far from all others")
+    periods.check_complete(found.time, options.periods + (options.usual or options).periods, report.label)
     return found
 
 
@@ -130,29 +127,29 @@ def as_plain_csv(calls: Calls, built_from: Mapping[str, Any]) -> str:
 
 def _find_labels(table: Table, options: ReadOptions, urgency: PriorityColumn | None) -> dict[str, roles.Spec]:
     found = {role: spec for role in ("incident", "unit", "unit_type") if (spec := roles.find(role, table, options))}
-    return found | ({"priority": (urgency.name,)} if urgency and options.priorities else {})
+    return found | ({"priority": (urgency.name,)} if urgency and options.priority_values else {})
 
 
 def _drop(
     faults: Mapping[str, np.ndarray],
     repeated: np.ndarray,
-    stages: Mapping[str, np.ndarray],
+    at_s: Mapping[str, np.ndarray],
     options: ReadOptions,
-    account: Account,
+    report: ReadReport,
 ) -> None:
     for reason, rows in faults.items():
-        account.drop(reason, rows)
-    account.drop_also(REPEATED, repeated)
-    if options.reached_only and "arrived" in stages:
-        reached = [np.isfinite(stages[role]) for role in ("arrived", "transport", "hospital") if role in stages]
-        account.drop(UNREACHED, ~np.any(reached, axis=0))
-    account.require_rows("Check the columns that hold the time and the position, or name them with --column.")
+        report.drop(reason, rows)
+    report.drop_also(REPEATED, repeated)
+    if options.reached_only and "arrived" in at_s:
+        reached = [np.isfinite(at_s[role]) for role in ("arrived", "transport", "hospital") if role in at_s]
+        report.drop(UNREACHED, ~np.any(reached, axis=0))
+    report.require_rows("Check the columns that hold the time and the position, or name them with --column.")
 
 
-def _warn_of_rivals(table: Table, source: Source, options: ReadOptions, account: Account) -> None:
+def _warn_of_rivals(table: Table, source: Source, options: ReadOptions, report: ReadReport) -> None:
     rival, apart_m = rival_distances(table, source, options)
     if (share := np.mean(apart_m > 0)) > 0.01:
-        account.warnings.append(rival_warning(f"{share:.0%} of the first rows", source, rival, apart_m, options))
+        report.warnings.append(rival_warning(f"{share:.0%} of the first rows", source, rival, apart_m, options))
 
 
 def _lone(day: np.ndarray) -> np.ndarray:

@@ -1,8 +1,12 @@
 """What the user says about a file, where the reader cannot tell."""
 
+import dataclasses
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+from typer import Option
 
 from erm_gym.errors import InputError, check_names
 from erm_gym.records.periods import Period, read_period
@@ -20,74 +24,87 @@ ROLES = {
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 CHECKED_TIME = "local_time"  # the time column of a file from `erm clean-calls` that is to be read as it stands
 
+_COLUMN_HELP = (
+    "Name a column: time=Received, time=Date+Clock, depots.units=Medics. "
+    f"Roles of calls: {', '.join(ROLES['calls'])}. May be repeated."
+)
+_WHERE_HELP = "Keep only some rows: 'Type=Medical|Trauma', 'Priority!=5', depots.Kind=EMS. May be repeated."
+_SHEET_HELP = "The sheet, layer or archived file to read: Calls, depots.Stations. May be repeated."
+_LEAVE_OUT_HELP = (
+    "Ignore the calls of 2024-03, 2024-03-31, or FIRST..LAST with either end open; or none, if the quiet periods are "
+    "real. May be repeated."
+)
 
-@dataclass(frozen=True)
-class Filter:
+
+class Filter(NamedTuple):
+    text: str  # as given to --where
     column: str
-    values: tuple[str, ...]
+    values: list[str]
     keep: bool
-
-    def __str__(self) -> str:
-        return "--where " + repr(f"{self.column}{'=' if self.keep else '!='}{'|'.join(self.values)}")
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    kind: str = "calls"
-    columns: Mapping[str, str] = field(default_factory=dict)  # by role; an empty name means that there is none
-    filters: Sequence[Filter] = ()
-    sheet: str | None = None
-    crs: str | None = None
-    date_order: str | None = None
-    clock: str | None = None  # "local" or "utc", whatever the times say
-    leave_out: tuple[Period, ...] = ()
-    priorities: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # values by name, the most urgent first
+    """The reader's flags as typed. A value is about the calls, unless it begins with a kind of file, as `depots.`."""
+
+    column: Annotated[Sequence[str], Option(metavar="ROLE=NAME", help=_COLUMN_HELP)] = ()
+    where: Annotated[Sequence[str], Option(metavar="NAME=VALUE", help=_WHERE_HELP)] = ()
+    sheet: Annotated[Sequence[str], Option(metavar="NAME", help=_SHEET_HELP)] = ()
+    crs: Annotated[str | None, Option(metavar="CODE", help="The system of the positions, as EPSG:2274.")] = None
+    date_order: Annotated[str | None, Option(metavar="ORDER", help="mdy, dmy or ymd, if dates leave it open.")] = None
+    local_times: Annotated[bool, Option("--local-times", help="The times are local, even if marked as UTC.")] = False
+    utc_times: Annotated[bool, Option("--utc-times", help="Times without an offset are in UTC.")] = False
+    leave_out: Annotated[Sequence[str], Option(metavar="PERIOD", help=_LEAVE_OUT_HELP)] = ()
+
+    kind: str = "calls"  # of the file that is being read
+    priorities: str | None = None
     reached_only: bool = False  # drop the calls at which no unit arrived
-    usual: "ReadOptions | None" = None  # for a later file: those with which the city was built
+    usual: "ReadOptions | None" = None  # for a later file: the options with which the city was built
+
+    def __post_init__(self) -> None:
+        if self.local_times and self.utc_times:
+            raise InputError("Give only one of --local-times and --utc-times.")
+        check_names("--date-order", filter(None, [self.date_order]), DATE_ORDERS)
+        check_names(f"role in --column for the {self.kind}:", self.columns, ROLES.get(self.kind, ()))
+
+    def about(self, kind: str) -> "ReadOptions":
+        return dataclasses.replace(self, kind=kind)
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """By role. An empty name means that there is none."""
+        return dict(map(_assignment, self._own(self.column)))
+
+    @property
+    def filters(self) -> list[Filter]:
+        return list(map(_filter, self._own(self.where)))
+
+    @property
+    def part(self) -> str | None:
+        """The sheet, layer or archived file."""
+        return next(reversed(self._own(self.sheet)), None)
+
+    @property
+    def clock(self) -> str | None:
+        """Either "local" or "utc", whatever the times say."""
+        return "local" if self.local_times else "utc" if self.utc_times else None
+
+    @property
+    def periods(self) -> list[Period]:
+        return list(map(read_period, self.leave_out))
+
+    @property
+    def priority_values(self) -> dict[str, tuple[str, ...]]:
+        """By the priority's name, the most urgent first."""
+        return {} if self.priorities is None else _priorities(self.priorities)
 
     def flag(self, name: str, value: str) -> str:
         """The flag as it is written for this file."""
         return f"--{name} {'' if self.kind == 'calls' else f'{self.kind}.'}{value}"
 
-
-@dataclass(frozen=True, kw_only=True)
-class ReaderFlags:
-    """The flags as typed. A value is about the calls, unless it begins with another kind of file, as `depots.`."""
-
-    column: Sequence[str] = ()
-    where: Sequence[str] = ()
-    sheet: Sequence[str] = ()
-    crs: str | None = None
-    date_order: str | None = None
-    clock: str | None = None
-    leave_out: Sequence[str] = ()
-    priorities: str | None = None
-    reached_only: bool = False
-
-    def about(self, kind: str) -> ReadOptions:
-        if self.date_order is not None:
-            check_names("--date-order", [self.date_order], DATE_ORDERS)
-        columns = dict(map(_assignment, _of(kind, self.column)))
-        check_names(f"role in --column for the {kind}:", columns, ROLES[kind])
-        filters = [_filter(text) for text in _of(kind, self.where)]
-        sheet = next(reversed(_of(kind, self.sheet)), None)
-        return ReadOptions(
-            kind=kind,
-            columns=columns,
-            filters=filters,
-            sheet=sheet,
-            crs=self.crs,
-            date_order=self.date_order,
-            clock=self.clock,
-            leave_out=tuple(map(read_period, self.leave_out)),
-            priorities={} if self.priorities is None else _priorities(self.priorities),
-            reached_only=self.reached_only,
-        )
-
-
-def _of(kind: str, values: Sequence[str]) -> list[str]:
-    split = (re.findall(rf"(?s)\A(?:({'|'.join(ROLES)})\.)?(.*)", value)[0] for value in values)
-    return [rest for prefix, rest in split if (prefix or "calls") == kind]
+    def _own(self, values: Sequence[str]) -> list[str]:
+        split = (re.findall(rf"(?s)\A(?:({'|'.join(ROLES)})\.)?(.*)", value)[0] for value in values)
+        return [rest for prefix, rest in split if (prefix or "calls") == self.kind]
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -113,4 +130,4 @@ def _filter(text: str) -> Filter:
     column, equals, values = text.partition("=")
     if not equals:
         raise InputError(f"Cannot read --where {text!r}. Write NAME=VALUE, NAME=ONE|OTHER or NAME!=VALUE.")
-    return Filter(column.removesuffix("!"), tuple(values.split("|")), keep=not column.endswith("!"))
+    return Filter(text, column.removesuffix("!"), values.split("|"), keep=not column.endswith("!"))

@@ -39,7 +39,7 @@ def read_period(text: str) -> Period:
     return begin, end
 
 
-def within(time: np.ndarray, periods: tuple[Period, ...]) -> np.ndarray:
+def within(time: np.ndarray, periods: Sequence[Period]) -> np.ndarray:
     inside = np.zeros(len(time), bool)
     for begin, end in periods:
         inside |= (time >= begin) & (time < end)

@@ -1,13 +1,15 @@
 """Whether positions lie where they should: not swapped, not at 0,0 and not far from the city."""
 
 import numpy as np
+import polars as pl
 import pyproj
 from scipy import spatial
 
 from erm_gym.errors import InputError, require
-from erm_gym.records.account import AT_ZERO, FAR, MASKED, NO_POSITION, Account
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.positions import Positions
+from erm_gym.records.positions import Positions, Source, read_positions
+from erm_gym.records.report import AT_ZERO, FAR, MASKED, NO_POSITION, ReadReport
+from erm_gym.records.table import Table
 
 REACH_M = 50_000  # from the nearest point known to be in the city
 _STRAY_M = (100_000, 1_000_000)  # a site lies within ten times the usual distance from the middle, held to this range
@@ -18,35 +20,36 @@ def timezone_at(latitude: float, longitude: float) -> str:
     return require("tzfpy", "city").get_tz(longitude, latitude) or "Etc/UTC"
 
 
-def settle(
-    positions: Positions, city: np.ndarray | None, options: ReadOptions, account: Account
+def locate(
+    table: Table, frame: pl.DataFrame, source: Source, city: np.ndarray | None, options: ReadOptions, report: ReadReport
 ) -> tuple[Positions, dict[str, np.ndarray]]:
     """The positions the right way round, and the rows to drop by reason. `city` is (points, 2) degrees, if known."""
+    positions = read_positions(table, frame, source, options, report)
     missing = np.isnan(positions.latitude + positions.longitude) & ~positions.at_zero
     masked = np.zeros_like(missing) if positions.masked is None else positions.masked.is_not_null().to_numpy()
     faults = {MASKED: masked, NO_POSITION: missing & ~masked, AT_ZERO: positions.at_zero}
-    placed = account.kept & ~missing & ~positions.at_zero
+    placed = report.kept & ~missing & ~positions.at_zero
     if not placed.any():
         for reason, rows in faults.items():
-            account.drop(reason, rows)
+            report.drop(reason, rows)
         if positions.masked is not None:
-            account.require_rows(
+            report.require_rows(
                 f"Its positions, such as {positions.masked.drop_nulls()[0][:40]!r}, are masked: the publisher has "
                 "hidden their digits. Ask for whole coordinates, or replace the hidden digits with the middle of "
                 "their range, as 431*** with 431500."
             )
-        every = "Every position is 0,0: the file was never geocoded. " * (not account.count(NO_POSITION))
-        account.require_rows(
+        every = "Every position is 0,0: the file was never geocoded. " * (not report.count(NO_POSITION))
+        report.require_rows(
             f"{every}Export it with coordinates, or name them with {options.flag('column', 'ROLE=NAME')}."
         )
-    if not positions.certain and _is_swapped(positions, placed, city, options, account.label):
+    if not positions.certain and _is_swapped(positions, placed, city, options, report.label):
         positions = positions.swapped()
-        account.warnings.append("Latitude and longitude were swapped: as written they lie at sea or off the map.")
+        report.warnings.append("Latitude and longitude were swapped: as written they lie at sea or off the map.")
     positions = positions.in_wgs84()
     far = _strays(positions, placed) if city is None else ~_near(positions, city)
     if city is not None and far[placed].mean() > 0.9:
         raise InputError(
-            f"{far[placed].sum():,} of the {placed.sum():,} positions in {account.label} lie far outside the city: "
+            f"{far[placed].sum():,} of the {placed.sum():,} positions in {report.label} lie far outside the city: "
             f"around {_spelled(_middle(positions, placed))}, and not {_spelled(np.median(city, axis=0))}. The file "
             "seems to be from another city. If it is not, check --crs and the signs of its coordinates."
         )

@@ -9,9 +9,9 @@ import pyproj
 
 from erm_gym.errors import InputError
 from erm_gym.records import crs, names
-from erm_gym.records.account import Account
 from erm_gym.records.numbers import read_coordinates
 from erm_gym.records.options import ReadOptions
+from erm_gym.records.report import ReadReport
 from erm_gym.records.table import GEOMETRY, Table
 
 _DEGREES = ("longitud[eo]?|langengrad|lange|long|lng|lon", "latitud[eo]?|breitengrad|breite|lat")
@@ -86,7 +86,7 @@ def rival_warning(subject: str, source: Source, rival: Source, metres: np.ndarra
 
 
 def read_positions(
-    table: Table, frame: pl.DataFrame, source: Source, options: ReadOptions, account: Account
+    table: Table, frame: pl.DataFrame, source: Source, options: ReadOptions, report: ReadReport
 ) -> Positions:
     x, y = _coordinates(frame, source)
     masked = _masked(frame, source, np.isnan(x + y))
@@ -95,10 +95,10 @@ def read_positions(
     declared = table.crs if source == GEOMETRY else None
     if (scale := _parts_of_a_degree(x, y, source, options)) > 1:
         x, y = x / scale, y / scale
-        account.notes.append(f"Positions are too large for degrees or a projection, and were divided by {scale:,}.")
+        report.notes.append(f"Positions are too large for degrees or a projection, and were divided by {scale:,}.")
     system = crs.find_system(table.label, x, y, declared, options.crs)
     if not system.equals(crs.WGS84, ignore_axis_order=True):
-        account.notes.append(f"Positions were converted from {system.name}.")
+        report.notes.append(f"Positions were converted from {system.name}.")
     if system.is_projected:
         return Positions(y, x, at_zero, True, masked, system).in_wgs84()
     return Positions(y, x, at_zero, len(_given_source(table, options)) == 2, masked, system)

@@ -7,10 +7,9 @@ import polars as pl
 
 from erm_gym.errors import InputError
 from erm_gym.records import names, roles
-from erm_gym.records.account import Account
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.rows import folded, values_of
-from erm_gym.records.table import Table
+from erm_gym.records.report import ReadReport
+from erm_gym.records.table import Table, folded, values_of
 from erm_gym.scenario.limits import MAX_PRIORITIES
 
 _MOST_BLANK = 0.2  # of the rows
@@ -51,31 +50,32 @@ def find_priority_column(table: Table, options: ReadOptions) -> PriorityColumn |
     return None
 
 
-def read_priorities(text: pl.Series, options: ReadOptions, account: Account) -> np.ndarray:
-    """Each row's index in `options.priorities`."""
+def read_priorities(text: pl.Series, options: ReadOptions, report: ReadReport) -> np.ndarray:
+    """Each row's index in `options.priority_values`."""
     index = folded(text).replace_strict(_indices(options), default=-1, return_dtype=pl.Int64).to_numpy()
-    blank, unlisted = text.is_null().to_numpy(), account.kept & (index < 0)
+    blank, unlisted = text.is_null().to_numpy(), report.kept & (index < 0)
     if (unlisted & ~blank).any():
-        values, order = values_of(text.filter(unlisted)), ",".join("|".join(v) for v in options.priorities.values())
+        values = values_of(text.filter(unlisted))
+        order = ",".join(map("|".join, options.priority_values.values()))
         cure = "Join them to a priority with |, as in --priorities " + repr(f"{order}|{values[0][:60]}")
         raise InputError(
-            f"{(unlisted & ~blank).sum():,} rows of {account.label} have {names.quoted(values)} under {text.name!r}, "
+            f"{(unlisted & ~blank).sum():,} rows of {report.label} have {names.quoted(values)} under {text.name!r}, "
             f"which the priorities {order!r} do not list. {'Build the city again with them' if options.usual else cure}"
             f", or leave them out with --where {f'{text.name}!=' + '|'.join(value[:60] for value in values[:30])!r}."
         )
-    if unlisted.sum() > _MOST_BLANK * account.kept.sum() and "priority" not in options.columns:
+    if unlisted.sum() > _MOST_BLANK * report.kept.sum() and "priority" not in options.columns:
         raise InputError(
-            f"{unlisted.sum():,} rows of {account.label} have nothing under {text.name!r}. Name the right column with "
+            f"{unlisted.sum():,} rows of {report.label} have nothing under {text.name!r}. Name the right column with "
             "--column priority=NAME. If you name this one, those rows count as the least urgent."
         )
     if unlisted.any():
-        account.warnings.append(f"{unlisted.sum():,} rows have no {text.name!r}, and count as the least urgent.")
-    return np.where(index < 0, len(options.priorities) - 1, index)
+        report.warnings.append(f"{unlisted.sum():,} rows have no {text.name!r}, and count as the least urgent.")
+    return np.where(index < 0, len(options.priority_values) - 1, index)
 
 
 def _indices(options: ReadOptions) -> dict[str, int]:
     """By folded value. A priority's name stands for it too, as in the files that `erm clean-calls` writes."""
-    pairs = [(name, index) for index, name in enumerate(options.priorities)]
-    pairs += [(value, index) for index, values in enumerate(options.priorities.values()) for value in values]
+    pairs = [(name, index) for index, name in enumerate(options.priority_values)]
+    pairs += [(value, index) for index, values in enumerate(options.priority_values.values()) for value in values]
     keys = folded(pl.Series([value for value, _ in pairs], dtype=pl.String))
     return dict(zip(keys, (index for _, index in pairs), strict=True))

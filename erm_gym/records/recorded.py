@@ -14,12 +14,12 @@ from scipy import spatial
 from erm_gym.errors import InputError
 from erm_gym.kernels.layout import RECORDED_CALL
 from erm_gym.records import span
-from erm_gym.records.account import AT_ZERO, FAR
 from erm_gym.records.calls import Calls, read_calls
 from erm_gym.records.formats import Paths
-from erm_gym.records.formats.parts import files_in
+from erm_gym.records.formats.archives import files_in
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.remembered import remembering
+from erm_gym.records.report import AT_ZERO, FAR
 from erm_gym.scenario.city import City
 
 _REACH_CELLS = 1.5  # a call this near a cell's centre belongs to the city
@@ -34,7 +34,7 @@ class Recorded:
 
     @property
     def outside(self) -> int:
-        return self.calls.account.count(AT_ZERO, FAR, _OUTSIDE)
+        return self.calls.report.count(AT_ZERO, FAR, _OUTSIDE)
 
     @property
     def stretches_s(self) -> np.ndarray:
@@ -60,10 +60,10 @@ def read_recorded(paths: Paths, city: City, options: ReadOptions) -> Recorded:
     calls = read_later_calls(paths, city, options)
     distance_m, cell = spatial.KDTree(city.cell_xy).query(city.to_xy(calls.latitude, calls.longitude))
     inside = distance_m <= _REACH_CELLS * city.cell_size_m
-    placed = len(inside) + calls.account.count(FAR)
+    placed = len(inside) + calls.report.count(FAR)
     if (inside | (distance_m <= _NEAR_M)).sum() < placed / 2 or not inside.any():
         raise InputError(
-            f"{placed - inside.sum():,} of the {placed:,} calls in {calls.account.label} lie outside {city.name}. "
+            f"{placed - inside.sum():,} of the {placed:,} calls in {calls.report.label} lie outside {city.name}. "
             "It seems to be from another city; choose the env that it belongs to."
         )
     return Recorded(calls.keep(inside, _OUTSIDE), cell[inside])
@@ -89,8 +89,8 @@ def _read_once(path: Path, digest: bytes, city: City) -> Recorded:
         raise InputError(
             f"{error} A replay takes no such flags: give them to `erm clean-calls`, and replay the file it writes."
         ) from None
-    account = recorded.calls.account
-    decided = [note for note in account.notes if "--" in note]
-    if remarks := [*account.warnings, *decided, *(f"{loss}." for loss in account.losses())]:
-        logging.getLogger("erm_gym").warning("Replaying %r: %s", account.label, " ".join(remarks))
+    report = recorded.calls.report
+    decided = [note for note in report.notes if "--" in note]
+    if remarks := [*report.warnings, *decided, *(f"{loss}." for loss in report.losses())]:
+        logging.getLogger("erm_gym").warning("Replaying %r: %s", report.label, " ".join(remarks))
     return recorded

@@ -5,22 +5,23 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from erm_gym.records import names
-from erm_gym.records.options import CHECKED_TIME, POSITION, ReaderFlags, ReadOptions
+from erm_gym.records.options import CHECKED_TIME, POSITION, ReadOptions
 from erm_gym.records.table import Table
 
 _KEPT = ("column", "where", "sheet", "crs", "date_order", "clock", "leave_out", "priorities", "reached_only")
 _CLEANED = {"time", CHECKED_TIME, "latitude", "longitude", "priority"}  # the columns of `as_plain_csv`
 
 
-def to_remember(flags: ReaderFlags) -> dict[str, Any]:
+def to_remember(flags: ReadOptions) -> dict[str, Any]:
     """As JSON values."""
-    given = {name: getattr(flags, name) for name in _KEPT}
-    return {name: list(value) if isinstance(value, tuple) else value for name, value in given.items() if value}
+    return {name: value for name in _KEPT if (value := getattr(flags, name))}
 
 
 def remembering(options: ReadOptions, built_from: Mapping[str, Any]) -> ReadOptions:
-    flags = built_from.get("flags", {})
-    return dataclasses.replace(options, usual=ReaderFlags(**{n: flags[n] for n in _KEPT if n in flags}).about("calls"))
+    flags = {name: value for name, value in built_from.get("flags", {}).items() if name in _KEPT}
+    clock = flags.pop("clock", None)
+    usual = ReadOptions(**flags, local_times=clock == "local", utc_times=clock == "utc")
+    return dataclasses.replace(options, usual=usual)
 
 
 def with_usual(options: ReadOptions, table: Table) -> ReadOptions:
@@ -28,38 +29,26 @@ def with_usual(options: ReadOptions, table: Table) -> ReadOptions:
     if (usual := options.usual) is None:
         return options
     columns = {role: name for role, name in usual.columns.items() if role not in options.columns}
-    placed = [name for role, name in columns.items() if role in POSITION]
-    if options.columns.keys() & set(POSITION) or not _has(table, placed):
+    if options.columns.keys() & POSITION or not _has(table, [columns[role] for role in columns.keys() & POSITION]):
         columns = {role: name for role, name in columns.items() if role not in POSITION}
-    columns = {role: name for role, name in columns.items() if _has(table, [name])}
-    given = {names.key(each.column) for each in options.filters}
-    filters = [each for each in usual.filters if names.key(each.column) not in given]
-    if not set(table.columns) <= _CLEANED:
-        table.warnings.extend(
-            f"The city was built with {each}, but this file has no such column, so all its rows count."
-            for each in filters
-            if not _has(table, [each.column])
-        )
-    filters = [each for each in filters if _has(table, [each.column])]
-    taken = {name: getattr(usual, name) for name in ("crs", "date_order", "clock") if getattr(options, name) is None}
-    if CHECKED_TIME in table.columns:
-        taken = {}
-    applied = [
-        *(f"--column {f'{role}={name}'!r}" for role, name in columns.items()),
-        *map(str, filters),
-        *(f"--{name.replace('_', '-')} {taken[name]}" for name in ("crs", "date_order") if taken.get(name)),
-        *[f"--{taken.get('clock')}-times"] * bool(taken.get("clock")),
-    ]
+    column = [f"{role}={name}" for role, name in columns.items() if _has(table, [name])]
+    where, given = [], {names.key(each.column) for each in options.filters}
+    for each in (each for each in usual.filters if names.key(each.column) not in given):
+        if _has(table, [each.column]):
+            where.append(each.text)
+        elif not set(table.columns) <= _CLEANED:
+            table.warnings.append(
+                f"The city was built with --where {each.text!r}, but this file has no such column, so all rows count."
+            )
+    unset = [name for name in ("crs", "date_order") if not getattr(options, name)]
+    unset += [] if options.clock else ["local_times", "utc_times"]
+    taken = {name: value for name in unset if (value := getattr(usual, name)) and CHECKED_TIME not in table.columns}
+    applied = [*(f"--column {text!r}" for text in column), *(f"--where {text!r}" for text in where)]
+    applied += [f"--{name.replace('_', '-')}" + ("" if value is True else f" {value}") for name, value in taken.items()]
     if applied:
         table.notes.append(f"Read as when the city was built, with {' '.join(applied)}.")
-    return dataclasses.replace(
-        options,
-        **taken,
-        columns=columns | dict(options.columns),
-        filters=[*filters, *options.filters],
-        priorities=usual.priorities,
-        reached_only=usual.reached_only,
-    )
+    taken |= {"column": [*column, *options.column], "where": [*where, *options.where]}
+    return dataclasses.replace(options, **taken, priorities=usual.priorities, reached_only=usual.reached_only)
 
 
 def _has(table: Table, wanted: Iterable[str]) -> bool:

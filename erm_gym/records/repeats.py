@@ -5,8 +5,8 @@ import polars as pl
 
 from erm_gym.errors import InputError
 from erm_gym.records import names
-from erm_gym.records.account import Account
 from erm_gym.records.options import ReadOptions
+from erm_gym.records.report import ReadReport
 from erm_gym.records.zones import DAY_S
 
 _NO_NUMBER = r"(?i)^(\W*|n/?a|#n/a|nan|null|none|unknown|-1)$"
@@ -17,7 +17,7 @@ _FEWEST_DUPLICATES = 10
 
 
 def find_repeats(
-    numbers: pl.DataFrame, calls: pl.DataFrame, options: ReadOptions, account: Account
+    numbers: pl.DataFrame, calls: pl.DataFrame, options: ReadOptions, report: ReadReport
 ) -> tuple[np.ndarray, np.ndarray]:
     """Marks all but each incident's usable row that arrived first; and gives every row its incident's first time.
 
@@ -27,7 +27,7 @@ def find_repeats(
     number = numbers.select(pl.concat_str(pl.all(), separator="\0")).to_series()
     zero = number.str.contains("^0+$")
     unnumbered = number.str.contains(_NO_NUMBER) | (zero & (zero.sum() > _MOST_UNITS))
-    rows = np.flatnonzero(account.kept & ~unnumbered.fill_null(True).to_numpy())
+    rows = np.flatnonzero(report.kept & ~unnumbered.fill_null(True).to_numpy())
     codes = number.hash().to_numpy().view(np.int64)[rows]
     ordered = np.sort(codes)
     shared = np.isin(codes, ordered[1:][ordered[1:] == ordered[:-1]])
@@ -36,8 +36,8 @@ def find_repeats(
     if repeats.is_empty():
         return repeated, time
     if "incident" not in options.columns and (repeats["shift"] > _SAME_PLACE_DEGREES).sum() > len(repeats) / 2:
-        account.notes.append(f"{names.quoted(numbers.columns)} repeats at other places, so is no incident number.")
-        account.unused.append(account.columns.pop("incident"))
+        report.notes.append(f"{names.quoted(numbers.columns)} repeats at other places, so is no incident number.")
+        report.unused.append(report.columns.pop("incident"))
         return repeated, time
     repeated[repeats["row"].to_numpy()] = True
     time[incidents["row"].to_numpy()] = incidents["first"].to_numpy()
@@ -51,20 +51,19 @@ def many_duplicates(calls: pl.DataFrame) -> int:
     return duplicates if duplicates > max(_FEWEST_DUPLICATES, 0.1 * len(calls)) else 0
 
 
-def check_duplicates(calls: pl.DataFrame, columns: tuple[str, ...], account: Account) -> None:
+def check_duplicates(calls: pl.DataFrame, columns: tuple[str, ...], report: ReadReport) -> None:
     """Such rows may be the units of one call or separate calls, and only the user knows which."""
     if duplicates := many_duplicates(calls):
         raise InputError(
-            f"{duplicates:,} rows of {account.label} share their time and position with another. If the file has a row "
+            f"{duplicates:,} rows of {report.label} share their time and position with another. If the file has a row "
             f"for each unit, give --column incident=NAME, or --column {'incident=' + '+'.join(columns)!r}. If each row "
             "is a call of its own, give --column incident="
         )
 
 
 def _incidents(calls: pl.DataFrame) -> pl.DataFrame:
-    begins = pl.col("number").ne_missing(pl.col("number").shift()) | (pl.col("time").diff() > _SAME_CALL_S).fill_null(
-        False
-    )
+    reused = (pl.col("time").diff() > _SAME_CALL_S).fill_null(False)
+    begins = pl.col("number").ne_missing(pl.col("number").shift()) | reused
     return (
         calls.fill_nan(None)
         .sort("number", "time", nulls_last=True)

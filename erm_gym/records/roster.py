@@ -9,11 +9,10 @@ import polars as pl
 
 from erm_gym.errors import InputError, unknown
 from erm_gym.records import limits, names, roles, units
-from erm_gym.records.account import NO_AMBULANCE, Account
 from erm_gym.records.formats import open_table
 from erm_gym.records.options import ROLES, ReadOptions
-from erm_gym.records.rows import check_filled, load_rows
-from erm_gym.records.table import Table
+from erm_gym.records.report import NO_AMBULANCE, ReadReport
+from erm_gym.records.table import Table, load_rows
 from erm_gym.scenario.limits import MAX_CREWS
 from erm_gym.scenario.shift import Shift
 from erm_gym.scenario.spike import DAYS
@@ -26,26 +25,25 @@ _LONG_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday"
 @dataclass(frozen=True, eq=False)
 class Roster:
     shifts: list[Shift]
-    account: Account
+    report: ReadReport
 
 
 def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Roster:
     """A row has a start, and hours or an end. Without the other columns it is one crew, every day, with no base."""
     with open_table(path, options) as table:
-        check_filled(table)
         columns = _find_columns(table, options)
-        frame, account = load_rows(table, [table.columns[0], *columns.values()], options)
+        frame, report = load_rows(table, [table.columns[0], *columns.values()], options)
     totals = frame.select(pl.any_horizontal(pl.col(pl.String).str.contains(r"(?i)^(grand )?totals?:?$")))
-    account.drop("a row of totals", totals.to_series().fill_null(False).to_numpy())
-    units.keep_ambulances({role: frame[name] for role, name in columns.items()}, {}, options, account)
-    if not account.count(NO_AMBULANCE):
+    report.drop("a row of totals", totals.to_series().fill_null(False).to_numpy())
+    units.keep_ambulances({role: frame[name] for role, name in columns.items()}, {}, options, report)
+    if not report.count(NO_AMBULANCE):
         columns.pop("unit_type", None)  # the simulator has one type of ambulance
-    account.take_columns({role: [name] for role, name in columns.items()}, table.columns, options)
-    limits.check_count(account.label, int(account.kept.sum()), MAX_CREWS, "shifts")
-    for line in account.dropped.get("more cells than the header", ())[:1]:
+    report.take_columns({role: [name] for role, name in columns.items()}, table.columns, options)
+    limits.check_count(report.label, int(report.kept.sum()), MAX_CREWS, "shifts")
+    for line in report.dropped.get("more cells than the header", ())[:1]:
         raise InputError(f"Line {line} of {path} has more cells than the header. Put quotation marks around its days.")
     shifts = []
-    for line, row in zip(account.line[account.kept], frame.filter(account.kept).iter_rows(named=True), strict=True):
+    for line, row in zip(report.line[report.kept], frame.filter(report.kept).iter_rows(named=True), strict=True):
         try:
             given = {role: row[name] for role, name in columns.items() if row[name] is not None}
             shifts += _shifts({"count": ""} | given if "count" in columns else given, depots)
@@ -53,7 +51,7 @@ def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Rost
             raise InputError(f"Line {line} of {path}: {error}") from None
     if not shifts:
         raise InputError(f"{path} puts nobody on duty. Give a shift a count above 0.")
-    return Roster(shifts, account)
+    return Roster(shifts, report)
 
 
 def _find_columns(table: Table, options: ReadOptions) -> dict[str, str]:

@@ -8,14 +8,13 @@ import polars as pl
 
 from erm_gym.errors import InputError
 from erm_gym.records import limits, names, place
-from erm_gym.records.account import Account
 from erm_gym.records.formats import open_table
 from erm_gym.records.numbers import read_numbers
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.positions import find_source, read_positions, rival_distances, rival_warning
+from erm_gym.records.positions import find_source, rival_distances, rival_warning
+from erm_gym.records.report import ReadReport
 from erm_gym.records.roles import named_as, several
-from erm_gym.records.rows import check_filled, load_rows
-from erm_gym.records.table import LINE, Table
+from erm_gym.records.table import LINE, Table, load_rows
 from erm_gym.scenario.limits import MAX_DEPOTS, MAX_RESPONDERS
 
 _NAME_WORDS = ("^name$", "name|^nom", "^(station|stn|depot|post|base|caserne|site|facility)(id|no|number)?$", "^id$")
@@ -26,37 +25,36 @@ _COUNTS = ("units", "capacity")
 class Sites:
     degrees: np.ndarray  # (sites, 2): latitude and longitude
     names: list[str]
-    units: np.ndarray | None  # responders posted today; NaN where blank
-    capacity: np.ndarray | None
-    account: Account
+    units: np.ndarray  # responders posted today; NaN where the file does not say
+    capacity: np.ndarray
+    report: ReadReport
 
 
 def read_sites(path: Path, options: ReadOptions, city: np.ndarray | None = None) -> Sites:
     """`city` is (points, 2): the latitude and longitude of some places in it, if any are known yet."""
     with open_table(path, options) as table:
-        check_filled(table)
         source = find_source(table, options)
         roles = _find_roles(table, options, source) if options.kind == "depots" else {}
-        frame, account = load_rows(table, [*source, *roles.values()], options)
+        frame, report = load_rows(table, [*source, *roles.values()], options)
         taken = {role: [name] for role, name in roles.items()}
-        account.take_columns({"position": source[::-1]} | taken, table.columns, options)
+        report.take_columns({"position": source[::-1]} | taken, table.columns, options)
         rival, apart_m = rival_distances(table, source, options)
-        doubted = np.isin(account.line, table.sample[LINE].filter(apart_m > 0))
-    positions, faults = place.settle(read_positions(table, frame, source, options, account), city, options, account)
+        doubted = np.isin(report.line, table.sample[LINE].filter(apart_m > 0))
+    positions, faults = place.locate(table, frame, source, city, options, report)
     for reason, rows in faults.items():
-        account.drop(reason, rows)
-    account.require_rows("Its positions lie too far apart for one city. Check them, or use --where.")
-    kept = account.kept
+        report.drop(reason, rows)
+    report.require_rows("Its positions lie too far apart for one city. Check them, or use --where.")
+    kept = report.kept
     limits.check_count(table.label, int(kept.sum()), MAX_DEPOTS, options.kind)
     labels = frame[roles["name"]].filter(kept).fill_null("").to_list() if "name" in roles else [""] * kept.sum()
-    units, capacity = (_counts(frame[roles[r]], r, options, account) if r in roles else None for r in _COUNTS)
+    units, capacity = (_counts(frame, roles.get(role), role, options, report) for role in _COUNTS)
     degrees = np.column_stack([positions.latitude, positions.longitude])[kept]
     labels = names.distinct((label[:200] for label in labels), "Depot")
     if doubted[kept].any():
         named = names.quoted([label for label, apart in zip(labels, doubted[kept], strict=True) if apart])
-        subject = named if "name" in roles else account.listed(account.line[kept & doubted])
-        account.warnings.append(rival_warning(subject, source, rival, apart_m, options))
-    return Sites(degrees, labels, units, capacity, account)
+        subject = named if "name" in roles else report.listed(report.line[kept & doubted])
+        report.warnings.append(rival_warning(subject, source, rival, apart_m, options))
+    return Sites(degrees, labels, units, capacity, report)
 
 
 def _find_roles(table: Table, options: ReadOptions, source: tuple[str, ...]) -> dict[str, str]:
@@ -74,12 +72,14 @@ def _find_roles(table: Table, options: ReadOptions, source: tuple[str, ...]) -> 
     return {role: columns[0] for role, columns in found.items() if columns}
 
 
-def _counts(text: pl.Series, role: str, options: ReadOptions, account: Account) -> np.ndarray:
-    counts = read_numbers(text)
+def _counts(frame: pl.DataFrame, column: str | None, role: str, options: ReadOptions, report: ReadReport) -> np.ndarray:
+    if column is None:
+        return np.full(report.kept.sum(), np.nan)
+    text, counts = frame[column], read_numbers(frame[column])
     whole = (counts >= 0) & (counts <= MAX_RESPONDERS) & (counts == np.rint(counts))
-    for row in np.flatnonzero(account.kept & ~whole & (text.fill_null("-") != "-").to_numpy())[:1].tolist():
+    for row in np.flatnonzero(report.kept & ~whole & (text.fill_null("-") != "-").to_numpy())[:1].tolist():
         raise InputError(
-            f"Line {account.line[row]} of {account.label} has {text[row][:40]!r} under {text.name!r}, which is not a "
+            f"Line {report.line[row]} of {report.label} has {text[row][:40]!r} under {text.name!r}, which is not a "
             f"count from 0 to {MAX_RESPONDERS:,}. Mend it, or ignore it with {options.flag('column', role + '=')}"
         )
-    return counts[account.kept]
+    return counts[report.kept]

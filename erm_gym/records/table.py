@@ -1,6 +1,6 @@
 """Any file as named columns of text, of which only the needed ones are loaded."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import polars as pl
 from erm_gym.errors import InputError, unknown
 from erm_gym.records import limits, names
 from erm_gym.records.options import ReadOptions
+from erm_gym.records.report import FILTERED, ReadReport
 
 LINE, SPILLED = " line", " spilled"  # names are trimmed, so none can equal these
 FROM_1904 = " from 1904"  # a further column, true in the rows of a workbook that counts its days from 1904
@@ -57,12 +58,39 @@ def from_frame(label: str, frame: pl.LazyFrame, crs: str | None = None) -> Table
     return Table(label, columns, load, crs)
 
 
+def load_rows(table: Table, columns: Iterable[str], options: ReadOptions) -> tuple[pl.DataFrame, ReadReport]:
+    """The columns, and a report in which the misshapen rows and those that `--where` leaves out are dropped."""
+    filters = [(table.find(each.column), each) for each in options.filters]
+    frame = table.load(list(dict.fromkeys([*columns, *(name for name, _ in filters)])), None)
+    report = ReadReport(table.label, frame[LINE].to_numpy(), list(table.notes), list(table.warnings), parts=table.parts)
+    report.drop("more cells than the header", frame[SPILLED].to_numpy())
+    report.require_rows("Put quotation marks around cells that hold the separator, or use another separator.")
+    for name, each in filters:
+        listed = folded(frame[name]).is_in(folded(pl.Series(each.values)).to_list()).to_numpy()
+        report.drop(FILTERED if len(filters) == 1 else f"{FILTERED} {name}", listed != each.keep)
+        if not report.kept.any():
+            report.require_rows(f"The values of {name!r} are {names.quoted(values_of(frame[name]))}.")
+    return frame, report
+
+
+def values_of(text: pl.Series) -> list[str]:
+    """The commonest first."""
+    counts = text.drop_nulls().value_counts(name=LINE)
+    return counts.sort(LINE, text.name, descending=[True, False])[text.name].to_list()
+
+
+def folded(text: pl.Series) -> pl.Series:
+    """For comparing labels. A code such as 2 is also written 2.0, as by pandas in a column that has blanks."""
+    text = text.fill_null("").str.normalize("NFKC").str.strip_chars().str.to_lowercase()
+    return text.str.replace(r"^(\d+)[.,]0$", "$1")
+
+
 def choose_part(label: str, parts: Sequence[str], likely: Sequence[str], options: ReadOptions) -> str:
     """The sheet, layer or archived file that `--sheet` names, or else the only likely one."""
-    if options.sheet is not None:
-        found = [part for part in parts if names.key(part) == names.key(options.sheet)]
+    if options.part is not None:
+        found = [part for part in parts if names.key(part) == names.key(options.part)]
         if not found:
-            raise unknown(f"--sheet of {label}:", options.sheet, parts)
+            raise unknown(f"--sheet of {label}:", options.part, parts)
         return found[0]
     if usual := usual_part(parts, options):
         return usual
@@ -78,7 +106,7 @@ def choose_part(label: str, parts: Sequence[str], likely: Sequence[str], options
 
 def usual_part(parts: Sequence[str], options: ReadOptions) -> str | None:
     """The one that the city was built from."""
-    sheet = options.usual and options.usual.sheet
+    sheet = options.usual and options.usual.part
     return next((part for part in parts if sheet and names.key(part) == names.key(sheet)), None)
 
 

@@ -110,8 +110,8 @@ def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
             if _is_numeric_clock(name, numbers):
                 times.append(name)
                 continue
-        moments = reader.column(text)
-        dated, clock_s = np.isfinite(moments.day).sum() > len(text) / 3, moments.clock_s[np.isfinite(moments.clock_s)]
+        found = reader.column(text)
+        dated, clock_s = np.isfinite(found.day).sum() > len(text) / 3, found.clock_s[np.isfinite(found.clock_s)]
         if dated and len(np.unique(clock_s)) > 2:
             stamps.append(name)
         elif dated:

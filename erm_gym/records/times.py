@@ -27,7 +27,7 @@ Distinct = tuple[pl.Series, np.ndarray]  # the distinct values, and each row's i
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class Timestamps:
     """As written. NaN marks what is missing."""
 
     day: np.ndarray  # since 1970
@@ -59,7 +59,7 @@ class TimeReader:
     notes: list[str] = field(default_factory=list)
     clock: str | None = None  # "local" or "utc", whatever the times say
 
-    def read(self, frame: pl.DataFrame, columns: tuple[str, ...]) -> Moments:
+    def read(self, frame: pl.DataFrame, columns: tuple[str, ...]) -> Timestamps:
         """From one column; or from a date, or its year, month and day, followed by a clock or its parts."""
         half = next((name for name in columns[1:] if is_am_pm(frame[name])), None)
         part = {name: found[0] for name, words in PARTS.items() if (found := names.matching(words, columns))}
@@ -74,26 +74,26 @@ class TimeReader:
         if half:
             am, pm = (frame[half].str.contains(f"(?i)^{letter}").fill_null(False).to_numpy() for letter in "ap")
             hour = np.floor(np.nan_to_num(date.clock_s, posinf=0) / 3600)
-            date = Moments(date.day, date.clock_s + 3600 * (clocks.on_24_hours(hour, am, pm) - hour), date.offset_s)
+            date = Timestamps(date.day, date.clock_s + 3600 * (clocks.on_24_hours(hour, am, pm) - hour), date.offset_s)
         if self.clock == "local":
-            return Moments(date.day, date.clock_s, np.full(len(date.day), np.nan))
+            return Timestamps(date.day, date.clock_s, np.full(len(date.day), np.nan))
         if self.clock == "utc" or names.matching("utc$|^utc|gmt|zulu", columns):
-            return Moments(date.day, date.clock_s, np.nan_to_num(date.offset_s))
+            return Timestamps(date.day, date.clock_s, np.nan_to_num(date.offset_s))
         return date
 
-    def read_after(self, frame: pl.DataFrame, columns: tuple[str, ...], call_s: np.ndarray) -> Moments:
+    def read_after(self, frame: pl.DataFrame, columns: tuple[str, ...], call_s: np.ndarray) -> Timestamps:
         """A later clock of each call. One that has no date, or shares the call's, may lie past midnight."""
-        moments = self.read(frame, columns)
-        if undated := np.isnan(moments.day).all():
-            moments = Moments(
-                call_s // DAY_S, np.nan_to_num(moments.clock_s, nan=np.inf, posinf=np.inf), moments.offset_s
+        stamps = self.read(frame, columns)
+        if undated := np.isnan(stamps.day).all():
+            stamps = Timestamps(
+                call_s // DAY_S, np.nan_to_num(stamps.clock_s, nan=np.inf, posinf=np.inf), stamps.offset_s
             )
         elif len(columns) == 1:
-            return moments
-        days = np.nan_to_num(np.rint((call_s - moments.local_s(self.timezone)) / DAY_S))
-        return Moments(moments.day + (days if undated else days == 1), moments.clock_s, moments.offset_s)
+            return stamps
+        days = np.nan_to_num(np.rint((call_s - stamps.local_s(self.timezone)) / DAY_S))
+        return Timestamps(stamps.day + (days if undated else days == 1), stamps.clock_s, stamps.offset_s)
 
-    def column(self, text: pl.Series) -> Moments:
+    def column(self, text: pl.Series) -> Timestamps:
         if text.drop_nulls().head(20).str.contains(_NFIRS).any():
             text = text.str.replace(_NFIRS, "$1/$2/$3 $4:$5")
         day, clock_s, offset_s = np.full((3, len(text)), np.nan)
@@ -102,7 +102,7 @@ class TimeReader:
         day[rows], clock_s[rows], offset_s[rows] = _from_numbers(read_numbers(text.gather(rows), grouped=False))
         rows = np.flatnonzero(~numeric & text.is_not_null().to_numpy())
         day[rows], clock_s[rows], offset_s[rows] = self._from_text(text.filter(~numeric).drop_nulls())
-        return Moments(np.where((day >= _DAYS[0]) & (day < _DAYS[1]), day, np.nan), clock_s, offset_s)
+        return Timestamps(np.where((day >= _DAYS[0]) & (day < _DAYS[1]), day, np.nan), clock_s, offset_s)
 
     def _from_text(self, text: pl.Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         (written, index), (clock, clock_index) = _dates_and_clocks(clocks.respelled(text))
@@ -122,7 +122,9 @@ class TimeReader:
             self.notes.append(reason)
         return dates.read_days(texts, order)
 
-    def _with_clock(self, date: Moments, frame: pl.DataFrame, columns: list[str], part: dict[str, str]) -> Moments:
+    def _with_clock(
+        self, date: Timestamps, frame: pl.DataFrame, columns: list[str], part: dict[str, str]
+    ) -> Timestamps:
         text = frame[columns[0]]
         clock_s, offset_s = clocks.read_clocks(clocks.respelled(text), self.timezone)
         if np.isnan(clock_s).all():
@@ -131,7 +133,7 @@ class TimeReader:
             if part.get(name) in columns[1:]:
                 count = np.nan_to_num(read_numbers(frame[part[name]]))
                 clock_s = np.where((count >= 0) & (count < 60), clock_s + unit_s * count, np.inf)
-        return Moments(date.day, np.where(np.isnan(clock_s), np.inf, clock_s), offset_s)
+        return Timestamps(date.day, np.where(np.isnan(clock_s), np.inf, clock_s), offset_s)
 
 
 def is_am_pm(text: pl.Series) -> bool:

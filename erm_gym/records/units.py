@@ -8,9 +8,9 @@ import polars as pl
 
 from erm_gym.errors import InputError
 from erm_gym.records import names, roles
-from erm_gym.records.account import NO_AMBULANCE, Account
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.rows import values_of
+from erm_gym.records.report import NO_AMBULANCE, ReadReport
+from erm_gym.records.table import values_of
 from erm_gym.scenario.limits import MAX_RESPONDERS
 
 _UNLIKE = 1.5  # units whose busy times differ by this factor do different work
@@ -19,7 +19,7 @@ _SELDOM = 0.2  # a type that transports less than this fraction as often as anot
 
 
 @dataclass(frozen=True, eq=False)
-class Sent:
+class UnitRows:
     """Every row that the user kept, also those of calls that were dropped: each held a unit."""
 
     row: np.ndarray  # its index among the file's rows, in order
@@ -28,34 +28,35 @@ class Sent:
     degrees: np.ndarray  # (rows, 2)
     column: str  # of the unit
 
-
-def unit_codes(text: pl.Series) -> np.ndarray:
-    return text.str.to_lowercase().rank("dense").cast(pl.Int64).fill_null(0).to_numpy() - 1
+    @classmethod
+    def of(cls, rows: np.ndarray, unit: pl.Series, at_s: Mapping[str, np.ndarray], degrees: np.ndarray) -> "UnitRows":
+        codes = unit.str.to_lowercase().rank("dense").cast(pl.Int64).fill_null(0).to_numpy() - 1
+        return cls(rows, codes[rows], {role: seconds[rows] for role, seconds in at_s.items()}, degrees[rows], unit.name)
 
 
 def keep_ambulances(
-    text: Mapping[str, pl.Series], at_s: Mapping[str, np.ndarray], options: ReadOptions, account: Account
+    text: Mapping[str, pl.Series], at_s: Mapping[str, np.ndarray], options: ReadOptions, report: ReadReport
 ) -> None:
     """Drop the rows of engines and the like. Without a column of types, the letters of call signs stand in."""
     column = text.get("unit_type", text.get("unit"))
     if column is None or _user_chose(text, options):
         return
     kinds = (column if "unit_type" in text else column.str.replace_all(r"[\d\W_]", "")).fill_null("")
-    types = _by_type(kinds, at_s, account.kept)
+    types = _by_type(kinds, at_s, report.kept)
     others, doubt = _tell_apart(types)
     is_other = kinds.is_in(others).to_numpy()
-    ambulances = values_of(column.filter(account.kept & ~is_other))
+    ambulances = values_of(column.filter(report.kept & ~is_other))
     if doubt:
         where = options.flag("where", repr(f"{column.name}={'|'.join(ambulances[:MAX_RESPONDERS])}"))
         raise InputError(
-            f"{account.label} seems to mix ambulances with other units under {column.name!r}, but {doubt}. Keep the "
+            f"{report.label} seems to mix ambulances with other units under {column.name!r}, but {doubt}. Keep the "
             f"ambulances with {where}, changed as needed, or count every unit with "
             + options.flag("column", "unit_type=")
         )
     if others and len(others) < len(types):
-        account.drop(NO_AMBULANCE, is_other)
+        report.drop(NO_AMBULANCE, is_other)
         carried = types.filter(pl.col("kind").is_in(others))["carried"].sum()
-        account.notes.append(
+        report.notes.append(
             f"Only the ambulances under {column.name!r} are kept: {names.quoted(ambulances)}. Left out: "
             f"{names.quoted(others)}{f', with {carried:,} of the transports' * bool(carried)}. "
             f"{options.flag('where', 'NAME=VALUE')} on that column chooses otherwise."
@@ -67,15 +68,15 @@ def check_first_arrivals(
     at_s: Mapping[str, np.ndarray],
     repeated: np.ndarray,
     options: ReadOptions,
-    account: Account,
+    report: ReadReport,
 ) -> None:
     """A call takes its times from the unit that arrived first, which misleads if that is often an unnamed engine."""
-    if _user_chose(text, options) or account.count(NO_AMBULANCE) or not repeated.any():
+    if _user_chose(text, options) or report.count(NO_AMBULANCE) or not repeated.any():
         return
-    types = _by_type(pl.Series(repeated), at_s, account.kept).filter("common").drop_nulls().sort("kind")
+    types = _by_type(pl.Series(repeated), at_s, report.kept).filter("common").drop_nulls().sort("kind")
     if len(types) == 2 and (busy_s := types["busy_s"])[1] >= _UNLIKE * busy_s[0]:
         raise InputError(
-            f"{account.label} seems to mix ambulances with engines: the first unit to arrive is busy for "
+            f"{report.label} seems to mix ambulances with engines: the first unit to arrive is busy for "
             f"{busy_s[0]:,.0f} s, but later ones for {busy_s[1]:,.0f} s. Keep the ambulances with --where, name the "
             "units' types with --column unit_type=NAME, or count every unit with --column unit_type="
         )

@@ -33,7 +33,7 @@ _SETTINGS = {
     "days": "The length of an episode, from Monday 00:00.",
     "regions": "Regions for observations, PettingZoo and reports.",
     "speed_mps": "Straight-line speed in metres a second. Unused where the city has a travel table.",
-    "delay": "From dispatch until the wheels roll. A duration is seconds, or { mean_s, sd_s } for a lognormal.",
+    "delay": "From dispatch until en route. A duration is seconds, or { mean_s, sd_s } for a lognormal.",
     "scene": "Time on the scene.",
     "transport_share": "The share of calls that end with a drive to a hospital.",
     "handover": "Time at the hospital.",

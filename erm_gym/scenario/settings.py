@@ -13,7 +13,6 @@ from erm_gym.scenario import limits
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration, default_duration
 from erm_gym.scenario.frozen import Frozen, index_array
-from erm_gym.scenario.posting_table import Table, as_table
 from erm_gym.scenario.priority import STAGES, Priority, Share, check_priorities, inheriting
 from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
 from erm_gym.scenario.spike import Hour, Spike, peak_calls_per_hour, spike_area
@@ -24,6 +23,7 @@ _TWENTY_MINUTES = default_duration(1200)
 _UNSET: Any = None
 _NO_RULES = {"demand", "divert_margin_s", "allow_overload"}
 _NO_RULES |= {"posting_table", "night_table", "night_hours", "posting_relays"}
+_Table = Annotated[tuple[tuple[Any, ...], ...], Length(1, limits.MAX_RESPONDERS)]
 _Seconds = Annotated[float, Range(0, limits.MAX_COST_S, unit="seconds")]
 
 
@@ -36,41 +36,51 @@ class Settings(Frozen, Checked):
         | {"spikes", "failures", "failure_hours", "posting", "instant_moves"}
     )
 
+    # The episode
     city: City
-    responders: Annotated[int, Range(1, limits.MAX_RESPONDERS)] = _UNSET  # under shifts, the most on duty at once
     days: Annotated[float, Range(0, limits.MAX_DAYS, above=True)] = 10
     regions: Annotated[int, Range(1, limits.MAX_REGIONS)] = _UNSET  # 5, or as many as the depots allow
-    speed_mps: Annotated[float, Range(0.1, 1e12)] = 13.4112  # 30 mph; unused where the city has a travel table
-    delay: Duration = _NO_TIME
-    scene: Duration = _TWENTY_MINUTES
-    transport_share: Share = 0.0
-    handover: Duration = _NO_TIME
+    allow_overload: Flag = dataclasses.field(default=False, compare=False)  # it changes no result, so no fingerprint
+
+    # The calls
+    demand: Annotated[float, Range(0, 1e12, above=True)] = 1.0
     spikes: Annotated[tuple[Spike, ...], Length(0, MAX_SPIKES)] = ()
+    priorities: Annotated[tuple[Priority, ...], Length(0, limits.MAX_PRIORITIES)] = ()  # the most urgent first
+
+    # The fleet
+    responders: Annotated[int, Range(1, limits.MAX_RESPONDERS)] = _UNSET  # under shifts, the most on duty at once
+    shifts: Annotated[tuple[Shift, ...], Length(0, limits.MAX_CREWS)] = ()
     failures: Annotated[int, Range(0, limits.MAX_RESPONDERS)] = 0  # responders that fail together, once a day
     failure_hours: Annotated[float, Range(0, 168, above=True)] = 8
-    posting: tuple[Any, ...] | None = None  # the depot of each responder today; see `placement`
-    instant_moves: Flag = False  # available responders stand at their depots at once: a reference, not an operation
 
-    # The rules of a real service, each off by default
+    # The stages of a job, in their order
     intake: Duration = _NO_TIME
+    delay: Duration = _NO_TIME
     approach: Duration = _NO_TIME
+    scene: Duration = _TWENTY_MINUTES
+    transport_share: Share = 0.0
+    hospital_choice: _Seconds = 0.0  # of further drive that make a hospital e times less likely; 0 for the nearest
+    handover: Duration = _NO_TIME
     turnaround: Duration = _NO_TIME
+
+    # Travel
+    speed_mps: Annotated[float, Range(0.1, 1e12)] = 13.4112  # 30 mph; unused where the city has a travel table
     traffic: tuple[Annotated[float, Range(0.1, 10)], ...] | None = None  # on every drive, by hour of the week
     exact_places: Flag = False
-    hospital_choice: _Seconds = 0.0  # of further drive that make a hospital e times less likely; 0 for the nearest
-    demand: Annotated[float, Range(0, 1e12, above=True)] = 1.0
-    priorities: Annotated[tuple[Priority, ...], Length(0, limits.MAX_PRIORITIES)] = ()  # the most urgent first
-    shifts: Annotated[tuple[Shift, ...], Length(0, limits.MAX_CREWS)] = ()
+    instant_moves: Flag = False  # available responders stand at their depots at once: a reference, not an operation
+
+    # Dispatch, and what moves cost
     dispatch: Literal["nearest", "divert", "agent"] = "nearest"
     divert_margin_s: _Seconds = 60.0
     move_cost_s: _Seconds = 0.0
     km_cost_s: _Seconds = 0.0
-    posting_table: Table | None = None
-    night_table: Table | None = None  # takes its place during `night_hours`
+
+    # Today's practice, which the agent `current` follows
+    posting: tuple[Any, ...] | None = None  # the depot of each responder; see `placement`
+    posting_table: _Table | None = None  # row k - 1 has the depots for k available responders
+    night_table: _Table | None = None  # takes its place during `night_hours`
     night_hours: tuple[Hour, Hour] = (22, 7)
     posting_relays: Flag = False  # whether a posted responder may move up to a gap, while another takes its place
-
-    allow_overload: Flag = dataclasses.field(default=False, compare=False)  # it changes no result, so no fingerprint
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -169,7 +179,12 @@ class Settings(Frozen, Checked):
 
     def _check_tables(self) -> None:
         for name in ("posting_table", "night_table"):
-            self._set(name, getattr(self, name) and as_table(name, getattr(self, name), self.city))
+            rows = tuple(tuple(map(self.city.depot_index, row)) for row in getattr(self, name) or ())
+            for count, row in enumerate(rows, 1):
+                if len(row) != count:
+                    raise InputError(f"Row {count} of {name} must list {count} depots, one for each available.")
+                self._check_capacity(f"row {count} of {name}", row)
+            self._set(name, rows or None)
         if self.night_table and len(self.night_table) != len(self.posting_table or ()):
             raise InputError("night_table needs a posting_table for the day, with as many rows.")
         if self.night_hours[0] == self.night_hours[1]:
@@ -187,10 +202,14 @@ class Settings(Frozen, Checked):
         whole_number("failures", self.failures, 0, self.responders)
         if self.posting is not None:
             posting = index_array("posting", self.posting, self.city.depots)
-            for depot in np.flatnonzero(np.bincount(posting, minlength=self.city.depots) > capacity)[:1]:
-                name = self.city.depot_names[depot]
-                raise InputError(f"More responders are posted at {name!r} than its capacity of {capacity[depot]}.")
+            self._check_capacity("the posting", posting)
             self._set("posting", tuple(posting.tolist()) or None)
+
+    def _check_capacity(self, where: str, depots: Any) -> None:
+        city = self.city
+        for depot in np.flatnonzero(np.bincount(depots, minlength=city.depots) > city.depot_capacity)[:1]:
+            name, places = city.depot_names[depot], city.depot_capacity[depot]
+            raise InputError(f"More responders are posted at {name!r} in {where}, beyond its capacity of {places}.")
 
     def _check_spikes(self) -> None:
         for spike in self.spikes:

@@ -7,24 +7,15 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from erm_benchmarks.cli._reading import (
-    Calls,
-    Column,
-    Crs,
-    DateOrder,
-    LeaveOut,
-    LocalTimes,
-    Sheet,
-    UtcTimes,
-    Where,
-    print_account,
-    print_warnings,
-    reader_flags,
-)
+from erm_benchmarks.cli._options import with_groups
+from erm_benchmarks.cli._summaries import print_report, print_warnings
 from erm_benchmarks.scoring.table import print_table, say
 from erm_benchmarks.text import with_interval
 from erm_gym import InputError, load_scenario
+from erm_gym.building.options import CallFiles
+from erm_gym.errors import require
 from erm_gym.output import Layout, Output
+from erm_gym.records.options import ReadOptions
 
 _LAYOUT = Layout(
     "validate",
@@ -38,22 +29,17 @@ _DEPOTS_HELP = "The depots' file, for exact distances in the bands. Default: the
 _STANDARD_HELP = "The share of calls that should be reached within their priority's target."
 
 
+@with_groups
 def command(
     env: Annotated[str, typer.Option(metavar="ID", help="An env id or a scenario's path.")],
-    calls: Calls,
+    calls: CallFiles,
+    flags: ReadOptions,
     depots: Annotated[Path | None, typer.Option(metavar="FILE", help=_DEPOTS_HELP)] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the page and figures.")] = Path("erm-results"),
     standard: Annotated[float, typer.Option(metavar="SHARE", help=_STANDARD_HELP)] = 0.9,
-    column: Column = None,
-    where: Where = None,
-    sheet: Sheet = None,
-    crs: Crs = None,
-    date_order: DateOrder = None,
-    local_times: LocalTimes = False,
-    utc_times: UtcTimes = False,
-    leave_out: LeaveOut = None,
 ) -> None:
     """Check a city's rates and response times against recorded calls, at best later ones."""
+    require("polars", "city")
     from erm_benchmarks.report import validation as page
     from erm_benchmarks.studies import fleet_check, validation
     from erm_gym.records.recorded import read_recorded
@@ -61,14 +47,13 @@ def command(
 
     if not 0 < standard <= 1:
         raise InputError(f"--standard is a share above 0 and up to 1, not {standard:g}. For 90%, write 0.9.")
-    flags = reader_flags(column, where, sheet, crs, date_order, local_times, utc_times, leave_out)
     output = Output(out, _LAYOUT, [*calls, *filter(None, [depots])])
     scenario = load_scenario(env)
     city = scenario.city
     depot_xy = city.cell_xy[city.depot_cell]
     if depots:
         depot_xy = city.to_xy(*read_sites(depots, flags.about("depots"), city.to_degrees(depot_xy)).degrees.T.tolist())
-    recorded = read_recorded(calls, city, flags.about("calls"))
+    recorded = read_recorded(calls, city, flags)
     fleet = fleet_check.check_fleet(scenario, recorded, standard) if fleet_check.has_fleet(scenario) else None
     drives = None if fleet_check.has_fleet(scenario) else validation.replay_responses(scenario, recorded, depot_xy)
     figures = {
@@ -79,17 +64,19 @@ def command(
         "response_s": drives.figures() if drives else None,
         "fleet": fleet,
     }
-    print_account(console := Console(), recorded.calls.account)
+    print_report(console := Console(), recorded.calls.report)
     _print_figures(console, figures)
     picture = page.draw_fleet(fleet, city.name) if fleet else None
     if drives:
         say(console, page.DRIVE_ONLY)
         picture = page.draw_drives(drives.seconds, drives.bands(), city.name)
-    drawn = {"validation.png": picture, "validation.html": page.render(city.name, figures, picture)} if picture else {}
-    output.write({"validation.json": json.dumps(figures, indent=2) + "\n", **drawn})
+    files: dict[str, bytes | str] = {"validation.json": json.dumps(figures, indent=2) + "\n"}
+    if picture:
+        files |= {"validation.png": picture, "validation.html": page.render(city.name, figures, picture)}
+    output.write(files)
     more = f" and validation.png. Open {out / 'validation.html'}" if picture else ""
     say(console, f"\nWrote {out / 'validation.json'}{more}.")
-    print_warnings(recorded.calls.account.warnings)
+    print_warnings(recorded.calls.report.warnings)
 
 
 def _print_figures(console: Console, figures: dict[str, Any]) -> None:

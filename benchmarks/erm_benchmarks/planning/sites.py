@@ -15,7 +15,9 @@ from erm_benchmarks.planning.trials import Option, Trials, as_practised, unqueue
 from erm_benchmarks.scoring.areas import areas_of
 from erm_benchmarks.scoring.statistics import Difference, paired
 from erm_gym import InputError, Scenario
+from erm_gym.errors import require
 from erm_gym.kernels.plans import home_plan, table_plan
+from erm_gym.records.options import ReadOptions
 from erm_gym.scenario.limits import MAX_DEPOTS
 from erm_gym.scenario.what_if import tables_of, with_depots
 
@@ -33,7 +35,7 @@ class Sites(NamedTuple):
 
 def read_candidates(path: Path, scenario: Scenario) -> tuple[Sites, list[str]]:
     """Those in the city, from a file like one of depots; and remarks on how it was read."""
-    from erm_gym.records.options import ReadOptions
+    require("polars", "city")
     from erm_gym.records.sites import read_sites
 
     city = scenario.city
@@ -44,8 +46,8 @@ def read_candidates(path: Path, scenario: Scenario) -> tuple[Sites, list[str]]:
         raise InputError(f"No place in {path} lies in {city.name}. Check its positions.")
     remarks = [f"{name!r} lies outside {city.name}, and is left out." for name in compress(found.names, ~inside)]
     return Sites(list(compress(found.names, inside)), xy[inside]), [
-        *found.account.warnings,
-        *found.account.losses(),
+        *found.report.warnings,
+        *found.report.losses(),
         *remarks,
     ]
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from erm_benchmarks.report.page import joined, template
-from erm_gym.building.summary import quantiles
+from erm_gym.building.response import quantiles
 from erm_gym.pictures import as_image
 
 DRIVE_ONLY = (

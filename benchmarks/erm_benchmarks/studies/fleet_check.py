@@ -79,7 +79,7 @@ def _priority(
         "target_s": priority.target_s,
         "recorded_ci95": ci95,
         "by_load": by(_LOADS, thirds(jobs["load"]), own_load) if cleared else [],
-        "by_hour": by(_HOURS, hour_of_day(jobs["ring_s"])),
+        "by_hour": by(_HOURS, hour_of_day(jobs["received_s"])),
         "by_district": [] if city.cell_district is None else by(city.district_names, city.cell_district[jobs["cell"]]),
     }
 
@@ -95,8 +95,8 @@ def _verdict(low: float, high: float, standard: float) -> str:
 
 def _busy(scenario: Scenario, jobs: np.ndarray, replayed: np.ndarray) -> dict[str, list[float]]:
     """Means by the hour of the day, over the days that have a call."""
-    time_s = (np.unique(jobs["ring_s"] // DAY_S)[:, None] * DAY_S + np.arange(300, DAY_S, 600)).ravel()
-    time_s = time_s[(time_s >= jobs["ring_s"][0]) & (time_s <= jobs["ring_s"][-1])]
+    time_s = (np.unique(jobs["received_s"] // DAY_S)[:, None] * DAY_S + np.arange(300, DAY_S, 600)).ravel()
+    time_s = time_s[(time_s >= jobs["received_s"][0]) & (time_s <= jobs["received_s"][-1])]
     hour = hour_of_day(time_s)
 
     def at_work(runs: np.ndarray, until: str) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from erm_benchmarks.scoring.statistics import paired
 from erm_gym import City, ErmEnv, Scenario
 from erm_gym.building import response
-from erm_gym.building.summary import quantiles, standing_still
+from erm_gym.building.summary import standing_still
 from erm_gym.envs.replay import Replay
 from erm_gym.kernels.layout import DAY_S, WEEK_HOURS
 from erm_gym.records import span
@@ -32,11 +32,8 @@ def rate_gain(city: City, recorded: Recorded) -> dict[str, Any]:
     time, mean = recorded.calls.time, city.mean_calls_per_hour
     rates = np.broadcast_to(city.calls_per_hour, (WEEK_HOURS, city.cells))
     scored = ~span.placeholder_midnights(time) & (rates.min(axis=0) > 0)[recorded.cell]  # elsewhere both are 0
-    hour, cell, covered = (
-        span.seconds_since_monday(time[scored]) // 3600,
-        recorded.cell[scored],
-        span.covered_hours(time),
-    )
+    hour, cell = span.seconds_since_monday(time[scored]) // 3600, recorded.cell[scored]
+    covered = span.covered_hours(time)
     weeks, week = np.unique(covered // WEEK_HOURS, return_inverse=True)
     log_ratios = np.log(rates[hour % WEEK_HOURS, cell] / mean[cell])
     at_calls = np.bincount(np.searchsorted(weeks, hour // WEEK_HOURS), log_ratios, len(weeks))
@@ -58,14 +55,13 @@ class Responses:
     seconds: dict[str, np.ndarray]  # recorded and simulated, call by call
 
     def figures(self) -> dict[str, Any]:
-        overall = {kind: quantiles(seconds) for kind, seconds in self.seconds.items()}
-        return {"calls": len(self.distance_km), **overall, "bands": self.bands()}
+        return {"calls": len(self.distance_km), **response.compared(*self.seconds.values()), "bands": self.bands()}
 
     def bands(self) -> list[dict[str, Any]]:
         band = np.digitize(self.distance_km, _BANDS_KM[1:-1])
         return [
             {"km": f"{_BANDS_KM[index]}-{_BANDS_KM[index + 1]}", "calls": int((band == index).sum())}
-            | {kind: quantiles(seconds[band == index])["median"] for kind, seconds in self.seconds.items()}
+            | {kind: response.quantiles(seconds[band == index])["median"] for kind, seconds in self.seconds.items()}
             for index in np.flatnonzero(np.bincount(band) >= response.FEWEST_CALLS)
         ]
 

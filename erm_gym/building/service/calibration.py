@@ -70,9 +70,8 @@ class Calibration:
         shares = np.zeros(len(self._steps))
         shares[: self._classes] = [each.share for each in self.best.scenario.priorities]
         shift = 1.96 * covariance @ shares / np.sqrt(shares @ covariance @ shares)
-        return self._at(self.best.values - shift, self.best.scenario), self._at(
-            self.best.values + shift, self.best.scenario
-        )
+        less, more = (self._at(self.best.values + side, self.best.scenario) for side in (-shift, shift))
+        return less, more
 
     def _step(self, point: Point) -> Point:
         slopes, misfit = self._robust(point)

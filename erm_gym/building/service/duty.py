@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.building.findings import Findings
-from erm_gym.building.stages import LONGEST_S
+from erm_gym.building.inputs import Findings
 from erm_gym.errors import InputError
 from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS
 from erm_gym.records import span
-from erm_gym.records.units import Sent
+from erm_gym.records.job_clocks import LONGEST_S
+from erm_gym.records.units import UnitRows
 from erm_gym.scenario.limits import MAX_SHIFT_HOURS
 from erm_gym.scenario.shift import Shift
 from erm_gym.scenario.spike import DAYS
@@ -38,7 +38,7 @@ class Activity:
     ends_h: np.ndarray
 
 
-def read_activity(sent: Sent, findings: Findings) -> Activity:
+def read_activity(sent: UnitRows, findings: Findings) -> Activity:
     begins_s = np.where(np.isnan(sent.at_s["dispatched"]), sent.at_s["call"], sent.at_s["dispatched"])
     after_s = np.stack(list(sent.at_s.values())) - begins_s
     ends_s = begins_s + np.where((after_s >= 0) & (after_s <= LONGEST_S), after_s, 0).max(axis=0)

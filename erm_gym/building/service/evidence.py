@@ -50,7 +50,7 @@ class Evidence:
     @staticmethod
     def _limits_of(jobs: np.ndarray) -> tuple[np.ndarray, float, float]:
         """Responses and drives are clipped, as a few wild clocks would decide a mean; and which wait is long."""
-        waits_s = (jobs["dispatched_s"] - jobs["ring_s"])[thirds(jobs["load"]) == 0]
+        waits_s = (jobs["dispatched_s"] - jobs["received_s"])[thirds(jobs["load"]) == 0]
         drive_s, long_s = (
             np.quantile(np.append(x[np.isfinite(x)], 0), q) for x, q in ((jobs["drive_s"], 0.98), (waits_s, 0.95))
         )
@@ -62,28 +62,19 @@ class Evidence:
         timed = self._timed[jobs["call"]]
         for index in self._classes:
             own, name = jobs[timed & (jobs["priority"] == index)], self._names[index]
-            (response_s, drive_s, long_s), load = self._limits[index], thirds(own["load"])
+            (limits_s, drive_s, long_s), load = self._limits[index], thirds(own["load"])
             drives_s, sent_on = np.minimum(own["drive_s"], drive_s), own["gap_s"] <= _SENT_ON_S
             median, p90 = np.percentile(own["response_s"], [50, 90]) if len(own) else (np.nan, np.nan)
+            from_scene = _slope(own["from_m"][sent_on] / 1000, drives_s[sent_on])
+            from_usual = _slope(self._usual_s[own["call"]] / 100, drives_s)
+            waited_long = own["dispatched_s"] - own["received_s"] > long_s
             figures |= {
                 f"{name}: median response, s": (median, _TIGHT),
                 f"{name}: 90th percentile, s": (p90, _TIGHT),
-                f"{name}: drive from a known scene, s/km": (
-                    _slope(own["from_m"][sent_on] / 1000, drives_s[sent_on]),
-                    _DIRECT,
-                ),
-                f"{name}: drive per 100 s of the usual one, s": (
-                    _slope(self._usual_s[own["call"]] / 100, drives_s),
-                    _BLURRED,
-                ),
-                f"{name}: rise of the response with load, s": (
-                    _rise(np.clip(own["response_s"], *response_s), load),
-                    _DIRECT,
-                ),
-                f"{name}: rise of long waits with load, %": (
-                    _rise(100.0 * (own["dispatched_s"] - own["ring_s"] > long_s), load),
-                    _INDIRECT,
-                ),
+                f"{name}: drive from a known scene, s/km": (from_scene, _DIRECT),
+                f"{name}: drive per 100 s of the usual one, s": (from_usual, _BLURRED),
+                f"{name}: rise of the response with load, s": (_rise(own["response_s"].clip(*limits_s), load), _DIRECT),
+                f"{name}: rise of long waits with load, %": (_rise(100.0 * waited_long, load), _INDIRECT),
             }
         gaps_s = jobs["gap_s"][np.isfinite(jobs["gap_s"])]
         for limit_s in _GAPS_S:

@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 
 from erm_gym.building import response, stages, transports
-from erm_gym.building.findings import Findings
 from erm_gym.building.inputs import Inputs
-from erm_gym.building.options import BuildOptions, Progress
+from erm_gym.building.options import Progress
 from erm_gym.building.service import calibration, duty, practice
 from erm_gym.building.service.jobs import CHECK, Record, thirds
-from erm_gym.building.service.splits import Split
+from erm_gym.building.service.splits import split_figures
 from erm_gym.building.service.staffing import with_staff
-from erm_gym.building.stages import Clocks
 from erm_gym.errors import InputError
 from erm_gym.records import names, span
-from erm_gym.records.account import REPEATED
 from erm_gym.records.recorded import Recorded
+from erm_gym.records.report import REPEATED
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.priority import Priority
 from erm_gym.scenario.scenario import Scenario
@@ -33,37 +31,41 @@ _CHECKED_CALLS = 40_000
 
 @dataclass(frozen=True, eq=False)
 class Service:
-    splits: dict[str, Split]
-    evidence: list[dict[str, Any]]
-    recorded: np.ndarray  # JOB
-    replayed: np.ndarray  # JOB, (runs, calls), with draws that the calibration never saw
-
-    @property
-    def scenario(self) -> Scenario:
-        return self.splits["scenario"].scenario
+    splits: dict[str, Scenario]  # by the names in SPLITS
+    figures: dict[str, Any]  # for the summary
+    response_s: dict[str, Any]  # of all calls, recorded and simulated
 
 
-def fit_service(
-    scenario: Scenario, inputs: Inputs, options: BuildOptions, progress: Progress, findings: Findings
-) -> Service:
-    clocks = Clocks(inputs.calls.after_s, len(inputs.call_xy))
-    _check(clocks, inputs, findings)
+def fit_service(scenario: Scenario, inputs: Inputs, progress: Progress) -> Service:
+    findings = inputs.findings
+    _check(inputs)
     activity = duty.read_activity(inputs.calls.sent, findings) if inputs.calls.sent else None
     speed_mps = round(1 / response.model_pace(scenario.replace(speed_mps=_SPEED_MPS)), 2)
-    scenario = _with_priorities(scenario.replace(exact_places=True, speed_mps=speed_mps), inputs, options, findings)
+    scenario = _with_priorities(scenario.replace(exact_places=True, speed_mps=speed_mps), inputs)
     recorded = Recorded(inputs.calls, inputs.cell_of(inputs.call_xy))
     record = Record.of(recorded, scenario)
-    load = np.empty(clocks.calls)
+    load = np.empty(len(record.jobs))
     load[recorded.in_order()[1]] = record.jobs["load"]
-    scenario = _with_stages(scenario, clocks, load, inputs, findings)
-    scenario = _with_rules(with_staff(scenario, activity, inputs, options, findings), inputs, options, findings)
+    scenario = _with_stages(scenario, load, inputs)
+    scenario = _with_rules(with_staff(scenario, activity, inputs), inputs)
     other_s = _other_work_s(activity, inputs)
     with progress("Calibrating", calibration.ROUNDS + 1) as tick:
         found = calibration.Calibration(scenario, record, other_s, tick)
         less, more = found.extremes()
-        points = zip(SPLITS, (less, found.best, more), strict=True)
-        splits = {name: Split.of(point.scenario, record) for name, point in points}
-        replayed = record.replayed(found.best.scenario, CHECK, record.runs_for(_CHECKED_CALLS))
+        splits = dict(zip(SPLITS, (less.scenario, found.best.scenario, more.scenario), strict=True))
+        replayed = record.replayed(found.best.scenario, CHECK, record.runs_for(_CHECKED_CALLS))  # on unseen draws
+        jobs, timed = record.jobs, np.isfinite(record.jobs["response_s"])
+
+        def responses(rows: np.ndarray) -> dict[str, Any]:
+            return response.compared(jobs["response_s"][rows], replayed["response_s"][:, rows])
+
+        classes = {each.name: timed & (jobs["priority"] == index) for index, each in enumerate(scenario.priorities)}
+        figures = {
+            "on_duty": scenario.on_duty.round(2).tolist(),
+            "response_s": {name: responses(rows) for name, rows in classes.items() if rows.any()},
+            "evidence": found.evidence.beside(found.best.jobs),
+            "splits": {name: split_figures(each, record) for name, each in splits.items()},
+        }
         tick(1)
     findings.sources |= {
         "pace": "Calibrated: replays grow with distance and load as the record does.",
@@ -72,18 +74,18 @@ def fit_service(
     }
     if scenario.dispatch == "divert":
         findings.sources["divert_margin_s"] = "Calibrated: urgent calls wait under load as they do in the record."
-    return Service(splits, found.evidence.beside(found.best.jobs), record.jobs, replayed)
+    return Service(splits, figures, responses(timed))
 
 
-def _check(clocks: Clocks, inputs: Inputs, findings: Findings) -> None:
-    label = inputs.calls.account.label
+def _check(inputs: Inputs) -> None:
+    clocks, label = inputs.calls.clocks, inputs.calls.report.label
     if missing := [stage for stage in NEEDED if stage not in clocks.after_s]:
         raise InputError(
             f"--preset service needs the clocks of dispatch, arrival and clearing, but {label} has no column that can "
             f"be recognised as {' or '.join(missing)}. Name it with --column {missing[0]}=NAME, or use the "
             "default preset."
         )
-    clocks.check_order(findings)
+    stages.check_order(clocks, inputs.findings)
     whole = np.isfinite(clocks.between("call", "dispatched") + clocks.between("dispatched", "arrived"))
     whole &= np.isfinite(clocks.between("arrived", "cleared")) & (clocks.at("arrived") > 0)
     if whole.sum() < FEWEST_CALLS or len(span.covered_hours(inputs.calls.time)) < 24:
@@ -95,14 +97,10 @@ def _check(clocks: Clocks, inputs: Inputs, findings: Findings) -> None:
     response.check_drives(distance_m, clocks.between("dispatched", "arrived")[whole])
 
 
-def _with_priorities(scenario: Scenario, inputs: Inputs, options: BuildOptions, findings: Findings) -> Scenario:
-    calls = inputs.calls
-    counts = (
-        np.array([len(calls.time)])
-        if calls.priority is None
-        else np.bincount(calls.priority, None, len(calls.priority_names))
-    )
+def _with_priorities(scenario: Scenario, inputs: Inputs) -> Scenario:
+    calls, findings = inputs.calls, inputs.findings
     labels, column = calls.priority_names or ("all",), calls.priority_column
+    counts = np.bincount(_priority_of(inputs), minlength=len(labels))
     if calls.priority is None and column:
         findings.warnings.append(
             f"All calls count alike, though {column.name!r} has {names.quoted(column.values)}. "
@@ -112,27 +110,31 @@ def _with_priorities(scenario: Scenario, inputs: Inputs, options: BuildOptions, 
         if count < stages.ENOUGH_CALLS:
             findings.warnings.append(f"Priority {name!r} has only {count} calls, so its values lean on all the others.")
     shares = np.diff(np.round(np.append(0, counts.cumsum()) / counts.sum(), 4)).round(4).tolist()
-    weights, targets_s = options.weights or [1.0] * len(labels), options.targets_s or [Priority.target_s] * len(labels)
+    weights, targets_s = map(inputs.options.service.by_priority, ("weights", "targets_s"))
     findings.sources |= {
         "share": f"Fitted to {counts.sum():,} calls.",
-        "weight": "Given by --weights." if options.weights else "Assumed. Give yours with --weights.",
-        "target_s": "Given by --targets-s." if options.targets_s else "Assumed. Give yours with --targets-s.",
+        "weight": "Given by --weights." if weights else "Assumed. Give yours with --weights.",
+        "target_s": "Given by --targets-s." if targets_s else "Assumed. Give yours with --targets-s.",
     }
-    return scenario.replace(
-        priorities=[Priority(*each) for each in zip(labels, shares, weights, targets_s, strict=True)]
-    )
+    weights, targets_s = weights or [Priority.weight] * len(labels), targets_s or [Priority.target_s] * len(labels)
+    given = zip(labels, shares, weights, targets_s, strict=True)
+    return scenario.replace(priorities=[Priority(*each) for each in given])
 
 
-def _with_stages(scenario: Scenario, clocks: Clocks, load: np.ndarray, inputs: Inputs, findings: Findings) -> Scenario:
+def _priority_of(inputs: Inputs) -> np.ndarray:
+    return np.zeros(len(inputs.call_xy), np.int64) if inputs.calls.priority is None else inputs.calls.priority
+
+
+def _with_stages(scenario: Scenario, load: np.ndarray, inputs: Inputs) -> Scenario:
     """The scenario gets those of all calls, and each priority its own."""
-    priority = np.zeros(clocks.calls, np.int64) if inputs.calls.priority is None else inputs.calls.priority
+    clocks, findings, priority = inputs.calls.clocks, inputs.findings, _priority_of(inputs)
     classes = [priority == index for index in range(len(scenario.priorities))]
     waits_s = np.where(thirds(load) < 2, clocks.between("call", "dispatched"), np.nan)
     waits_s = waits_s if stages.enough(waits_s) else clocks.between("call", "dispatched")
     for rows in classes:
         waits_s[rows] = stages.without_queueing(waits_s[rows])
     delay_s, job_s = clocks.between("dispatched", "enroute"), clocks.between("arrived", "cleared")
-    ends = transports.read_ends(clocks, scenario, inputs)
+    ends = transports.read_ends(scenario, inputs)
 
     def fitted(rows: np.ndarray | None) -> dict[str, Any]:
         found = {"intake": stages.fit_duration(waits_s, rows)} if stages.enough(waits_s) else {}
@@ -155,13 +157,12 @@ def _with_stages(scenario: Scenario, clocks: Clocks, load: np.ndarray, inputs: I
         dataclasses.replace(each, **fitted(rows)) for each, rows in zip(scenario.priorities, classes, strict=True)
     ]
     scenario = scenario.replace(**{"delay": _DELAY} | fitted(None), priorities=priorities)
-    return _with_transports(scenario, clocks, ends.carry_s, inputs, findings) if ends else scenario
+    return _with_transports(scenario, ends.carry_s, inputs) if ends else scenario
 
 
-def _with_transports(
-    scenario: Scenario, clocks: Clocks, carry_s: np.ndarray, inputs: Inputs, findings: Findings
-) -> Scenario:
+def _with_transports(scenario: Scenario, carry_s: np.ndarray, inputs: Inputs) -> Scenario:
     """They go at the ordinary speed, and do not depend on where the fleet waits."""
+    clocks, findings = inputs.calls.clocks, inputs.findings
     if not stages.enough(carry_s):
         findings.sources["hospital_choice"] = "Assumed: the nearest."
         return scenario
@@ -183,10 +184,10 @@ def _with_transports(
     return response.at_pace(scenario, pace, findings).replace(hospital_choice=round(choice * slowness), traffic=traffic)
 
 
-def _with_rules(scenario: Scenario, inputs: Inputs, options: BuildOptions, findings: Findings) -> Scenario:
-    calls, relieved = inputs.calls, 0
+def _with_rules(scenario: Scenario, inputs: Inputs) -> Scenario:
+    calls, options, findings, relieved = inputs.calls, inputs.options.service, inputs.findings, 0
     if calls.sent:
-        further = np.isin(calls.account.line[calls.sent.row], calls.account.dropped.get(REPEATED, []))
+        further = np.isin(calls.report.line[calls.sent.row], calls.report.dropped.get(REPEATED, []))
         relieved = int((further & np.isnan(calls.sent.at_s["arrived"])).sum())
     findings.sources["dispatch"] = (
         "Given by --dispatch."

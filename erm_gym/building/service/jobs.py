@@ -8,22 +8,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from erm_gym.building.stages import LONGEST_S, Clocks
 from erm_gym.envs.replay import Replay
 from erm_gym.kernels.codes import DELAYED, DRIVING, HANDING_OVER
 from erm_gym.kernels.draws import TUNING, make_key
 from erm_gym.kernels.layout import DAY_S, HOUR_S
 from erm_gym.kernels.plans import replay_plan
 from erm_gym.placement.current import current_plan
+from erm_gym.records.job_clocks import LONGEST_S, Clocks
 from erm_gym.records.recorded import Recorded
-from erm_gym.records.units import Sent
+from erm_gym.records.units import UnitRows
 from erm_gym.scenario.scenario import Scenario
 
 # Times are seconds from a Monday 00:00. What is unknown is NaN.
 JOB = np.dtype(
     [(name, "i8") for name in ("call", "priority", "cell")]  # `call` counts the record's calls in order of time
-    + [(name, "f8") for name in ("ring_s", "dispatched_s", "cleared_s", "drive_s", "response_s")]
-    + [("load", "f8")]  # responders on calls at the ring, less the mean at that hour of the day
+    + [(name, "f8") for name in ("received_s", "dispatched_s", "cleared_s", "drive_s", "response_s")]
+    + [("load", "f8")]  # responders on calls when it was received, less the mean at that hour of the day
     + [("gap_s", "f8"), ("from_m", "f8")]  # since its responder's last job, and from that one's scene if it ended there
     + [("approach_s", "f8"), ("ready_s", "f8")]  # only in a replay
 )
@@ -41,10 +41,10 @@ class Record:
         replay, order = Replay.laid_out(recorded, scenario, np.zeros(1)), recorded.in_order()[1]
         calls, jobs = recorded.calls, _blank(len(order))
         clocks = Clocks({stage: seconds[order] for stage, seconds in calls.after_s.items()}, len(order))
-        jobs["cell"], jobs["ring_s"] = replay.calls["cell"], replay.calls["time"]
+        jobs["cell"], jobs["received_s"] = replay.calls["cell"], replay.calls["time"]
         if len(scenario.priorities) > 1:  # every call is of a lone priority, even if the record names none
             jobs["priority"] = replay.records(scenario)["priority"]
-        jobs["dispatched_s"] = jobs["ring_s"] + clocks.between("call", "dispatched")
+        jobs["dispatched_s"] = jobs["received_s"] + clocks.between("call", "dispatched")
         jobs["cleared_s"] = jobs["dispatched_s"] + clocks.between("dispatched", "cleared")
         jobs["drive_s"] = clocks.between("enroute" if "enroute" in clocks.after_s else "dispatched", "arrived")
         jobs["response_s"] = np.where(clocks.at("arrived") > 0, clocks.between("call", "arrived"), np.nan)
@@ -66,7 +66,7 @@ class Record:
 
     def replayed(self, scenario: Scenario, family: int, runs: int) -> np.ndarray:
         """JOB, (runs, calls): with the scenario's own shifts and practice, and the calls' own places and priorities."""
-        first_s, last_s = self.jobs["ring_s"][[0, -1]] // HOUR_S * HOUR_S
+        first_s, last_s = self.jobs["received_s"][[0, -1]] // HOUR_S * HOUR_S
         # Exact places make it a `ServiceWorld`, whose log has the clocks.
         whole = scenario.replace(
             days=(last_s + HOUR_S - first_s) / DAY_S, exact_places=True if scenario.is_plain else scenario.exact_places
@@ -80,7 +80,7 @@ class Record:
         jobs, ends_s = _blank(len(log)), zero_s + log["ends_s"].T
         for name in ("priority", "cell", "response_s", "approach_s"):
             jobs[name] = log[name]
-        jobs["ring_s"], jobs["dispatched_s"] = self.jobs["ring_s"], zero_s + log["dispatched_s"]
+        jobs["received_s"], jobs["dispatched_s"] = self.jobs["received_s"], zero_s + log["dispatched_s"]
         jobs["cleared_s"], jobs["ready_s"] = ends_s[HANDING_OVER], ends_s[-1]
         jobs["drive_s"], jobs["load"] = ends_s[DRIVING] - ends_s[DELAYED], _load(jobs)
         assert self.replay.xy is not None
@@ -99,10 +99,8 @@ def busy_at(begins_s: np.ndarray, ends_s: np.ndarray, time_s: np.ndarray) -> np.
 
 def resampled(jobs: np.ndarray, times: int) -> Iterator[np.ndarray]:
     """A bootstrap by blocks of some hours, as calls near in time meet the same load."""
-    blocks, random = (
-        np.split(np.arange(len(jobs)), np.flatnonzero(np.diff(jobs["ring_s"] // _BLOCK_S)) + 1),
-        np.random.default_rng(0),
-    )
+    blocks = np.split(np.arange(len(jobs)), np.flatnonzero(np.diff(jobs["received_s"] // _BLOCK_S)) + 1)
+    random = np.random.default_rng(0)
     for _ in range(times):
         yield jobs[np.concatenate([blocks[index] for index in random.integers(len(blocks), size=len(blocks))])]
 
@@ -125,11 +123,11 @@ def _blank(length: int) -> np.ndarray:
 
 
 def _load(jobs: np.ndarray) -> np.ndarray:
-    busy, hour = busy_at(jobs["dispatched_s"], jobs["cleared_s"], jobs["ring_s"]), hour_of_day(jobs["ring_s"])
+    busy, hour = busy_at(jobs["dispatched_s"], jobs["cleared_s"], jobs["received_s"]), hour_of_day(jobs["received_s"])
     return busy - (np.bincount(hour, busy) / np.maximum(1, np.bincount(hour)))[hour]
 
 
-def _recorded_since_last(sent: Sent, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
+def _recorded_since_last(sent: UnitRows, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
     """Among the rows that arrived, as a replay logs no others."""
     clocks = Clocks(sent.at_s, len(sent.row))
     unit = np.where(np.isfinite(clocks.at("arrived")), sent.unit, -1)

@@ -3,13 +3,11 @@
 import numpy as np
 
 from erm_gym.building import fleet
-from erm_gym.building.findings import Findings
 from erm_gym.building.inputs import Inputs
-from erm_gym.building.options import BuildOptions
 from erm_gym.building.service.duty import Activity, infer_shifts
 from erm_gym.errors import InputError
 from erm_gym.records import span
-from erm_gym.records.units import Sent
+from erm_gym.records.units import UnitRows
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
@@ -17,17 +15,15 @@ from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
 _MOST_UNNAMED = 0.05  # of the jobs. A roster inferred without more of them would lack whole crews
 
 
-def with_staff(
-    scenario: Scenario, activity: Activity | None, inputs: Inputs, options: BuildOptions, findings: Findings
-) -> Scenario:
-    shifts = as_shifts(_shifts(activity, inputs, options, findings), scenario.city)
+def with_staff(scenario: Scenario, activity: Activity | None, inputs: Inputs) -> Scenario:
+    options, shifts = inputs.options, as_shifts(_shifts(activity, inputs), scenario.city)
     if not shifts:
-        if not options.responders and inputs.depots.units is None:
+        if not options.responders and not (inputs.depots.units > 0).any():
             raise InputError(
-                f"No roster can be read from {inputs.calls.account.label}. Name its column of units with "
+                f"No roster can be read from {inputs.calls.report.label}. Name its column of units with "
                 "--column unit=NAME, or give --shifts FILE, or --responders N for a constant fleet."
             )
-        return fleet.with_fleet(scenario, inputs.depots, options, findings)
+        return fleet.with_fleet(scenario, inputs)
     based = np.zeros(scenario.city.depots, np.int64)
     for base in {shift.base for shift in shifts if isinstance(shift.base, int)}:
         based[base] = most_at_once(roster_of([shift for shift in shifts if shift.base == base]))
@@ -40,23 +36,22 @@ def with_staff(
             f"The shifts need {needed} vehicles at once, but --responders says that there are {options.responders}. "
             "Lower the counts, or leave out --responders."
         )
-    places = fleet.places_for(needed, inputs.depots, options, findings, based)
-    return scenario.replace(shifts=shifts, **places)
+    return scenario.replace(shifts=shifts, **fleet.places_for(needed, inputs, based))
 
 
-def _shifts(activity: Activity | None, inputs: Inputs, options: BuildOptions, findings: Findings) -> list[Shift]:
+def _shifts(activity: Activity | None, inputs: Inputs) -> list[Shift]:
     if inputs.roster:
-        findings.sources["shifts"] = "Given by --shifts."
+        inputs.findings.sources["shifts"] = "Given by --shifts."
         return inputs.roster.shifts
-    if activity is None or inputs.calls.sent is None or options.responders:
+    if activity is None or inputs.calls.sent is None or inputs.options.responders:
         return []
     _check_named(inputs.calls.sent)
     units = len(np.unique(activity.unit))
-    findings.sources["shifts"] = f"Fitted to the jobs of {units:,} units. Give the true roster with --shifts."
+    inputs.findings.sources["shifts"] = f"Fitted to the jobs of {units:,} units. Give your roster with --shifts."
     return infer_shifts(activity, span.covered_hours(inputs.calls.time))
 
 
-def _check_named(sent: Sent) -> None:
+def _check_named(sent: UnitRows) -> None:
     if (unnamed := sent.unit[np.isfinite(sent.at_s["arrived"])] < 0).mean() > _MOST_UNNAMED:
         raise InputError(
             f"{unnamed.sum():,} of the {len(unnamed):,} rows with an arrival name no unit under {sent.column!r}, so "

@@ -12,9 +12,12 @@ from pathlib import Path
 import polars as pl
 
 from erm_gym.errors import InputError
-from erm_gym.records.formats import archives, delimited, maps, parquet, parts, workbook
+from erm_gym.records import limits, names
+from erm_gym.records.crs import WGS84, read_system
+from erm_gym.records.formats import archives, delimited, maps, parquet, workbook
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.table import Table
+from erm_gym.records.report import PART_LINES
+from erm_gym.records.table import LINE, Table
 
 _DAMAGE = (
     EOFError,
@@ -39,10 +42,13 @@ def open_table(given: Paths, options: ReadOptions) -> Iterator[Table]:
     label = str(paths[0]) + f" and {len(paths) - 1} more" * (len(paths) > 1)
     with tempfile.TemporaryDirectory(prefix="erm-") as scratch:
         tables = []
-        for path in parts.files_in(paths) if options.kind == "calls" else paths:
+        for path in archives.files_in(paths) if options.kind == "calls" else paths:
             with _reading(path):
                 tables += [_table_of(*found, options) for found in archives.unpack(path, str(path), scratch, options)]
-        yield tables[0] if len(tables) == 1 else parts.joined(tables, label)
+        table = tables[0] if len(tables) == 1 else _joined(tables, label)
+        if table.sample.is_empty():
+            raise InputError(f"{table.label} has no rows under its header. Export it again.")
+        yield table
 
 
 def read_shapes(path: Path, crs: str | None = None) -> maps.Layer:
@@ -81,3 +87,35 @@ def _reading(label: Path | str) -> Iterator[None]:
         yield
     except _DAMAGE as error:
         raise InputError(f"Cannot read {label} ({error}). If it is damaged, export it again.") from None
+
+
+def _joined(tables: Sequence[Table], label: str) -> Table:
+    """Several files with the same columns, as one table. Its LINE also tells the part."""
+    for table in tables[1:]:
+        _check_alike(tables[0], table)
+
+    def load(wanted: list[str], most: int | None) -> pl.DataFrame:
+        frames, rows = [], 0
+        for index, table in enumerate(tables):
+            frame = table.load(wanted, most and most - rows).select(LINE, pl.exclude(LINE))
+            frames.append(frame.with_columns(pl.col(LINE).cast(pl.Int64) + index * PART_LINES))
+            limits.check_count(label, rows := rows + len(frame), limits.MAX_ROWS, "rows")
+            if rows == most:
+                break
+        return pl.concat(frames, how="diagonal_relaxed")
+
+    notes = list(dict.fromkeys(note for table in tables for note in table.notes))
+    notes.append(f"Read {len(tables):,} files as one table.")
+    return Table(label, tables[0].columns, load, tables[0].crs, notes, parts=[table.label for table in tables])
+
+
+def _check_alike(first: Table, other: Table) -> None:
+    problem = f"{first.label} and {other.label} cannot be read as one table"
+    if odd := sorted(set(first.columns) ^ set(other.columns)):
+        raise InputError(
+            f"{problem}: only one has {names.quoted(odd)}. Give files with the same columns, each with a --calls of "
+            "its own, or choose one of an archive with --sheet NAME."
+        )
+    ours, theirs = (read_system(table.crs) if table.crs else WGS84 for table in (first, other))
+    if not ours.equals(theirs, ignore_axis_order=True):
+        raise InputError(f"{problem}: one is in {ours.name} and the other in {theirs.name}. Export them in one system.")

@@ -3,6 +3,7 @@
 import gzip
 import tempfile
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from erm_gym.errors import InputError
@@ -20,7 +21,7 @@ def first_bytes(path: Path) -> bytes:
         return file.read(256)
 
 
-def tables_in(folder: Path, label: str) -> tuple[list[str], list[str]]:
+def _tables_in(folder: Path, label: str) -> tuple[list[str], list[str]]:
     """The files that could be tables, and those that are likely to be. Hidden files and Spark's markers are neither."""
     found = []
     for file in folder.rglob("*"):
@@ -32,6 +33,17 @@ def tables_in(folder: Path, label: str) -> tuple[list[str], list[str]]:
     if not found:
         raise InputError(f"{label} holds no table. Give CSV, xlsx, Parquet, GeoJSON, a shapefile or a GeoPackage.")
     return sorted(found), sorted([name for name in found if Path(name).suffix.lower() in _TABLES] or found)
+
+
+def files_in(paths: Sequence[Path]) -> list[Path]:
+    """Each file once. A folder stands for the tables in it, at any depth."""
+    found: dict[Path, Path] = {}
+    for path in paths:
+        for file in [path / name for name in _tables_in(path, str(path))[1]] if path.is_dir() else [path]:
+            found.setdefault(file.resolve(), file)
+    limits.check_count(str(paths[0]), len(found), limits.MAX_FILES, "files")
+    limits.check_size(str(paths[0]), sum(file.stat().st_size for file in found if file.is_file()), limits.MAX_BYTES)
+    return list(found.values())
 
 
 def unpack(path: Path, label: str, scratch: str, options: ReadOptions, depth: int = 0) -> list[tuple[Path, str]]:
@@ -46,7 +58,7 @@ def unpack(path: Path, label: str, scratch: str, options: ReadOptions, depth: in
         return unpack(_gunzip(path, folder / "table", label), label, scratch, options, depth + 1)
     if not start.startswith((b"PK\x03\x04", b"PK\x05\x06")) or not _unzip(path, folder, label):
         return [(path, label)]
-    names = _wanted(*tables_in(folder, label), label, options)
+    names = _wanted(*_tables_in(folder, label), label, options)
     members = {folder / name: f"{label}/{name}" if len(names) > 1 else label for name in names}
     return [found for member in members.items() for found in unpack(*member, scratch, options, depth + 1)]
 
@@ -54,7 +66,7 @@ def unpack(path: Path, label: str, scratch: str, options: ReadOptions, depth: in
 def _wanted(tables: list[str], likely: list[str], label: str, options: ReadOptions) -> list[str]:
     if len(tables) == 1:
         return tables
-    chosen = options.sheet is not None or usual_part(likely, options)
+    chosen = options.part is not None or usual_part(likely, options)
     if options.kind == "calls" and not chosen and len({Path(name).suffix for name in likely}) == 1:
         return likely
     return [choose_part(label, tables, likely, options)]

@@ -17,7 +17,7 @@ PART_LINES = 10**9  # in a table of several files, each file's lines are numbere
 
 
 @dataclass(eq=False)
-class Account:
+class ReadReport:
     label: str  # the file, as the user named it
     line: np.ndarray  # (rows,): where each row begins; in a file without lines, its number from 1
     notes: list[str] = field(default_factory=list)

@@ -7,7 +7,7 @@ import numpy as np
 SIZE, LAND, DEMAND, SITES, JOBS, RULES, EVENTS = range(7)  # each part has its own stream; never renumber one
 
 
-class Chance(np.random.RandomState):
+class RandomStream(np.random.RandomState):
     """NumPy promises that this generator's numbers never change, which it does not for the newer ones."""
 
     def __init__(self, seed: int, stream: int) -> None:

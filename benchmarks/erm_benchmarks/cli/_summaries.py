@@ -1,13 +1,13 @@
-"""A build's summary in a terminal."""
+"""What the reader made of a file, and a build's summary, in a terminal."""
 
 from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
-from erm_benchmarks.cli._reading import print_account
 from erm_benchmarks.scoring.table import print_table, say
 from erm_benchmarks.text import with_interval
 from erm_gym import Duration, Priority, Scenario
+from erm_gym.records.report import ReadReport
 
 if TYPE_CHECKING:
     from erm_gym.building.build import Build
@@ -15,9 +15,25 @@ if TYPE_CHECKING:
 _GAPS_SHOWN = 5
 
 
+def print_report(console: Console, report: ReadReport) -> None:
+    say(console, f"{report.label}: {len(report.line):,} rows read, {report.kept.sum():,} used", "bold")
+    medians = {last: f", a median of {seconds:,.0f} s after {first}" for first, last, seconds in report.stages}
+    medians["response"] = medians.get("arrived", "")
+    for role, name in report.columns.items():
+        say(console, f"  {role:<11}{name!r}{medians.get(role, '')}")
+    unused = [f"Columns not used: {', '.join(repr(name[:60]) for name in report.unused)}."] * bool(report.unused)
+    for line in [*unused, *report.notes, *report.losses()]:
+        say(console, f"  {line}")
+
+
+def print_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        say(Console(stderr=True), f"Warning: {warning}", "yellow")
+
+
 def print_summary(console: Console, built: "Build", summary: dict[str, Any]) -> None:
-    for account in built.inputs.accounts.values():
-        print_account(console, account)
+    for report in built.inputs.reports.values():
+        print_report(console, report)
     say(
         console,
         "\n{name}: {depots} depots, {cells:,} cells of {cell_size_m:,.0f} m, {timezone}".format(**summary),
