@@ -57,6 +57,12 @@ def quick_tuning(monkeypatch):
     monkeypatch.setattr("erm_agents.rules.tuning._MAX_DAYS", 1)
 
 
+@pytest.fixture
+def quick_best_static(monkeypatch):
+    """`best-static`, which every benchmark runs, compares its placements on one episode."""
+    monkeypatch.setattr("erm_agents.baselines.best_static._CALLS_TIMES_FLEET", 1)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield

@@ -7,6 +7,7 @@ import re
 import shlex
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
@@ -81,8 +82,9 @@ def _build(flags):
 
 
 def built(erm, *flags):
-    """The summary of a build that must succeed."""
-    status, out, err = erm(*_build(flags), "--json")
+    """The summary of a build that must succeed. Its map is not drawn, since that takes most of the time."""
+    with mock.patch("erm_gym.building.folder._map", return_value=b"Matplotlib"):
+        status, out, err = erm(*_build(flags), "--json")
     assert status == 0, err
     return json.loads(out)
 

@@ -22,6 +22,7 @@ from towns import town
 
 LAYOUT = Layout("test", {"a": b"run", "b": b"run", "c": b"run"})
 OLD, NEW = {"a": "run 1", "b": "run 1"}, {"a": "run 2", "c": "run 2"}
+pytestmark = pytest.mark.usefixtures("quick_best_static")
 QUICK = ("--agent", "static", "--episodes", 1, "--days", 0.5, "--workers", 1)
 
 
@@ -182,7 +183,7 @@ def test_the_first_releases_results_are_kept_when_a_run_replaces_them(erm):
 
 def test_a_plan_never_replaces_what_it_builds_on(erm):
     town().save("town")
-    assert erm("plan", "posting", "--env", "town", "--effort", 0.01, "--out", "p")[0] == 0
+    assert erm("plan", "sites", "--add", 1, "--env", "town", "--effort", 0.001, "--out", "p")[0] == 0
     shutil.copy("p/scenario.toml", "p/winter.toml")
     before = contents("p")
     for inputs in (["p,demand=1.1"], ["p/winter.toml"], ["town", "--candidates", "p/plan.csv"]):

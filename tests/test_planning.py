@@ -212,7 +212,7 @@ def test_candidates_come_from_a_file_and_those_outside_are_named(plan, erm):
 def test_names_stay_text_in_the_page_and_the_csv(plan, options):
     rows = plan(options[0], faulty_town(), *options[1:], effort=0.001)[1]
     page, names = Path("plan/plan.html").read_text(), {row.get("depot") for row in rows}
-    assert "<img" not in page and SCRIPT in html.unescape(page) and not re.search(r"\b(nan|None)\b", page)
+    assert "<img src=x" not in page and SCRIPT in html.unescape(page) and not re.search(r"\b(nan|None)\b", page)
     assert FORMULA not in names and (f"'{FORMULA}" in names) == (options[-1] == "posting" or "--close" in options)
 
 

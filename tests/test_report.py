@@ -16,10 +16,12 @@ from conftest import ROOT
 from erm_benchmarks import report
 from erm_benchmarks.evaluation import contest, hold
 from erm_benchmarks.report import words
+from erm_benchmarks.report.files import RESULTS
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Machines
 from erm_benchmarks.runs.specs import env_spec
 from erm_gym import ErmEnv
+from erm_gym.output import Output
 from towns import finished, play, started, stay, town
 from workshop import FIRST_SEED, write
 
@@ -59,7 +61,7 @@ def results(tmp_path_factory):
             ]
         ),
     ]
-    hold(contests, folder / "out", Machines(workers=1), baseline=FORMULA, export_calls=True)
+    hold(contests, Output(folder / "out", RESULTS), Machines(workers=1), baseline=FORMULA, export_calls=True)
     return folder / "out"
 
 

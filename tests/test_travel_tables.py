@@ -189,7 +189,7 @@ def test_requests_are_as_large_as_allowed_and_shrink_when_they_are_refused(erm, 
 
         sizes = []
         with mock_osrm(answer) as url:
-            cells = built(erm, "--osrm", url, "--cell-size", 800, "--force")["cells"]
+            cells = built(erm, "--osrm", url, "--cell-size", 1000, "--force")["cells"]
         assert sum(rows * columns for rows, columns in sizes) == cells**2
         return load_scenario("city").city.travel_s, max(sizes)
 

@@ -34,9 +34,9 @@ def command(
         with contextlib.redirect_stdout(sys.stderr):
             return advise(scenario, situation, spec.build(), seed, budget)
 
-    rehearsal = ErmEnv(scenario, allow_overload=True)  # compiles and tunes before the first real question
-    rehearsal.reset(seed=0)
-    first = situation_of(rehearsal.model) | {"event": "timer"}
+    warm_up = ErmEnv(scenario, allow_overload=True)  # compiles and tunes before the first real question
+    warm_up.reset(seed=0)
+    first = situation_of(warm_up.model) | {"event": "timer"}
     latitude, longitude = scenario.city.to_degrees(scenario.city.cell_xy[0]).tolist()
     call = {"latitude": latitude, "longitude": longitude}
     for situation in (first, first | {"waiting_calls": [call]}):

@@ -48,16 +48,10 @@ class Answer:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def verdict(difference: Difference) -> str:
-    """Whether a difference lies "lower" or "higher" than zero beyond noise, or is "unclear"."""
-    low, high = difference.ci95 or (0, 0)
-    return "lower" if high < 0 else "higher" if low > 0 else "unclear"
-
-
 def in_words(difference: Difference, gains: str = "gains", loses: str = "loses") -> str:
     """Such as "gains 3.1 s a call (95% interval, 2.0 to 4.2)"."""
     mean, (low, high) = difference.mean or 0.0, difference.ci95 or (0, 0)
-    if verdict(difference) == "unclear":
+    if difference.verdict == "unclear":
         return f"makes no difference beyond noise ({mean:+.1f} s a call; 95% interval, {low:+.1f} to {high:+.1f})"
     low, high = sorted([abs(low), abs(high)])
     return f"{gains if mean < 0 else loses} {abs(mean):.1f} s a call (95% interval, {low:.1f} to {high:.1f})"

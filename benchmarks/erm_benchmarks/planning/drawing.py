@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from erm_benchmarks.planning.answer import Answer, verdict
+from erm_benchmarks.planning.answer import Answer
 from erm_gym.pictures import as_image
 
 _WIDTH, _TALLEST, _MARGIN = 700, 520, 12
@@ -25,9 +25,7 @@ def map_of(answer: Answer) -> dict[str, Any]:
         return ((xy - low - (extent - city.cell_size_m) / 2) * [scale, -scale] + [_WIDTH / 2, height / 2]).round(1)
 
     clear = {
-        area: each.difference.mean or 0.0
-        for area, each in gain.by_area.items()
-        if verdict(each.difference) != "unclear"
+        area: each.difference.mean or 0.0 for area, each in gain.by_area.items() if each.difference.verdict != "unclear"
     }
     limit_s = float(np.ceil(np.percentile(np.abs(list(clear.values())), 90))) if clear else 0.0
     corners = (pixels(city.cell_xy) - side / 2).round(1)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
-from erm_benchmarks.planning.answer import Answer, Change, in_words, verdict
+from erm_benchmarks.planning.answer import Answer, Change, in_words
 from erm_benchmarks.planning.drawing import curve_of, map_of
 from erm_benchmarks.planning.trials import DAYS, Trials
 from erm_benchmarks.progress import progress_bar
@@ -38,14 +38,14 @@ def searched(search: Callable[[Trials], Answer], scenario: Scenario, work: float
 def findings(answer: Answer) -> list[str]:
     """The sentences that follow the headline."""
     gain = answer.gain
-    losers = [each for each in gain.by_area.values() if verdict(each.difference) == "higher"]
+    losers = [each for each in gain.by_area.values() if each.difference.verdict == "worse"]
     worst = max(losers or gain.by_area.values(), key=_change_s, default=None)
     if worst is None:
         return answer.notes
     kind, change = gain.areas.kind, f"its mean response {in_words(worst.difference, 'falls by', 'rises by')}"
     if losers:
         return [f"The {kind} that loses most beyond noise is {worst.name}: {change}.", *answer.notes]
-    change = f", but {change}" if verdict(worst.difference) == "lower" else ""
+    change = f", but {change}" if worst.difference.verdict == "better" else ""
     return [f"No {kind} loses beyond noise. {worst.name} fares worst{change}.", *answer.notes]
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import erm_agents
-from erm_benchmarks.planning.answer import TEST_CALLS, Answer, gain_of, in_words, verdict
+from erm_benchmarks.planning.answer import TEST_CALLS, Answer, gain_of, in_words
 from erm_benchmarks.planning.tables import Table, Tables, table_of
 from erm_benchmarks.planning.trials import FIRST_TEST_SEED, Option, Trials, as_practised, unqueued_s
 from erm_benchmarks.scoring.statistics import Difference, paired
@@ -38,7 +38,7 @@ def plan_posting(today: Scenario, trials: Trials) -> Answer:
     gain, live = gain_of(trials, today, planned), _live_advice(planned, trials)
     if gain.score.difference.ci95 == [0, 0]:
         headline = "Keep today's posting table. The search found no better one."
-    elif verdict(gain.score.difference) == "higher":
+    elif gain.score.difference.verdict == "worse":
         headline = f"Keep today's practice. The best posting table found {in_words(gain.score.difference)}."
     else:
         headline = f"Against today's practice, this posting table {in_words(gain.score.difference)}."

@@ -10,7 +10,7 @@ import numpy as np
 
 from erm_agents.agent import usual_busy_share
 from erm_agents.baselines.homes import Homes
-from erm_benchmarks.planning.answer import TEST_CALLS, Answer, Gain, gain_of, in_words, verdict
+from erm_benchmarks.planning.answer import TEST_CALLS, Answer, Gain, gain_of, in_words
 from erm_benchmarks.planning.trials import Option, Trials, as_practised, unqueued_s
 from erm_benchmarks.scoring.areas import areas_of
 from erm_benchmarks.scoring.statistics import Difference, paired
@@ -124,7 +124,7 @@ def _answer(
     ]
     header = ("depot", "plan", "latitude", "longitude", "area", "change_s", "change_ci95_low_s", "change_ci95_high_s")
     adds, notes = "new" in marks.values(), []
-    if not adds and verdict(gain.score.difference) == "lower":
+    if not adds and gain.score.difference.verdict == "better":
         notes.append("The gain comes from posting those crews elsewhere, which takes no closure: see erm plan posting.")
     return Answer("sites", headline, planned, gain, header, rows, notes, marks, {"adds": adds})
 

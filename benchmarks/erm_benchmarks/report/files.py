@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from erm_gym import InputError
-from erm_gym.output import Layout, Output
+from erm_gym.output import Layout, Output, finish_writing
 from erm_gym.storage import check_format
 
 FORMAT = 1
@@ -33,7 +33,7 @@ def report_files(content: dict[str, Any]) -> dict[str, bytes | str]:
 
 
 def redraw(folder: Path) -> Path:
-    output = Output(folder, RESULTS, without=RESULTS.files.keys() - {_PAGE})
+    finish_writing(folder)
     path = folder / _CONTENT
     if not path.is_file():
         raise InputError(f"There is no {_CONTENT} in {folder}. {_CURE}")
@@ -44,7 +44,7 @@ def redraw(folder: Path) -> Path:
         raise
     except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}). {_CURE}") from None
-    output.write({_PAGE: page}, keep_others=True)
+    Output(folder, RESULTS, without=RESULTS.files.keys() - {_PAGE}).write({_PAGE: page}, keep_others=True)
     return folder / _PAGE
 
 

@@ -3,6 +3,7 @@
 import re
 
 from erm_benchmarks.scoring.rows import YARDSTICK, Row
+from erm_benchmarks.scoring.statistics import Difference
 
 _AGENTS = {
     "static": "gives each responder a home, by the paper's method, and never moves it.",
@@ -34,8 +35,7 @@ def described(agent: str) -> str:
 
 def verdict(row: Row) -> str:
     """Whether the interval of its difference from `best-static` excludes zero."""
-    low, high = row["ci95"] or (0, 0)
-    return "better" if high < 0 else "worse" if low > 0 else "unclear"
+    return Difference(row["difference"], row["ci95"]).verdict
 
 
 def headline(rows: list[Row], weighted: bool) -> str:

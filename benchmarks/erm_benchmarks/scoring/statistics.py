@@ -13,6 +13,12 @@ class Difference(NamedTuple):
     mean: float | None
     ci95: list[float] | None  # None with fewer than two episodes
 
+    @property
+    def verdict(self) -> str:
+        """Whether it is "better" (below zero) or "worse" beyond noise, or "unclear"."""
+        low, high = self.ci95 or (0, 0)
+        return "better" if high < 0 else "worse" if low > 0 else "unclear"
+
 
 def paired(ours: Sequence[float | None], theirs: Sequence[float | None]) -> Difference:
     """Ours minus theirs, over the episodes that both have."""
