@@ -1,5 +1,7 @@
+import contextlib
 import os
 import tempfile
+from concurrent.futures import Future
 from pathlib import Path
 
 import pytest
@@ -58,8 +60,15 @@ def quick_tuning(monkeypatch):
 
 
 @pytest.fixture
-def quick_best_static(monkeypatch):
-    """`best-static`, which every benchmark runs, compares its placements on one episode."""
+def quick_benchmark(monkeypatch):
+    """Episodes run in this process, and `best-static`, which every benchmark has, tunes on one episode."""
+    from erm_benchmarks.runs.tasks import run_task
+
+    def submit(task):
+        (ended := Future()).set_result(run_task(task))
+        return ended
+
+    monkeypatch.setattr("erm_benchmarks.runs.runner.local_workers", lambda *_: contextlib.nullcontext(submit))
     monkeypatch.setattr("erm_agents.baselines.best_static._CALLS_TIMES_FLEET", 1)
 
 

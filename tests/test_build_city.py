@@ -219,7 +219,7 @@ def test_users_text_stays_text(erm):
     ("centre", "zone", "depots", "responders"),
     [((36.16, -86.78), "America/Chicago", 3, 1), ((-33.87, 151.1), "Australia/Sydney", 4, 7)],
 )
-def test_every_agent_runs_on_a_new_city(erm, centre, zone, depots, responders, quick_tuning, quick_best_static):
+def test_every_agent_runs_on_a_new_city(erm, centre, zone, depots, responders, quick_tuning, quick_benchmark):
     write_city_files(made_up_calls(150 + 20 * responders, centre=centre), made_up_depots(depots, centre))
     assert built(erm, "--responders", responders)["timezone"] == zone
     env = ErmEnv("city", days=0.5, strict=True)
@@ -239,7 +239,7 @@ def test_without_the_extra_the_cure_is_named(tmp_path):
     assert "pip install '.[city]'" in done.stderr
 
 
-def test_the_example_with_calls_alone(erm, quick_best_static):
+def test_the_example_with_calls_alone(erm, quick_benchmark):
     exec(blocks("your-city.md", "python")[0])
     build, benchmark = commands("your-city.md", "erm ")[5:7]
     assert erm(*build)[0] == 0
@@ -253,7 +253,7 @@ def test_the_example_with_calls_alone(erm, quick_best_static):
     assert "the first env" in out
 
 
-def test_the_pages_other_examples(erm, quick_best_static):
+def test_the_pages_other_examples(erm, quick_benchmark):
     exec(blocks("your-city.md", "python")[0])
     build, *_, clean, replay = commands("your-city.md", "erm ")[5:]
     assert erm(*build)[0] == erm(*clean)[0] == 0

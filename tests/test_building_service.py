@@ -107,7 +107,7 @@ def test_validation_sees_a_fleet_that_is_too_small(erm, town):
     assert "For 90%, write 0.9" in erm("validate", "--env", "small", "--calls", "x", "--standard", "90")[2]
 
 
-def test_the_leaderboard_is_broken_down_by_district(erm, town, quick_best_static):
+def test_the_leaderboard_is_broken_down_by_district(erm, town, quick_benchmark):
     assert (
         erm("benchmark", "--env", f"{town}/city,days=1", "--agent", "current", "--episodes", 2, "--workers", 1)[0] == 0
     )

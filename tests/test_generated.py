@@ -75,7 +75,7 @@ def test_bad_options_are_refused(options, cause):
         load_scenario("generated", **options)
 
 
-def test_the_command_line_runs_one(erm):
+def test_the_command_line_runs_one(erm, quick_benchmark):
     env = "generated,seed=1000000,depots=10,service=false"
     assert erm("benchmark", "--env", env, "--agent", "generalist", "--days", 1, "--episodes", 2, "--workers", 1)[0] == 0
     rows = json.loads(Path("erm-results/leaderboard.json").read_text())["rows"]

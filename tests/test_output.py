@@ -22,7 +22,7 @@ from towns import town
 
 LAYOUT = Layout("test", {"a": b"run", "b": b"run", "c": b"run"})
 OLD, NEW = {"a": "run 1", "b": "run 1"}, {"a": "run 2", "c": "run 2"}
-pytestmark = pytest.mark.usefixtures("quick_best_static")
+pytestmark = pytest.mark.usefixtures("quick_benchmark")
 QUICK = ("--agent", "static", "--episodes", 1, "--days", 0.5, "--workers", 1)
 
 

@@ -94,7 +94,7 @@ def test_a_file_that_does_not_fit_is_refused(erm, tmp_path, calls, cause):
     assert cause in err
 
 
-def test_the_benchmark_runs_every_window_and_reports_calls_outside(erm, tmp_path, caplog, quick_best_static):
+def test_the_benchmark_runs_every_window_and_reports_calls_outside(erm, tmp_path, caplog, quick_benchmark):
     outside = [CALLS[0]._replace(latitude=north, longitude=east) for north, east in [(0, 0), (36.6, -86.8), (48, 2)]]
     env = replay(tmp_path, [*CALLS, *outside, CALLS[0]._replace(time="never")], days=5)
     assert env.reset(seed=0)[1]["calls_outside"] == 3

@@ -74,7 +74,7 @@ def test_a_closure_that_cannot_be_is_refused():
         town().replace(closed=[0, 1, 2])
 
 
-def test_each_what_if_gets_an_interval_against_the_base(erm, quick_best_static):
+def test_each_what_if_gets_an_interval_against_the_base(erm, quick_benchmark):
     town(transport_share=0.5, handover=Duration(900, 400), posting=[0, 1, 2, 3], days=7).save("town")
     changes = ["", ",demand=1.4", ",closed=Depot 1", ",handover=+900", ',handover={"mean_s":1800}']
     envs = [word for change in changes for word in ("--env", f"town{change}")]
