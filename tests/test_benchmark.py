@@ -63,6 +63,13 @@ def test_scores_equal_those_worked_out_from_the_env(benchmark):
     assert [float(call["response_s"]) for call in calls if call["agent"] == "current"] == pooled.tolist()
 
 
+def test_agents_are_compiled_and_tuned_first_and_only_if_they_have_episodes_left(erm):
+    town().save("town")
+    first, again = (erm("benchmark", "--env", "town", "--agent", "current", "--episodes", 1)[2] for _ in range(2))
+    assert first.index("Compiling and tuning") < first.index("3/3") < first.index("Episodes")
+    assert "Compiling" not in again and len(list(Path("erm-results/episodes").glob("*.npz"))) == 3
+
+
 def test_a_failing_agent_fails_its_own_row_only(benchmark):
     names = ("mine.py:Raises", "mine.py:Invalid", "mine.py:Dies", "mine.py:Absent", "mine.py:Stay,x=1", "mine:Stay")
     status, rows, out = benchmark(*names)

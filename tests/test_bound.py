@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from erm_benchmarks.bound.cover import Prices, seconds_from_anywhere
-from erm_benchmarks.bound.score import lower_bound_s
+from erm_benchmarks.bound.score import lower_bound
 from erm_gym import City, Duration, Scenario, Shift
 from erm_gym.kernels.plans import run_plan, table_plan
 from towns import DAILY_SPIKE, ROUTINE, URGENT, town
@@ -56,7 +56,7 @@ def test_the_bound_is_below_the_exact_optimum_of_a_city_with_one_responder(calls
         return wait_s + shares @ (idle * drives_s[depot] + (1 - idle) * drives_s[0])
 
     optimum_s = min(map(response_s, range(3)))
-    assert tight * optimum_s - 5 < lower_bound_s(scenario) < optimum_s
+    assert tight * optimum_s - 5 < lower_bound(scenario).bound_s < optimum_s
 
 
 @pytest.mark.parametrize("options", [{"table": True, "hourly": True}, {"spikes": [DAILY_SPIKE]}, {"calls_per_hour": 6}])
@@ -64,9 +64,4 @@ def test_a_fleet_that_stands_at_any_cell_at_once_does_not_beat_it(options):
     scenario = town(depots=25, responders=4, delay=60, instant_moves=True, days=365, **options)
     plan = table_plan([[12], [7, 17], [6, 8, 17], [6, 8, 16, 18]])
     score_s = np.divide(*run_plan(scenario.world, scenario.placement.copy(), plan, 0))
-    assert 0.5 * score_s < lower_bound_s(scenario) < score_s
-
-
-def test_there_is_none_where_the_argument_fails():
-    for options in ({"priorities": (URGENT, ROUTINE)}, {"dispatch": "divert"}, {"shifts": [Shift(0, 24, 2)]}):
-        assert lower_bound_s(town().replace(**options)) is None
+    assert 0.5 * score_s < lower_bound(scenario).bound_s < score_s

@@ -22,6 +22,8 @@ def progress_bar(title: str, total: int, done: int = 0, shown: bool = True) -> I
         TimeRemainingColumn(),
     )
     with Progress(*columns, console=console, redirect_stdout=False) as bar:
+        if not console.is_terminal:
+            console.print(f"{title}...", markup=False)
         task, last_line = bar.add_task(title, total=total, completed=done), time.monotonic()
 
         def advance(steps: int = 1) -> None:

@@ -27,9 +27,8 @@ class BestDepots(BuiltIn):
         if (depots := self._best.get(key)) is None:
             if len(self._best) * len(rates) > _REMEMBERED * 600:
                 self._best.clear()
-            depots = self._best[key] = self._latest[len(available)] = self._search(
-                model.scenario, rates, len(available)
-            )
+            depots = self._search(model.scenario, rates, len(available))
+            self._best[key] = self._latest[len(available)] = depots
         action = observation["depot"].copy()  # the runner's own, so `coverage.assign` need not check it
         match_orders(model.seconds_to_depots(), model.scenario.city.depot_capacity, available, depots, 1.0, action)
         return action

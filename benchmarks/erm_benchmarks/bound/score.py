@@ -3,6 +3,7 @@
 import collections
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,13 +20,30 @@ _MOST_SPIKES = 4  # at once
 _TIGHT_AT = (0.1, 0.5, 0.9)  # quantiles of the number free
 
 
-def lower_bound_s(scenario: Scenario) -> float | None:
-    """None where the argument does not hold, or the city is too large for it."""
-    first_come = len(scenario.priorities) < 2 and scenario.dispatch == "nearest" and not scenario.shifts
-    if not first_come or scenario.city.cells > MOST_CELLS or _spikes_by_hour(scenario).sum(axis=1).max() > _MOST_SPIKES:
-        return None
+class Bound(NamedTuple):
+    """As fields of a leaderboard's row."""
+
+    bound_s: float | None
+    no_bound_reason: str | None = None
+
+
+REPLAYED = Bound(None, "It cannot be worked out for recorded calls.")
+
+
+def lower_bound(scenario: Scenario) -> Bound:
+    """The bound, or which of the scenario's fields rule one out."""
+    obstacles = {
+        "priorities": len(scenario.priorities) > 1,
+        "shifts": scenario.shifts,
+        f"dispatch={scenario.dispatch}": scenario.dispatch != "nearest",
+        f"a city of more than {MOST_CELLS:,} cells": scenario.city.cells > MOST_CELLS,
+        f"more than {_MOST_SPIKES} spikes at once": _spikes_by_hour(scenario).sum(axis=1).max() > _MOST_SPIKES,
+    }
+    if causes := [cause for cause, applies in obstacles.items() if applies]:
+        return Bound(None, f"It cannot be worked out with {' or '.join(causes)}.")
     shared = scenario.replace(regions=1, failures=0, posting=None, posting_table=None, instant_moves=False)
-    return fitted("bound", shared, __file__, lambda: _bound_s(shared))
+    bound_s = fitted("bound", shared, __file__, lambda: _bound_s(shared), _CALLS)
+    return Bound(bound_s, "The episodes have too few calls. Raise days." if bound_s is None else None)
 
 
 def _bound_s(scenario: Scenario) -> float | None:

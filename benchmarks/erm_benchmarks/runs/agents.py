@@ -33,6 +33,11 @@ class AgentSpec:
     paths: dict[str, str] = field(default_factory=dict)  # the options that name a file or a folder
 
     @property
+    def is_ours(self) -> bool:
+        """Whether it is a built-in agent or the reference, rather than a user's code."""
+        return self.source is None and self.pickled is None
+
+    @property
     def package(self) -> Path:
         """The folder of the top package that a user's agent is in, or else its file."""
         assert self.source

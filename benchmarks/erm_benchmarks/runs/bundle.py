@@ -21,8 +21,8 @@ _MAX_BYTES = 500_000_000
 @functools.cache
 def installation() -> tuple[tuple[int, int], str]:
     """What the sender and a worker must share: the release of Python, and erm-gym's code and weights."""
-    files = (file for folder in OUR_FOLDERS for file in files_under(folder) if file.suffix in (".py", ".npz"))
-    return sys.version_info[:2], digest_files(files)
+    files = (file for folder in OUR_FOLDERS for file in files_under(folder))
+    return sys.version_info[:2], digest_files(file for file in files if file.suffix in (".py", ".npz", ".json"))
 
 
 @dataclass(frozen=True, eq=False)

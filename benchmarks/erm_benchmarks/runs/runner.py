@@ -1,12 +1,12 @@
 """Running all the episodes that a folder does not hold yet."""
 
 import contextlib
+import functools
 import queue
 import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from erm_benchmarks.progress import progress_bar
 from erm_benchmarks.runs.agents import AgentSpec
@@ -20,6 +20,8 @@ from erm_benchmarks.text import printable
 from erm_gym.errors import InputError, number, whole_number
 
 DEFAULT_TIMEOUT_S = 1800.0
+_WARM_UP_CALLS = 8
+_WARMING_UP = "Compiling and tuning the agents"
 
 
 @dataclass(eq=False)
@@ -36,7 +38,7 @@ class Entry:
     def __post_init__(self) -> None:
         whole_number("episodes", self.episodes, 1, MAX_EPISODES)
 
-    @cached_property
+    @functools.cached_property
     def tasks(self) -> list[Task]:
         return [Task(self.env, self.agent, self.seeds.of(index), index) for index in range(self.episodes)]
 
@@ -114,17 +116,41 @@ def _tell_of_reuse(entry: Entry, reused: int, store: Store, machines: Machines, 
 def _run(
     tasks: list[Task], done: int, attempts: dict[str, str], store: Store, machines: Machines
 ) -> dict[str, Result | Failure]:
-    outcomes = {}
-    with (
-        machines.start(len(tasks)) as submit,
-        progress_bar("Episodes", done + len(tasks), done, machines.progress) as tick,
-    ):
-        for task, outcome in _as_they_end({submit(task): task for task in tasks}, machines.timeout_s):
-            outcomes[task.key] = outcome
-            if isinstance(outcome, Result):
-                store.save(task, outcome, attempts.get(task.key))
-            tick()
+    outcomes: dict[str, Result | Failure] = {}
+    warm_ups = [] if machines.cluster else _warm_ups(tasks)
+
+    def keep(task: Task, outcome: Result | Failure) -> None:
+        outcomes[task.key] = outcome
+        if isinstance(outcome, Result):
+            store.save(task, outcome, attempts.get(task.key))
+
+    with machines.start(len(tasks)) as submit:
+        ended = _as_they_end({submit(task): task for task in [*warm_ups, *tasks]}, machines.timeout_s)
+        with progress_bar(_WARMING_UP, len(warm_ups), shown=machines.progress and bool(warm_ups)) as tick:
+            while warm_ups:
+                task, outcome = next(ended)
+                if task in warm_ups:  # if it failed, so will the agent's episodes, which report it
+                    warm_ups.remove(task)
+                    tick()
+                else:  # a worker that finds no warm-up left goes on
+                    keep(task, outcome)
+        with progress_bar("Episodes", done + len(tasks), done + len(outcomes), machines.progress) as tick:
+            for task, outcome in ended:
+                keep(task, outcome)
+                tick()
     return outcomes
+
+
+def _warm_ups(tasks: list[Task]) -> list[Task]:
+    """A few calls for each built-in agent on each env, so that the workers compile and tune different agents."""
+
+    @functools.cache
+    def shortened(env: EnvSpec) -> EnvSpec:
+        days = min(env.scenario.days, _WARM_UP_CALLS / (24 * env.scenario.calls_per_hour))
+        return EnvSpec(env.label, env.scenario.replace(days=days))
+
+    pairs = dict.fromkeys((task.env, task.agent) for task in tasks if task.agent.is_ours)
+    return [Task(shortened(env), agent, episode_seed=0, index=0) for env, agent in pairs]
 
 
 def _as_they_end(running: dict[Future, Task], timeout_s: float) -> Iterator[tuple[Task, Result | Failure]]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from erm_benchmarks.bound.score import lower_bound_s
+from erm_benchmarks.bound.score import REPLAYED, lower_bound
 from erm_benchmarks.runs.runner import Entry
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_benchmarks.scoring.areas import region_names
@@ -25,7 +25,7 @@ COLUMNS = (
     *("calls_outside", "episode_means_s"),
     *("score", "score_vs_best_static", "score_vs_best_static_ci95", "priorities", "districts"),
     *(f"score_vs_{other}{part}" for other in _COMPARISONS[1:] for part in ("", "_ci95")),
-    *("bound_s", "rejected_orders", "rollouts_per_decision", "worst_region"),
+    *("bound_s", "rejected_orders", "rollouts_per_decision", "worst_region", "no_bound_reason"),
 )
 
 
@@ -45,7 +45,7 @@ def score(contests: list[Contest], baseline: str | None, threshold_s: float) -> 
     """Ranked within each env by the paired difference in score from `best-static`, with failed rows last."""
     rows: list[Row] = []
     for contest in contests:
-        bound = {"bound_s": None if contest.env.replay else lower_bound_s(contest.env.scenario)}
+        bound = (REPLAYED if contest.env.replay else lower_bound(contest.env.scenario))._asdict()
         scored = {entry: _row(entry, contest, baseline, threshold_s) | bound for entry in contest.entries}
         ranked = sorted(scored, key=lambda entry: _standing(scored[entry]))
         for rank, entry in enumerate(ranked, start=1):

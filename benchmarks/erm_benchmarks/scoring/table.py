@@ -38,6 +38,8 @@ def print_leaderboard(console: Console, leaderboard: dict[str, Any]) -> None:
             say(console, f"Instant-relocation reference: {most['reference_s']:.1f} s. It is a guide, not a bound.")
         if most.get("bound_s") is not None:
             say(console, f"Lower bound, which no agent beats in expectation: {most['bound_s']:.1f} s.")
+        if most.get("no_bound_reason"):
+            say(console, f"There is no lower bound. {most['no_bound_reason']}")
         if most["calls_outside"]:
             say(console, f"{most['calls_outside']:,} recorded calls lie outside the city and were left out.")
         for row in rows:
