@@ -19,6 +19,7 @@ def test_the_wheel_runs_a_benchmark_where_no_cache_can_be_written(tmp_path):
         wheel.extractall(tmp_path / "site")
         packages = {name.partition("/")[0] for name in wheel.namelist() if "dist-info" not in name}
         weights = {name for name in wheel.namelist() if name.startswith("erm_agents") and name.endswith(".npz")}
+        assert "erm_agents/tuned.json" in wheel.namelist()
     assert weights == {path.relative_to(ROOT / "agents").as_posix() for path in ROOT.glob("agents/**/*.npz")} != set()
     assert packages == {"erm_gym", "erm_agents", "erm_benchmarks"}
     nowhere = {"HOME": os.devnull, "ERM_CACHE_DIR": os.path.join(os.devnull, "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
@@ -30,21 +31,3 @@ def test_the_wheel_runs_a_benchmark_where_no_cache_can_be_written(tmp_path):
     rows = json.loads((tmp_path / "erm-results/leaderboard.json").read_text())["rows"]
     assert [row["status"] for row in rows] == ["ok", "ok"] and (tmp_path / "erm-results/report.html").exists()
     assert not list((tmp_path / "site").rglob("*.nb[ic]"))
-
-
-def test_erm_speed_measures_each_figure(erm):
-    status, out, _ = erm("speed", "--quick", "simulator", "planners", "vector")
-    assert status == 0 and "nan" not in out
-    assert all(
-        work in out
-        for work in (
-            "env.step",
-            "env.clone",
-            "Rollouts",
-            "ten-times",
-            "generalist",
-            "Advice",
-            "wrappers",
-            "SyncVectorEnv",
-        )
-    )

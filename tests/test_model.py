@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from erm_benchmarks.studies.speed.plain import plain_rollout
+from plain_rollout import plain_rollout
 from erm_gym import City, Duration, InputError, Model, Scenario, Status
 from towns import DAILY_SPIKE, assert_same_observation, finished, play, restless, started, town, towns
 

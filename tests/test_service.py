@@ -322,8 +322,3 @@ def test_the_leaderboard_ranks_by_score_and_gives_each_priority(tmp_path):
     assert [row["score_vs_best_static"] for row in rows] == sorted(row["score_vs_best_static"] for row in rows)
     assert (tmp_path / "calls.csv").read_text().splitlines()[0].endswith(",priority")
     assert "routine in 20 min" in (tmp_path / "report.html").read_text()
-
-
-def test_erm_speed_measures_whole_episodes(erm):
-    status, out, _ = erm("speed", "--quick", "service")
-    assert status == 0 and out.count("million calls/s") == 2

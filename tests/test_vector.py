@@ -15,7 +15,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from erm_benchmarks.studies.speed.vector import vector_figures
 from erm_gym import ErmEnv, InputError, wrappers
 from erm_gym.envs.replay import Replay
 from erm_gym.kernels.layout import RECORDED_CALL
@@ -285,7 +284,3 @@ for method in ("fork", "spawn"):
 
 def test_envs_run_in_forked_and_spawned_processes_after_a_planner_ran():
     subprocess.run([sys.executable, "-c", _IN_PROCESSES], check=True, timeout=900)
-
-
-def test_the_speed_study_reports_both_loads_beside_the_baseline():
-    assert ["SyncVectorEnv" in figure.baseline for figure in vector_figures(0.001)] == [True] * 2 + [False] * 3

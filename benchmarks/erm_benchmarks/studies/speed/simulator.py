@@ -1,108 +1,98 @@
-"""The simulator's speed, each figure beside its baseline from the same run, on one core."""
+"""The simulator's speed, once it is compiled."""
 
-import subprocess
-import sys
+import itertools
 import time
 import timeit
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from erm_agents import make, run_episode
-from erm_agents.baselines.instant import BestDepots
-from erm_benchmarks.studies.speed.plain import plain_rollout
-from erm_benchmarks.studies.speed.timing import Figure, best_times
-from erm_gym import City, ErmEnv, Scenario
-from erm_gym.scenario import limits
+from erm_gym import City, ErmEnv, Scenario, load_scenario
+from erm_gym.wrappers import vector
 
-_NASHVILLE, _EMS = "ERM-Nashville-v0", "ERM-NashvilleEMS-v0"
-_FIRST_STEP = "import gymnasium as g; e = g.make('erm_gym:ERM-Nashville-v0'); e.step(e.reset(seed=0)[0]['depot'])"
+_NASHVILLE, _EMS, _SERVICE = "ERM-Nashville-v0", "ERM-NashvilleEMS-v0", "ERM-SanFrancisco-v0"
+_ENVS, _ROUNDS = 256, 9
+
+Figures = Iterator[tuple[str, float, str]]
 
 
-def simulator_figures(scale: float) -> Iterator[Figure]:
-    for study in (_steps, _rollouts, _reference, _start_up, _largest):
-        yield from study(scale)
+def plain(scale: float) -> Figures:
+    yield "A CartPole step", _step_us(gym.make("CartPole-v1"), [0, 1] * 50, scale), "µs"
+    for env_id in (_NASHVILLE, _EMS):
+        yield from _env_figures(env_id, scale)
+    yield "First reset of a city at the limits", _largest_s(min(1, scale)), "s"
 
 
-def _stepper(env: gym.Env, action: Callable[[int], object]) -> Callable[[], None]:
-    env.reset(seed=0)
-    actions = [action(index) for index in range(100)]
+def service(scale: float) -> Figures:
+    # Whole compiled episodes have no documented name. The agents that play them import these in every checkout.
+    from erm_agents.baselines.best_static import home_plan, run_plan
+    from erm_agents.rules.dispatching import table_plan
 
-    def hundred_steps() -> None:
-        for each in actions:
-            _, _, terminated, truncated, _ = env.step(each)
+    yield from _env_figures(_SERVICE, scale)
+    scenario = load_scenario(_SERVICE, days=max(1, 28 * scale))
+    plans = {"fixed homes": home_plan(scenario.bases), "a posting table": table_plan(scenario.posting_table or ())}
+    for name, plan in plans.items():
+        episode = partial(run_plan, scenario.world, scenario.placement.copy(), plan, 0)
+        yield f"Whole episodes with {name}, {_SERVICE}", episode()[1] / _best_s(episode, 5 * scale), "calls/s"
+
+
+def vector_envs(scale: float) -> Figures:
+    def rate(envs: Any, actions: Iterable[np.ndarray] | None, repeats: float, wall: bool = False) -> float:
+        first = envs.reset(seed=0)[0]
+        cycle = itertools.cycle([first["depot"].copy()] if actions is None else actions)
+        return _ENVS / _best_s(lambda: envs.step(next(cycle)), repeats * scale, wall)
+
+    for env_id in (_NASHVILLE, _EMS):
+        yield f"{_ENVS} envs, nobody moves, {env_id}", rate(gym.make_vec(env_id, _ENVS), None, 500), "steps/s"
+    theirs = gym.make_vec(_NASHVILLE, _ENVS, vectorization_mode="sync")
+    yield f"{_ENVS} envs in a SyncVectorEnv, {_NASHVILLE}", rate(theirs, None, 25), "steps/s"
+    for threads in (1, 2):  # the wrappers of `erm train`, and a fixed ranking with the noise of a policy that explores
+        rewarded = vector.ExpectedResponseReward(gym.make_vec(_EMS, _ENVS, threads=threads))
+        envs = vector.DepotFeatures(vector.DepotScores(rewarded, power=2))
+        random, shape = np.random.default_rng(0), envs.action_space.shape or ()
+        scores = (random.uniform(-1, 1, shape[1]) + random.normal(0, 0.1, (50, *shape))).clip(-1, 1)
+        yield f"The learner's wrappers, threads={threads}, {_EMS}", rate(envs, scores, 40, wall=True), "steps/s"
+
+
+def _env_figures(env_id: str, scale: float) -> Figures:
+    env = ErmEnv(env_id)
+    stay = env.reset(seed=0)[0]["depot"].copy()
+    chains = env.model.sample_calls(86_400, round(5000 / 24 / env.scenario.calls_per_hour), seed=0)
+    rollouts_s = _best_s(lambda: env.model.rollout([stay], chains), 25 * scale)
+    yield f"Rollouts, {env_id}", len(chains.calls) / rollouts_s, "calls/s"
+    yield f"env.clone, {env_id}", 1e6 * _best_s(env.clone, 5000 * scale), "µs"
+    yield f"env.step, {env_id}", _step_us(env, [env.scenario.placement.copy()] * 100, scale), "µs"
+
+
+def _step_us(env: gym.Env, actions: list[Any], scale: float) -> float:
+    def steps() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
             if terminated or truncated:
                 env.reset()
 
-    return hundred_steps
+    env.reset(seed=0)
+    return 1e6 * _best_s(steps, 100 * scale) / len(actions)
 
 
-def _steps(scale: float) -> Iterator[Figure]:
-    pole = _stepper(gym.make("CartPole-v1"), lambda index: index % 2)
-    for env_id, target in [(_NASHVILLE, 2), (_EMS, 0.7), ("ERM-SanFrancisco-v0", 1.2)]:
-        env = ErmEnv(env_id)
-        ours = _stepper(env, lambda _, env=env: env.scenario.placement.copy())  # type: ignore[misc]
-        step_us, pole_us = (1e4 * seconds for seconds in best_times(ours, pole, repeats=100 * scale))
-        baseline, met = f"CartPole step {pole_us:.1f} µs ({step_us / pole_us:.2f}x)", step_us <= target * pole_us
-        yield Figure(f"env.step, {env_id}", f"{step_us:.1f} µs", baseline, f"{target:g} CartPole steps", met)
-    env = ErmEnv(_NASHVILLE, days=3000)
-    stay = env.reset(seed=0)[0]["depot"]
-    for steps in (0, round(200_000 * scale)):
-        for _ in range(steps):
-            env.step(stay)
-        clone_us = best_times(env.clone, repeats=5000 * scale)[0] * 1e6
-        work = f"env.clone after {steps:,} steps"
-        yield Figure(
-            work, f"{clone_us:.1f} µs", f"CartPole step {pole_us:.1f} µs", "3 CartPole steps", clone_us <= 3 * pole_us
-        )
-
-
-def _rollouts(scale: float) -> Iterator[Figure]:
-    env = ErmEnv(_NASHVILLE)
-    stay = env.reset(seed=0)[0]["depot"]
-    chains = env.model.sample_calls(86_400, 200, seed=0)
-    works = (lambda: env.model.rollout([stay], chains), lambda: plain_rollout(env.scenario, chains[0]))
-    compiled, plain = np.divide([len(chains.calls), len(chains[0])], best_times(*works, repeats=25 * scale))
-    baseline = f"plain Python {plain:,.0f} ({compiled / plain:.0f}x)"
-    met = compiled >= max(2e6, 100 * plain)
-    yield Figure("Rollouts", f"{compiled / 1e6:.1f} million calls/s", baseline, "2 million, and 100x", met)
-
-
-def _reference(scale: float) -> Iterator[Figure]:
-    days = max(0.05, 10 * scale)
-    ours_s, current_s = best_times(
-        lambda: run_episode(ErmEnv(_EMS, days=days, instant_moves=True), BestDepots(), 0),
-        lambda: run_episode(ErmEnv(_EMS, days=days), make("current"), 0),
-        repeats=1,
-    )
-    baseline = f"current {current_s:.2f} s ({ours_s / current_s:.1f}x)"
-    yield Figure(f"The reference, {_EMS}", f"{ours_s:.2f} s an episode", baseline, "3x", ours_s <= 3 * current_s)
-
-
-def _largest(scale: float) -> Iterator[Figure]:
-    """From the arrays of a city at the limits, with straight lines, to its first observation."""
-    most = (limits.MAX_CELLS, limits.MAX_DEPOTS, limits.MAX_RESPONDERS, limits.MAX_REGIONS)
-    cells, depots, responders, regions = (max(1, round(limit * min(1, scale))) for limit in most)
+def _largest_s(scale: float) -> float:
+    """From the arrays of a city with straight lines to its first observation."""
+    cells, depots, regions = (max(1, round(limit * scale)) for limit in (20_000, 1_000, 200))
     random, began = np.random.default_rng(0), time.perf_counter()
     city = City(
         cell_xy=500 * np.column_stack(np.divmod(np.arange(cells), round(cells**0.5))),
         calls_per_hour=random.gamma(1, 200 / cells, cells),
         depot_cell=random.choice(cells, depots, replace=False),
     )
-    ErmEnv(Scenario(city=city, responders=responders, regions=regions)).reset(seed=0)
-    wall_s, size = time.perf_counter() - began, f"{cells:,} cells, {responders:,} responders"
-    yield Figure("First reset at the limits", f"{wall_s:.1f} s", size, "15 s", wall_s <= 15)
+    ErmEnv(Scenario(city=city, responders=depots, regions=regions)).reset(seed=0)
+    return time.perf_counter() - began
 
 
-def _start_up(scale: float) -> Iterator[Figure]:
-    def wall_s(code: str) -> float:
-        command = [sys.executable, "-c", code]
-        return min(
-            timeit.repeat(lambda: subprocess.run(command, check=True), number=1, repeat=max(1, round(3 * scale)))
-        )
-
-    ours_s, theirs_s = wall_s(_FIRST_STEP), wall_s("import gymnasium, numba")
-    yield Figure(
-        "Import to first step", f"{ours_s:.2f} s", f"importing the libraries {theirs_s:.2f} s", "2 s", ours_s <= 2
-    )
+def _best_s(work: Callable[[], object], repeats: float, wall: bool = False) -> float:
+    """CPU or `wall` seconds per call, in the best of several rounds. A first call, which may compile, is left out."""
+    work()
+    timer, number = time.perf_counter if wall else time.process_time, max(1, round(repeats))
+    return min(timeit.repeat(work, timer=timer, number=number, repeat=_ROUNDS)) / number

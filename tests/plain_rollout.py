@@ -1,4 +1,4 @@
-"""A rollout in plain Python, as the baseline of `erm speed`: straight lines, no delay, no hospital, nobody moves."""
+"""A rollout in plain Python: straight lines, no delay, no hospital, nobody moves."""
 
 import math
 
