@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 from erm_benchmarks.bound.cover import Prices, seconds_from_anywhere
 from erm_benchmarks.bound.score import lower_bound
-from erm_gym import City, Duration, Scenario, Shift
+from erm_gym import City, Duration, Scenario
 from erm_gym.kernels.plans import run_plan, table_plan
-from towns import DAILY_SPIKE, ROUTINE, URGENT, town
+from towns import DAILY_SPIKE, town
 
 
 @settings(max_examples=12)

@@ -14,12 +14,12 @@ from stable_baselines3.common.buffers import RolloutBuffer
 
 import erm_agents
 from erm_agents import run_episode
-from erm_agents.rl import practice, training
+from erm_agents.rl import envs, training
 from erm_agents.rl.archive import as_archive, read_archive
 from erm_agents.rl.discount import TimedBuffer
 from erm_agents.rl.network import DepotPolicy
 from erm_agents.rl.ppo import has_weights
-from erm_agents.rl.ppo_course import PpoCourse
+from erm_agents.rl.ppo_setup import PpoSetup
 from erm_agents.rl.weights import INPUTS, Weights
 from erm_gym import ErmEnv, InputError, load_scenario
 from learners import played, scored
@@ -116,7 +116,7 @@ def test_the_discount_follows_elapsed_time():
 
 
 def test_train_learns_saves_resumes_and_is_scored(erm, monkeypatch):
-    monkeypatch.setattr(PpoCourse, "round_steps", 12_288)
+    monkeypatch.setattr(PpoSetup, "round_steps", 12_288)
     town(depots=8, responders=5, days=3).save("town")
     for out, steps in [("whole", 24_576), ("parts", 12_288), ("parts", 24_576)]:
         status, printed, _ = erm("train", "--env", "town", "--steps", steps, "--out", out)
@@ -127,7 +127,7 @@ def test_train_learns_saves_resumes_and_is_scored(erm, monkeypatch):
     curve = [float(row["validation_s"]) for row in csv.DictReader(Path("parts/curve.csv").read_text().splitlines())]
     assert len(curve) == 3 and min(curve) < curve[0] - 5
     kept = Weights.load(Path("parts"))
-    assert practice.validate(load_scenario("town"), kept) == pytest.approx(min(curve), abs=1e-2)
+    assert envs.validate_weights(load_scenario("town"), kept) == pytest.approx(min(curve), abs=1e-2)
     assert Path("parts/curve.png").read_bytes().startswith(b"\x89PNG")
     status, _, error = erm("train", "--env", "town", "--seed", 1, "--out", "parts")
     assert status == 2 and "another seed" in error

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from plain_rollout import plain_rollout
 from erm_gym import City, Duration, InputError, Model, Scenario, Status
+from plain_rollout import plain_rollout
 from towns import DAILY_SPIKE, assert_same_observation, finished, play, restless, started, town, towns
 
 STEPS = st.integers(0, 60)

@@ -8,28 +8,26 @@ import torch
 
 import erm_agents
 from erm_agents import HighLevelPlanner, run_episode
-from erm_agents.rl import regions_course
-from erm_agents.rl.course import Settings
+from erm_agents.rl import regions_setup
+from erm_agents.rl.training_setup import Settings
 from erm_agents.rl.weights import POWER
 from erm_gym import ErmEnv, InputError, load_scenario
 from towns import town
 
 
 def test_regions_ppo_acts_as_its_policy_does_in_the_parallel_env(monkeypatch):
-    monkeypatch.setattr(regions_course, "_SLOTS", 1)
+    monkeypatch.setattr(regions_setup, "_SLOTS", 1)
     scenario = load_scenario("ERM-NashvilleEMS-v0", days=0.25)
     agent = erm_agents.make("regions-ppo")
     ours = run_episode(ErmEnv(scenario), agent, 0)
-    model = regions_course.RegionsCourse(scenario, Settings(agent="regions-ppo")).learner(500)
+    model = regions_setup.RegionsSetup(scenario, Settings(agent="regions-ppo")).learner(500)
     model.policy.mlp_extractor.actor.load_state_dict({k: torch.tensor(v) for k, v in agent.weights.arrays.items()})
     options = {"allocator": HighLevelPlanner(), "power": POWER}
 
     def predict(seen):
         return model.predict(model.env._inputs(seen["depots"]), deterministic=True)[0]
 
-    theirs = run_episode(
-        ErmEnv(scenario), erm_agents.from_parallel_policy(predict, regions_course.to_sb3, **options), 0
-    )
+    theirs = run_episode(ErmEnv(scenario), erm_agents.from_parallel_policy(predict, regions_setup.to_sb3, **options), 0)
     assert ours.moves and np.array_equal(ours.calls, theirs.calls)
 
 
@@ -42,8 +40,8 @@ def test_equal_scores_are_a_parallel_policy_that_does_nothing():
 
 
 def test_it_is_trained_for_a_city_and_refuses_others(erm, monkeypatch):
-    monkeypatch.setattr(regions_course, "_SLOTS", 8)
-    monkeypatch.setattr(regions_course, "_VALIDATION_CALLS", 50)
+    monkeypatch.setattr(regions_setup, "_SLOTS", 8)
+    monkeypatch.setattr(regions_setup, "_VALIDATION_CALLS", 50)
     town(regions=2).save("town")
     with pytest.raises(InputError, match="erm train --agent regions-ppo"):
         run_episode(ErmEnv("town"), erm_agents.make("regions-ppo"), 0)

@@ -76,23 +76,23 @@ def evaluate(
     sources = list(dict.fromkeys(envs if isinstance(envs, list | tuple) else [envs]))
     if not sources:
         raise InputError("Give at least one env.")
-    fields: dict[EnvSpec, dict[AgentSpec, int]] = {}
+    episodes_by_env: dict[EnvSpec, dict[AgentSpec, int]] = {}
     for source in sources:
         env = env_spec(source, days, calls)  # type: ignore[arg-type]
-        if any(env.label == other.label for other in fields):
-            env = dataclasses.replace(env, label=f"{env.label} ({len(fields) + 1})")
+        if any(env.label == other.label for other in episodes_by_env):
+            env = dataclasses.replace(env, label=f"{env.label} ({len(episodes_by_env) + 1})")
         trained = [agent_spec("ppo")] if agents is None and baseline != "ppo" and has_weights(env.scenario) else []
-        fields[env] = dict.fromkeys(specs + trained, _episodes(env, episodes))
+        episodes_by_env[env] = dict.fromkeys(specs + trained, _episodes(env, episodes))
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
-        inputs = [path for env in fields for path in env.inputs]
+        inputs = [path for env in episodes_by_env for path in env.inputs]
         inputs += [Path(path) for spec in specs for path in spec.option_paths if os.path.isfile(path)]
         unwritten = [] if export_calls else ["calls.csv"]
-        unwritten += [] if any(env.scenario.city.district_names for env in fields) else ["districts.csv"]
+        unwritten += [] if any(env.scenario.city.district_names for env in episodes_by_env) else ["districts.csv"]
         output = Output(Path(folder), RESULTS, inputs, unwritten)
         if sealed and key is None:
             seeds = Seeds(key=Store(output.folder).unrevealed_key())
-        contests = [contest(env, field, seeds) for env, field in fields.items()]
-        return hold(contests, output, machines, baseline, threshold_s, export_calls, reuse)
+        contests = [contest(env, counts, seeds) for env, counts in episodes_by_env.items()]
+        return run_and_report(contests, output, machines, baseline, threshold_s, export_calls, reuse)
 
 
 def contest(env: EnvSpec, episodes: Mapping[AgentSpec, int], seeds: Seeds = PUBLIC) -> Contest:
@@ -103,7 +103,7 @@ def contest(env: EnvSpec, episodes: Mapping[AgentSpec, int], seeds: Seeds = PUBL
     return Contest(env, entries, Entry(instant, best_depots, max(episodes.values()), seeds))
 
 
-def hold(
+def run_and_report(
     contests: list[Contest],
     output: Output,
     machines: Machines,

@@ -12,8 +12,8 @@ from erm_agents.generalist import network
 from erm_agents.generalist.policy import OfferPolicy
 from erm_agents.generalist.practice import Practice, above_par_s
 from erm_agents.rl.archive import as_archive
-from erm_agents.rl.course import FIRST_VALIDATION_SEED, Actor, Course, Settings
 from erm_agents.rl.discount import by_elapsed_time
+from erm_agents.rl.training_setup import FIRST_VALIDATION_SEED, Actor, Settings, TrainingSetup
 from erm_gym import InputError, Scenario, generate_scenario
 from erm_gym.storage import digest_files
 from erm_gym.wrappers import to_sb3
@@ -25,9 +25,9 @@ _HORIZON_S = 1200.0
 _LEARNING_RATE, _FINE_RATE = 3e-3, 3e-4
 
 
-class GeneralistCourse(Course):
+class GeneralistCourse(TrainingSetup):
     round_steps = 131_072
-    yardstick = "static"
+    baseline = "static"
     measure = "Expected score above par in validation (s)"
 
     def __init__(self, scenario: Scenario | None, settings: Settings) -> None:
@@ -43,7 +43,7 @@ class GeneralistCourse(Course):
             return {"scenario": "generated"}
         return {"scenario": self._scenario.fingerprint, "shipped generalist": digest_files([network.SHIPPED])}
 
-    def learner(self, yardstick_s: float) -> PPO:
+    def learner(self, baseline_s: float) -> PPO:
         envs = to_sb3(Practice(self._cities, _ENVS, _HORIZON_S))
         options: dict[str, Any] = {
             "n_steps": _ROLLOUT_STEPS,
@@ -65,7 +65,7 @@ class GeneralistCourse(Course):
         weights = network.network_of(actor)
         return self._above_par_s(lambda batch: np.array([network.scores(weights, each).argmax() for each in batch]))
 
-    def validate_yardstick(self) -> float:
+    def validate_baseline(self) -> float:
         return self._above_par_s(lambda batch: np.zeros(len(batch), np.int64))
 
     def agent_file(self, actor: Actor, made: Mapping[str, Any]) -> bytes:

@@ -8,7 +8,7 @@ from typing import Any
 import gymnasium as gym
 
 from erm_agents.agent import Agent
-from erm_agents.rl.relay import Relay
+from erm_agents.rl.threaded import ThreadedAgent
 from erm_gym import InputError, parallel_env
 from erm_gym.errors import check_names
 
@@ -24,7 +24,7 @@ def from_policy(predict: Predict, wrap: Wrap | None = None) -> Agent:
     of a `VecNormalize` are frozen. The wrappers see rewards of 0, and the `event`, `time` and `elapsed` of `info`.
     """
     _check_callable(predict, wrap)
-    return Relay(functools.partial(_play, predict, wrap))
+    return ThreadedAgent(functools.partial(_play, predict, wrap))
 
 
 def from_parallel_policy(predict: Predict | Mapping[str, Predict], wrap: Wrap | None = None, **options: Any) -> Agent:
@@ -35,7 +35,7 @@ def from_parallel_policy(predict: Predict | Mapping[str, Predict], wrap: Wrap | 
     check_names("option of from_parallel_policy:", options, ["allocator", "power", "reward", "expected", "flat"])
     for each in predict.values() if isinstance(predict, Mapping) else [predict]:
         _check_callable(each, wrap)
-    return Relay(functools.partial(_play_regions, predict, wrap, options))
+    return ThreadedAgent(functools.partial(_play_regions, predict, wrap, options))
 
 
 class _Policy:

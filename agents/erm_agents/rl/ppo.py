@@ -8,7 +8,7 @@ import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
 from erm_agents.rl.archive import trained_path
-from erm_agents.rl.weights import POWER, PPO, Kind, Origin, Weights, inputs_of
+from erm_agents.rl.weights import POWER, PPO_KIND, Kind, Origin, Weights, inputs_of
 from erm_gym import InputError, Model, Scenario
 from erm_gym.coverage import depot_features, fill_best
 
@@ -35,7 +35,7 @@ class Ppo(BuiltIn):
     """Scores the depots with trained weights: those at `path`, or else the shipped ones that fit the scenario."""
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
-        self._trained = Trained(PPO, path)
+        self._trained = Trained(PPO_KIND, path)
 
     def prepare(self, model: Model, seed: int) -> None:
         self._weights = self._trained.fitting(model.scenario)
@@ -47,7 +47,7 @@ class Ppo(BuiltIn):
 
 def has_weights(scenario: Scenario) -> bool:
     """Whether `ppo` runs on `scenario` without a `path`."""
-    return any(weights.origin.misfit(scenario) is None for weights in _shipped(PPO).values())
+    return any(weights.origin.misfit(scenario) is None for weights in _shipped(PPO_KIND).values())
 
 
 @functools.cache

@@ -7,7 +7,7 @@ import numpy as np
 from erm_agents.agent import BuiltIn, Observation
 from erm_agents.allocation.high_level import HighLevelPlanner
 from erm_agents.rl.ppo import Trained
-from erm_agents.rl.weights import POWER, REGIONS_PPO, Weights, inputs_of
+from erm_agents.rl.weights import POWER, REGIONS_KIND, Weights, inputs_of
 from erm_gym import Model
 from erm_gym.coverage import depot_features, greedy_add
 from erm_gym.errors import flag
@@ -42,7 +42,7 @@ class RegionsPpo(RegionsPolicy):
     """One trained policy for all the regions: that at `path`, or else the shipped one that fits the scenario."""
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
-        self._trained = Trained(REGIONS_PPO, path)
+        self._trained = Trained(REGIONS_KIND, path)
 
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)

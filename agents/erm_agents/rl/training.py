@@ -12,8 +12,8 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger
 
 from erm_agents.rl.archive import AGENT_FILE, as_archive, read_archive
-from erm_agents.rl.course import TRAINING_SEEDS, Course, Settings
 from erm_agents.rl.discount import RecordElapsed
+from erm_agents.rl.training_setup import TRAINING_SEEDS, Settings, TrainingSetup
 from erm_gym import InputError
 
 CHECKPOINT_FILE = "checkpoint.npz"
@@ -30,12 +30,12 @@ class Point(NamedTuple):
 class Training:
     """A run, which is resumed if `folder` holds its `files`."""
 
-    def __init__(self, course: Course, folder: Path) -> None:
-        self.course, self._folder = course, folder
-        self._identity = dataclasses.asdict(course.settings) | course.identity()
+    def __init__(self, setup: TrainingSetup, folder: Path) -> None:
+        self.setup, self._folder = setup, folder
+        self._identity = dataclasses.asdict(setup.settings) | setup.identity()
         stored = self._stored()
-        self.yardstick_s: float = stored[0]["best_static_s"] if stored else course.validate_yardstick()
-        self.model = course.learner(self.yardstick_s)
+        self.baseline_s: float = stored[0]["best_static_s"] if stored else setup.validate_baseline()
+        self.model = setup.learner(self.baseline_s)
         self.model.set_logger(Logger(None, []))
         self.curve: list[Point] = []
         if stored:
@@ -54,28 +54,28 @@ class Training:
 
     def run_round(self, until: int, advance: Callable[[int], object] = lambda _: None) -> None:
         """Learn for a round, or up to `until` steps in whole rollouts; then validate."""
-        began, model, course = time.process_time(), self.model, self.course
-        seed = np.random.SeedSequence([course.settings.seed, self.steps]).generate_state(1)[0]
+        began, model, setup = time.process_time(), self.model, self.setup
+        seed = np.random.SeedSequence([setup.settings.seed, self.steps]).generate_state(1)[0]
         model.set_random_seed(int(seed % TRAINING_SEEDS))
-        rate = course.learning_rate(self.steps)
+        rate = setup.learning_rate(self.steps)
         model.lr_schedule = lambda _: rate
         progress = ConvertCallback(lambda *_: advance(model.n_envs) is not False)
-        model.learn(min(course.round_steps, until - self.steps), [RecordElapsed(), progress])
+        model.learn(min(setup.round_steps, until - self.steps), [RecordElapsed(), progress])
         self._close_round(self.steps + model.num_timesteps, began)
 
     def files(self) -> dict[str, bytes]:
         """The checkpoint, and the best agent so far."""
-        header = {"identity": self._identity, "best_static_s": self.yardstick_s, "curve": self.curve}
-        made = dataclasses.asdict(self.course.settings) | self.best._asdict()
+        header = {"identity": self._identity, "best_static_s": self.baseline_s, "curve": self.curve}
+        made = dataclasses.asdict(self.setup.settings) | self.best._asdict()
         return {
             CHECKPOINT_FILE: as_archive("checkpoint", header, self._arrays()),
-            AGENT_FILE: self.course.agent_file(self._kept, made),
+            AGENT_FILE: self.setup.agent_file(self._kept, made),
         }
 
     def _close_round(self, steps: int, began: float) -> None:
         policy: Any = self.model.policy
         actor = policy.actor_arrays()
-        validation_s = self.course.validate(actor)
+        validation_s = self.setup.validate(actor)
         cpu_s = time.process_time() - began + (self.curve[-1].cpu_s if self.curve else 0.0)
         self.curve.append(Point(steps, cpu_s, validation_s))
         if self.best is self.curve[-1]:

@@ -33,8 +33,8 @@ class Kind(NamedTuple):
     folder: str  # of its shipped weights
 
 
-PPO = Kind("ppo", "trained agent", "shipped")
-REGIONS_PPO = Kind("regions-ppo", "trained policy for regions", "shipped-regions")
+PPO_KIND = Kind("ppo", "trained agent", "shipped")
+REGIONS_KIND = Kind("regions-ppo", "trained policy for regions", "shipped-regions")
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Weights:
         return as_archive(kind.archive, header, self.arrays)
 
     @classmethod
-    def load(cls, path: Path, kind: Kind = PPO) -> "Weights":
+    def load(cls, path: Path, kind: Kind = PPO_KIND) -> "Weights":
         header, arrays = read_agent(path, kind.archive)
         origin = checked(f"the origin of the weights in {path}", header.get("origin"), Origin)
         return cls(origin, checked_weights(path, arrays, _shapes(len(origin.capacity))))

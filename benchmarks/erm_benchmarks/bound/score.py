@@ -1,5 +1,6 @@
 """The waits of a fleet that never drives to a call, and the best places for those that it has free."""
 
+import bisect
 import collections
 import itertools
 import math
@@ -10,7 +11,6 @@ import numpy as np
 from erm_agents.fitted import fitted
 from erm_benchmarks.bound.cover import MOST_CELLS, Prices, seconds_from_anywhere
 from erm_gym import Chains, ErmEnv, Scenario
-from erm_gym.kernels.compiling import kernel
 from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS
 from erm_gym.scenario.service_world import hospital_seconds
 from erm_gym.scenario.spike import ages, spike_area
@@ -78,18 +78,14 @@ def _without_driving(scenario: Scenario, chains: Chains) -> tuple[np.ndarray, np
     return free, waits_s
 
 
-@kernel(allocates=True)
-def _queue(known_s: np.ndarray, jobs_s: np.ndarray, starts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    free, waits_s, ready_s = np.zeros(len(known_s), np.int64), np.empty(len(known_s)), np.empty(size)
-    for chain in range(len(starts) - 1):
-        ready_s.fill(0.0)
-        for call in range(starts[chain], starts[chain + 1]):
-            first = 0
-            for index in range(size):
-                free[call] += ready_s[index] <= known_s[call]
-                first = index if ready_s[index] < ready_s[first] else first
-            waits_s[call] = max(0.0, ready_s[first] - known_s[call])
-            ready_s[first] = known_s[call] + waits_s[call] + jobs_s[call]
+def _queue(known_s: np.ndarray, jobs_s: np.ndarray, starts: np.ndarray, size: int) -> tuple[list[int], list[float]]:
+    free, waits_s = [], []
+    for first, last in itertools.pairwise(starts):
+        ready_s = [0.0] * size  # when each responder is free, in order
+        for time, job_s in zip(known_s[first:last].tolist(), jobs_s[first:last].tolist(), strict=True):
+            free.append(bisect.bisect_right(ready_s, time))
+            waits_s.append(max(0.0, ready_s.pop(0) - time))
+            bisect.insort(ready_s, time + waits_s[-1] + job_s)
     return free, waits_s
 
 

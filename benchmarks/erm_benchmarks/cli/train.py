@@ -30,14 +30,15 @@ def command(
 ) -> None:
     """Train an agent with PPO, for erm benchmark --agent NAME,path=DIR."""
     require("stable_baselines3", "rl")
-    from erm_agents.rl.course import Settings
-    from erm_benchmarks.studies.learning import course_of, train
+    from erm_agents.rl.training_setup import Settings
+    from erm_benchmarks.studies.learning import setup_of, train
 
     spec = None if env is None and agent == "generalist" else env_spec(env or DEFAULT_ENV)
     if spec and spec.replay is not None:
         raise InputError("erm train learns from the scenario's call rates, not from recorded calls. Leave out calls=.")
-    course, console = course_of(spec.scenario if spec else None, Settings(seed, discount, agent, without)), Console()
-    steps = course.steps if steps is None else whole_number("steps", steps, 1, 10**12)
-    best = train(course, spec.label if spec else "Generated cities", steps, out, console).best
+    settings = Settings(seed, discount, agent, without)  # type: ignore[arg-type]  # it checks the text itself
+    setup, console = setup_of(spec.scenario if spec else None, settings), Console()
+    steps = setup.steps if steps is None else whole_number("steps", steps, 1, 10**12)
+    best = train(setup, spec.label if spec else "Generated cities", steps, out, console).best
     say(console, f"Kept the agent of step {best.steps:,}, the best in validation. Wrote {out / 'curve.png'}. Score it:")
     say(console, f"  erm benchmark --env {env or DEFAULT_ENV} --agent {agent},path={out}")

@@ -11,10 +11,10 @@ from rich.console import Console
 from threadpoolctl import threadpool_limits
 
 from erm_agents.generalist.course import GeneralistCourse
-from erm_agents.rl.course import Course, Settings
-from erm_agents.rl.ppo_course import PpoCourse
-from erm_agents.rl.regions_course import RegionsCourse
+from erm_agents.rl.ppo_setup import PpoSetup
+from erm_agents.rl.regions_setup import RegionsSetup
 from erm_agents.rl.training import Training
+from erm_agents.rl.training_setup import Settings, TrainingSetup
 from erm_benchmarks.progress import progress_bar
 from erm_benchmarks.scoring.table import say
 from erm_gym import InputError, Scenario
@@ -25,22 +25,20 @@ from erm_gym.pictures import as_image
 _LAYOUT = Layout("train", {"curve.csv": b"steps,cpu_s,", "curve.png": b"Matplotlib"})
 
 
-def course_of(scenario: Scenario | None, settings: Settings) -> Course:
+def setup_of(scenario: Scenario | None, settings: Settings) -> TrainingSetup:
     """Only `generalist` does without a scenario."""
     check_names("agent to train:", [settings.agent], ["ppo", "generalist", "regions-ppo"])
     if scenario is None or settings.agent == "generalist":
         return GeneralistCourse(scenario, settings)
-    return (PpoCourse if settings.agent == "ppo" else RegionsCourse)(scenario, settings)
+    return (PpoSetup if settings.agent == "ppo" else RegionsSetup)(scenario, settings)
 
 
-def train(course: Course, title: str, steps: int, folder: Path, console: Console) -> Training:
+def train(setup: TrainingSetup, title: str, steps: int, folder: Path, console: Console) -> Training:
     output = Output(folder, _LAYOUT)
     with _alone_in(folder), _one_thread():
         with Console(stderr=True).status("Preparing"):
-            training = Training(course, folder)
-        say(
-            console, f"{'Resuming' if training.steps else 'Starting'}. {course.yardstick}: {training.yardstick_s:.1f} s"
-        )
+            training = Training(setup, folder)
+        say(console, f"{'Resuming' if training.steps else 'Starting'}. {setup.baseline}: {training.baseline_s:.1f} s")
         _report(training, title, output, console)
         with progress_bar("Training", max(steps, training.steps), training.steps) as advance:
             while training.steps < steps:
@@ -73,12 +71,12 @@ def _one_thread() -> Iterator[None]:
 
 def _report(training: Training, title: str, output: Output, console: Console) -> None:
     steps, cpu_s, validation_s = training.curve[-1]
-    ahead = f"{validation_s - training.yardstick_s:+.1f} s against {training.course.yardstick}"
+    ahead = f"{validation_s - training.baseline_s:+.1f} s against {training.setup.baseline}"
     say(console, f"{steps:>11,} steps {cpu_s:>6.0f} CPU s   validation {validation_s:.1f} s, {ahead}")
     rows = [
-        f"{each.steps},{each.cpu_s:.1f},{each.validation_s:.3f},{training.yardstick_s:.3f}" for each in training.curve
+        f"{each.steps},{each.cpu_s:.1f},{each.validation_s:.3f},{training.baseline_s:.3f}" for each in training.curve
     ]
-    header = f"steps,cpu_s,validation_s,{training.course.yardstick.replace('-', '_')}_s"
+    header = f"steps,cpu_s,validation_s,{training.setup.baseline.replace('-', '_')}_s"
     output.write(
         {**training.files(), "curve.csv": "\n".join([header, *rows, ""]), "curve.png": _drawn(training, title)}
     )
@@ -88,10 +86,10 @@ def _drawn(training: Training, title: str) -> bytes:
     figure = Figure((6.4, 3.6), layout="constrained")
     axes = figure.subplots()
     steps, _, seconds = zip(*training.curve, strict=True)
-    axes.plot(steps, seconds, marker=".", color="#0072B2", label=training.course.settings.agent)
+    axes.plot(steps, seconds, marker=".", color="#0072B2", label=training.setup.settings.agent)
     axes.plot(training.best.steps, training.best.validation_s, "o", color="#D55E00", label="the agent kept")
-    axes.axhline(training.yardstick_s, color="grey", linestyle="--", label=training.course.yardstick)
-    axes.set(xlabel="Training steps", ylabel=training.course.measure)
+    axes.axhline(training.baseline_s, color="grey", linestyle="--", label=training.setup.baseline)
+    axes.set(xlabel="Training steps", ylabel=training.setup.measure)
     axes.set_title(title, parse_math=False)
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.spines[["top", "right"]].set_visible(False)

@@ -4,7 +4,7 @@ import functools
 from pathlib import Path
 from typing import Any
 
-from erm_benchmarks.evaluation import contest, hold
+from erm_benchmarks.evaluation import contest, run_and_report
 from erm_benchmarks.report.files import RESULTS
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Machines
@@ -40,4 +40,4 @@ def publish(folder: Path, machines: Machines, key: int | None = None) -> dict[st
     contests = [
         contest(env_spec(env), {spec(name): n for name, n in agents.items()}, seeds) for env, agents in EPISODES.items()
     ]
-    return hold(contests, output, machines, baseline="static")
+    return run_and_report(contests, output, machines, baseline="static")

@@ -8,12 +8,12 @@ import numpy as np
 from stable_baselines3 import PPO
 
 from erm_agents.baselines.best_static import BestStatic
-from erm_agents.rl import practice, weights
-from erm_agents.rl.course import Actor, Course, Settings
 from erm_agents.rl.discount import by_elapsed_time
+from erm_agents.rl.envs import training_env, validate_agent, validate_weights
 from erm_agents.rl.network import DepotPolicy
-from erm_agents.rl.weights import INPUTS, Origin, Weights
-from erm_gym import ErmEnv, Scenario
+from erm_agents.rl.training_setup import Actor, Settings, TrainingSetup
+from erm_agents.rl.weights import INPUTS, PPO_KIND, Origin, Weights
+from erm_gym import Scenario
 from erm_gym.errors import check_names
 from erm_gym.wrappers import to_sb3
 
@@ -22,9 +22,9 @@ _ENVS, _ROLLOUT_STEPS, _BATCHES = 64, 64, 8
 _LEARNING_RATE = 2e-3
 
 
-class PpoCourse(Course):
+class PpoSetup(TrainingSetup):
     steps, round_steps = 524_288, 65_536
-    kind = weights.PPO
+    kind = PPO_KIND
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self.scenario, self.settings = scenario, settings
@@ -35,10 +35,10 @@ class PpoCourse(Course):
     def identity(self) -> dict[str, str]:
         return {"scenario": self.scenario.fingerprint}
 
-    def learner(self, yardstick_s: float) -> PPO:
+    def learner(self, baseline_s: float) -> PPO:
         timed = self.settings.discount == "time"
         step_s = 3600 / max(1.0, 2 * self.scenario.calls_per_hour)  # a call makes two epochs
-        envs = self.envs(yardstick_s * self.scenario.mean_weight, timed)
+        envs = self.envs(baseline_s * self.scenario.mean_weight, timed)
         return PPO(
             env=envs,
             **self.policy(),
@@ -55,20 +55,18 @@ class PpoCourse(Course):
     def policy(self) -> dict[str, Any]:
         return {"policy": DepotPolicy}
 
-    def envs(self, par_s: float, timed: bool) -> Any:
-        """`par_s` is the cost of a typical call."""
-        return to_sb3(practice.training_env(self.scenario, _ENVS, self.shown, par_s, HORIZON_S, timed))
+    def envs(self, baseline_s: float, timed: bool) -> Any:
+        """`baseline_s` is the cost of a typical call."""
+        return to_sb3(training_env(self.scenario, _ENVS, self.shown, baseline_s, HORIZON_S, timed))
 
     def learning_rate(self, steps: int) -> float:
         return _LEARNING_RATE / (1 + steps / (4 * self.round_steps))
 
     def validate(self, actor: Actor) -> float:
-        return practice.validate(self.scenario, self.weights(actor))
+        return validate_weights(self.scenario, self.weights(actor))
 
-    def validate_yardstick(self) -> float:
-        env = ErmEnv(self.scenario)
-        env.reset(seed=0)
-        return practice.validate_placement(self.scenario, BestStatic().placement(env.model))
+    def validate_baseline(self) -> float:
+        return validate_agent(self.scenario, BestStatic())
 
     def agent_file(self, actor: Actor, made: Mapping[str, Any]) -> bytes:
         return self.weights(actor).as_file(made, self.kind)

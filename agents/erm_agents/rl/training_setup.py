@@ -25,20 +25,20 @@ class Settings(Checked):
     without: str = ""  # features that are hidden from the policy, between commas
 
 
-class Course:
+class TrainingSetup:
     """The envs, the policy and the validation of one agent."""
 
     settings: Settings
     steps: int  # of a whole run, unless the user says otherwise
     round_steps: int
-    yardstick = "best-static"
+    baseline = "best-static"
     measure = "Expected score in validation (s)"
 
     def identity(self) -> dict[str, str]:
         """Digests of what else a resumed run must share with the first."""
         raise NotImplementedError
 
-    def learner(self, yardstick_s: float) -> "PPO":
+    def learner(self, baseline_s: float) -> "PPO":
         raise NotImplementedError
 
     def learning_rate(self, steps: int) -> float:
@@ -47,7 +47,7 @@ class Course:
     def validate(self, actor: Actor) -> float:
         raise NotImplementedError
 
-    def validate_yardstick(self) -> float:
+    def validate_baseline(self) -> float:
         raise NotImplementedError
 
     def agent_file(self, actor: Actor, made: Mapping[str, Any]) -> bytes:

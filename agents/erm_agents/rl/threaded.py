@@ -20,11 +20,11 @@ from erm_gym import ErmEnv, Event, Model, NamedEvent
 Loop = Callable[[gym.Env, int], None]  # resets an env with a seed, then steps it forever
 
 
-class _Dismissed(BaseException):
+class _Stopped(BaseException):
     """Ends the loop. Not an `Exception`, so that no wrapper catches it."""
 
 
-class _StandIn(gym.Env[Observation, np.ndarray]):
+class _ProxyEnv(gym.Env[Observation, np.ndarray]):
     """Shows the episode that the agent is in. Agents are not told rewards, so its reward is 0."""
 
     def __init__(self, model: Model) -> None:
@@ -42,7 +42,7 @@ class _StandIn(gym.Env[Observation, np.ndarray]):
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         self.answers.put(action)
         if (model := self.epochs.get()) is None:
-            raise _Dismissed
+            raise _Stopped
         self.model = model
         return model.observation(), 0.0, False, False, self._info()
 
@@ -64,38 +64,38 @@ class _StandIn(gym.Env[Observation, np.ndarray]):
         return {"event": NamedEvent(state.event), "time": state.time, "elapsed": elapsed}
 
 
-class Relay(BuiltIn):
+class ThreadedAgent(BuiltIn):
     """The agent whose actions are those that `loop` gives to an env. Each episode starts the loop anew."""
 
     def __init__(self, loop: Loop) -> None:
         self._loop, self._seed = loop, 0
-        self._running: tuple[_StandIn, Callable[[], object]] | None = None
+        self._running: tuple[_ProxyEnv, Callable[[], object]] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Relay, (self._loop,)
+        return ThreadedAgent, (self._loop,)
 
     def prepare(self, model: Model, seed: int) -> None:
         self._seed = seed
-        self._dismiss()
+        self._stop()
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         if self._running and observation["event"] != Event.START:
             env = self._running[0]
             env.epochs.put(model)
         else:
-            self._dismiss()
-            env = _StandIn(model)
+            self._stop()
+            env = _ProxyEnv(model)
             self._running = env, weakref.finalize(self, env.epochs.put, None)
             threading.Thread(target=env.serve, args=(self._loop, self._seed), daemon=True).start()
         answer = env.answers.get()
         if isinstance(answer, BaseException):
-            self._dismiss()
+            self._stop()
             raise answer
         return answer
 
     dispatch = decide  # the loop steps its env at every epoch
 
-    def _dismiss(self) -> None:
+    def _stop(self) -> None:
         if self._running:
             self._running[1]()
         self._running = None

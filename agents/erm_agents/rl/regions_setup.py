@@ -8,56 +8,51 @@ from stable_baselines3.common.vec_env import VecEnvWrapper, VecExtractDictObs
 
 from erm_agents.agent import Agent
 from erm_agents.allocation.high_level import HighLevelPlanner
-from erm_agents.rl.course import FIRST_VALIDATION_SEED, Actor
 from erm_agents.rl.discount import within_step
+from erm_agents.rl.envs import hiding, validate_agent
 from erm_agents.rl.network import RegionPolicy
-from erm_agents.rl.ppo_course import HORIZON_S, PpoCourse
-from erm_agents.rl.practice import hiding
+from erm_agents.rl.ppo_setup import HORIZON_S, PpoSetup
 from erm_agents.rl.regions import RegionsConstant, RegionsPolicy
-from erm_agents.rl.weights import INPUTS, POWER, REGIONS_PPO, inputs_of
-from erm_gym import ErmEnv, parallel_env
+from erm_agents.rl.training_setup import Actor
+from erm_agents.rl.weights import INPUTS, POWER, REGIONS_KIND, inputs_of
+from erm_gym import parallel_env
 from erm_gym.kernels.layout import WEEK_HOURS
-from erm_gym.wrappers import ExpectedResponseReward, to_sb3
+from erm_gym.wrappers import to_sb3
 
 _SLOTS = 64  # regions side by side, about
 _VALIDATION_CALLS = 3_000
 
 
-class RegionsCourse(PpoCourse):
+class RegionsSetup(PpoSetup):
     """A step is one region's."""
 
     steps, round_steps = 1_048_576, 131_072
-    kind, yardstick = REGIONS_PPO, "regions-constant"
+    kind, baseline = REGIONS_KIND, "regions-constant"
 
     def policy(self) -> dict[str, Any]:
         return {"policy": RegionPolicy, "policy_kwargs": {"depots": self.scenario.city.depots}}
 
-    def envs(self, par_s: float, timed: bool) -> Any:
+    def envs(self, baseline_s: float, timed: bool) -> Any:
         options: dict[str, Any] = {"expected": True, "power": POWER, "reward": "shared"}
         count = max(1, _SLOTS // self.scenario.regions)
         cities = [parallel_env(self.scenario.by_rule, allocator=HighLevelPlanner(), **options) for _ in range(count)]
-        return _AgainstPar(cities, self.shown, par_s, timed)
+        return _CenteredReward(cities, self.shown, baseline_s, timed)
 
     def validate(self, actor: Actor) -> float:
         return self._expected_s(RegionsPolicy(self.weights(actor)))
 
-    def validate_yardstick(self) -> float:
+    def validate_baseline(self) -> float:
         return self._expected_s(RegionsConstant())
 
     def _expected_s(self, agent: Agent) -> float:
         days = min(365, _VALIDATION_CALLS / 24 / self.scenario.calls_per_hour)
-        env = ExpectedResponseReward(ErmEnv(self.scenario.by_rule, days=days))
-        observation, cost_s, calls, ended = env.reset(seed=FIRST_VALIDATION_SEED)[0], 0.0, 1e-9, False
-        while not ended:
-            observation, reward, _, ended, info = env.step(agent.act(observation, env.model))
-            cost_s, calls = cost_s - reward, calls + info["expected_calls"]
-        return cost_s / calls / self.scenario.mean_weight
+        return validate_agent(self.scenario.replace(days=days), agent, episodes=1, until_s=np.inf)
 
 
-class _AgainstPar(VecEnvWrapper):
-    """A region sees its depots' features and indices. All get the seconds saved against `par_s` for each call."""
+class _CenteredReward(VecEnvWrapper):
+    """A region sees its depots' features and indices. All get the seconds saved against `baseline_s` for each call."""
 
-    def __init__(self, cities: list[Any], shown: np.ndarray, par_s: float, timed: bool) -> None:
+    def __init__(self, cities: list[Any], shown: np.ndarray, baseline_s: float, timed: bool) -> None:
         envs, scenario = VecExtractDictObs(to_sb3(cities), "depots"), cities[0].scenario
         rows = np.bincount(scenario.depot_region).max()
         super().__init__(envs, Box(-1, scenario.city.depots, (rows, len(INPUTS) + 1)))
@@ -65,8 +60,8 @@ class _AgainstPar(VecEnvWrapper):
         for slot in range(self.num_envs):
             own = np.flatnonzero(scenario.depot_region == slot % scenario.regions)
             self._depots[slot, : len(own), 0] = own
-        self._cities, self._shown, self._par_s, self._timed = cities, shown, par_s, timed
-        self._unit_s = 0.1 * max(par_s, 1.0) * scenario.calls_per_hour * HORIZON_S / 3600
+        self._cities, self._shown, self._baseline_s, self._timed = cities, shown, baseline_s, timed
+        self._unit_s = 0.1 * max(baseline_s, 1.0) * scenario.calls_per_hour * HORIZON_S / 3600
 
     def reset(self) -> np.ndarray:
         """At hours spread over the week."""
@@ -80,7 +75,7 @@ class _AgainstPar(VecEnvWrapper):
         )
         features, rewards, dones, infos = self.venv.step_wait()
         elapsed_s = np.array([info["elapsed"] for info in infos])
-        rewards = (rewards + self._par_s * calls_per_hour * elapsed_s / 3600) / self._unit_s
+        rewards = (rewards + self._baseline_s * calls_per_hour * elapsed_s / 3600) / self._unit_s
         for slot in np.flatnonzero(dones):
             infos[slot]["terminal_observation"] = self._inputs(infos[slot]["terminal_observation"], slot)
         return self._inputs(features), rewards * (within_step(elapsed_s, HORIZON_S) if self._timed else 1), dones, infos
