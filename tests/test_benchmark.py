@@ -110,7 +110,7 @@ def test_one_episode_gives_a_result_without_an_interval_and_the_examples_run(ben
         (["--episodes", 0], "episodes must be"),
         (["--workers", 0], "workers must be"),
         (["--seed", -1], "seed must be"),
-        (["--out", "/dev/null/results"], "Choose another --out"),
+        (["--out", "/dev/null/results"], "Give --out the name of a folder"),
     ],
 )
 def test_bad_input_is_refused_before_anything_runs(erm, arguments, cause):
