@@ -1,0 +1,275 @@
+"""Each feature of a scenario, crossed with each part that takes one: it is honoured, or refused by its field's name."""
+
+import copy
+import datetime
+import functools
+import inspect
+import json
+from typing import NamedTuple
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import erm_agents
+from erm_agents.advice import advise, situation_of
+from erm_benchmarks.bound.score import lower_bound
+from erm_gym import Duration, ErmEnv, InputError, Model, Scenario, Shift, Spike, Status, load_scenario, parallel_env
+from erm_gym.wrappers import ExpectedResponseReward
+from towns import ROUTINE, URGENT, assert_same_observation, play, restless, started, stay, town
+
+pytestmark = pytest.mark.xdist_group("service")
+
+TOWN = town(calls_per_hour=4, responders=5, capacity=2, regions=2, days=0.5, speed_mps=6, scene=Duration(900, 400))
+TOWN = TOWN.replace(city=TOWN.city.replace(hospital_cell=[2, 22]))
+TRANSPORTS = {"transport_share": 0.6, "handover": Duration(600, 200)}
+TABLE = {"posting_table": [[0], [0, 1], [0, 1, 2], [0, 1, 2, 3], [0, 1, 2, 3, 4]]}
+NIGHT_TABLE = [[5], [5, 4], [5, 4, 3], [5, 4, 3, 2], [5, 4, 3, 2, 1]]
+
+
+class Feature(NamedTuple):
+    field: str
+    value: object
+    needs: dict | None = None  # other fields, without which it means nothing
+
+    @property
+    def off(self):
+        return TOWN.replace(**self.needs or {})
+
+    @property
+    def on(self):
+        return self.off.replace(**{self.field: self.value})
+
+
+FEATURES = {
+    "travel table": Feature("city", TOWN.city.replace(travel_s=2 * town(table=True).city.travel_s)),
+    "hospitals": Feature("transport_share", 0.6),
+    "handover": Feature("handover", Duration(600, 200), {"transport_share": 0.6}),
+    "hospital choice": Feature("hospital_choice", 3000, TRANSPORTS),
+    "delay": Feature("delay", Duration(120, 60)),
+    "intake": Feature("intake", Duration(120, 60)),
+    "approach": Feature("approach", Duration(120, 60)),
+    "turnaround": Feature("turnaround", Duration(600, 200)),
+    "spikes": Feature("spikes", [Spike(latitude=0, longitude=0, radius_m=4000, days=["mon"], hours=(1, 9))]),
+    "demand": Feature("demand", 1.3),
+    "failures": Feature("failures", 1, {"failure_hours": 6, "days": 1.5}),
+    "priorities": Feature("priorities", (URGENT, ROUTINE)),
+    "shifts": Feature("shifts", [Shift(4, 12, 5), Shift(16, 12, 4)]),
+    "traffic": Feature("traffic", [1.2 + 0.4 * (hour % 2) for hour in range(24)]),
+    "exact places": Feature("exact_places", True),
+    "divert": Feature("dispatch", "divert", {"speed_mps": 4}),
+    "divert margin": Feature("divert_margin_s", 3000, {"dispatch": "divert", "speed_mps": 4}),
+    "agent dispatch": Feature("dispatch", "agent", {"speed_mps": 4}),
+    "move cost": Feature("move_cost_s", 30),
+    "km cost": Feature("km_cost_s", 10),
+    "posting": Feature("posting", [0, 0, 1, 1, 2]),
+    "posting table": Feature("posting_table", TABLE["posting_table"]),
+    "night table": Feature("night_table", NIGHT_TABLE, TABLE),
+    "relays": Feature("posting_relays", True, TABLE),
+    "instant moves": Feature("instant_moves", True),
+}
+PRACTICE = {"posting", "posting table", "night table", "relays"}  # they say what `current` does, and bind nobody else
+each_feature = pytest.mark.parametrize("name", FEATURES)
+
+SEARCH, DISPATCH = {"chains": 2, "iterations": 20}, {"margin_s": 60, "reserve": 1}
+GAINS = {"busy": 0.2, "threshold_s": 5, "patience_s": 900, **DISPATCH}
+AGENTS = {
+    **{name: {} for name in ("static", "best-static", "current", "regions-constant", "lookahead", "generalist")},
+    **dict.fromkeys(("low-level", "hierarchical", "centralized", "decentralized"), SEARCH),
+    **dict.fromkeys(("expected-travel", "best-move"), GAINS),
+    "dmexclp": {"radius_s": 500, "busy": 0.3, **DISPATCH},
+    "compliance-table": {"busy": 0.2, "power": 2, **DISPATCH},
+}
+TRAINED = {"ppo": {}, "regions-ppo": {}, "hierarchical-forest": SEARCH}
+
+
+def cost_s(scenario, calls, moves, driven_m):
+    """As docs/service.md defines it."""
+    weights = [scenario.priorities[each].weight for each in calls["priority"]] if scenario.priorities else 1
+    return (weights * calls["response_s"]).sum() + scenario.move_cost_s * moves + scenario.km_cost_s * driven_m / 1000
+
+
+def policy_for(name, env):
+    """Random orders, or today's practice where that is the feature."""
+    if name not in PRACTICE:
+        return restless(env.scenario)
+    current = erm_agents.make("current")
+    return lambda observation: current.act(observation, env.model)
+
+
+def outcome(name, env):
+    """Of the rest of the episode: the return, and who answered each call how fast."""
+    total = sum(reward for _, _, reward, _ in play(env, policy_for(name, env)))
+    return total, env.call_log()[["time", "responder", "response_s"]].tolist()
+
+
+def test_the_tables_leave_out_no_field_and_no_agent():
+    sizes = {"responders", "days", "regions", "speed_mps", "scene", "failure_hours", "night_hours", "allow_overload"}
+    assert {each.field for each in FEATURES.values()} == inspect.signature(Scenario).parameters.keys() - sizes
+    assert AGENTS.keys() | TRAINED.keys() == set(erm_agents.names())
+
+
+@each_feature
+def test_the_env_is_changed_by_it_and_returns_minus_the_cost(name):
+    env = started(FEATURES[name].on)
+    total, calls = outcome(name, env)
+    assert (total, calls) != outcome(name, started(FEATURES[name].off))
+    totals = env.totals()
+    assert -total == pytest.approx(cost_s(env.scenario, env.call_log(), totals["moves"], totals["driven_m"]))
+
+
+@each_feature
+def test_a_clone_keeps_it(name):
+    env, without = (started(scenario, steps=3) for scenario in (FEATURES[name].on, FEATURES[name].off))
+    assert_same_observation(env.clone(1).model.observation(), env.model.observation(), 1e-3)
+    cloned = outcome(name, env.clone(1))
+    assert cloned == outcome(name, Model(env.scenario, env.model.state).clone(1))
+    assert cloned != outcome(name, without.clone(1))
+    assert outcome(name, copy.deepcopy(env)) == outcome(name, env)
+
+
+@each_feature
+def test_the_vector_env_steps_as_the_env_does(name):
+    env, envs = started(FEATURES[name].on, seed=1), gym.make_vec("ERM-Custom-v0", 2, scenario=FEATURES[name].on)
+    envs.reset(seed=0)
+    for action, observation, reward, _ in play(env, policy_for(name, env)):
+        observations, rewards, *_ = envs.step(np.array([action, action]))
+        assert rewards[1] == reward
+        assert_same_observation({key: value[1] for key, value in observations.items()}, observation)
+
+
+@each_feature
+def test_the_regions_of_the_parallel_env_share_the_envs_cost(name):
+    def predict(seen):
+        return np.sin(9 * seen["depots"].sum(axis=1))
+
+    scenario = FEATURES[name].on
+    if name == "agent dispatch":
+        with pytest.raises(InputError, match="dispatch"):
+            parallel_env(scenario)
+        return
+    regions, total = parallel_env(scenario), 0.0
+    observations, _ = regions.reset(seed=0)
+    while regions.agents:
+        observations, rewards, *_ = regions.step({region: predict(seen) for region, seen in observations.items()})
+        total += sum(rewards.values())
+    episode = erm_agents.run_episode(ErmEnv(scenario), erm_agents.from_parallel_policy(predict), 0)
+    assert regions.scenario == scenario and regions.call_log().tolist() == episode.calls.tolist()
+    assert -total == pytest.approx(cost_s(scenario, episode.calls, episode.moves, episode.driven_m))
+
+
+@pytest.mark.parametrize("name", [name for name in FEATURES if name != "agent dispatch"])
+def test_the_expected_reward_has_the_mean_of_the_sampled_one(name):
+    env = ExpectedResponseReward(ErmEnv(FEATURES[name].on, days=15))
+    env.reset(seed=0)
+    steps = [(reward, info["sampled_reward"]) for _, _, reward, info in play(env, policy_for(name, env.unwrapped))]
+    expected, sampled = np.transpose(steps)
+    tolerance = 0.12 if env.scenario.dispatch == "divert" else 0.05  # it foresees no diversion, as the manual says
+    assert expected.sum() == pytest.approx(sampled.sum(), rel=tolerance)
+    assert np.mean(expected != sampled) > 0.5
+
+
+@each_feature
+def test_a_saved_scenario_opens_with_it(name, tmp_path):
+    FEATURES[name].on.save(tmp_path)
+    opened = load_scenario(tmp_path)
+    assert opened == FEATURES[name].on and outcome(name, started(opened)) == outcome(name, started(FEATURES[name].on))
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    """A file with a call every 15 minutes for two days, from a Monday on."""
+    random, monday = np.random.default_rng(0), datetime.datetime(2024, 1, 1, 0, 1)
+    places = TOWN.city.to_degrees(random.choice(TOWN.city.cell_xy, 192) + random.uniform(-500, 500, (192, 2)))
+    lines = [f"{monday + datetime.timedelta(minutes=15 * i)},{north},{east}" for i, (north, east) in enumerate(places)]
+    path = tmp_path_factory.mktemp("replay") / "calls.csv"
+    path.write_text("\n".join(["time,latitude,longitude", *lines]))
+    return path
+
+
+@each_feature
+def test_a_replay_plays_the_recorded_calls_under_it(name, recorded):
+    feature = FEATURES[name]
+    env, plain = (started(each, steps=20, calls=recorded) for each in (feature.on, feature.off))
+    forecasts = env.model.forecast().sum(), plain.model.forecast().sum()
+    total, calls = outcome(name, env)
+    assert sorted(time for time, *_ in calls) == list(range(60, round(86_400 * feature.on.days), 900))
+    if name in ("spikes", "demand"):  # the record says which calls come, and these say which the agent expects
+        assert forecasts[0] > forecasts[1]
+    else:
+        assert (total, calls) != outcome(name, plain)
+
+
+@each_feature
+def test_advice_is_what_the_agent_does_in_the_env(name):
+    scenario, agent = FEATURES[name].on, "current" if name in PRACTICE else "lookahead"
+    env, advised = started(scenario), 0
+    for _, observation, _, info in play(env, restless(scenario), steps=14):
+        if info["event"] != "dispatch":
+            action = erm_agents.make(agent).act(observation, env.model)
+            moved = np.flatnonzero((action != observation["depot"]) & (observation["status"] != Status.OFF_DUTY))
+            reply = advise(scenario, json.loads(json.dumps(situation_of(env.model))), agent)
+            moves = {f"Medic {each + 1}": scenario.city.depot_names[action[each]] for each in moved}
+            assert {move["responder"]: move["depot"] for move in reply["moves"]} == moves
+            advised += len(moves)
+    assert advised
+
+
+@each_feature
+def test_the_bound_lies_below_a_good_score_or_names_what_rules_it_out(name, monkeypatch):
+    monkeypatch.setattr("erm_benchmarks.bound.score._CALLS", 3000)
+    feature = FEATURES[name]
+    bound_s, reason = lower_bound(feature.on)
+    if feature.field in ("priorities", "shifts", "dispatch", "divert_margin_s"):
+        assert bound_s is None and feature.field.replace("divert_margin_s", "dispatch") in reason
+        return
+    env = ErmEnv(feature.on, days=5, instant_moves=True)
+    calls = erm_agents.run_episode(env, erm_agents.make("compliance-table", **AGENTS["compliance-table"]), 0).calls
+    assert reason is None and 0.2 * calls["response_s"].mean() < bound_s < calls["response_s"].mean()
+    if name in ("travel table", "hospitals", "handover", "delay", "intake", "approach", "turnaround", "traffic"):
+        assert bound_s > lower_bound(feature.off).bound_s
+
+
+@functools.cache
+def played_by(agent, scenario):
+    """The cost and the calls. The env is strict, so it raises at an order that cannot be carried out."""
+    options = (AGENTS | TRAINED)[agent]
+    episode = erm_agents.run_episode(ErmEnv(scenario, strict=True), erm_agents.make(agent, **options), 0)
+    return cost_s(scenario, episode.calls, episode.moves, episode.driven_m), episode.calls
+
+
+@each_feature
+def test_every_agent_gives_possible_orders_and_beats_a_fleet_in_a_corner(name, monkeypatch):
+    monkeypatch.setattr("erm_agents.baselines.best_static._CALLS_TIMES_FLEET", 1)
+    scenario = FEATURES[name].on
+    farthest = np.argsort(-scenario.city.mean_calls_per_hour @ scenario.depot_travel_s)
+    cornered = started(scenario)
+    worst_s = -sum(reward for _, _, reward, _ in play(cornered, lambda _: np.repeat(farthest, 2)[:5]))
+    for agent in AGENTS:
+        total_s, calls = played_by(agent, scenario)
+        assert sorted(calls["time"]) == sorted(cornered.call_log()["time"]), agent
+        assert total_s < worst_s or (agent == "current" and name in PRACTICE), agent
+
+
+@pytest.mark.parametrize("agent", ["lookahead", "generalist"])
+@pytest.mark.parametrize("field", ["move_cost_s", "km_cost_s"])
+def test_the_agents_that_weigh_prices_keep_still_at_a_high_one(agent, field):
+    free, dear = (erm_agents.run_episode(ErmEnv(TOWN, **{field: s}), erm_agents.make(agent), 0) for s in (0, 2000))
+    assert dear.moves < free.moves / 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("agent", TRAINED)
+def test_the_agents_that_are_trained_for_a_city_run_under_all_features_at_once(agent):
+    """The shipped weights fit no town, and a forest for each feature would take minutes."""
+    fields = {each.field: each.value for each in FEATURES.values() if each.field not in ("city", "spikes", "posting")}
+    fields |= {"days": 0.5, "allow_overload": True}
+    if agent == "hierarchical-forest":
+        scenario = TOWN.replace(**fields | {"regions": 1})
+    else:
+        shifts = [Shift(4, 12, 26), Shift(16, 12, 22)]
+        scenario = load_scenario("ERM-NashvilleEMS-v0").replace(**fields | {"shifts": shifts})
+    _, calls = played_by(agent, scenario)
+    unmoved = started(scenario)
+    list(play(unmoved, stay))
+    assert sorted(calls["time"]) == sorted(unmoved.call_log()["time"])
