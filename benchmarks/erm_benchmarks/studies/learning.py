@@ -22,7 +22,15 @@ from erm_gym.errors import check_names
 from erm_gym.output import Layout, Output
 from erm_gym.pictures import as_image
 
-_LAYOUT = Layout("train", {"curve.csv": b"steps,cpu_s,", "curve.png": b"Matplotlib"})
+_LAYOUT = Layout(
+    "train",
+    {
+        "curve.csv": b"steps,cpu_s,",
+        "curve.png": b"Matplotlib",
+        "agent.npz": b"header.npy",
+        "checkpoint.npz": b"header.npy",
+    },
+)
 
 
 def setup_of(scenario: Scenario | None, settings: Settings) -> TrainingSetup:
