@@ -14,7 +14,7 @@ import pytest
 import erm_agents
 from conftest import ROOT
 from erm_benchmarks import report
-from erm_benchmarks.evaluation import contest, hold
+from erm_benchmarks.evaluation import run_and_report, runs_on
 from erm_benchmarks.report import words
 from erm_benchmarks.report.files import RESULTS
 from erm_benchmarks.runs.agents import agent_spec
@@ -50,10 +50,10 @@ def results(tmp_path_factory):
     names = {"Rotates": BOLD, "Stays": FORMULA, "Raises": SCRIPT}
     rotates, stays, raises = (agent_spec(f"{folder}/mine.py:{name}", label) for name, label in names.items())
     best = agent_spec("best-static")
-    contests = [
-        contest(env_spec(BUSY), {rotates: 2, stays: 3, raises: 1, best: 3}),
+    env_runs = [
+        runs_on(env_spec(BUSY), {rotates: 2, stays: 3, raises: 1, best: 3}),
         *(
-            contest(env_spec(scenario.replace(city=scenario.city.replace(name=name))), agents)
+            runs_on(env_spec(scenario.replace(city=scenario.city.replace(name=name))), agents)
             for name, scenario, agents in [
                 ("five", town(responders=5, days=0.25), {stays: 1, best: 1}),
                 ("quiet", town(days=1e-4), {stays: 1}),
@@ -61,7 +61,7 @@ def results(tmp_path_factory):
             ]
         ),
     ]
-    hold(contests, Output(folder / "out", RESULTS), Machines(workers=1), baseline=FORMULA, export_calls=True)
+    run_and_report(env_runs, Output(folder / "out", RESULTS), Machines(workers=1), baseline=FORMULA, export_calls=True)
     return folder / "out"
 
 

@@ -19,7 +19,7 @@ from erm_benchmarks.runs.sources import code_digest
 from erm_benchmarks.runs.specs import EnvSpec, env_spec
 from erm_benchmarks.runs.store import Store
 from erm_benchmarks.scoring import files
-from erm_benchmarks.scoring.rows import YARDSTICK, Contest, score
+from erm_benchmarks.scoring.rows import BEST_STATIC, EnvRuns, score
 from erm_gym.errors import InputError, flag, number
 from erm_gym.output import Output
 
@@ -91,20 +91,20 @@ def evaluate(
         output = Output(Path(folder), RESULTS, inputs, unwritten)
         if sealed and key is None:
             seeds = Seeds(key=Store(output.folder).unrevealed_key())
-        contests = [contest(env, counts, seeds) for env, counts in episodes_by_env.items()]
-        return run_and_report(contests, output, machines, baseline, threshold_s, export_calls, reuse)
+        env_runs = [runs_on(env, counts, seeds) for env, counts in episodes_by_env.items()]
+        return run_and_report(env_runs, output, machines, baseline, threshold_s, export_calls, reuse)
 
 
-def contest(env: EnvSpec, episodes: Mapping[AgentSpec, int], seeds: Seeds = PUBLIC) -> Contest:
+def runs_on(env: EnvSpec, episodes: Mapping[AgentSpec, int], seeds: Seeds = PUBLIC) -> EnvRuns:
     """These agents on `env`, each for its number of episodes, and the instant-relocation reference."""
     instant = dataclasses.replace(env, scenario=env.scenario.by_rule.replace(instant_moves=True))
     best_depots = AgentSpec("reference", code_digest(_REFERENCE), f"{_REFERENCE}:BestDepots")
     entries = [Entry(env, agent, count, seeds) for agent, count in episodes.items()]
-    return Contest(env, entries, Entry(instant, best_depots, max(episodes.values()), seeds))
+    return EnvRuns(env, entries, Entry(instant, best_depots, max(episodes.values()), seeds))
 
 
 def run_and_report(
-    contests: list[Contest],
+    env_runs: list[EnvRuns],
     output: Output,
     machines: Machines,
     baseline: str | None = None,
@@ -112,8 +112,8 @@ def run_and_report(
     export_calls: bool = False,
     reuse: bool = False,
 ) -> dict[str, Any]:
-    entries = [entry for each in contests for entry in [*each.entries, each.reference]]
-    store, seeds = Store(output.folder), contests[0].reference.seeds
+    entries = [entry for each in env_runs for entry in [*each.entries, each.reference]]
+    store, seeds = Store(output.folder), env_runs[0].reference.seeds
     run_entries(entries, store, machines, reuse)
     leaderboard = {
         "format": files.FORMAT,
@@ -123,11 +123,11 @@ def run_and_report(
         "first_episode_seed": seeds.of(0),
         "baseline": baseline,
         "threshold_s": threshold_s,
-        "rows": score(contests, baseline, threshold_s),
+        "rows": score(env_runs, baseline, threshold_s),
     }
-    exported = {"calls.csv": files.calls_csv(contests)} if export_calls else {}
+    exported = {"calls.csv": files.calls_csv(env_runs)} if export_calls else {}
     output.write(
-        {**files.leaderboard_files(leaderboard), **report_files(report_content(leaderboard, contests)), **exported}
+        {**files.leaderboard_files(leaderboard), **report_files(report_content(leaderboard, env_runs)), **exported}
     )
     store.reveal(seeds.key)
     return leaderboard
@@ -140,9 +140,9 @@ def _agent_specs(agents: Any, baseline: str | None) -> list[AgentSpec]:
         given = agents if isinstance(agents, list | tuple) else [agents]
         specs = [agent_spec(agent) for index, agent in enumerate(given) if agent not in given[:index]]
     labels = [spec.label for spec in specs]
-    if len(set(labels)) < len(labels) or any(spec.label == YARDSTICK != spec.target for spec in specs):
+    if len(set(labels)) < len(labels) or any(spec.label == BEST_STATIC != spec.target for spec in specs):
         raise InputError("Two agents have the same name. Give a mapping from names of your own to agents.")
-    return specs + [agent_spec(name) for name in dict.fromkeys([YARDSTICK, baseline]) if name and name not in labels]
+    return specs + [agent_spec(name) for name in dict.fromkeys([BEST_STATIC, baseline]) if name and name not in labels]
 
 
 def _episodes(env: EnvSpec, asked: int | None) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from erm_benchmarks.report.day import first_day, tracks
 from erm_benchmarks.runs.runner import Entry
 from erm_benchmarks.scoring.areas import Areas, areas_of
-from erm_benchmarks.scoring.rows import YARDSTICK, Contest
+from erm_benchmarks.scoring.rows import BEST_STATIC, EnvRuns
 from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls, scores, t95
 from erm_gym import Scenario
 from erm_gym.model.state import statuses_of
@@ -15,25 +15,25 @@ from erm_gym.model.state import statuses_of
 _CURVE_POINTS = 241
 
 
-def report_content(leaderboard: dict[str, Any], contests: list[Contest]) -> dict[str, Any]:
-    return {"leaderboard": leaderboard, "envs": [_env(contest, leaderboard["threshold_s"]) for contest in contests]}
+def report_content(leaderboard: dict[str, Any], envs: list[EnvRuns]) -> dict[str, Any]:
+    return {"leaderboard": leaderboard, "envs": [_env(runs, leaderboard["threshold_s"]) for runs in envs]}
 
 
-def _env(contest: Contest, threshold_s: float) -> dict[str, Any]:
-    scored = [entry for entry in contest.entries if entry.results]
-    areas = areas_of(contest.env.scenario)
+def _env(runs: EnvRuns, threshold_s: float) -> dict[str, Any]:
+    scored = [entry for entry in runs.entries if entry.results]
+    areas = areas_of(runs.env.scenario)
     longest = max(scored, key=lambda entry: len(entry.results), default=None)
     grid_s = _curve_grid(scored, threshold_s)
     return {
-        "label": contest.env.label,
-        "responders": contest.env.scenario.responders,
-        "statuses": statuses_of(contest.env.scenario),
-        "replay": contest.env.replay is not None,
-        "city": _city(contest.env.scenario),
-        "reference": _reference(contest),
+        "label": runs.env.label,
+        "responders": runs.env.scenario.responders,
+        "statuses": statuses_of(runs.env.scenario),
+        "replay": runs.env.replay is not None,
+        "city": _city(runs.env.scenario),
+        "reference": _reference(runs),
         "curve_s": grid_s.tolist(),
         "areas": _areas(areas, longest),
-        "day": first_day(contest.env),
+        "day": first_day(runs.env),
         "agents": [_agent(entry, grid_s, areas) for entry in scored],
     }
 
@@ -53,10 +53,10 @@ def _city(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _reference(contest: Contest) -> dict[str, Any]:
-    means, yardstick = by_episode(contest.reference), contest.entry(YARDSTICK)
-    mean, ci95 = paired(means, by_episode(yardstick) if yardstick else [])
-    score, score_ci95 = paired(scores(contest.reference), scores(yardstick) if yardstick else [])
+def _reference(runs: EnvRuns) -> dict[str, Any]:
+    means, best_static = by_episode(runs.reference), runs.entry(BEST_STATIC)
+    mean, ci95 = paired(means, by_episode(best_static) if best_static else [])
+    score, score_ci95 = paired(scores(runs.reference), scores(best_static) if best_static else [])
     return {"mean_response_s": mean_of(means), "vs_best_static_s": mean, "vs_best_static_ci95_s": ci95} | {
         "score_vs_best_static": score,
         "score_vs_best_static_ci95": score_ci95,

@@ -8,7 +8,7 @@ import jinja2
 
 from erm_benchmarks.report.ranking import figure, interval, ranking
 from erm_benchmarks.report.words import described, verdict
-from erm_benchmarks.scoring.rows import YARDSTICK
+from erm_benchmarks.scoring.rows import BEST_STATIC
 from erm_benchmarks.text import printable
 from erm_gym import Status
 from erm_gym.envs.rendering import STATUS_COLOURS
@@ -37,7 +37,7 @@ def render(content: dict[str, Any], packed: bytes) -> str:
     return template("page.html").render(
         leaderboard=content["leaderboard"],
         rankings=[ranking(env, content["leaderboard"]) for env in content["envs"]],
-        yardstick=YARDSTICK,
+        best_static=BEST_STATIC,
         statuses=[(status.name.lower().replace("_", " "), STATUS_COLOURS[status]) for status in shown],
         packed=base64.b64encode(packed).decode(),
         style=joined(_STYLES, "css"),

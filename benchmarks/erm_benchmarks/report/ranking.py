@@ -46,7 +46,7 @@ def ranking(env: dict[str, Any], leaderboard: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_difference(row: Row) -> Row:
-    """That from the yardstick, in the score. The first release had only the mean response."""
+    """That from `best-static`, in the score. The first release had only the mean response."""
     if row.get("score_vs_best_static") is None:
         return row | {"difference": row["vs_best_static_s"], "ci95": row["vs_best_static_ci95_s"]}
     return row | {"difference": row["score_vs_best_static"], "ci95": row["score_vs_best_static_ci95"]}

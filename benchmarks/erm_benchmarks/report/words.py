@@ -2,7 +2,7 @@
 
 import re
 
-from erm_benchmarks.scoring.rows import YARDSTICK, Row
+from erm_benchmarks.scoring.rows import BEST_STATIC, Row
 from erm_benchmarks.scoring.statistics import Difference
 
 _AGENTS = {
@@ -39,17 +39,17 @@ def verdict(row: Row) -> str:
 
 
 def headline(rows: list[Row], weighted: bool) -> str:
-    """It names the best agent that beats the yardstick beyond noise."""
-    rivals = [row for row in rows if row["agent"] != YARDSTICK and row["difference"] is not None]
+    """It names the best agent that beats `best-static` beyond noise."""
+    rivals = [row for row in rows if row["agent"] != BEST_STATIC and row["difference"] is not None]
     if not rivals:
-        return f"No agent could be compared with {YARDSTICK}."
+        return f"No agent could be compared with {BEST_STATIC}."
     if best := _proven(rows):
         gain = f"{-best['difference']:.1f} s"
         lead = f"scores {gain} better" if weighted else f"reaches calls {gain} sooner"
-        return f"{best['agent']} {lead} than {YARDSTICK}."
+        return f"{best['agent']} {lead} than {BEST_STATIC}."
     if all(row["ci95"] is None for row in rivals):
         return "One episode is too few to tell the agents apart."
-    return f"No agent is measurably {'better' if weighted else 'faster'} than {YARDSTICK}."
+    return f"No agent is measurably {'better' if weighted else 'faster'} than {BEST_STATIC}."
 
 
 def kept_share(row: Row, rows: list[Row]) -> tuple[str, float] | None:
@@ -72,8 +72,8 @@ def sentences(rows: list[Row]) -> list[str]:
             said.append(f"{first['agent']} and {rows[1]['agent']} are within noise of each other: the lead is {lead}.")
     if best and best is not first:
         said.append(
-            f"{first['agent']} has rank 1, but its lead on {YARDSTICK} is within noise. So the headline names the best "
-            "agent whose lead is not."
+            f"{first['agent']} has rank 1, but its lead on {BEST_STATIC} is within noise. So the headline names the "
+            "best agent whose lead is not."
         )
     for row in rows:
         if kept := kept_share(row, rows):
@@ -85,4 +85,4 @@ def sentences(rows: list[Row]) -> list[str]:
 
 
 def _proven(rows: list[Row]) -> Row | None:
-    return next((row for row in rows if row["agent"] != YARDSTICK and verdict(row) == "better"), None)
+    return next((row for row in rows if row["agent"] != BEST_STATIC and verdict(row) == "better"), None)

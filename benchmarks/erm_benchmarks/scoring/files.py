@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from erm_benchmarks.scoring.rows import COLUMNS, Contest, Row
+from erm_benchmarks.scoring.rows import COLUMNS, EnvRuns, Row
 from erm_benchmarks.text import as_csv
 
 FORMAT = 1
@@ -19,9 +19,9 @@ def leaderboard_files(leaderboard: dict[str, Any]) -> dict[str, str]:
     return {"leaderboard.json": json.dumps(leaderboard, indent=1, allow_nan=False) + "\n", **files}
 
 
-def calls_csv(contests: list[Contest]) -> str:
+def calls_csv(envs: list[EnvRuns]) -> str:
     header = ("env", "agent", "episode", *_CALL_FIELDS, "region", "latitude", "longitude", "priority")
-    return as_csv(header, (row for contest in contests for row in _calls(contest)))
+    return as_csv(header, (row for runs in envs for row in _calls(runs)))
 
 
 def _flatten(row: Row) -> Row:
@@ -35,12 +35,12 @@ def _flatten(row: Row) -> Row:
     return flat
 
 
-def _calls(contest: Contest) -> Iterator[tuple[object, ...]]:
-    scenario = contest.env.scenario
+def _calls(runs: EnvRuns) -> Iterator[tuple[object, ...]]:
+    scenario = runs.env.scenario
     degrees, regions = scenario.city.to_degrees(scenario.city.cell_xy).round(5).tolist(), scenario.cell_region.tolist()
-    for entry in contest.entries:
+    for entry in runs.entries:
         for index, result in enumerate(entry.results):
             calls = result.episode.calls
             priorities = calls["priority"].tolist() if scenario.priorities else [0] * len(calls)
             for call, priority in zip(calls[list(_CALL_FIELDS)].tolist(), priorities, strict=True):
-                yield contest.env.label, entry.agent.label, index, *call, regions[call[1]], *degrees[call[1]], priority
+                yield runs.env.label, entry.agent.label, index, *call, regions[call[1]], *degrees[call[1]], priority

@@ -14,7 +14,7 @@ from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, poole
 from erm_gym import Priority
 
 Row = dict[str, Any]
-YARDSTICK = "best-static"
+BEST_STATIC = "best-static"
 _COMPARISONS = ("best_static", "baseline", "first", "first_env")
 COLUMNS = (
     *("env", "agent", "rank", "status", "reason", "episodes", "days", "calls", "mean_response_s", "p90_response_s"),
@@ -30,7 +30,7 @@ COLUMNS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class EnvRuns:
     """All the agents on one env."""
 
     env: EnvSpec
@@ -41,17 +41,17 @@ class Contest:
         return next((entry for entry in self.entries if entry.agent.label == label), None)
 
 
-def score(contests: list[Contest], baseline: str | None, threshold_s: float) -> list[Row]:
+def score(envs: list[EnvRuns], baseline: str | None, threshold_s: float) -> list[Row]:
     """Ranked within each env by the paired difference in score from `best-static`, with failed rows last."""
     rows: list[Row] = []
-    for contest in contests:
-        bound = (REPLAYED if contest.env.replay else lower_bound(contest.env.scenario))._asdict()
-        scored = {entry: _row(entry, contest, baseline, threshold_s) | bound for entry in contest.entries}
+    for runs in envs:
+        bound = (REPLAYED if runs.env.replay else lower_bound(runs.env.scenario))._asdict()
+        scored = {entry: _row(entry, runs, baseline, threshold_s) | bound for entry in runs.entries}
         ranked = sorted(scored, key=lambda entry: _standing(scored[entry]))
         for rank, entry in enumerate(ranked, start=1):
             if not entry.failure:
                 scored[entry] |= {"rank": rank, **_versus("first", entry, ranked[0])}
-                twin = contests[0].entry(entry.agent.label)
+                twin = envs[0].entry(entry.agent.label)
                 if twin and twin is not entry and _are_pairs(entry, twin):
                     scored[entry] |= _versus("first_env", entry, twin)
             rows.append(scored[entry])
@@ -62,20 +62,20 @@ def _standing(row: Row) -> tuple[bool, float, float]:
     return row["status"] != "ok", row["score_vs_best_static"] or 0.0, row["score"] or 0.0
 
 
-def _row(entry: Entry, contest: Contest, baseline: str | None, threshold_s: float) -> Row:
+def _row(entry: Entry, runs: EnvRuns, baseline: str | None, threshold_s: float) -> Row:
     scenario, replay = entry.env.scenario, entry.env.replay
     row: Row = dict.fromkeys(COLUMNS) | {"env": entry.env.label, "agent": entry.agent.label, "days": scenario.days}
     row |= {"status": "failed" if entry.failure else "ok", "reason": entry.failure, "episodes": len(entry.results)}
     if entry.failure:
         return row | {"calls": 0}
-    yardstick = contest.entry(YARDSTICK)
+    best_static = runs.entry(BEST_STATIC)
     row |= _responses(entry, threshold_s) | _effort(entry) | {"calls_outside": replay.outside if replay else None}
-    row |= _versus("best_static", entry, yardstick) | _versus("baseline", entry, contest.entry(baseline))
+    row |= _versus("best_static", entry, best_static) | _versus("baseline", entry, runs.entry(baseline))
     row["districts"] = _districts(entry, threshold_s)
-    mean, ci95 = paired(*(by_episode(each, outages_only=True) if each else [] for each in (entry, yardstick)))
+    mean, ci95 = paired(*(by_episode(each, outages_only=True) if each else [] for each in (entry, best_static)))
     row |= {"score": mean_of(scores(entry)), "vs_best_static_outage_s": mean, "vs_best_static_outage_ci95_s": ci95}
-    reference_means = by_episode(contest.reference)[: entry.episodes]
-    gap_s = paired(reference_means, by_episode(yardstick)).mean if yardstick else None
+    reference_means = by_episode(runs.reference)[: entry.episodes]
+    gap_s = paired(reference_means, by_episode(best_static)).mean if best_static else None
     gap_closed = row["vs_best_static_s"] / gap_s + 0.0 if gap_s and gap_s < 0 else None
     return row | {"reference_s": mean_of(reference_means), "gap_closed": gap_closed}
 

@@ -4,7 +4,7 @@ import functools
 from pathlib import Path
 from typing import Any
 
-from erm_benchmarks.evaluation import contest, run_and_report
+from erm_benchmarks.evaluation import run_and_report, runs_on
 from erm_benchmarks.report.files import RESULTS
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Machines
@@ -37,7 +37,7 @@ def publish(folder: Path, machines: Machines, key: int | None = None) -> dict[st
     """Sealed, unless a `key` repeats an earlier run."""
     output = Output(folder, RESULTS, without=["calls.csv"])
     spec, seeds = functools.cache(agent_spec), Seeds(key=Store(folder).unrevealed_key() if key is None else key)
-    contests = [
-        contest(env_spec(env), {spec(name): n for name, n in agents.items()}, seeds) for env, agents in EPISODES.items()
+    env_runs = [
+        runs_on(env_spec(env), {spec(name): n for name, n in agents.items()}, seeds) for env, agents in EPISODES.items()
     ]
-    return run_and_report(contests, output, machines, baseline="static")
+    return run_and_report(env_runs, output, machines, baseline="static")

@@ -1,9 +1,9 @@
 // What each agent gains, against how often it moves a responder.
 
 function drawEffort(env, pair) {
-  const chart = blankChart("effort", `Seconds of score saved on ${YARDSTICK}, with 95% intervals. Up and left is better.`);
+  const chart = blankChart("effort", `Seconds of score saved on ${BEST_STATIC}, with 95% intervals. Up and left is better.`);
   const agents = env.agents.filter(({ row }) => row.difference !== null);
-  if (!agents.length) return makeReadable(chart, 0, () => chart.read(`No agent could be compared with ${YARDSTICK}.`), () => 0);
+  if (!agents.length) return makeReadable(chart, 0, () => chart.read(`No agent could be compared with ${BEST_STATIC}.`), () => 0);
   const gains = agents.flatMap(({ row }) => gainInterval(row));
   const [low, high] = [Math.min(-1, ...gains), Math.max(1, ...gains)];
   const most = Math.max(1, ...agents.map(({ row }) => row.moves_per_responder_12h));

@@ -1,19 +1,19 @@
 // Redraws the page for the chosen env and pair of agents, which the address keeps.
 
 const SIDES = ["A", "B"];
-const YARDSTICK = document.body.dataset.yardstick;
+const BEST_STATIC = document.body.dataset.bestStatic;
 const envChoice = document.getElementById("env");
 const agentChoices = [...document.querySelectorAll(".stage select")];
 const rankings = [...document.querySelectorAll(".ranking")];
 const comparison = document.getElementById("comparison");
 
-/** Opens on the `wanted` agents, or else on the best other agent beside the yardstick, a third of the way into the day. */
+/** Opens on the `wanted` agents, or else on the best other agent beside best-static, a third of the way into the day. */
 function showEnv(wanted = []) {
   const { agents, day } = envs[envChoice.selectedIndex];
   rankings.forEach((section, index) => (section.hidden = index !== envChoice.selectedIndex));
   comparison.hidden = !agents.length;
   const labels = agents.map(({ label }) => label);
-  const right = labels.includes(YARDSTICK) ? labels.indexOf(YARDSTICK) : labels.length - 1;
+  const right = labels.includes(BEST_STATIC) ? labels.indexOf(BEST_STATIC) : labels.length - 1;
   agentChoices.forEach((choice, side) => {
     choice.replaceChildren(...labels.map((label) => new Option(label)));
     choice.selectedIndex = side ? right : Math.max(0, labels.findIndex((_, index) => index !== right));
