@@ -72,6 +72,21 @@ def quick_benchmark(monkeypatch):
     monkeypatch.setattr("erm_agents.baselines.best_static._CALLS_TIMES_FLEET", 1)
 
 
+@pytest.fixture
+def one_worker(monkeypatch):
+    """All the runs of a test share one worker process, which takes seconds to start. It keeps its first folder."""
+    from erm_benchmarks.runs.local import Pool
+    from erm_benchmarks.runs.tasks import run_task
+
+    with contextlib.closing(Pool(1)) as pool:
+
+        def workers(_, timeout_s):
+            return contextlib.nullcontext(lambda task: pool.submit(run_task, [task], timeout_s))
+
+        monkeypatch.setattr("erm_benchmarks.runs.runner.local_workers", workers)
+        yield
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield

@@ -45,7 +45,7 @@ def benchmark(erm):
     return run
 
 
-def test_scores_equal_those_worked_out_from_the_env(benchmark):
+def test_scores_equal_those_worked_out_from_the_env(benchmark, quick_benchmark):
     status, rows, _ = benchmark("static", more=["--baseline", "current", "--seed", 2, "--export-calls"], episodes=4)
     assert status == 0 and rows.keys() == {"static", "best-static", "current"}
     logs = [finished(started(town(), 1_000_020_000 + episode)) for episode in range(4)]
@@ -63,7 +63,7 @@ def test_scores_equal_those_worked_out_from_the_env(benchmark):
     assert [float(call["response_s"]) for call in calls if call["agent"] == "current"] == pooled.tolist()
 
 
-def test_agents_are_compiled_and_tuned_first_and_only_if_they_have_episodes_left(erm):
+def test_agents_are_compiled_and_tuned_first_and_only_if_they_have_episodes_left(erm, quick_benchmark):
     town().save("town")
     first, again = (erm("benchmark", "--env", "town", "--agent", "current", "--episodes", 1)[2] for _ in range(2))
     assert first.index("Compiling and tuning") < first.index("3/3") < first.index("Episodes")

@@ -110,12 +110,13 @@ def test_the_discount_follows_elapsed_time():
     assert even.advantages == pytest.approx(
         filled(RolloutBuffer(**shape, gamma=np.exp(-0.5), gae_lambda=0.7)).advantages, abs=1e-5
     )
-    uneven = filled(TimedBuffer(**shape, horizon_s=100, gae_lambda=1), [[1], [90], [0], [30], [200], [5]])
+    uneven = filled(TimedBuffer(**shape, horizon_s=100, gae_lambda=1), [[1.0], [90], [0], [30], [200], [5]])
     weights = np.exp(-np.array([0, 1, 91, 91, 121, 321, 326]) / 100)
     assert uneven.returns[0, 0] == pytest.approx(weights @ [*uneven.rewards[:, 0], 2], abs=1e-5)
 
 
-def test_train_learns_saves_resumes_and_is_scored(erm, monkeypatch):
+@pytest.mark.slow
+def test_train_learns_saves_resumes_and_is_scored(erm, monkeypatch, quick_benchmark):
     monkeypatch.setattr(PpoSetup, "round_steps", 12_288)
     town(depots=8, responders=5, days=3).save("town")
     for out, steps in [("whole", 24_576), ("parts", 12_288), ("parts", 24_576)]:
@@ -138,7 +139,7 @@ def test_train_learns_saves_resumes_and_is_scored(erm, monkeypatch):
     assert {row["agent"]: row["status"] for row in rows}["ppo,path=parts"] == "ok"
 
 
-def test_a_feature_that_is_hidden_in_training_has_no_weight(erm):
+def test_a_feature_that_is_hidden_in_training_has_no_weight(erm, quick_benchmark):
     town(days=0.5).save("town")
     assert erm("train", "--env", "town", "--steps", 1, "--without", "best_move, cover", "--out", "blind")[0] == 0
     used = Weights.load(Path("blind")).arrays["first.weight"].any(axis=0)

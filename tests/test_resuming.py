@@ -33,7 +33,7 @@ COMMAND = ("--env", "town", "--agent", "counted.py:Counted", "--episodes", 4, "-
 
 
 @pytest.fixture(autouse=True)
-def _folder(tmp_path, monkeypatch):
+def _folder(tmp_path, monkeypatch, one_worker):
     monkeypatch.chdir(tmp_path)
     TOWN.save("town")
     write_counted()

@@ -37,7 +37,7 @@ def rows(leaderboard):
     return {row["agent"]: row for row in leaderboard["rows"]}
 
 
-def test_an_agent_that_replays_the_public_seeds_wins_only_unsealed():
+def test_an_agent_that_replays_the_public_seeds_wins_only_unsealed(quick_benchmark):
     agents = {"replayer": Replayer, "current": "current"}
     public, sealed = (rows(evaluate(TOWN, agents, episodes=3, workers=1, sealed=each)) for each in (False, True))
     assert public["replayer"]["rank"] == 1
@@ -45,7 +45,7 @@ def test_an_agent_that_replays_the_public_seeds_wins_only_unsealed():
     assert sealed["replayer"]["episode_means_s"] == sealed["current"]["episode_means_s"]
 
 
-def test_a_sealed_run_resumes_shows_its_key_at_the_end_and_can_be_repeated(erm, monkeypatch):
+def test_a_sealed_run_resumes_shows_its_key_at_the_end_and_can_be_repeated(erm, monkeypatch, quick_benchmark):
     TOWN.save("town")
     command = ("benchmark", "--env", "town", "--agent", "current", "--episodes", 2, "--workers", 1)
     save = runner.Store.save

@@ -55,9 +55,9 @@ def test_another_scenario_or_option_is_tuned_anew(name, changes, options, no_tun
     [
         ("ERM-Nashville-v0", "best-static"),
         ("ERM-NashvilleSpikes-v0", "bound"),
-        ("ERM-NashvilleFailures-v0", "expected-travel"),
-        ("ERM-Seattle-v0", "compliance-table"),
-        ("ERM-SanFranciscoDispatch-v0", "dmexclp"),
+        ("ERM-NashvilleEMS-v0", "dmexclp"),
+        ("ERM-Seattle-v0", "expected-travel"),
+        ("ERM-SanFranciscoStrained-v0", "compliance-table"),
     ],
 )
 def test_a_sample_is_what_tuning_gives_today(env_id, part):

@@ -19,7 +19,6 @@ def figures(out):
 @pytest.mark.parametrize(
     ("part", "works"),
     [
-        ("simulator", ["env.step, ERM-Nashville-v0", "env.clone", "Rollouts", "CartPole", "limits"]),
         ("vector", ["SyncVectorEnv", "wrappers, threads=2"]),
         ("planners", ["ten-times", "generalist", "Advice"]),
         ("start", ["erm benchmark", "first step"]),
@@ -45,7 +44,8 @@ def test_it_is_the_other_checkouts_code_that_runs_and_its_failure_is_told(erm):
     for folder in ("agents", "benchmarks"):
         Path("other", folder).mkdir()
     status, out, err = erm("speed", "--quick", "simulator", "--beside", "other")
-    assert status == 1 and Path("imported").exists() and "Not all of simulator" in err and "env.step" in out
+    assert status == 1 and Path("imported").exists() and "Not all of simulator" in err
+    assert all(work in out for work in ("env.step, ERM-Nashville-v0", "env.clone", "Rollouts", "CartPole", "limits"))
 
 
 def test_a_folder_that_is_no_checkout_is_refused(erm):

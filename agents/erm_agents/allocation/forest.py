@@ -47,7 +47,8 @@ class Surrogate:
 def surrogate(scenario: Scenario, regions: int) -> Surrogate:
     """Trained on first use; the predictions are kept in the user's cache."""
     shared = scenario.replace(regions=regions, days=1, failures=0, posting=None, instant_moves=False, shifts=())
-    return Surrogate([RegionForest(**fields) for fields in fitted("forest", shared, __file__, lambda: _train(shared))])
+    forests = fitted("forest", shared, __file__, lambda: _train(shared), (_TREES, _GRID_TREES))
+    return Surrogate([RegionForest(**fields) for fields in forests])
 
 
 def _train(scenario: Scenario) -> list[dict[str, Any]]:
