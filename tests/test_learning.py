@@ -46,6 +46,12 @@ def test_shipped_weights_act_as_stable_baselines_predicts(env_id):
     assert has_weights(load_scenario(env_id))
 
 
+def test_a_policy_and_its_baseline_are_validated_on_the_same_episodes_by_the_same_measure():
+    scenario, weights = load_scenario(IDS[0], days=1), Weights.load(SHIPPED / f"{IDS[0]}.npz")
+    as_agent_s = envs.validate_agent(scenario, erm_agents.make("ppo"))
+    assert envs.validate_weights(scenario, weights) == pytest.approx(as_agent_s, rel=1e-4)
+
+
 def test_ppo_runs_without_torch_and_beats_best_static():
     code = """
 import sys

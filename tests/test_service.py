@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import erm_agents
-from erm_agents.rl import practice
+from erm_agents.rl.envs import validate_agent
+from erm_agents.rl.training_setup import FIRST_VALIDATION_SEED
 from erm_benchmarks import evaluate
 from erm_gym import (
     City,
@@ -290,11 +291,11 @@ def test_training_scores_the_crews_homes_as_their_agent_plays_them():
     scenario, seconds, calls = service(days=1), 0.0, 0.0
     env = wrappers.ExpectedResponseReward(ErmEnv(scenario))
     for index in range(8):
-        agent, observation = erm_agents.make("current"), env.reset(seed=practice.FIRST_VALIDATION_SEED + index)[0]
+        agent, observation = erm_agents.make("current"), env.reset(seed=FIRST_VALIDATION_SEED + index)[0]
         while observation["event"] != Event.END:
             observation, reward, _, _, info = env.step(agent.act(observation, env.unwrapped.model))
             seconds, calls = seconds - reward, calls + info["expected_calls"]
-    assert practice.validate_placement(scenario, scenario.bases) == pytest.approx(seconds / calls / (0.4 * 3 + 0.6))
+    assert validate_agent(scenario, agent) == pytest.approx(seconds / calls / (0.4 * 3 + 0.6))
 
 
 def test_a_replay_keeps_its_times_and_places():
