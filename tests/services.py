@@ -4,9 +4,9 @@ import numpy as np
 
 from erm_gym import City, Duration, Priority, Scenario, Shift
 from erm_gym.building.service.practice import with_table
-from erm_gym.kernels.codes import CARRYING, DELAYED, DRIVING, HANDING_OVER, ON_SCENE
-from erm_gym.kernels.layout import SERVICE_CALL
-from erm_gym.kernels.plans import replay_plan, table_plan
+from erm_gym.engine.codes import AT_HOSPITAL, RESPONDING, SERVICING, TRANSPORTING
+from erm_gym.engine.episode import Call
+from erm_gym.engine.plans import replay_plan, table_plan
 from exports import NASHVILLE, ZONE, write_csv, write_geojson
 
 HEADER = ["Incident", "Unit", "Priority", "Received", "Dispatched", "En Route", "On Scene", "Transport", "At Hospital"]
@@ -56,7 +56,7 @@ def export_rows(scenario, days=28, seed=0):
     city, random = scenario.city, np.random.default_rng(seed)
     counts = random.poisson(city.calls_per_hour[np.arange(24 * days) % 168])
     hour, cell = np.divmod(np.repeat(np.arange(counts.size), counts.ravel()), city.cells)
-    calls = np.zeros(len(cell), SERVICE_CALL)
+    calls = Call.zeros(len(cell))
     calls["time"], calls["cell"] = 3600 * hour + random.integers(3600, size=len(cell)), cell
     calls["x"], calls["y"] = (city.cell_xy[cell] + random.uniform(-500, 500, (len(cell), 2))).T
     calls["priority"] = random.random(len(cell)) > scenario.priorities[0].share
@@ -64,8 +64,8 @@ def export_rows(scenario, days=28, seed=0):
     whole = scenario.replace(days=days)
     log = replay_plan(whole.world, whole.placement.copy(), table_plan(whole.posting_table), seed, calls, 0.0)
     log = log[np.argsort(log["id"])]
-    ends_s = log["ends_s"][:, [DELAYED, DRIVING, ON_SCENE, CARRYING, HANDING_OVER]]
-    seconds = np.column_stack([calls["time"], log["dispatched_s"], ends_s])
+    ends_s = np.maximum.accumulate(log["ends_s"][:, [RESPONDING, SERVICING, TRANSPORTING, AT_HOSPITAL]], axis=1)
+    seconds = np.column_stack([calls["time"], log["dispatched_s"], log["en_route_s"], ends_s])
     clocks = (MONDAY + seconds.round().astype(np.int64)).astype(str)
     clocks[~log["transported"], 4:6] = ""
     codes = np.where(calls["priority"] == 0, random.choice(["E", "D"], len(calls)), "A")

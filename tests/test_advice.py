@@ -95,7 +95,6 @@ def at(responder, **more):
     return {key: responder[key] for key in ("latitude", "longitude")} | more
 
 
-@pytest.mark.xdist_group("service")
 def test_the_urgent_call_goes_first_and_is_named():
     scenario = service()
     situation = standing(scenario, [0])
@@ -109,7 +108,6 @@ def test_the_urgent_call_goes_first_and_is_named():
         advise(scenario, situation | {"waiting_calls": [calls[0] | {"priority": "urgnt"}]})
 
 
-@pytest.mark.xdist_group("service")
 @pytest.mark.parametrize("dispatch", ["divert", "agent"])
 def test_a_responder_on_its_way_to_a_routine_call_is_turned_to_an_urgent_one(dispatch):
     scenario = service(dispatch=dispatch)
@@ -120,7 +118,6 @@ def test_a_responder_on_its_way_to_a_routine_call_is_turned_to_an_urgent_one(dis
     assert (sent["call"], sent["leaves_call"]) == ("arrest", "sprain")
 
 
-@pytest.mark.xdist_group("service")
 def test_a_crew_whose_shift_is_ending_is_not_sent_across_town():
     scenario = service(depots=20, calls_per_hour=6)
     situation = standing(scenario, [scenario.depot_travel_s.mean(axis=0).argmax()])
@@ -130,7 +127,6 @@ def test_a_crew_whose_shift_is_ending_is_not_sent_across_town():
     assert not advise(scenario, situation)["moves"]
 
 
-@pytest.mark.xdist_group("service")
 @pytest.mark.parametrize("settings", [{}, {"dispatch": "agent"}, {"shifts": (), "responders": 3}])
 @pytest.mark.parametrize("left_s", [0, -600])
 def test_a_crew_whose_shift_has_ended_gets_no_call_and_no_move(settings, left_s):
@@ -146,7 +142,6 @@ def test_a_crew_whose_shift_has_ended_gets_no_call_and_no_move(settings, left_s)
     assert alone["dispatches"] == alone["moves"] == [] and alone["expected_response_after_s"] is None
 
 
-@pytest.mark.xdist_group("service")
 @pytest.mark.parametrize("listed", [1, 4])
 def test_crews_that_are_about_to_start_shorten_the_expected_response(listed):
     scenario = service(shifts=[Shift(0, 24, 1, base=0), Shift(18, 2, 2, base=5)], traffic=None, capacity=4)

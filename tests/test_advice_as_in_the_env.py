@@ -11,8 +11,6 @@ from erm_agents.advice import advise, situation_of
 from erm_gym import Event, Shift
 from towns import play, restless, service, started, town
 
-pytestmark = pytest.mark.xdist_group("service")
-
 # Crews change every few hours, some together, and the fleet is seldom whole.
 SHORT_SHIFTS = [Shift(start, 5, count) for start, count in [(0, 2), (3, 2), (5, 1), (8, 3), (12, 2), (16, 3), (20, 2)]]
 TABLES = {

@@ -21,7 +21,7 @@ from erm_gym.scenario.shift import duty_by_hour, roster_of
 from exports import BUILD, DOCS, NASHVILLE, built, commands, read, refused, write_csv
 from services import FLAGS, HEADER, export_rows, true_service, write_service_files
 
-pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("service")]
+pytestmark = pytest.mark.slow
 TRUTH = true_service()
 rows_of = functools.cache(lambda days: export_rows(TRUTH, days))
 

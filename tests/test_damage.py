@@ -26,12 +26,14 @@ DAMAGES = {
 }
 USE_A_KERNEL = """
 import sys
-from erm_gym.kernels.draws import make_key
+from numba.core.event import install_recorder
+from erm_gym.engine.draws import make_key
 if sys.argv[1:]:
     import resource, signal
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
-print(make_key(1, 2, 3), sum(make_key.stats.cache_hits.values()))
+with install_recorder("numba:compile") as compiles:
+    print(make_key(1, 2, 3), int(not compiles.buffer))
 """
 
 
@@ -58,7 +60,7 @@ def test_a_damaged_kernel_is_compiled_and_cached_again(tmp_path):
 
 def test_a_kernel_that_cannot_be_written_to_its_end_still_runs(tmp_path):
     full = use_a_kernel(tmp_path, "on a full disk")
-    assert not files_in(tmp_path) and full == use_a_kernel(tmp_path)
+    assert not any(path.stat().st_size for path in files_in(tmp_path)) and full == use_a_kernel(tmp_path)
 
 
 @pytest.fixture
@@ -87,7 +89,7 @@ def test_a_fit_that_cannot_be_written_is_still_used(tmp_path, fit, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Path, "write_bytes", full)
-    assert fit() == ([3, 1, 2], True) and not files_in(tmp_path)
+    assert fit() == ([3, 1, 2], True) and not any(path.stat().st_size for path in files_in(tmp_path))
 
 
 def weights_in(path):

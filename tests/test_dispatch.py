@@ -9,14 +9,13 @@ from hypothesis import strategies as st
 
 import erm_agents
 from erm_gym import City, ErmEnv, Event, InputError, Model, Priority, Scenario, Shift, parallel_env, wrappers
+from erm_gym.engine.draws import EPISODE
+from erm_gym.engine.episode import RECORDED_CALL
+from erm_gym.engine.plans import run_plan, table_plan
 from erm_gym.envs.replay import Replay
-from erm_gym.kernels.draws import EPISODE
-from erm_gym.kernels.layout import RECORDED_CALL
-from erm_gym.kernels.plans import run_plan, table_plan
 from erm_gym.model.simulation import seed_key
 from towns import assert_same_observation, finished, play, restless, service, services, started
 
-pytestmark = pytest.mark.xdist_group("service")
 SLOTS = 12
 
 
@@ -202,9 +201,9 @@ def test_what_has_no_orders_in_its_action_refuses_to_dispatch(make):
 def test_the_other_wrappers_pass_orders_and_dispatch_epochs_on():
     scenario = choosing(days=1)
     check_env(ErmEnv(scenario), skip_render_check=True)
-    single = wrappers.ExpectedResponseReward(wrappers.DepotFeatures(ErmEnv(scenario)))
+    single = wrappers.DepotFeatures(ErmEnv(scenario))
     batch = gym.make_vec("ERM-Custom-v0", 1, scenario=scenario)
-    batch, events = wrappers.vector.ExpectedResponseReward(wrappers.vector.DepotFeatures(batch)), set()
+    batch, events = wrappers.vector.DepotFeatures(batch), set()
     single.reset(seed=0), batch.reset(seed=0)
     for action, _, reward, info in play(started(scenario), restless(scenario), steps=60):
         for env, passed in [(single, action), (batch, [action])]:

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 from conftest import ROOT
+from erm_gym import compiled
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")])
 
@@ -17,11 +18,7 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
-def in_group(page):
-    return pytest.param(page, marks=[pytest.mark.xdist_group("service")] * (page.name == "service.md"), id=page.name)
-
-
-@pytest.mark.parametrize("page", [in_group(page) for page in PAGES if blocks(page, "python")])
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_examples_run(page, tmp_path):
     (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
     run = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)
@@ -37,6 +34,10 @@ def test_links_and_anchors_exist(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings], link
+
+
+def test_every_name_that_compiled_agents_may_use_is_documented():
+    assert set(compiled.__all__) <= set(re.findall(r"`(\w+)`", (ROOT / "docs/compiled.md").read_text()))
 
 
 def test_the_agents_page_scores_its_examples(erm):

@@ -16,11 +16,11 @@ def chance(scenario, seed, policy=stay):
     """The calls, with their durations, and the failures of an episode."""
     env, calls, failures = started(scenario, seed), {}, []
     for *_, info in play(env, policy):
-        simulation = env._simulation
-        used = simulation.pool[: simulation.clocks[0]["used_slots"]]
+        episode = env._simulation.episode
+        used = episode.pool[: episode.used_slots]
         calls |= zip(used["id"].tolist(), used["call"].tolist(), strict=True)
         if info["event"] == "failure":
-            hit = simulation.fleet["out_until_s"] == info["time"] + scenario.failure_hours * 3600
+            hit = episode.fleet["out_until_s"] == info["time"] + scenario.failure_hours * 3600
             failures.append((info["time"], np.flatnonzero(hit).tolist()))
     return [calls[number] for number in range(len(calls))], failures
 

@@ -18,8 +18,6 @@ from erm_gym import Duration, ErmEnv, InputError, Model, Scenario, Shift, Spike,
 from erm_gym.wrappers import ExpectedResponseReward
 from towns import ROUTINE, URGENT, assert_same_observation, play, restless, started, stay, town
 
-pytestmark = pytest.mark.xdist_group("service")
-
 TOWN = town(calls_per_hour=4, responders=5, capacity=2, regions=2, days=0.5, speed_mps=6, scene=Duration(900, 400))
 TOWN = TOWN.replace(city=TOWN.city.replace(hospital_cell=[2, 22]))
 TRANSPORTS = {"transport_share": 0.6, "handover": Duration(600, 200)}
@@ -167,6 +165,12 @@ def test_the_expected_reward_has_the_mean_of_the_sampled_one(name):
     tolerance = 0.12 if env.scenario.dispatch == "divert" else 0.05  # it foresees no diversion, as the manual says
     assert expected.sum() == pytest.approx(sampled.sum(), rel=tolerance)
     assert np.mean(expected != sampled) > 0.5
+
+
+def test_the_expected_reward_refuses_an_agent_that_dispatches():
+    with pytest.raises(InputError, match="dispatch"):
+        env = ExpectedResponseReward(ErmEnv(FEATURES["agent dispatch"].on))
+        env.step(env.reset(seed=0)[0]["depot"])
 
 
 @each_feature

@@ -13,30 +13,28 @@ from hypothesis import strategies as st
 
 import erm_agents
 from erm_agents import run_episode
-from erm_agents.generalist import course, network
+from erm_agents.generalist import network, training_setup
+from erm_agents.generalist.candidates import CANDIDATES, ORDERS
+from erm_agents.generalist.context import FORECAST_S, context_of
 from erm_agents.generalist.cover import SETTLED
-from erm_agents.generalist.offers import OFFERS, ORDERS
+from erm_agents.generalist.features import COLUMNS, MOVES, accept, featurize
 from erm_agents.generalist.policy import OfferActor
-from erm_agents.generalist.practice import Rehearsal
-from erm_agents.generalist.survey import COLUMNS, MOVES, accept, survey
-from erm_agents.generalist.town import FORECAST_S, town_of
+from erm_agents.generalist.training_env import CityEpisodes
 from erm_agents.rl.archive import as_archive, read_archive
 from erm_gym import ErmEnv, InputError, Model
 from towns import play, restless, services, started, town, towns
 
-pytestmark = pytest.mark.xdist_group("generalist")
-
 
 def surveyed(model):
     """The offers in this state, each as an action, with their figures."""
-    scenario, present = model.scenario, model.present
-    offers, figures = np.empty((OFFERS, ORDERS, 2), np.int64), np.empty((OFFERS, COLUMNS), np.float32)
-    state = present.clock[0], present.fleet, model.forecast(0, FORECAST_S), model.state.depot.copy()
-    survey(scenario.world, town_of(scenario), *state, 0, offers, figures)
+    scenario, packed = model.scenario, model.packed_state
+    offers, figures = np.empty((CANDIDATES, ORDERS, 2), np.int64), np.empty((CANDIDATES, COLUMNS), np.float32)
+    state = packed.clock[0], packed.fleet, model.forecast(0, FORECAST_S), model.state.depot.copy()
+    featurize(scenario.world, context_of(scenario), *state, 0, offers, figures)
     for offer, row in zip(offers[1:], figures[1:], strict=True):
         if offer[0, 0] >= 0:
             action = model.state.depot.copy()
-            accept(scenario.world, present.fleet, offer, action)
+            accept(scenario.world, packed.fleet, offer, action)
             yield action, row
 
 
@@ -44,7 +42,7 @@ def surveyed(model):
 def test_an_offers_saving_is_the_change_in_the_mean_drive(seed, table, capacity, steps):
     scenario = town(seed, depots=9, responders=5, table=table, capacity=capacity)
     model = started(scenario, seed, steps, restless(scenario, seed)).model
-    state, unit_s = model.state, town_of(scenario).gain_s
+    state, unit_s = model.state, context_of(scenario).gain_s
 
     def mean_drive_s(depots):
         nearest_s = scenario.depot_travel_s[:, depots[state.available]].min(axis=1)
@@ -71,7 +69,7 @@ def test_an_offers_moves_are_those_that_the_score_prices():
 def test_the_shipped_network_scores_as_in_torch():
     weights, actor = network.read_weights(network.SHIPPED), OfferActor()
     actor.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
-    rehearsal = Rehearsal(town(depots=9, responders=5), 8, 0)
+    rehearsal = CityEpisodes(town(depots=9, responders=5), 8, 0)
     for _ in range(10):
         ours = np.array([network.scores(network.network_of(weights), each) for each in rehearsal.figures])
         theirs = actor(torch.tensor(rehearsal.figures)).detach().numpy()
@@ -125,8 +123,8 @@ def test_other_weights_are_refused(tmp_path):
 @pytest.mark.slow
 def test_it_learns_from_nothing_resumes_and_is_fine_tuned(erm, monkeypatch):
     for name, value in {"_CITIES": 2, "_ENVS": 64, "_VALIDATION_CITIES": 1, "_VALIDATION_CALLS": 500}.items():
-        monkeypatch.setattr(course, name, value)
-    monkeypatch.setattr(course.GeneralistCourse, "round_steps", 8192)
+        monkeypatch.setattr(training_setup, name, value)
+    monkeypatch.setattr(training_setup.GeneralistSetup, "round_steps", 8192)
     for out, steps in [("whole", 16_384), ("parts", 8192), ("parts", 16_384)]:
         assert erm("train", "--agent", "generalist", "--steps", steps, "--out", out)[0] == 0
     np.testing.assert_equal(*(read_archive(Path(out, "checkpoint.npz"), "checkpoint")[1] for out in ("whole", "parts")))

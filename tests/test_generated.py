@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from erm_gym import InputError, Scenario, generate_scenario, load_scenario
-from erm_gym.kernels.codes import is_on_job
+from erm_gym.engine.codes import is_on_job
 from towns import play, started
 
 # Never edit a row: seeds are pinned as ids are.

@@ -10,8 +10,8 @@ import pytest
 import torch
 
 from erm_gym import ErmEnv, Event, InputError, NamedEvent, wrappers
+from erm_gym.engine.episode import RECORDED_CALL
 from erm_gym.envs.replay import Replay
-from erm_gym.kernels.layout import RECORDED_CALL
 from towns import town
 
 ID, SHORT = "ERM-Nashville-v0", {"days": 0.1}
@@ -66,8 +66,9 @@ def test_a_vector_envs_events_compare_with_names(mode):
 
 @pytest.mark.parametrize("options", [replay, lambda: {"scenario": town(days=0.1, dispatch="agent")}])
 def test_reset_and_step_give_the_same_keys(options):
-    single = wrappers.ExpectedResponseReward(ErmEnv(**options()))
-    batch = wrappers.vector.ExpectedResponseReward(gym.make_vec("ERM-Custom-v0", 2, **options()))
+    single, batch = ErmEnv(**options()), gym.make_vec("ERM-Custom-v0", 2, **options())
+    if single.scenario.dispatch != "agent":
+        single, batch = wrappers.ExpectedResponseReward(single), wrappers.vector.ExpectedResponseReward(batch)
     for env in (single, batch):
         first = env.reset(seed=0)[1]
         for _ in range(60):

@@ -19,13 +19,12 @@ from erm_benchmarks.planning.sites import _anywhere, _promising
 from erm_benchmarks.planning.trials import DAYS, FIRST_TEST_SEED
 from erm_benchmarks.scoring.statistics import Difference
 from erm_gym import City, Duration, ErmEnv, Scenario, Shift
-from erm_gym.kernels.draws import TUNING, make_key
-from erm_gym.kernels.plans import run_plan
+from erm_gym.engine.draws import TUNING, make_key
+from erm_gym.engine.plans import run_plan
 from erm_gym.scenario.what_if import with_depots
 from exports import write_csv
 from towns import town
 
-pytestmark = pytest.mark.xdist_group("generalist")  # posting compiles it
 PEAK = np.tile(np.where((np.arange(24) >= 8) & (np.arange(24) < 20), 1.7, 0.3), 7)
 SCRIPT, FORMULA = "</text><img src=x>", "=1+1"
 

@@ -71,7 +71,6 @@ def test_a_policy_that_asks_for_masks_gets_them():
     )
 
 
-@pytest.mark.xdist_group("service")
 def test_a_policy_gives_the_orders_at_dispatch_epochs():
     scenario = service(dispatch="agent", days=0.5)
 

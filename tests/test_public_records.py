@@ -70,7 +70,6 @@ def validation():
     return json.loads(Path("erm-results/validation.json").read_text())
 
 
-@pytest.mark.xdist_group("service")
 def test_san_francisco_is_built_as_documented_and_is_true_to_its_record(erm, data):
     Path("data").symlink_to(data)
     assert erm(*commands("data.md", "erm build-city")[-1])[0] == 0

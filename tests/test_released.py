@@ -54,7 +54,7 @@ def test_an_ids_dynamics_data_and_spaces_do_not_change(env_id):
 
 
 @pytest.mark.parametrize("recorded", RECORDED, ids=lambda recorded: recorded["id"])
-def test_an_id_shows_all_that_it_showed_when_it_was_released(recorded):
+def test_an_id_keeps_its_fingerprint_and_spaces(recorded):
     assert {"id": recorded["id"], **pins(recorded["id"])} == recorded
 
 

@@ -6,14 +6,13 @@ import pytest
 import erm_agents
 from erm_gym import ErmEnv
 from erm_gym.building.service.jobs import CHECK, JOB, Record
+from erm_gym.engine.episode import RECORDED_CALL
 from erm_gym.envs.replay import Replay
-from erm_gym.kernels.layout import RECORDED_CALL
 from towns import town
 
 DAY, NIGHT = [[0], [0, 1], [0, 1, 2], [0, 1, 2, 3]], [[5], [5, 4], [5, 4, 3], [5, 4, 3, 2]]
 
 
-@pytest.mark.xdist_group("service")
 @pytest.mark.parametrize("practice", [{}, {"night_table": NIGHT}, {"posting_relays": True}])
 def test_a_replay_has_the_responses_of_the_current_agent(practice):
     scenario = town(exact_places=True, posting_table=DAY, **practice)  # no duration is drawn, so no seed matters

@@ -18,7 +18,8 @@ def test_scenarios_are_immutable():
     scenario = town()
     with pytest.raises(AttributeError):
         scenario.days = 3
-    for array in (scenario.city.cell_xy, scenario.placement, scenario.cell_region, *scenario.world):
+    packed = [getattr(scenario.world, name) for name in scenario.world.arrays]
+    for array in (scenario.city.cell_xy, scenario.placement, scenario.cell_region, *packed):
         assert not array.flags.writeable
 
 

@@ -14,9 +14,18 @@ from erm_agents.allocation.high_level import share_out
 from erm_agents.allocation.queueing import erlang_c_wait
 from erm_agents.search.candidates import Candidates
 from erm_agents.search.tree import Problem, Settings, search_chains
-from erm_gym import ErmEnv, coverage
+from erm_gym import ErmEnv, Event, Priority, coverage
+from erm_gym.compiled import whole_chains
 from reference import Reference
-from towns import play, started, town
+from towns import play, service, started, town
+
+
+def searched(model, actions, as_sets, settings, chains):
+    state, chains = model.packed_state, whole_chains(chains, model.scenario, model.state.time)
+    if state.clock["event"][0] == Event.START:  # where moves would take no time
+        state.clock["event"] = Event.TIMER
+    problem = Problem(model.scenario.world, state, actions, as_sets, np.ones(model.scenario.city.cells, bool))
+    return search_chains(problem, settings, state, chains, 0, len(chains))
 
 
 def plain_cost(scenario, calls, actions, discount=1.0):
@@ -30,7 +39,8 @@ def plain_cost(scenario, calls, actions, discount=1.0):
                 plain.order(actions[order].tolist())
             plain.advance()
         plain.drain()
-        return sum(discount**time * response_s for time, _, _, response_s in plain.log)
+        weights = dict(zip(calls["time"], scenario.weights_of(calls), strict=True))
+        return sum(weights[time] * discount**time * response_s for time, _, _, response_s in plain.log)
 
     return cost
 
@@ -48,27 +58,46 @@ def test_mcts_picks_the_action_that_brute_force_does(seed, table, responders):
     model, stay = started(scenario).model, tuple(scenario.placement)
     actions = np.array([stay, *(other for other in itertools.permutations(range(3), responders) if other != stay)][:4])
     chains = model.sample_calls(5400, 12, seed=seed)
-    problem = Problem(model.present.fleet, actions, responders == 1, np.ones(25, bool))
-    settings = Settings(100_000, 1.44, math.log(0.99995))
-    scores, _ = search_chains(scenario.world, problem, settings, model.present, chains.calls, chains.starts, 0, 0, 12)
+    scores, _ = searched(model, actions, responders == 1, Settings(100_000, 1.44, math.log(0.99995)), chains)
     expected = np.array([brute_force(scenario, chain, actions, 0.99995) for chain in chains])
     assert max(map(len, chains)) >= 3
     np.testing.assert_allclose(scores, expected, atol=1e-6)
     assert scores.mean(axis=0).argmin() == expected.mean(axis=0).argmin()
 
 
+@pytest.mark.parametrize("dispatch", ["nearest", "divert"])
+def test_the_search_serves_urgent_calls_first_as_brute_force_does(dispatch):
+    priorities = [Priority("urgent", 0.5, weight=4), Priority("routine", 0.5)]
+    scenario = town(
+        1, depots=3, responders=1, calls_per_hour=2.5, days=0.1, scene=1100, priorities=priorities, dispatch=dispatch
+    )
+    model, actions = started(scenario).model, (scenario.placement + np.arange(2)[:, None]) % 3
+    chains = model.sample_calls(5400, 8, seed=0)
+    scores, _ = searched(model, actions, False, Settings(100_000, 1.44, 0.0), chains)
+    assert any((np.diff(chain["priority"][1:]) < 0).any() for chain in chains)
+    np.testing.assert_allclose(scores, [brute_force(scenario, chain, actions, 1.0) for chain in chains], atol=1e-6)
+
+
+def test_the_first_rollouts_of_a_search_are_the_models_under_all_the_rules_of_a_service():
+    env = started(service(move_cost_s=20, km_cost_s=5, calls_per_hour=1))
+    model = next(env.model for *_, info in play(env) if info["time"] > 20_000 and info["event"] == "call")
+    actions, chains = (
+        np.array([model.state.depot, np.roll(model.state.depot, 1)]),
+        model.sample_calls(40_000, 5, seed=0),
+    )
+    assert not len(model.state.queue_time) and model.state.shift_end_s.min() < model.state.time + 40_000
+    scores, _ = searched(model, actions, False, Settings(2, 1.44, 0.0), chains)
+    costs = model.rollout(actions, chains).T
+    np.testing.assert_allclose(scores[:, 0], costs[:, 0])
+    assert (scores[:, 0] != scores[:, 1]).all()
+
+
 def test_a_tree_too_large_to_enumerate_runs_all_its_iterations_and_improves_with_more():
     scenario = town(calls_per_hour=8)
     model = started(scenario).model
     actions = Candidates(scenario, np.ones(25, bool), 12).including(scenario.placement, model.forecast())
-    problem, chains = (
-        Problem(model.present.fleet, actions, True, np.ones(25, bool)),
-        model.sample_calls(5400, 5, seed=0),
-    )
-    arguments = (model.present, chains.calls, chains.starts, 0, 0, 5)
-    (few, _), (many, count) = (
-        search_chains(scenario.world, problem, Settings(n, 1.44, 0.0), *arguments) for n in (12, 1000)
-    )
+    chains = model.sample_calls(5400, 5, seed=0)
+    (few, _), (many, count) = (searched(model, actions, True, Settings(n, 1.44, 0.0), chains) for n in (12, 1000))
     assert count == 5000 and (many <= few).all() and many.mean() < 0.95 * few.mean()
 
 
@@ -96,13 +125,9 @@ def test_selection_is_that_of_a_plain_uct_on_a_tree_that_it_cannot_exhaust():
     model = started(scenario).model
     actions = (scenario.placement + np.arange(4)[:, None]) % 4
     chains, found = model.sample_calls(86_400, 1, seed=0), []
-    problem, cost = (
-        Problem(model.present.fleet, actions, False, np.ones(25, bool)),
-        plain_cost(scenario, chains[0], actions),
-    )
+    cost = plain_cost(scenario, chains[0], actions)
     for exploration in (0.3, 1.44, 20):
-        arguments = (Settings(80, exploration, 0.0), model.present, chains.calls, chains.starts, 0, 0, 1)
-        scores, ran = search_chains(scenario.world, problem, *arguments)
+        scores, ran = searched(model, actions, False, Settings(80, exploration, 0.0), chains)
         np.testing.assert_allclose(scores[0], plain_uct(cost, 4, 80, exploration))
         found.append(tuple(scores[0]))
     assert ran == 80 and len(chains[0]) > 15 and len(set(found)) > 1

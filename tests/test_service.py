@@ -30,15 +30,15 @@ from erm_gym import (
     parallel_env,
     wrappers,
 )
+from erm_gym.engine import draws
+from erm_gym.engine.episode import RECORDED_CALL
+from erm_gym.engine.plans import home_plan, run_plan, table_plan
 from erm_gym.envs.replay import Replay
-from erm_gym.kernels import draws, layout
-from erm_gym.kernels.plans import home_plan, run_plan, table_plan
 from erm_gym.model.simulation import seed_key
 from test_dynamics import assert_agrees_with_reference, chance
 from test_vector import native, run_side_by_side, separate
 from towns import SERVICE_IDS, assert_same_observation, finished, play, restless, service, services, started, town
 
-pytestmark = pytest.mark.xdist_group("service")  # these kernels take long to compile, so one worker does it
 STEPS = st.integers(0, 120)
 
 
@@ -119,7 +119,7 @@ def test_leaving_later_never_arrives_sooner():
     scenario = Scenario(city=city, responders=1, speed_mps=10, traffic=[8, 0.5, 3] * 8, days=1)
 
     def arrival_s(time):
-        replay = Replay(np.array([(time, 1)], layout.RECORDED_CALL), np.zeros(1), 0)
+        replay = Replay(np.array([(time, 1)], RECORDED_CALL), np.zeros(1), 0)
         return time + finished(started(scenario, calls=replay))["response_s"][0]
 
     assert (np.diff([arrival_s(time) for time in np.arange(0, 14_400, 97.0)]) > 0).all()
@@ -299,7 +299,7 @@ def test_training_scores_the_crews_homes_as_their_agent_plays_them():
 
 
 def test_a_replay_keeps_its_times_and_places():
-    calls = np.array([(1000.0, 3), (1001.0, 7)], layout.RECORDED_CALL)
+    calls = np.array([(1000.0, 3), (1001.0, 7)], RECORDED_CALL)
     xy = service().city.cell_xy[[3, 7]] + [[10, 20], [-30, 40]]
     env = started(service(intake=60), calls=Replay(calls, np.zeros(1), 0, xy))
     assert [info["time"] for *_, info in play(env, steps=2)] == [1060, 1061]

@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from erm_gym import ErmEnv, InputError, wrappers
+from erm_gym.engine.episode import RECORDED_CALL
 from erm_gym.envs.replay import Replay
-from erm_gym.kernels.layout import RECORDED_CALL
 from towns import IDS, town, towns
 from workshop import wait_for
 

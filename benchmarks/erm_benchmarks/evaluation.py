@@ -37,6 +37,7 @@ DEFAULT_AGENTS = (
 )
 DEFAULT_EPISODES = 5
 DEFAULT_THRESHOLD_S = 480.0
+_TREE_SEARCH = "hierarchical"
 _REFERENCE = "erm_agents.baselines.instant"
 
 EnvSource = str | os.PathLike[str] | erm_gym.Scenario
@@ -82,7 +83,10 @@ def evaluate(
         if any(env.label == other.label for other in episodes_by_env):
             env = dataclasses.replace(env, label=f"{env.label} ({len(episodes_by_env) + 1})")
         trained = [agent_spec("ppo")] if agents is None and baseline != "ppo" and has_weights(env.scenario) else []
-        episodes_by_env[env] = dict.fromkeys(specs + trained, _episodes(env, episodes))
+        # A tree search whose rollouts need the event loop takes many minutes for an episode, so it must be asked for.
+        slow = [] if agents is not None or baseline == _TREE_SEARCH or env.scenario.world.in_order else [_TREE_SEARCH]
+        chosen = [spec for spec in specs if spec.label not in slow]
+        episodes_by_env[env] = dict.fromkeys(chosen + trained, _episodes(env, episodes))
     with tempfile.TemporaryDirectory() if out is None else contextlib.nullcontext(out) as folder:
         inputs = [path for env in episodes_by_env for path in env.inputs]
         inputs += [Path(path) for spec in specs for path in spec.option_paths if os.path.isfile(path)]

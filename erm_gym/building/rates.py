@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial import KDTree
 
-from erm_gym.kernels.layout import WEEK_HOURS
+from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.records import span
 
 _PRIOR_CALLS = (3.0, 10.0, 30.0, 100.0, 1000.0)  # how many calls it takes to pull a rate halfway from its prior

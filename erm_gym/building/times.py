@@ -9,6 +9,7 @@ from erm_gym.building.inputs import Findings, Inputs
 from erm_gym.records.job_clocks import LONGEST_S, Clocks
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.world import hospital_seconds
 
 # The delay and the speed are those fitted to Nashville's first arrivals; the rest is assumed.
 _USUAL: dict[str, Any] = {
@@ -119,7 +120,8 @@ def _fit_job(scenario: Scenario, job_s: np.ndarray, findings: Findings) -> Scena
         return scenario
     fitted = stages.fitted_to(job_s, "times from arrival until clear")
     share, scene, handover = scenario.transport_share, scenario.scene, scenario.handover
-    drive_s = share * np.average(scenario.world.cells["hospital_s"], weights=scenario.city.mean_calls_per_hour)
+    to_hospital_s = hospital_seconds(scenario).min(axis=1) if share else np.zeros(scenario.city.cells)
+    drive_s = share * np.average(to_hospital_s, weights=scenario.city.mean_calls_per_hour)
     if not share or job_s.mean() < 2 * drive_s:
         findings.sources |= {"scene": fitted, "transport_share": "Transport is part of the fitted scene time."}
         return scenario.replace(scene=Duration(max(1, round(job_s.mean())), round(job_s.std())), transport_share=0)

@@ -8,11 +8,11 @@ from scipy import special
 
 from erm_gym.building import stages
 from erm_gym.building.inputs import Inputs
-from erm_gym.kernels.layout import WEEK_HOURS
-from erm_gym.kernels.travel import Place
+from erm_gym.engine.codes import WEEK_HOURS
+from erm_gym.engine.travel import Place
 from erm_gym.records.job_clocks import Clocks
 from erm_gym.scenario.scenario import Scenario
-from erm_gym.scenario.service_world import chances_by_drive
+from erm_gym.scenario.world import chances_by_drive, hospital_seconds
 
 _MOST_PAIRS = 100_000  # of a transport and a hospital
 _CHOICES = np.append(0, np.geomspace(0.02, 20, 37))  # in mean drives to the nearest hospital
@@ -35,7 +35,7 @@ def read_ends(scenario: Scenario, inputs: Inputs) -> JobEnds | None:
     clocks = inputs.calls.clocks
     if not len(scenario.city.hospital_cell) or not clocks.after_s.keys() & {"transport", "hospital"}:
         return None
-    nearest_s = scenario.world.cells["hospital_s"][inputs.cell_of(inputs.call_xy)]
+    nearest_s = hospital_seconds(scenario).min(axis=1)[inputs.cell_of(inputs.call_xy)]
     guessed = {"transport": clocks.at("hospital") - nearest_s, "hospital": clocks.at("transport") + nearest_s}
     whole, taken = Clocks({**guessed, **clocks.after_s}, clocks.calls), clocks.transported
     scene_s = np.where(taken, whole.between("arrived", "transport"), whole.between("arrived", "cleared"))

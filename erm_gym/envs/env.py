@@ -9,14 +9,14 @@ import gymnasium as gym
 import numpy as np
 
 from erm_gym.cities import ScenarioSource, scenario_to_run
+from erm_gym.engine import draws
+from erm_gym.engine.codes import END
+from erm_gym.engine.observation import Observation
 from erm_gym.envs import rendering, spaces
 from erm_gym.envs.events import NAMED_EVENTS
 from erm_gym.envs.replay import Replay
 from erm_gym.envs.starting import start_of
 from erm_gym.errors import InputError, check_names, flag
-from erm_gym.kernels import draws
-from erm_gym.kernels.codes import END
-from erm_gym.kernels.observation import Observation
 from erm_gym.model.generative import GenerativeModel
 from erm_gym.model.packing import pack
 from erm_gym.model.simulation import Simulation, seed_key
@@ -81,16 +81,16 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
             key = draws.make_key(draws.NEXT_EPISODE, simulation.key, 0)
         else:
             key = seed_key(draws.EPISODE, int(self.np_random.integers(2**63)) if seed is None else seed)
-        if start.present is not None:
-            simulation.resume(self.scenario, start.present, key)
+        if start.packed_state is not None:
+            simulation.resume(start.packed_state, key)
         elif self._replay is None:
             simulation.begin(key, zero_s=start.zero_s)
         else:
             self._window = self._replay.choose_window(start.window, seed, self._window)
             simulation.begin(key, self._replay.records(self.scenario), self._replay.zero_s(self._window))
         super().reset(seed=None if seed is None else int(seed))
-        clock = simulation.clocks[0]
-        return simulation.observation(), self._info(clock["event"], float(clock["time"]), 0.0, 0, 0)
+        episode = simulation.episode
+        return simulation.observation(), self._info(episode.event, float(episode.time), 0.0, 0, 0)
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         observation, event, time, elapsed, reward, moves, cancelled = self._simulation.step(action, self._strict)
@@ -127,7 +127,7 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
         if self._replay is not None:
             info |= self._replay.info(self._window)
         if self._simulation.scenario.dispatch == "agent":
-            info["rejected_orders"] = int(self._simulation.clocks["rejected_orders"][0])
+            info["rejected_orders"] = int(self._simulation.episode.rejected_orders)
         return info
 
     def _settings(self) -> dict[str, Any]:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from erm_gym.engine.codes import DAY_S, NOBODY
+from erm_gym.engine.episode import Call
 from erm_gym.errors import InputError, require, whole_number
-from erm_gym.kernels.layout import DAY_S, NOBODY, SERVICE_CALL
 from erm_gym.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -49,12 +50,10 @@ class Replay:
         return cls(rows, starts_s, recorded.outside, xy, priority, calls.priority_names)
 
     def records(self, scenario: Scenario) -> np.ndarray:
-        """The calls as the scenario's kernels read them. A priority that it does not know by name is drawn."""
-        if scenario.is_plain:
-            return self.calls
+        """The calls as the engine reads them. A priority that it does not know by name is drawn."""
         known = {each.name: index for index, each in enumerate(scenario.priorities)}
         if (kind := (scenario.exact_places, *known)) not in self._records:
-            records = self._records[kind] = np.zeros(len(self.calls), SERVICE_CALL)
+            records = self._records[kind] = Call.zeros(len(self.calls))
             records["time"], records["cell"], records["priority"] = self.calls["time"], self.calls["cell"], NOBODY
             records["x"], records["y"] = self.xy.T if scenario.exact_places and self.xy is not None else (np.nan,) * 2
             if self.priority is not None:

@@ -3,9 +3,8 @@
 import numpy as np
 from gymnasium import spaces
 
-from erm_gym.kernels.codes import OPEN_CALLS
-from erm_gym.kernels.layout import DAY_S, HOUR_S, WEEK_HOURS
-from erm_gym.kernels.observe import MAX_OBSERVED_QUEUE
+from erm_gym.engine.codes import DAY_S, HOUR_S, OPEN_CALLS, WEEK_HOURS
+from erm_gym.engine.observe import MAX_OBSERVED_QUEUE
 from erm_gym.model.actions import choices_of
 from erm_gym.model.state import events_of, statuses_of
 from erm_gym.scenario.limits import MAX_SHIFT_HOURS

@@ -4,9 +4,9 @@ import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from erm_gym.engine.codes import END, HOUR_S, WEEK_HOURS
+from erm_gym.engine.observable import PackedState
 from erm_gym.errors import InputError, InputWarning, number, unknown
-from erm_gym.kernels.codes import END
-from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS, Present
 from erm_gym.model.packing import pack
 from erm_gym.scenario.scenario import Scenario
 
@@ -18,7 +18,7 @@ class Start(NamedTuple):
 
     window: int | None = None  # of a replay
     zero_s: float = 0.0  # from Monday 00:00 to the episode's time 0
-    present: Present | None = None
+    packed_state: PackedState | None = None
 
 
 def start_of(options: Mapping[str, Any] | None, scenario: Scenario, replays: bool, *others: str) -> Start:
@@ -42,7 +42,7 @@ def start_of(options: Mapping[str, Any] | None, scenario: Scenario, replays: boo
         return Start(zero_s=number("hour_of_week", hour, 0, WEEK_HOURS) % WEEK_HOURS * HOUR_S)
     if hour is not None:
         raise InputError("Give reset either hour_of_week or state. A state has its own time.")
-    present = pack(state, scenario)
-    if present.clock["event"][0] == END:
+    packed = pack(state, scenario)
+    if packed.clock["event"][0] == END:
         raise InputError("That state is the end of an episode. Give reset an earlier one.")
-    return Start(present=present)
+    return Start(packed_state=packed)

@@ -10,16 +10,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from erm_gym.cities import ScenarioSource
+from erm_gym.engine import draws
+from erm_gym.engine.codes import END, NOBODY
+from erm_gym.engine.observation import Observation
 from erm_gym.envs import rendering
 from erm_gym.envs.env import ErmEnv
 from erm_gym.envs.events import NamedEvents
 from erm_gym.envs.replay import Replay
 from erm_gym.envs.starting import Start, start_of
 from erm_gym.errors import InputError, flag, unknown, whole_number
-from erm_gym.kernels import draws
-from erm_gym.kernels.codes import END
-from erm_gym.kernels.layout import NOBODY
-from erm_gym.kernels.observation import Observation
 from erm_gym.model.actions import as_actions, described, refusal
 from erm_gym.model.batch import Batch
 from erm_gym.model.generative import GenerativeModel
@@ -87,7 +86,7 @@ class ErmVectorEnv(VectorEnv):
             self._begin(int(index), seeds[index], start)
         self._begun, self._ended = True, self._ended & ~chosen
         counts, seconds = np.zeros((len(self._batch.counted), self.num_envs), np.int64), np.zeros((2, self.num_envs))
-        counts[0], seconds[0] = chosen * self._batch.clocks["event"], chosen * self._batch.clocks["time"]
+        counts[0], seconds[0] = chosen * self._batch.episodes.rows["event"], chosen * self._batch.episodes.rows["time"]
         return self.observation(), self._info(chosen, counts, seconds)
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
@@ -162,14 +161,14 @@ class ErmVectorEnv(VectorEnv):
 
     def _begin(self, index: int, seed: int | None, start: Start) -> None:
         if seed is None and self._begun:
-            key = draws.make_key(draws.NEXT_EPISODE, self._batch.clocks[index]["key"], 0)
+            key = draws.make_key(draws.NEXT_EPISODE, self._batch.episodes.rows["key"][index], 0)
         else:
             key = seed_key(draws.EPISODE, int(self.np_random.integers(2**63)) if seed is None else seed)
         if self._replay:
             self._windows[index] = self._replay.choose_window(start.window, seed, self._windows[index])
         self._steps[index] = 0
-        if start.present is not None:
-            self._batch.resume(index, key, start.present)
+        if start.packed_state is not None:
+            self._batch.resume(index, key, start.packed_state)
         else:
             self._batch.begin(index, key, self._replay.zero_s(self._windows[index]) if self._replay else start.zero_s)
 
@@ -182,7 +181,7 @@ class ErmVectorEnv(VectorEnv):
             )
         refused = self._batch.first_refused(actions, self._ended, self._strict)
         if refused != NOBODY:
-            cause = refusal(self.scenario, actions[refused], self._batch.clocks["event"][refused])
+            cause = refusal(self.scenario, actions[refused], self._batch.episodes.rows["event"][refused])
             raise InputError(f"Env {refused}: {cause}")
         return actions
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.generating.land import Land, distances
 from erm_gym.generating.streams import RandomStream
-from erm_gym.kernels.layout import WEEK_HOURS
 
 
 def call_shares(random: RandomStream, land: Land) -> np.ndarray:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from erm_gym.engine.choosing import find_possible_orders
+from erm_gym.engine.codes import DISPATCH, OPEN_CALLS, SEND
+from erm_gym.engine.episode import Episode
 from erm_gym.errors import InputError
-from erm_gym.kernels.choosing import possible_orders
-from erm_gym.kernels.codes import DISPATCH, OPEN_CALLS, SEND
-from erm_gym.kernels.layout import Run
 from erm_gym.scenario.scenario import Scenario
 
 _INT64 = np.dtype(np.int64)
@@ -48,10 +48,14 @@ def described(scenario: Scenario) -> str:
     return depots + orders * (scenario.dispatch == "agent")
 
 
-def masks_of(scenario: Scenario, run: Run) -> np.ndarray:
+def masks_of(scenario: Scenario, episode: Episode) -> np.ndarray:
     """A boolean for each value of each number of an action, end to end."""
     depots = np.tile(scenario.city.depot_capacity > 0, scenario.responders)
-    return np.append(depots, possible_orders(scenario.world, run)) if scenario.dispatch == "agent" else depots
+    if scenario.dispatch != "agent":
+        return depots
+    possible = np.zeros((OPEN_CALLS, SEND + scenario.responders), np.bool_)
+    find_possible_orders(scenario.world, episode, possible)
+    return np.append(depots, possible)
 
 
 def refusal(scenario: Scenario, action: Any, event: int) -> InputError:

@@ -18,7 +18,7 @@ def assign(model: GenerativeModel, responders: ArrayLike, depots: ArrayLike, pow
     """
     seconds, capacity = model.seconds_to_depots(), model.scenario.city.depot_capacity
     chosen, goals = index_array("responders", responders, len(seconds)), index_array("depots", depots, len(capacity))
-    action, power = simulation_of(model).fleet["depot"].astype(np.int64), number("power", power, 0, _MAX_POWER)
+    action, power = simulation_of(model).episode.fleet["depot"].copy(), number("power", power, 0, _MAX_POWER)
     if len(chosen) != len(goals) or not match_orders(seconds, capacity, chosen, goals, power, action):
         raise InputError("Give one depot for each responder, nobody twice, and no depot beyond its capacity.")
     return action

@@ -5,12 +5,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from erm_gym.engine import draws, rollout
+from erm_gym.engine.codes import DAY_S
+from erm_gym.engine.episode import Call, new_episodes
+from erm_gym.engine.observable import PackedState
+from erm_gym.engine.observation import Observation
+from erm_gym.engine.restore import restored
 from erm_gym.errors import InputError, number, whole_number
-from erm_gym.kernels import draws, layout, rollout
-from erm_gym.kernels.compiling import direct
-from erm_gym.kernels.observation import Observation
 from erm_gym.model.actions import as_actions, described, in_space
-from erm_gym.model.chains import Chains, checked
+from erm_gym.model.chains import Chains, as_shown, checked
 from erm_gym.model.packing import unpack
 from erm_gym.model.simulation import Simulation
 from erm_gym.model.state import State
@@ -19,9 +22,8 @@ from erm_gym.scenario.limits import MAX_DAYS
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.spike import peak_calls_per_hour
 
-_MAX_SPAN_S = MAX_DAYS * layout.DAY_S
+_MAX_SPAN_S = MAX_DAYS * DAY_S
 _MAX_SAMPLED_CALLS = 50_000_000
-_seconds_to_depots = direct(rollout.seconds_to_depots)
 
 
 class GenerativeModel:
@@ -36,12 +38,12 @@ class GenerativeModel:
 
     @property
     def state(self) -> State:
-        return unpack(self.present, self.scenario)
+        return unpack(self.packed_state, self.scenario)
 
     @property
-    def present(self) -> layout.Present:
-        """`state` as `erm_gym.kernels` read it; like them, outside the compatibility promise."""
-        return self._simulation.present()
+    def packed_state(self) -> PackedState:
+        """`state` as `erm_gym.compiled` reads it; like that module, outside the compatibility promise."""
+        return self._simulation.packed_state()
 
     def observation(self) -> Observation:
         """The state as the env shows it."""
@@ -58,7 +60,9 @@ class GenerativeModel:
 
     def seconds_to_depots(self) -> np.ndarray:
         """(responders, depots): the drive from where each one is, or for a busy one from its call or hospital."""
-        return _seconds_to_depots(self.scenario.world, self.present)
+        world, seconds = self.scenario.world, np.empty((self.scenario.responders, self.scenario.city.depots))
+        rollout.seconds_to_depots(world, restored(world, self.packed_state), seconds)
+        return seconds
 
     def sample_calls(self, horizon_s: float, chains: int = 1, seed: int | None = None) -> Chains:
         """Independent draws of the calls of the next `horizon_s`, whether or not the episode lasts that long."""
@@ -67,8 +71,14 @@ class GenerativeModel:
         if hours > 2500 and hours * peak_calls_per_hour(city, spikes) > _MAX_SAMPLED_CALLS:
             raise InputError(f"That could be more than {_MAX_SAMPLED_CALLS:,} calls. Sample fewer or shorter chains.")
         key = self._simulation.fresh_key(draws.CHAIN, seed)
-        calls, starts = rollout.sample_chains(self.scenario.world, self.present, key, chains, horizon_s)
-        return Chains(read_only(calls), read_only(starts), key)
+        world, packed, starts = self.scenario.world, self.packed_state, np.zeros(chains + 1, np.int64)
+        room = int(1.5 * chains * horizon_s / 3600 * self.scenario.calls_per_hour) + 64
+        while True:
+            calls = Call.zeros(room)
+            rollout.sample_chains(world, packed, key, horizon_s, new_episodes(world, 0), calls, starts)
+            if starts[-1] < room:
+                return Chains(as_shown(calls[: starts[-1]], self.scenario), read_only(starts), key)
+            room = int(starts[-1]) + 1
 
     def rollout(self, actions: ArrayLike, chains: Chains, discount: float = 1.0) -> np.ndarray:
         """(actions, chains): the cost in response seconds if each action is taken now, and no move or failure follows.
@@ -78,11 +88,15 @@ class GenerativeModel:
         batch = _as_batch(actions, self.scenario)
         if batch is None or not in_space(batch, self.scenario):
             raise InputError(f"Each action must be {described(self.scenario)}.")
-        present, log_discount = self.present, math.log(number("discount", discount, 0, 1, above=True))
-        chains = checked(chains, self.scenario, float(present.clock["time"][0]))
+        packed, log_discount = self.packed_state, math.log(number("discount", discount, 0, 1, above=True))
+        chains = checked(chains, self.scenario, float(packed.clock["time"][0]))
         world = self.scenario.world
-        run = rollout.roll_out_actions if isinstance(world, layout.PlainWorld) else rollout.run_actions
-        return run(world, present, batch, chains.calls, chains.starts, chains.key, log_discount)
+        waiting = len(packed.queue) + (0 if world.in_order else int(np.diff(chains.starts).max(initial=0)))
+        episodes, costs = new_episodes(world, len(packed.fleet), 2, waiting), np.empty((len(batch), len(chains)))
+        rollout.roll_out_actions(
+            world, packed, batch, (chains.calls, chains.starts, chains.key), log_discount, episodes, costs
+        )
+        return costs
 
 
 def simulation_of(model: GenerativeModel) -> Simulation:

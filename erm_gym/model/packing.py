@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from erm_gym.engine import codes
+from erm_gym.engine.observable import PackedState, SeenCall, SeenClock, SeenResponder
 from erm_gym.errors import InputError, flag, number, whole_number
-from erm_gym.kernels import codes, layout
 from erm_gym.model.state import Event, State, events_of, is_available, statuses_of
 from erm_gym.scenario.frozen import finite_array, index_array
 from erm_gym.scenario.limits import MAX_METRES
@@ -15,34 +16,34 @@ from erm_gym.scenario.scenario import Scenario
 _MAX_SIZE = 1e19  # of a time or a coordinate; sums and squares of them stay finite
 _MAX_SPAN_S = 1e9  # from the state's time, of a time from which traffic is followed hour by hour
 _CLOCK_FIELDS = ("time", "end_s", "week_offset_s", "timer_s", "failed_today", "starts_due")
-_FLEET_FIELDS = layout.SEEN_RESPONDER.names or ()
 _SERVICE_FIELDS = ("priority", "ring_s", "call_xy", "hospital", "origin", "origin_cell", "origin_s")
 _SHIFT_FIELDS = ("crew", "shift_end_s")
+_FLEET_FIELDS = [name for name in SeenResponder.dtype.names or () if name not in _SERVICE_FIELDS + _SHIFT_FIELDS]
 
 
-def unpack(present: layout.Present, scenario: Scenario) -> State:
-    clock = present.clock[0]
+def unpack(packed: PackedState, scenario: Scenario) -> State:
+    clock = packed.clock[0]
     fields = {name: clock[name].item() for name in _CLOCK_FIELDS}
-    fields |= {name: present.fleet[name].copy() for name in _FLEET_FIELDS}
-    if isinstance(scenario.world, layout.ServiceWorld):
-        fields |= {name: present.fleet[name].copy() for name in _SERVICE_FIELDS + _SHIFT_FIELDS * bool(scenario.shifts)}
-        fields |= {"queue_priority": present.queue["priority"].copy(), "queue_xy": present.queue["xy"].copy()}
+    fields |= {name: packed.fleet[name].copy() for name in _FLEET_FIELDS}
+    if not scenario.is_plain:
+        fields |= {name: packed.fleet[name].copy() for name in _SERVICE_FIELDS + _SHIFT_FIELDS * bool(scenario.shifts)}
+        fields |= {"queue_priority": packed.queue["priority"].copy(), "queue_xy": packed.queue["xy"].copy()}
     return State(
         **fields,
         event=Event(clock["event"]),
         cause=Event(clock["cause"]) if clock["event"] == codes.DISPATCH else None,
-        responder=None if clock["responder"] == layout.NOBODY else int(clock["responder"]),
+        responder=None if clock["responder"] == codes.NOBODY else int(clock["responder"]),
         spike_size=clock["spike_size"][: len(scenario.spikes)].copy(),
-        queue_time=present.queue["time"].copy(),
-        queue_cell=present.queue["cell"].copy(),
+        queue_time=packed.queue["time"].copy(),
+        queue_cell=packed.queue["cell"].copy(),
     )
 
 
-def pack(state: State, scenario: Scenario) -> layout.Present:
+def pack(state: State, scenario: Scenario) -> PackedState:
     if not isinstance(state, State):
         raise InputError(f"state must be a State, such as env.model.state, not {type(state).__name__}.")
     clock, cells = _pack_clock(state, scenario), index_array("queue_cell", state.queue_cell, scenario.city.cells)
-    queue = np.zeros(len(cells), layout.records_of(scenario.world).waiting)
+    queue = SeenCall.zeros(len(cells))
     queue["cell"] = cells
     queue["time"] = _shaped("queue_time", state.queue_time, queue.shape)
     fleet = _pack_fleet(state, scenario)
@@ -50,9 +51,8 @@ def pack(state: State, scenario: Scenario) -> layout.Present:
         raise InputError("queue_time and since_s must not lie after the state's time.")
     if len(queue) and is_available(fleet["status"]).any() and scenario.dispatch != "agent":
         raise InputError("Calls cannot wait while a responder is available. Dispatch them first.")
-    if isinstance(scenario.world, layout.ServiceWorld):
-        _pack_service(_with_defaults(state, scenario, fleet, queue), scenario, fleet, queue)
-    return layout.Present(clock, fleet, queue)
+    _pack_service(_with_defaults(state, scenario, fleet, queue), scenario, fleet, queue)
+    return PackedState(clock, fleet, queue)
 
 
 def _shaped(name: str, value: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -65,7 +65,7 @@ def _shaped(name: str, value: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _pack_clock(state: State, scenario: Scenario) -> np.ndarray:
-    clock = np.zeros(1, layout.SEEN_CLOCK)
+    clock = SeenClock.zeros(1)
     clock["time"] = number("time", state.time, 0, 1e10)
     clock["week_offset_s"] = number("week_offset_s", state.week_offset_s, 0, 1e10)
     for name in ("end_s", "timer_s"):
@@ -73,10 +73,10 @@ def _pack_clock(state: State, scenario: Scenario) -> np.ndarray:
     clock["failed_today"] = flag("failed_today", state.failed_today)
     clock["starts_due"] = whole_number("starts_due", state.starts_due, 0, scenario.responders)
     clock["event"] = whole_number("event", state.event, 0, events_of(scenario) - 1)
-    concerned = layout.NOBODY if state.responder is None else state.responder
-    clock["responder"] = whole_number("responder", concerned, layout.NOBODY, scenario.responders - 1)
+    concerned = codes.NOBODY if state.responder is None else state.responder
+    clock["responder"] = whole_number("responder", concerned, codes.NOBODY, scenario.responders - 1)
     if state.event == codes.DISPATCH:
-        causes = [codes.CALL] if concerned == layout.NOBODY else [codes.FREE, codes.REPAIR, codes.SHIFT]
+        causes = [codes.CALL] if concerned == codes.NOBODY else [codes.FREE, codes.REPAIR, codes.SHIFT]
         if state.cause not in (None, *causes):
             raise InputError("The cause of a dispatch epoch must be a call, or with a responder its coming back.")
         clock["cause"] = state.cause or causes[0]
@@ -87,7 +87,7 @@ def _pack_clock(state: State, scenario: Scenario) -> np.ndarray:
 
 def _pack_fleet(state: State, scenario: Scenario) -> np.ndarray:
     city = scenario.city
-    fleet = np.zeros(scenario.responders, layout.records_of(scenario.world).seen)
+    fleet = SeenResponder.zeros(scenario.responders)
     columns = {name: _shaped(name, getattr(state, name), fleet[name].shape) for name in _FLEET_FIELDS}
     status = index_array("status", columns["status"], statuses_of(scenario))
     depot = index_array("depot", columns["depot"], city.depots)
@@ -95,7 +95,7 @@ def _pack_fleet(state: State, scenario: Scenario) -> np.ndarray:
         raise InputError("The state assigns more responders to a depot than it holds.")
     has_cell = codes.is_on_job(status) if city.travel_s is None else ~np.isin(status, [codes.WAITING, codes.OFF_DUTY])
     index_array("The cell of a responder on a job or on a road", columns["cell"][has_cell], city.cells)
-    for name, column in (columns | {"cell": np.where(has_cell, columns["cell"], layout.NOBODY)}).items():
+    for name, column in (columns | {"cell": np.where(has_cell, columns["cell"], codes.NOBODY)}).items():
         fleet[name] = column
     if codes.has_patient(status).any() and not len(city.hospital_cell):
         raise InputError("A responder is transporting or at a hospital, but the city has no hospital.")
@@ -107,21 +107,21 @@ def _pack_fleet(state: State, scenario: Scenario) -> np.ndarray:
 def _with_defaults(state: State, scenario: Scenario, fleet: np.ndarray, queue: np.ndarray) -> State:
     """Calls are of the first priority and at their cells' centres, and drives begin where the responders are."""
     xy, size, cell = scenario.city.cell_xy, len(fleet), np.maximum(fleet["cell"], 0)
-    on_road = (fleet["cell"] != layout.NOBODY) & ~codes.is_on_job(fleet["status"])
+    on_road = (fleet["cell"] != codes.NOBODY) & ~codes.is_on_job(fleet["status"])
     defaults: dict[str, Any] = {
         "priority": np.zeros(size),
         "ring_s": fleet["since_s"],
         "call_xy": xy[cell],
-        "hospital": np.full(size, layout.NOBODY),
+        "hospital": np.full(size, codes.NOBODY),
         "origin": np.where(on_road[:, None], xy[cell], fleet["position"]),
         "origin_s": np.full(size, state.time),
         "queue_priority": np.zeros(len(queue)),
         "queue_xy": xy[queue["cell"]],
     }
-    if state.origin_cell is None:
+    if scenario.is_plain or state.origin_cell is None:
         defaults["origin_cell"] = [np.square(xy - each).sum(axis=1).argmin() for each in defaults["origin"]]
     return dataclasses.replace(
-        state, **{name: value for name, value in defaults.items() if getattr(state, name) is None}
+        state, **{name: value for name, value in defaults.items() if scenario.is_plain or getattr(state, name) is None}
     )
 
 
@@ -130,7 +130,7 @@ def _pack_service(state: Any, scenario: Scenario, fleet: np.ndarray, queue: np.n
     if scenario.shifts and (state.crew is None or state.shift_end_s is None):
         raise InputError("Under shifts a state needs each responder's crew and shift_end_s.")
     names = _SERVICE_FIELDS + _SHIFT_FIELDS * bool(scenario.shifts)
-    columns = {"crew": np.arange(len(fleet)), "shift_end_s": layout.NEVER, "week_offset_s": state.week_offset_s}
+    columns: dict[str, Any] = {"crew": np.arange(len(fleet)), "shift_end_s": codes.NEVER}
     columns |= {name: _shaped(name, getattr(state, name), fleet[name].shape) for name in names}
     index_array("The priority of a job", np.where(codes.is_on_job(status), columns["priority"], 0), classes)
     index_array("origin_cell", columns["origin_cell"], city.cells)
@@ -146,7 +146,7 @@ def _pack_service(state: Any, scenario: Scenario, fleet: np.ndarray, queue: np.n
         "queue_priority", _shaped("queue_priority", state.queue_priority, queue.shape), classes
     )
     queue["xy"] = _shaped("queue_xy", state.queue_xy, (len(queue), 2))
-    on_shift = fleet["crew"] != layout.NOBODY
+    on_shift = fleet["crew"] != codes.NOBODY
     if (on_shift == (status == codes.OFF_DUTY))[~codes.is_on_job(status)].any():
         raise InputError("A responder that is not on a job must have a crew, unless it is off duty and has -1.")
     times = [fleet["since_s"], fleet["origin_s"][status == codes.RESPONDING], fleet["cell_s"][fleet["cell_s"] != 0]]
@@ -155,5 +155,6 @@ def _pack_service(state: Any, scenario: Scenario, fleet: np.ndarray, queue: np.n
         fleet["shift_end_s"][np.isfinite(fleet["shift_end_s"])],
     ]
     places = np.concatenate([fleet["position"], fleet["origin"], fleet["call_xy"], queue["xy"]])
-    if np.abs(np.concatenate(times) - state.time).max() > _MAX_SPAN_S or np.abs(places).max() > 2 * MAX_METRES:
+    too_far = np.abs(np.concatenate(times) - state.time).max() > _MAX_SPAN_S or np.abs(places).max() > 2 * MAX_METRES
+    if too_far and not scenario.is_plain:
         raise InputError("A time or a place of the state lies too far from its own time or from the city.")

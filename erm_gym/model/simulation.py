@@ -1,28 +1,27 @@
-"""One episode at a time: the arrays that the kernels work on, and the calls into them."""
+"""One episode at a time: its state, and the calls into the engine."""
 
+import copy
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from erm_gym.engine import clock, draws, step
+from erm_gym.engine.codes import END, NOBODY
+from erm_gym.engine.demand import forecast_rows
+from erm_gym.engine.episode import Call, Episode, ShownRow, grown, new_episodes, with_room
+from erm_gym.engine.observable import PackedState, packed_state_of
+from erm_gym.engine.observation import Observation
+from erm_gym.engine.observe import observe
+from erm_gym.engine.records import first_fields
+from erm_gym.engine.restore import restored
 from erm_gym.errors import InputError
-from erm_gym.kernels import advance, demand, draws, layout, observe, restore, step
-from erm_gym.kernels.codes import END
-from erm_gym.kernels.compiling import direct
-from erm_gym.kernels.layout import blank
-from erm_gym.kernels.observation import Observation
-from erm_gym.kernels.orders import scratch_size
-from erm_gym.kernels.pool import calls_to_come
 from erm_gym.model.actions import as_actions, masks_of, refusal
 from erm_gym.scenario.scenario import Scenario
 
-_PLAIN_ROW = np.dtype([(name, layout.LOG_ROW[name]) for name in layout.LOG_ROW.names or ()][:-1], align=True)
-
-Snapshot = tuple[np.ndarray, np.ndarray]  # CLOCK (episodes,) and RESPONDER (episodes, responders)
-
-_step, _observe, _describe = direct(step.step_one), direct(observe.observe_one), direct(observe.describe)
-_restore, _forecast = direct(restore.restore), direct(demand.forecast_cells)
+DRAWN = Call.zeros(0)  # in place of given calls
+_WITHOUT_PRIORITY = np.dtype([(name, ShownRow.dtype[name]) for name in ShownRow.dtype.names or ()][:-1], align=True)
 
 
 def seed_key(family: int, seed: int) -> int:
@@ -32,68 +31,50 @@ def seed_key(family: int, seed: int) -> int:
     return draws.make_key(family, low, high % (2**63 - 25))
 
 
-def no_replay(world: layout.World) -> np.ndarray:
-    return blank(layout.records_of(world).recorded, 0)
+def forecast_of(scenario: Scenario, episodes: Episode, ahead_s: float, span_s: float) -> np.ndarray:
+    """Calls per hour, (episodes, cells)."""
+    rates = np.empty((len(episodes), scenario.city.cells))
+    forecast_rows(scenario.world, episodes, ahead_s, span_s, rates)
+    return rates
 
 
-def spare_slots(world: layout.World) -> int:
-    """In a new pool or log."""
-    return 8 if isinstance(world, layout.PlainWorld) else 2 * int(world.rules["spare_slots"][0])
-
-
-def copied(records: np.ndarray) -> np.ndarray:
-    """As `records.copy()`, which goes field by field and takes ten times as long."""
-    return records.view(np.uint8).copy().view(records.dtype)
-
-
-def lengthened(records: np.ndarray) -> np.ndarray:
-    """A copy with as much room again along the last axis."""
-    return np.concatenate([records, records], axis=-1, dtype=records.dtype)
-
-
-def present_of(world: layout.World, clocks: np.ndarray, fleet: np.ndarray, pool: np.ndarray) -> layout.Present:
-    """The observable state of the episode whose clock is the one of `clocks`."""
-    records = layout.records_of(world)
-    queue = blank(records.waiting, clocks["queued"][0])
-    present = layout.Present(blank(layout.SEEN_CLOCK, 1), blank(records.seen, len(fleet)), queue)
-    _describe(world, clocks, fleet, pool, present)
-    return present
+def snapshot(episodes: Episode) -> Episode:
+    """A copy of the clocks and the fleets, without the calls."""
+    return with_room(episodes, 0, 0)
 
 
 class Simulation:
     """Owns the mutable state, future included. It holds no dynamics."""
 
-    __slots__ = ("begun", "clocks", "ended", "fleet", "key", "keys_drawn", "log", "pool", "replay", "scenario", "work")
+    __slots__ = ("action", "ended", "episode", "given", "key", "keys_drawn", "scenario")
 
-    def __init__(self, scenario: Scenario, queued: int = 0) -> None:
-        self.scenario = scenario
-        self.clocks = blank(layout.CLOCK, 1)
-        world = scenario.world
-        records, slots = layout.records_of(world), scenario.responders + queued + spare_slots(world)
-        self.fleet = blank(records.responder, scenario.responders)
-        self.pool, self.log = blank(records.slot, slots), blank(records.logged, slots)
-        self.work = np.empty(scratch_size(scenario.responders, scenario.city.depots), np.int64)
-        self.replay = no_replay(world)
-        self.begun, self.ended, self.key, self.keys_drawn = False, True, 0, 0
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.ended = scenario, True
+        self.key: int = NOBODY  # until an episode begins
+        self.action: Any = None  # the latest
 
     @classmethod
-    def resumed(cls, scenario: Scenario, present: layout.Present, key: int) -> "Simulation":
+    def resumed(cls, scenario: Scenario, packed: PackedState, key: int) -> "Simulation":
         """From an observable state that is known to be sound, with the future that `key` fixes."""
-        new = cls.__new__(cls)
-        new.resume(scenario, present, key)
+        new = cls(scenario)
+        new.resume(packed, key)
         return new
 
-    def resume(self, scenario: Scenario, present: layout.Present, key: int) -> None:
+    def resume(self, packed: PackedState, key: int) -> None:
         """As `resumed`, in place."""
-        Simulation.__init__(self, scenario, len(present.queue))
-        _restore(scenario.world, present, key, self.clocks, self.fleet, self.pool, self.log, self.replay)
-        self.begun, self.ended, self.key = True, bool(present.clock["event"][0] == END), key
+        self.episode, self.given = restored(self.scenario.world, packed, key, True), DRAWN
+        self.ended, self.key, self.keys_drawn = bool(packed.clock["event"][0] == END), key, 0
 
-    def begin(self, key: int, replay: np.ndarray | None = None, zero_s: float = 0.0) -> None:
+    def begin(self, key: int, given: np.ndarray = DRAWN, zero_s: float = 0.0) -> None:
         """Start an episode. With recorded calls, its time 0 is their `zero_s`."""
-        replay = self.replay[:0] if replay is None else replay
-        advance.begin(self.scenario.world, self.clocks[0], self.fleet, replay, self.scenario.placement, key, zero_s)
-        self.replay, self.begun, self.ended, self.key, self.keys_drawn = replay, True, False, key, 0
+        world = self.scenario.world
+        self.episode, self.given = new_episodes(world, self.scenario.responders, rows=64 + world.spare_slots), given
+        clock.begin(world, self.episode, given, self.scenario.placement.copy(), key, zero_s)
+        self.ended, self.key, self.keys_drawn = False, key, 0
+
+    @property
+    def begun(self) -> bool:
+        return self.key != NOBODY
 
     def step(self, action: Any, strict: bool) -> tuple[Observation, int, float, float, float, int, int]:
         """Returns the observation, the event and its time, the step's length and reward, moves made and cancelled."""
@@ -103,15 +84,15 @@ class Simulation:
         world, shown = scenario.world, scenario.observation_layout
         orders, buffers = as_actions(action, scenario), shown.buffers()
         if orders is None:
-            raise refusal(scenario, action, self.clocks["event"][0])
-        event, time, elapsed, reward, moves, cancelled, cramped = _step(
-            world, self.clocks, self.fleet, self.pool, self.log, self.replay, self.work, orders, strict, buffers
+            raise refusal(scenario, action, self.episode.event)
+        event, time, elapsed, reward, moves, cancelled, cramped = step.step_one(
+            world, self.episode, self.given, orders, strict, buffers
         )
         if event == step.REFUSED:
-            raise refusal(scenario, orders, self.clocks["event"][0])
+            raise refusal(scenario, orders, self.episode.event)
         if cramped:
-            self._make_room()
-        self.ended = event == END
+            self.episode = grown(world, self.episode)
+        self.ended, self.action = event == END, orders
         return shown.cut(buffers), event, time, elapsed, reward, moves, cancelled
 
     def fresh_key(self, family: int, seed: int | None) -> int:
@@ -124,52 +105,48 @@ class Simulation:
 
     def redrawn(self, seed: int | None) -> "Simulation":
         """The same present with a newly drawn future."""
-        return self.resumed(self.scenario, self.present(), self.fresh_key(draws.SEEDED_CLONE, seed))
+        return self.resumed(self.scenario, self.packed_state(), self.fresh_key(draws.SEEDED_CLONE, seed))
 
-    def present(self) -> layout.Present:
+    def copy(self) -> "Simulation":
+        """With the same future, but without the log."""
+        twin = copy.copy(self)
+        twin.episode = with_room(self.episode, len(self.episode.pool), 0)
+        twin.episode.pool["row"].fill(NOBODY)
+        return twin
+
+    def packed_state(self) -> PackedState:
         self._check_begun()
-        return present_of(self.scenario.world, self.clocks, self.fleet, self.pool)
+        return packed_state_of(self.scenario.world, self.episode)
 
     def observation(self) -> Observation:
         self._check_begun()
         buffers = self.scenario.observation_layout.buffers()
-        _observe(self.scenario.world, (self.clocks, self.fleet, self.pool, self.log, self.replay), buffers)
+        observe(self.scenario.world, self.episode, *buffers)
         return self.scenario.observation_layout.cut(buffers)
 
     def action_masks(self) -> np.ndarray:
         self._check_begun()
-        return masks_of(self.scenario, layout.Run(self.clocks[0], self.fleet, self.pool, self.log, self.replay))
+        return masks_of(self.scenario, self.episode)
 
     def forecast(self, ahead_s: float, span_s: float) -> np.ndarray:
         self._check_begun()
-        return _forecast(self.scenario.world, self.clocks, 0, ahead_s, span_s)
+        return forecast_of(self.scenario, self.episode, ahead_s, span_s)[0]
 
-    def snapshot(self) -> Snapshot:
-        """A copy of the clock and the fleet, as a batch of one."""
+    def snapshot(self) -> Episode:
         self._check_begun()
-        return copied(self.clocks), copied(self.fleet[None])
+        return snapshot(self.episode)
 
     def call_log(self, since: int = 0) -> np.ndarray:
         self._check_begun()
-        log = self.log[since : self.clocks["logged"][0]]
-        if log.dtype != layout.LOG_ROW:  # the rest of each row tells the future
-            shown = np.ascontiguousarray(log.view(np.uint8).reshape(-1, log.itemsize)[:, : layout.LOG_ROW.itemsize])
-            log = shown.ravel().view(layout.LOG_ROW)
-        return (log if self.scenario.priorities else log.view(_PLAIN_ROW)).copy()
+        shown = ShownRow.dtype if self.scenario.priorities else _WITHOUT_PRIORITY
+        return first_fields(self.episode.log[since : self.episode.logged], shown)
 
     def totals(self) -> dict[str, float]:
         self._check_begun()
-        driven_m, busy_s, overtime_s = advance.totals(self.scenario.world, self.clocks[0], self.fleet)
-        totals = {"moves": int(self.clocks["moves"][0]), "driven_m": driven_m, "busy_s": busy_s}
+        driven_m, busy_s, overtime_s = clock.totals(self.scenario.world, self.episode)
+        totals = {"moves": int(self.episode.moves), "driven_m": driven_m, "busy_s": busy_s}
         return totals | {"overtime_s": overtime_s} if self.scenario.shifts else totals
 
     def _check_begun(self) -> None:
-        if not self.begun:
+        if self.key == NOBODY:
             raise ResetNeeded("No episode has begun. Call reset() first.")
-
-    def _make_room(self) -> None:
-        to_come = calls_to_come(self.clocks.view(np.recarray)[0])
-        while len(self.fleet) + to_come > len(self.pool):
-            self.pool = lengthened(self.pool)
-        while self.clocks["logged"][0] + to_come > len(self.log):
-            self.log = lengthened(self.log)

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from erm_gym.kernels import codes
+from erm_gym.engine import codes
 from erm_gym.scenario.scenario import Scenario
 
 
@@ -71,7 +71,7 @@ class State:
     position: np.ndarray  # (responders, 2)
     since_s: np.ndarray  # when the status began
     cell: np.ndarray  # on a job, the call's cell; on a table, the origin of the drive to the depot; otherwise -1
-    cell_s: np.ndarray  # responding, the arrival were the wheels to roll now; on that drive, its departure
+    cell_s: np.ndarray  # responding, the arrival were it to set out now; on that drive, its departure
     rolling: np.ndarray  # False while the delay after a dispatch runs
     out_until_s: np.ndarray  # the end of its outage; in the past if it has none
 
@@ -80,12 +80,12 @@ class State:
 
     # Under any rule of a real service; otherwise None. In a state made by hand, each has a plain default.
     priority: np.ndarray | None = None  # on a job, its call's; otherwise -1
-    ring_s: np.ndarray | None = None  # when that call rang
+    ring_s: np.ndarray | None = None  # when that call was received
     call_xy: np.ndarray | None = None  # (responders, 2)
     hospital: np.ndarray | None = None  # the one that its patient is taken to; otherwise -1
     origin: np.ndarray | None = None  # (responders, 2): where its drive to the call or the depot begins
     origin_cell: np.ndarray | None = None
-    origin_s: np.ndarray | None = None  # responding, when it leaves the origin, were the wheels to roll now
+    origin_s: np.ndarray | None = None  # responding, when it leaves the origin, were it to set out now
     queue_priority: np.ndarray | None = None
     queue_xy: np.ndarray | None = None  # (waiting calls, 2)
 

@@ -1,6 +1,6 @@
 """A scenario's practice today, as the `current` agent, the replays and the plans all play it."""
 
-from erm_gym.kernels.plans import Plan, home_plan, table_plan
+from erm_gym.engine.plans import Plan, home_plan, table_plan
 from erm_gym.scenario.scenario import Scenario
 
 

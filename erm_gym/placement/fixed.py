@@ -9,8 +9,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from erm_gym.engine.placement import LEAST_GAIN_S, Cover, cover_of, greedily_filled, neighbour_costs, placement_cost
 from erm_gym.errors import InputError, number
-from erm_gym.kernels.placement import LEAST_GAIN_S, Cover, cover_of, greedily_filled, neighbour_costs, placement_cost
 from erm_gym.scenario.frozen import amounts, index_array
 
 _LONGEST_S = 1e7  # of a drive; beyond it rounding could pass for a gain

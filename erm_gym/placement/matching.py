@@ -7,15 +7,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from erm_gym.kernels.compiling import direct, kernel
-from erm_gym.kernels.layout import NOBODY
-from erm_gym.kernels.matching import reseat, send_to
+from erm_gym.engine.codes import NOBODY
+from erm_gym.engine.compiling import kernel
+from erm_gym.engine.matching import reseat, send_to
 
 _NUDGE_S = 1e-3  # between equal costs, a responder keeps its depot
 
 
-@direct
-@kernel(allocates=True)
+@kernel(allocates=True, fixed_types=True)
 def match_orders(
     seconds: np.ndarray, capacity: np.ndarray, chosen: np.ndarray, goals: np.ndarray, power: float, orders: np.ndarray
 ) -> bool:

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from scipy import spatial
 
+from erm_gym.engine.episode import RECORDED_CALL
 from erm_gym.errors import InputError
-from erm_gym.kernels.layout import RECORDED_CALL
 from erm_gym.records import span
 from erm_gym.records.calls import Calls, read_calls
 from erm_gym.records.formats import Paths

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from erm_gym.kernels.layout import WEEK_HOURS
+from erm_gym.engine.codes import WEEK_HOURS
 
 _IMPLAUSIBLE_CALLS = 14  # empty days in which this many calls were due (chance: one in a million) are missing days
 A_MONDAY = np.datetime64("1970-01-05", "s")

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from erm_gym.engine.codes import WEEK_HOURS
+from erm_gym.engine.routes import close_table
+from erm_gym.engine.travel import Place
 from erm_gym.errors import InputError, check_names, number, whole_number
-from erm_gym.kernels.layout import WEEK_HOURS
-from erm_gym.kernels.routes import close_table
-from erm_gym.kernels.travel import Place
 from erm_gym.scenario import limits, projection
 from erm_gym.scenario.frozen import Frozen, digest, finite_array, index_array, read_only
 from erm_gym.scenario.regions import cluster_cells
@@ -89,7 +89,7 @@ class City(Frozen):
         return read_only(self._regions[count])
 
     def centres(self, cells: Any) -> Place:
-        """The places of `cells`, as `erm_gym.kernels` read them; like them, outside the compatibility promise."""
+        """The places of `cells`, for `erm_gym.compiled`; like that module, outside the compatibility promise."""
         return Place(self.cell_xy[cells, 0], self.cell_xy[cells, 1], cells)
 
     def depot_index(self, depot: Any) -> int:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
+from erm_gym.engine.world import LOGNORMAL
 from erm_gym.errors import InputError, check_names
-from erm_gym.kernels.layout import LOGNORMAL
 from erm_gym.scenario.limits import MAX_DURATION_S
 from erm_gym.validation import Checked, Range
 
@@ -45,7 +45,7 @@ def default_duration(mean_s: float) -> Duration:
 
 
 def kernel_form(duration: Duration) -> tuple[int, float, float]:
-    """As a `layout.DURATION`."""
+    """As the engine's `Distribution`."""
     kind = KINDS.index(duration.kind)
     if kind != LOGNORMAL:
         return kind, duration.mean_s, 0.0

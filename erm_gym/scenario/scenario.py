@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from erm_gym.engine.codes import WEEK_HOURS
+from erm_gym.engine.observation import ObservationLayout
+from erm_gym.engine.placement import cover_of, greedily_filled, least_useful, placement_cost
+from erm_gym.engine.world import World
 from erm_gym.errors import check_options
-from erm_gym.kernels.layout import WEEK_HOURS, World
-from erm_gym.kernels.observation import ObservationLayout
-from erm_gym.kernels.placement import cover_of, greedily_filled, least_useful, placement_cost
 from erm_gym.scenario.frozen import read_only
 from erm_gym.scenario.scenario_file import read_scenario, scenario_files
-from erm_gym.scenario.service_world import hospital_chances, hospital_seconds
 from erm_gym.scenario.settings import Settings
 from erm_gym.scenario.shift import Shift, duty_by_hour, roster_of, spread_over
 from erm_gym.scenario.what_if import closing, shifting
-from erm_gym.scenario.world import build_world, layout_of
+from erm_gym.scenario.world import build_world, hospital_chances, hospital_seconds, layout_of
 from erm_gym.storage import write_atomically
 from erm_gym.validation import checked
 
@@ -151,10 +151,10 @@ class Scenario(Settings):
 
     @cached_property
     def world(self) -> World:
-        """The scenario as `erm_gym.kernels` read it; like them, outside the compatibility promise."""
+        """The scenario as `erm_gym.compiled` reads it; like that module, outside the compatibility promise."""
         return build_world(self, self.bases if self.shifts else np.empty(0, np.int64))
 
     @cached_property
     def observation_layout(self) -> ObservationLayout:
-        """For `erm_gym.kernels`; like them, outside the compatibility promise."""
+        """For the engine, and outside the compatibility promise."""
         return layout_of(self)

@@ -2,13 +2,15 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from erm_gym.engine.codes import WEEK_HOURS
+from erm_gym.engine.travel import Place, free_drive_s
+from erm_gym.engine.world import MAX_SPIKES, Cell, Roads
 from erm_gym.errors import InputError, number, whole_number
-from erm_gym.kernels.layout import MAX_SPIKES, WEEK_HOURS
-from erm_gym.kernels.travel import Place, seconds_between
 from erm_gym.scenario import limits
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration, default_duration
@@ -137,9 +139,19 @@ class Settings(Frozen, Checked):
         return self.drive_s(self.city.centres(origins), self.city.centres(goals))
 
     def drive_s(self, origins: Place, goals: Place) -> np.ndarray:
-        """Seconds between places as `erm_gym.kernels` have them; like them, outside the compatibility promise."""
-        centres = self.city.cell_xy if self.exact_places else None
-        return seconds_between(self.city.travel_s, self.speed_mps, origins, goals, centres)
+        """Seconds between the places of `erm_gym.compiled`; like that module, outside the compatibility promise."""
+        return free_drive_s(self.roads, origins, goals)
+
+    @cached_property
+    def roads(self) -> Roads:
+        table, (x, y) = self.city.travel_s, self.city.cell_xy.T
+        return Roads(
+            cells=Cell.of(x=x, y=y),
+            seconds_per_m=1 / self.speed_mps,
+            on_table=table is not None,
+            exact_places=self.exact_places,
+            table=np.empty((0, 0)) if table is None else table,
+        )
 
     def _places(self, cells: np.ndarray, xy: Any) -> Place:
         return Place(xy[:, 0], xy[:, 1], cells) if self.exact_places and xy is not None else self.city.centres(cells)

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from erm_gym.engine.codes import DAY_S, HOUR_S, WEEK_HOURS, WEEK_S
+from erm_gym.engine.world import ShiftStart
 from erm_gym.errors import InputError
-from erm_gym.kernels.layout import DAY_S, HOUR_S, ROSTER, WEEK_HOURS, WEEK_S
 from erm_gym.scenario.city import City
 from erm_gym.scenario.limits import MAX_CREWS, MAX_RESPONDERS, MAX_SHIFT_HOURS
 from erm_gym.scenario.spike import DAYS, Days
@@ -43,14 +44,14 @@ def as_shifts(shifts: Sequence[Shift], city: City) -> tuple[Shift, ...]:
 
 
 def roster_of(shifts: Sequence[Shift]) -> np.ndarray:
-    """ROSTER, without its bases. The crews are numbered through the shifts in their order."""
+    """`ShiftStart` records, without their bases. The crews are numbered through the shifts in their order."""
     crews = [shift for shift in shifts for _ in range(shift.count)]
     rows = [
         (DAYS.index(day) * DAY_S + round(shift.start * HOUR_S), round(shift.hours * HOUR_S), crew, 0)
         for crew, shift in enumerate(crews)
         for day in shift.days
     ]
-    return np.array(sorted(rows), ROSTER)
+    return np.array(sorted(rows), ShiftStart.dtype)
 
 
 def most_at_once(roster: np.ndarray) -> int:

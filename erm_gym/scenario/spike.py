@@ -6,8 +6,8 @@ from typing import Annotated
 
 import numpy as np
 
+from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.errors import InputError
-from erm_gym.kernels.layout import WEEK_HOURS
 from erm_gym.scenario.city import City
 from erm_gym.validation import Checked, Length, OneOf, Range
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from erm_gym.engine.placement import greedily_filled
 from erm_gym.errors import InputError
-from erm_gym.kernels.placement import greedily_filled
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.priority import DURATIONS, STAGES, Priority, own_stages

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from erm_gym.engine.codes import HOUR_S, WEEK_HOURS
 from erm_gym.errors import InputError
-from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.spike import DAYS
 

@@ -9,42 +9,59 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from erm_gym.kernels.codes import NOTHING, START
-from erm_gym.kernels.compiling import kernel, unmasked
-from erm_gym.kernels.demand import forecast_cells, hour_at
-from erm_gym.kernels.layout import HOUR_S, World
-from erm_gym.kernels.legs import leg_turn, week_offset_s
-from erm_gym.kernels.orders import give_orders, scratch_size
-from erm_gym.kernels.travel import Goals, drives_s, goals_in, traffic_at
-from erm_gym.model.simulation import Snapshot
+from erm_gym.engine.codes import AVAILABLE, END, HOUR_S, KILOMETRES, MOVES, RESPONDING, START
+from erm_gym.engine.compiling import kernel, unmasked
+from erm_gym.engine.demand import forecast_cells, hour_at
+from erm_gym.engine.drives import turning_point
+from erm_gym.engine.episode import Episode
+from erm_gym.engine.orders import give_moves
+from erm_gym.engine.structs import nth
+from erm_gym.engine.travel import Goals, drives_s, goals_in, traffic_at
+from erm_gym.engine.world import World
+from erm_gym.errors import InputError
 from erm_gym.scenario.scenario import Scenario
 
 _SLICE_S = 120.0  # while somebody drives, the cover is taken in the middle of slices this long
 
 
-def expected_reward(
-    scenario: Scenario, before: Snapshot, after: Snapshot, sampled: Any
-) -> tuple[np.ndarray, np.ndarray]:
+def check_by_rule(scenario: Scenario) -> None:
+    if scenario.dispatch == "agent":
+        raise InputError(
+            'The expected reward assumes that the nearest responder goes, which under dispatch="agent" it need not. '
+            'Make the env with dispatch="divert", or leave out ExpectedResponseReward.'
+        )
+
+
+def expected_reward(scenario: Scenario, before: Episode, after: Episode, sampled: Any) -> tuple[np.ndarray, np.ndarray]:
     """For a batch of steps, the rewards and the expected calls. `before` is a copy, which this uses up."""
-    stepped = after[0]["event"] != START  # or else it has begun anew
-    effort_s, owed_s = (stepped * (after[0][name] - before[0][name]) for name in ("effort_s", "owed_s"))
+    if scenario.world.diverts:  # the expectation charges a call at once, so a sampled step must put off no second
+        sampled = sampled - (after.rows["event"] != START) * (_owed_s(scenario, after) - _owed_s(scenario, before))
     seconds, calls, covered = expected_response(scenario, before, after)
-    if scenario.dispatch == "agent":  # it need not send the nearest, and would be paid as if it had
-        return np.reshape(sampled, -1), calls
-    # The expectation charges a call at once, so a sampled step beside it must not put off any of its seconds.
-    return np.where(covered, 0.0 - (seconds.sum(axis=1, dtype=np.float64) + effort_s), sampled - owed_s), calls
+    return np.where(covered, 0.0 - (seconds.sum(axis=1, dtype=np.float64) + effort_of(after)), sampled), calls
 
 
-def expected_response(
-    scenario: Scenario, before: Snapshot, after: Snapshot
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def effort_of(episodes: Episode) -> np.ndarray:
+    """What the moves and kilometres of each one's latest step cost."""
+    return episodes.rows["cost"][:, MOVES] + episodes.rows["cost"][:, KILOMETRES]
+
+
+def _owed_s(scenario: Scenario, episodes: Episode) -> np.ndarray:
+    """The cost still to come of the calls to which a responder is on its way."""
+    rows, fleets = episodes.rows, episodes.rows["fleet"]
+    left_s = np.where(fleets["phase"] == RESPONDING, fleets["next_s"] - rows["time"][:, None], 0.0)
+    return (rows["event"] != END) * (scenario.world.priorities["weight"][fleets["job"]["priority"]] * left_s).sum(
+        axis=1
+    )
+
+
+def expected_response(scenario: Scenario, before: Episode, after: Episode) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For a batch of steps: weighted seconds (batch, cells), calls (batch,), and whether anybody was available.
 
     Where nobody was, calls queue, and the sampled reward has to stand. `before` is a copy, which this uses up.
     """
-    seconds, calls = np.zeros((len(after[0]), scenario.city.cells), np.float32), np.zeros(len(after[0]))
+    seconds, calls = np.zeros((len(after), scenario.city.cells), np.float32), np.zeros(len(after))
     covered = np.zeros(len(calls), np.bool_)
-    _integrate(scenario.world, *_tables(scenario), *before, *after, seconds, calls, covered)
+    _integrate(scenario.world, *_tables(scenario), before, after, seconds, calls, covered)
     return seconds, calls, covered
 
 
@@ -72,7 +89,7 @@ def _cover(
     world: World,
     by_depot: np.ndarray,
     cells: Goals,
-    fleet: np.ndarray,
+    episode: Episode,
     time: float,
     scratch: np.ndarray,
     nearest: np.ndarray,
@@ -80,13 +97,12 @@ def _cover(
     """Fill `nearest` with the seconds in which the first available responder would reach each cell."""
     for cell in range(len(nearest)):
         nearest[cell] = 1e9
-    for responder in fleet:
-        if responder.pending == NOTHING:
-            offset_s = week_offset_s(world, responder)
-            row, factor = by_depot[responder.depot], np.float32(traffic_at(world, offset_s + time))
-            if time < responder.arrive_s:
-                turn, turn_s = leg_turn(world, responder, time)
-                drives_s(world, turn, cells, offset_s + turn_s, turn_s - time, scratch)
+    for r in episode.fleet:
+        if r.phase == AVAILABLE:
+            row, factor = by_depot[r.depot], np.float32(traffic_at(world, episode.week_offset_s + time))
+            if time < r.arrive_s:
+                turn, turn_s = turning_point(world, r, time)
+                drives_s(world, turn, cells, episode.week_offset_s + turn_s, turn_s - time, scratch)
                 row, factor = scratch, np.float32(1)
             for cell in range(len(nearest)):
                 nearest[cell] = unmasked(min(nearest[cell], factor * row[cell]))
@@ -99,33 +115,35 @@ def _integrate(
     cells: Goals,
     fixed_s: float,
     pace: float,
-    clocks: np.ndarray,
-    fleets: np.ndarray,
-    clocks_after: np.ndarray,
-    fleets_after: np.ndarray,
+    before: Episode,
+    after: Episode,
     seconds: np.ndarray,
     calls: np.ndarray,
     covered: np.ndarray,
 ) -> None:
-    size, nearest, drives = fleets.shape[1], np.empty(len(cells.x), np.float32), np.empty(len(cells.x), np.float32)
-    orders, scratch = np.empty(size, np.int64), np.empty(scratch_size(size, len(world.depots)), np.int64)
-    for row in range(len(clocks)):
-        clock, fleet, out = clocks[row], fleets[row], seconds[row]
-        for index in range(size):
-            orders[index] = fleets_after[row, index].depot
-        give_orders(world, clock, fleet, orders, scratch)
-        time, end_s, settled_s, hour = clock.time, clocks_after[row].time, clock.time, hour_at(clock, clock.time)
-        for responder in fleet:
-            if responder.pending == NOTHING:
-                covered[row], settled_s = True, max(settled_s, responder.arrive_s)
+    nearest, drives, rates = (
+        np.empty(len(cells.x), np.float32),
+        np.empty(len(cells.x), np.float32),
+        np.empty(len(cells.x)),
+    )
+    orders = np.empty(len(before.fleet), np.int64)
+    for row in range(len(calls)):
+        episode, out = nth(before, row), seconds[row]
+        for index in range(len(orders)):
+            orders[index] = nth(after, row).fleet[index].depot
+        give_moves(world, episode, orders)
+        time, end_s, settled_s, hour = episode.time, nth(after, row).time, episode.time, hour_at(episode, episode.time)
+        for r in episode.fleet:
+            if r.phase == AVAILABLE:
+                covered[row], settled_s = True, max(settled_s, r.arrive_s)
         while time < end_s:
             hour += 1
-            hour_ends = min(end_s, hour * HOUR_S - clock.week_offset_s)
-            rates = forecast_cells(world, clocks, row, (time + hour_ends) / 2 - clock.time, 0.0)
+            hour_ends = min(end_s, hour * HOUR_S - episode.week_offset_s)
+            forecast_cells(world, episode, (time + hour_ends) / 2 - episode.time, 0.0, rates)
             calls[row] += rates.sum() * (hour_ends - time) / HOUR_S
             while time < hour_ends:
                 until = min(hour_ends, time + _SLICE_S) if time < settled_s else hour_ends
-                _cover(world, by_depot, cells, fleet, (time + until) / 2, drives, nearest)
+                _cover(world, by_depot, cells, episode, (time + until) / 2, drives, nearest)
                 hours = covered[row] * (until - time) / HOUR_S
                 for cell in range(len(out)):
                     out[cell] += hours * rates[cell] * (fixed_s + pace * nearest[cell])

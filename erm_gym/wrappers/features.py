@@ -8,13 +8,13 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from erm_gym.kernels.codes import is_available, is_on_job
-from erm_gym.kernels.compiling import inlined, kernel, unmasked
-from erm_gym.kernels.layout import World
+from erm_gym.engine.codes import is_available, is_on_job
+from erm_gym.engine.compiling import jitable, kernel, unmasked
+from erm_gym.engine.world import World
 from erm_gym.placement.fixed import expected_travel
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.wrappers.observed import Observed, rows
-from erm_gym.wrappers.whereabouts import Atlas, atlas_of, drives_to_depots
+from erm_gym.wrappers.positions import CellIndex, cell_index_of, drives_to_depots
 
 FEATURES = (
     "held",
@@ -36,10 +36,10 @@ DEMAND, AVAILABLE, CALL_RATE = range(10, len(FEATURES))
 _LANES = 8
 
 
-class _Map(NamedTuple):
+class _Tables(NamedTuple):
     """The cells that ever have a call, and the scenario's units."""
 
-    atlas: Atlas
+    cell_index: CellIndex
     cells: np.ndarray
     by_cell: np.ndarray  # float32 seconds, (cells, depots), padded to whole vectors
     by_depot: np.ndarray  # (depots, cells)
@@ -64,12 +64,12 @@ def depot_features(scenario: Scenario, observation: Mapping[str, Any], rates: Ar
     position, status_s = seen.read("position"), seen.read("status_s")
     cell_rates = rows("the rates", rates, np.float64, seen.batch, city.cells, span=(0, 1e18))
     features = np.zeros((len(position), city.depots, len(FEATURES)), np.float32)
-    _describe(scenario.world, _map(scenario), seen.depot, seen.status, position, status_s, cell_rates, features)
+    _describe(scenario.world, _tables(scenario), seen.depot, seen.status, position, status_s, cell_rates, features)
     return features.reshape(*seen.batch, city.depots, -1)
 
 
 @functools.lru_cache(maxsize=8)
-def _map(scenario: Scenario) -> _Map:
+def _tables(scenario: Scenario) -> _Tables:
     rates = scenario.city.mean_calls_per_hour
     cells = np.flatnonzero(rates)
     seconds = scenario.depot_travel_s[cells]
@@ -77,44 +77,47 @@ def _map(scenario: Scenario) -> _Map:
     units = float(seconds.max()) + 1, travel_s, max(1.0, scenario.mean_job_s), scenario.calls_per_hour
     between_s = scenario.depot_travel_s[scenario.city.depot_cell].T.copy()
     by_cell = np.pad(seconds, ((0, 0), (0, -seconds.shape[1] % _LANES)))
-    return _Map(atlas_of(scenario), cells, by_cell, seconds.T.copy(), seconds.argmin(axis=1), between_s, *units)
+    return _Tables(cell_index_of(scenario), cells, by_cell, seconds.T.copy(), seconds.argmin(axis=1), between_s, *units)
 
 
-@inlined
+@jitable
 def _squash(value: float) -> float:
     return value / (1.0 + value) if value > 0.0 else 0.0
 
 
 @kernel(allocates=True, fastmath=True)
-def _two_nearest(town: _Map, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _two_nearest(tables: _Tables, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each cell, the seconds from the nearest and second nearest held place, and the depot of the nearest."""
-    first, second = np.full(len(town.cells), town.far_s, np.float32), np.full(len(town.cells), town.far_s, np.float32)
-    owner = np.zeros(len(town.cells), np.int32)
+    first, second = (
+        np.full(len(tables.cells), tables.far_s, np.float32),
+        np.full(len(tables.cells), tables.far_s, np.float32),
+    )
+    owner = np.zeros(len(tables.cells), np.int32)
     for depot in range(len(held)):
-        row = town.by_depot[depot]
+        row = tables.by_depot[depot]
         for _ in range(min(held[depot], 2)):
             for cell in range(len(row)):
                 near, new, holder = first[cell], row[cell], owner[cell]
-                owner[cell] = np.int32(depot) if new < near else holder
+                owner[cell] = max(holder, np.int32(depot if new < near else 0))  # not a choice: see `unmasked`
                 first[cell], second[cell] = min(near, new), min(second[cell], max(near, new))
     return first, second, owner
 
 
 @kernel(allocates=True, fastmath=True)
-def _coverage(town: _Map, held: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _coverage(tables: _Tables, held: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Seconds per call: what each depot's responder is worth as the nearest and as the backup, and each move's gain."""
-    first, second, owner = _two_nearest(town, held)
+    first, second, owner = _two_nearest(tables, held)
     size, zero = len(held), np.float32(0)
     cover, backup = np.zeros(size), np.zeros(size)
-    gains = np.zeros((size, town.by_cell.shape[1]), np.float32)  # from, to
+    gains = np.zeros((size, tables.by_cell.shape[1]), np.float32)  # from, to
     for cell in range(len(weights)):
-        row, out = town.by_cell[cell], gains[owner[cell]]
+        row, out = tables.by_cell[cell], gains[owner[cell]]
         weight, near, spare = weights[cell], first[cell], second[cell]
         cover[owner[cell]] += weight * (spare - near)
         for depot in range(len(row)):
             out[depot] -= weight * (min(max(row[depot], near), spare) - near)
     for depot in range(size):
-        row, added, backed = town.by_depot[depot], zero, zero
+        row, added, backed = tables.by_depot[depot], zero, zero
         for cell in range(len(row)):
             added += weights[cell] * max(first[cell] - row[cell], zero)
             backed += weights[cell] * max(second[cell] - max(row[cell], first[cell]), zero)
@@ -126,9 +129,9 @@ def _coverage(town: _Map, held: np.ndarray, weights: np.ndarray) -> tuple[np.nda
     return cover, backup, gains
 
 
-@inlined
+@jitable
 def _describe_moves(
-    world: World, town: _Map, held: np.ndarray, gains: np.ndarray, unit_s: float, out: np.ndarray
+    world: World, tables: _Tables, held: np.ndarray, gains: np.ndarray, unit_s: float, out: np.ndarray
 ) -> None:
     """The best single move out of each held depot, and into each of the others."""
     best, best_origin, best_goal = 1e-3, -1, -1
@@ -139,19 +142,19 @@ def _describe_moves(
                 if gain > best:
                     best, best_origin, best_goal = gain, origin, goal
                 if gain > out[origin, MOVE_GAIN]:
-                    out[origin, MOVE_GAIN], out[origin, MOVE_DRIVE] = gain, town.between_s[origin, goal]
+                    out[origin, MOVE_GAIN], out[origin, MOVE_DRIVE] = gain, tables.between_s[origin, goal]
                 if gain > out[goal, MOVE_GAIN] and not held[goal]:
-                    out[goal, MOVE_GAIN], out[goal, MOVE_DRIVE] = gain, town.between_s[origin, goal]
+                    out[goal, MOVE_GAIN], out[goal, MOVE_DRIVE] = gain, tables.between_s[origin, goal]
     for depot in range(len(held)):
         out[depot, BEST_MOVE] = (depot == best_origin) | (depot == best_goal)
         out[depot, MOVE_SHARE] = min(1.0, out[depot, MOVE_GAIN] / best)
         out[depot, MOVE_GAIN] = _squash(out[depot, MOVE_GAIN] / unit_s)
-        out[depot, MOVE_DRIVE] = _squash(out[depot, MOVE_DRIVE] / (4 * town.travel_s))
+        out[depot, MOVE_DRIVE] = _squash(out[depot, MOVE_DRIVE] / (4 * tables.travel_s))
 
 
-@inlined
+@jitable
 def _describe_fleet(
-    town: _Map, seconds: np.ndarray, status: np.ndarray, status_s: np.ndarray, nearest: np.ndarray, out: np.ndarray
+    tables: _Tables, seconds: np.ndarray, status: np.ndarray, status_s: np.ndarray, nearest: np.ndarray, out: np.ndarray
 ) -> None:
     """How near each depot the nearest available responder is, and the nearest one on a job."""
     free_s, busy_s, busy_for_s = nearest[0], nearest[1], nearest[2]
@@ -166,15 +169,15 @@ def _describe_fleet(
             busy_s[depot] = unmasked(min(least_s, drive_s))
             busy_for_s[depot] = unmasked(lasted_s if drive_s < least_s else other_s)
     for depot in range(len(out)):
-        out[depot, REACH] = 1.0 - _squash(free_s[depot] / town.travel_s)
-        out[depot, BUSY_REACH] = 1.0 - _squash(busy_s[depot] / town.travel_s)
-        out[depot, BUSY_TIME] = min(1.0, busy_for_s[depot] / town.job_s)
+        out[depot, REACH] = 1.0 - _squash(free_s[depot] / tables.travel_s)
+        out[depot, BUSY_REACH] = 1.0 - _squash(busy_s[depot] / tables.travel_s)
+        out[depot, BUSY_TIME] = min(1.0, busy_for_s[depot] / tables.job_s)
 
 
 @kernel(allocates=True)
 def _describe(
     world: World,
-    town: _Map,
+    tables: _Tables,
     depots: np.ndarray,
     statuses: np.ndarray,
     positions: np.ndarray,
@@ -183,23 +186,23 @@ def _describe(
     features: np.ndarray,
 ) -> None:
     responders, size = depots.shape[1], len(world.depots)
-    seconds, weights = np.empty((responders, size)), np.empty(len(town.cells), np.float32)
+    seconds, weights = np.empty((responders, size)), np.empty(len(tables.cells), np.float32)
     nearest = np.empty((3, size))
-    unit_s = town.travel_s / responders  # about what one responder is worth to the average call
+    unit_s = tables.travel_s / responders  # about what one responder is worth to the average call
     for row in range(len(depots)):
         out, held, total = features[row], np.zeros(size, np.int64), max(rates[row].sum(), 1e-12)
         for index in range(responders):
             held[depots[row, index]] += is_available(statuses[row, index])
         for cell in range(len(weights)):
-            weights[cell] = rates[row, town.cells[cell]] / total
-            out[town.nearest[cell], DEMAND] += weights[cell]
-        cover, backup, gains = _coverage(town, held, weights)
-        drives_to_depots(world, town.atlas, depots[row], positions[row], seconds)
-        _describe_fleet(town, seconds, statuses[row], status_s[row], nearest, out)
-        _describe_moves(world, town, held, gains, unit_s, out)
+            weights[cell] = rates[row, tables.cells[cell]] / total
+            out[tables.nearest[cell], DEMAND] += weights[cell]
+        cover, backup, gains = _coverage(tables, held, weights)
+        drives_to_depots(world, tables.cell_index, depots[row], positions[row], seconds)
+        _describe_fleet(tables, seconds, statuses[row], status_s[row], nearest, out)
+        _describe_moves(world, tables, held, gains, unit_s, out)
         available = held.sum() / responders
         for depot in range(size):
             out[depot, HELD] = _squash(held[depot])
             out[depot, COVER], out[depot, BACKUP] = _squash(cover[depot] / unit_s), _squash(backup[depot] / unit_s)
             out[depot, DEMAND] = _squash(out[depot, DEMAND] * size)
-            out[depot, AVAILABLE], out[depot, CALL_RATE] = available, _squash(total / town.calls_per_hour)
+            out[depot, AVAILABLE], out[depot, CALL_RATE] = available, _squash(total / tables.calls_per_hour)

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from erm_gym.engine.codes import NOBODY, is_available, is_return
+from erm_gym.engine.matching import take_places
 from erm_gym.errors import InputError
-from erm_gym.kernels.codes import is_available, is_return
-from erm_gym.kernels.layout import NOBODY
-from erm_gym.kernels.matching import take_places
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.wrappers.observed import Observed
 

@@ -9,17 +9,18 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
+from erm_gym.engine.codes import is_available
+from erm_gym.engine.episode import Episode
+from erm_gym.engine.observation import Observation
 from erm_gym.envs.env import ErmEnv, Model
 from erm_gym.errors import InputError, check_names, flag, number
-from erm_gym.kernels.codes import is_available
-from erm_gym.kernels.observation import Observation
 from erm_gym.model.generative import simulation_of
-from erm_gym.model.simulation import Simulation, Snapshot
+from erm_gym.model.simulation import Simulation
 from erm_gym.scenario.scenario import Scenario
-from erm_gym.wrappers.expected import expected_response
+from erm_gym.wrappers.expected import effort_of, expected_response
 from erm_gym.wrappers.features import FEATURES, depot_features, feature_space
-from erm_gym.wrappers.ledger import Ledger
 from erm_gym.wrappers.observed import rows
+from erm_gym.wrappers.region_costs import RegionCosts
 from erm_gym.wrappers.scores import fill_by_team, score_space
 from erm_gym.wrappers.single import check_rule_dispatches
 from erm_gym.wrappers.teams import Allocator, form_teams, places_by_region
@@ -78,9 +79,9 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
         scenario, names, simulation = self.scenario, self.possible_agents, simulation_of(self.model)
         scores = self._scores(actions)
         action = fill_by_team(scenario, self._observation, scores, self._power, self._team, scenario.depot_region)
-        before, ledger = simulation.snapshot(), Ledger(simulation, at_once=self._expected)
+        before, sampled = simulation.snapshot(), RegionCosts(simulation, at_once=self._expected)
         observation, _, _, truncated, info = self._env.step(action)
-        cost_s = self._cost_s(simulation, before, ledger)
+        cost_s = self._cost_s(simulation, before, sampled)
         rewards = dict(zip(names, (0.0 - cost_s).tolist(), strict=True))
         observations, infos = self._observe(observation, info)
         if truncated:
@@ -132,16 +133,16 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
             scores[depots] = padded[0, : len(depots)]
         return scores
 
-    def _cost_s(self, simulation: Simulation, before: Snapshot, ledger: Ledger) -> np.ndarray:
+    def _cost_s(self, simulation: Simulation, before: Episode, sampled: RegionCosts) -> np.ndarray:
         """(regions,): the step's cost. That of moves and kilometres is shared equally."""
         scenario, covered = self.scenario, np.zeros(1, np.bool_)
-        effort_s = simulation.clocks["effort_s"][0] - before[0]["effort_s"][0]
+        effort_s = effort_of(simulation.episode)[0]
         if self._expected:
-            seconds, _, covered = expected_response(scenario, before, simulation.snapshot())
+            seconds, _, covered = expected_response(scenario, before, simulation.episode)
         if covered[0]:
             cost_s = np.bincount(scenario.cell_region, seconds[0], scenario.regions)
         else:
-            cost_s = ledger.charged_since()
+            cost_s = sampled.charged_since()
         cost_s = cost_s + effort_s / scenario.regions
         return np.full(scenario.regions, cost_s.sum()) if self._shared else cost_s
 

@@ -7,14 +7,14 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
+from erm_gym.engine.codes import NOBODY, is_available
+from erm_gym.engine.compiling import jitable, kernel
+from erm_gym.engine.matching import reseat, send_to
+from erm_gym.engine.world import World
 from erm_gym.errors import number
-from erm_gym.kernels.codes import is_available
-from erm_gym.kernels.compiling import inlined, kernel
-from erm_gym.kernels.layout import NOBODY, World
-from erm_gym.kernels.matching import reseat, send_to
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.wrappers.observed import Observed, rows
-from erm_gym.wrappers.whereabouts import Atlas, atlas_of, drives_to_depots
+from erm_gym.wrappers.positions import CellIndex, cell_index_of, drives_to_depots
 
 _NUDGE_S = 1e-2  # between equal costs, a responder keeps its depot
 
@@ -50,7 +50,18 @@ def fill_by_team(
     worth = rows("the scores", scores, np.float64, seen.batch, scenario.city.depots, span=(-1, 1)) + 1
     position, power = seen.read("position"), number("power", power, 1, 4)
     teams = int(depot_team.max()) + 1
-    _fill(scenario.world, atlas_of(scenario), seen.depot, seen.status, position, worth, power, team, depot_team, teams)
+    _fill(
+        scenario.world,
+        cell_index_of(scenario),
+        seen.depot,
+        seen.status,
+        position,
+        worth,
+        power,
+        team,
+        depot_team,
+        teams,
+    )
     return seen.depot.reshape(*seen.batch, -1)
 
 
@@ -71,7 +82,7 @@ def _best_places(worth: np.ndarray, held: np.ndarray, count: int, room: np.ndarr
     return places
 
 
-@inlined
+@jitable
 def _gather(team: np.ndarray, status: np.ndarray, wanted: int, available: bool, members: np.ndarray) -> int:
     """List in `members` the responders of a team that are available, or those that are not; returns their number."""
     count = 0
@@ -84,7 +95,7 @@ def _gather(team: np.ndarray, status: np.ndarray, wanted: int, available: bool, 
 @kernel(allocates=True)
 def _fill(
     world: World,
-    atlas: Atlas,
+    cell_index: CellIndex,
     depots: np.ndarray,
     statuses: np.ndarray,
     positions: np.ndarray,
@@ -99,7 +110,7 @@ def _fill(
     seconds, members = np.zeros((len(team), size)), np.zeros(len(team), np.int64)
     for row in range(len(depots)):
         depot, status, held, left = depots[row], statuses[row], np.zeros(size, np.int64), np.zeros(size, np.int64)
-        drives_to_depots(world, atlas, depot, positions[row], seconds)
+        drives_to_depots(world, cell_index, depot, positions[row], seconds)
         for index in range(len(depot)):
             held[depot[index]] += is_available(status[index])
             drive_s, own_s = seconds[index], seconds[index, depot[index]]

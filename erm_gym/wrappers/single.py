@@ -12,7 +12,7 @@ from erm_gym.errors import InputError, number
 from erm_gym.model.generative import simulation_of
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.wrappers.cloning import clone
-from erm_gym.wrappers.expected import expected_reward
+from erm_gym.wrappers.expected import check_by_rule, expected_reward
 from erm_gym.wrappers.features import depot_features, feature_space
 from erm_gym.wrappers.freed import open_depots, send_freed
 from erm_gym.wrappers.scores import fill_best, score_space
@@ -109,6 +109,7 @@ class ExpectedResponseReward(_Wrapper):
 
     def __init__(self, env: gym.Env) -> None:
         super().__init__(env)
+        check_by_rule(self.scenario)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -118,7 +119,7 @@ class ExpectedResponseReward(_Wrapper):
         simulation = simulation_of(self.model)
         before = simulation.snapshot()
         observation, sampled, terminated, truncated, info = self.env.step(action)
-        reward, calls = expected_reward(self.scenario, before, simulation.snapshot(), sampled)
+        reward, calls = expected_reward(self.scenario, before, simulation.episode, sampled)
         info = info | {"sampled_reward": sampled, "expected_calls": float(calls[0])}
         return observation, float(reward[0]), terminated, truncated, info
 

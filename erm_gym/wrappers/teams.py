@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from erm_gym.engine.codes import NOBODY
 from erm_gym.envs.env import Model
 from erm_gym.errors import InputError
-from erm_gym.kernels.layout import NOBODY
 from erm_gym.placement.matching import transfers
 from erm_gym.scenario.scenario import Scenario
 

@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from erm_gym.engine.observation import Observation
 from erm_gym.envs.vector import ErmVectorEnv, masked
 from erm_gym.errors import InputError, number
-from erm_gym.kernels.observation import Observation
-from erm_gym.wrappers.expected import expected_reward
+from erm_gym.wrappers.expected import check_by_rule, expected_reward
 from erm_gym.wrappers.features import depot_features, feature_space
 from erm_gym.wrappers.freed import open_depots, send_freed
 from erm_gym.wrappers.observed import rows
@@ -87,6 +87,10 @@ class FreedResponder(_Wrapper):
 class ExpectedResponseReward(_Wrapper):
     """See `erm_gym.wrappers.ExpectedResponseReward`."""
 
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        check_by_rule(self._base.scenario)
+
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         observation, info = self.env.reset(seed=seed, options=options)
         figures = {name: np.zeros(self.num_envs) for name in ("sampled_reward", "expected_calls")}
@@ -98,8 +102,7 @@ class ExpectedResponseReward(_Wrapper):
         after = self._base.batch(as_stepped=True)
 
         def expected(own: slice) -> np.ndarray:
-            states = (before[0][own], before[1][own]), (after.clocks[own], after.fleets[own])
-            return np.column_stack(expected_reward(after.scenario, *states, sampled[own]))
+            return np.column_stack(expected_reward(after.scenario, before[own], after.episodes[own], sampled[own]))
 
         reward, calls = self._shared(expected).T.copy()
         figures = {"sampled_reward": sampled, "expected_calls": calls}

@@ -15,10 +15,8 @@ from erm_agents.agent import Agent
 from erm_agents.lookahead.agent import Lookahead
 from erm_agents.lookahead.outlook import expected_response
 from erm_agents.registry import make
-from erm_agents.trial import trial_run
 from erm_gym import Event, InputError, Model, Scenario, load_scenario
-from erm_gym.kernels.codes import is_return
-from erm_gym.kernels.orders import give_orders, scratch_size
+from erm_gym.compiled import give_moves, is_return, restored
 
 
 def advise(
@@ -79,10 +77,9 @@ def _fresh(agent: Agent, model: Model, seed: int) -> Agent:
 def _accepted(model: Model, action: Any) -> np.ndarray:
     """Each responder's depot once the env has fitted the action to the depots, before any time has passed."""
     model.clone(0).step(action)  # which checks it
-    world = model.scenario.world
-    run, scratch = trial_run(world, model.present), scratch_size(model.scenario.responders, len(world.depots))
-    give_orders(world, run.clock, run.fleet, np.array(action, np.int64), np.empty(scratch, np.int64))
-    return run.fleet["depot"]
+    episode = restored(model.scenario.world, model.packed_state)
+    give_moves(model.scenario.world, episode, np.array(action, np.int64))
+    return episode.fleet["depot"]
 
 
 def _moves(model: Model, fleet: list[Responder], moved: np.ndarray, accepted: np.ndarray) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from erm_gym import City, Event, Model, Scenario, Status
-from erm_gym.kernels.codes import is_on_job
+from erm_gym.compiled import is_on_job
 
 _A_MONDAY = datetime.datetime(2024, 1, 1)
 

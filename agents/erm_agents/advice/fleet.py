@@ -7,7 +7,7 @@ import numpy as np
 
 from erm_agents.advice.situation import MAX_ITEMS, Situation
 from erm_gym import Event, InputError, Scenario, Shift
-from erm_gym.kernels.layout import DAY_S, HOUR_S, WEEK_S
+from erm_gym.compiled import DAY_S, HOUR_S, WEEK_S
 
 _PLACED_WITH_CARE = 100  # responders; Greedy-Add for many more takes seconds
 
@@ -44,7 +44,7 @@ def rostered_s(scenario: Scenario, week_s: float) -> np.ndarray:
     """What is left of each of the week's shifts since its latest start; negative once it is over."""
     if not scenario.shifts:
         return np.empty(0)
-    roster: np.ndarray = scenario.world.roster  # type: ignore[union-attr]
+    roster = scenario.world.roster
     return roster["length_s"] - (week_s - roster["start_s"]) % WEEK_S
 
 

@@ -9,9 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from erm_agents.advice.fleet import rostered_s
 from erm_agents.advice.situation import Point, Responder, Situation
 from erm_gym import InputError, Model, Scenario, State, Status
-from erm_gym.kernels.codes import has_patient, is_available
-from erm_gym.kernels.layout import DAY_S, HOUR_S, NOBODY
-from erm_gym.kernels.travel import Place
+from erm_gym.compiled import DAY_S, HOUR_S, NOBODY, Place, has_patient, is_available
 from erm_gym.placement.matching import reseat_in_turn
 
 _SHORTEST_OUTAGE_S = HOUR_S  # assumed of one that is out for longer than the scenario's failures last
@@ -60,7 +58,7 @@ def _crews(scenario: Scenario, week_s: float, fleet: list[Responder], depots: np
     crews = np.array([NOBODY if each.crew is None or each.is_past_shift else each.crew for each in fleet])
     crews[crews >= len(scenario.bases)] = NOBODY  # where the roster had to be left out
     unknown = [index for index, each in enumerate(fleet) if crews[index] == NOBODY and not each.is_past_shift]
-    roster: np.ndarray = scenario.world.roster  # type: ignore[union-attr]
+    roster = scenario.world.roster
     due_s = rostered_s(scenario, week_s)
     rows = np.lexsort((-due_s, np.isin(roster["crew"], crews)))[: len(fleet)]
     left_s = np.array([_shift_left_s(fleet[index]) for index in unknown])

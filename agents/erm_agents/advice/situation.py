@@ -10,10 +10,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 
 from erm_gym import Event, InputError, Scenario, Status
+from erm_gym.compiled import NOBODY, Place, is_on_job
 from erm_gym.errors import check_names, whole_number
-from erm_gym.kernels.codes import is_on_job
-from erm_gym.kernels.layout import NOBODY
-from erm_gym.kernels.travel import Place
 from erm_gym.validation import Checked, Flag, Length, Range, checked
 
 MAX_ITEMS = 1000  # responders, or waiting calls

@@ -6,12 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_gym import ErmEnv, Scenario
+from erm_gym.compiled import Array, Call, Episode, World, answer, kernel, new_episodes, stand_at, whole_chains
 from erm_gym.coverage import expected_travel, greedy_add
-from erm_gym.kernels.compiling import kernel
-from erm_gym.kernels.dispatch import answer
-from erm_gym.kernels.layout import World
-from erm_gym.kernels.legs import note_week, place
-from erm_gym.kernels.records import new_fleet
 
 _RATES = 80
 _CALLS = 3000  # per sample, fewer where the fleet is large
@@ -48,10 +44,11 @@ def simulate_region(scenario: Scenario, region: int, random: np.random.Generator
         calls = random.permutation(durations)
         calls["time"] = random.exponential(3600 / rate, size).cumsum()
         calls["cell"] = random.choice(city.cells, size, p=rates / rates.sum())
-        if not scenario.is_plain:  # `answer` takes calls in their order, and the intake is the same for any fleet
-            (calls["x"], calls["y"]), calls["intake_s"] = city.cell_xy[calls["cell"]].T, 0.0
+        calls["x"], calls["y"] = city.cell_xy[calls["cell"]].T
+        if not scenario.hospital_choice:
+            calls["hospital"] = scenario.world.cells["hospital"][calls["cell"]]
         for count in range(math.floor(rate * scenario.mean_job_s / 3600 / _STABLE) + 1, most + 1):
-            response_s = _mean_response(scenario.world, placement[:count], calls)
+            response_s = _mean_response(scenario.world, new_episodes(scenario.world, count), placement[:count], calls)
             rows.append((count, rate, response_s, scenario.delay.mean_s + unqueued_s[count - 1], draw))
     table = np.reshape(rows, (-1, 5))
     return Samples(table[:, :2], *table[:, 2:].T)
@@ -62,16 +59,15 @@ def _durations(scenario: Scenario, size: int) -> np.ndarray:
     env = ErmEnv(scenario)
     env.reset(seed=0)
     week_s, weekly_calls = 7 * 86400, 168 * scenario.calls_per_hour
-    return np.resize(env.model.sample_calls(week_s, min(10**5, math.ceil(size / weekly_calls)), seed=0).calls, size)
+    chains = env.model.sample_calls(week_s, min(10**5, math.ceil(size / weekly_calls)), seed=0)
+    return np.resize(whole_chains(chains, scenario, 0.0).calls, size)
 
 
-@kernel(allocates=True)
-def _mean_response(world: World, placement: np.ndarray, calls: np.ndarray) -> float:
-    fleet = new_fleet(world, len(placement))
-    for index in range(len(fleet)):
-        note_week(world, fleet[index], 0.0)
-        place(world, fleet[index], placement[index], 0.0)
+@kernel()
+def _mean_response(world: World, episode: Episode, placement: np.ndarray, calls: Array[Call]) -> float:
+    for index in range(len(placement)):
+        stand_at(world, episode.fleet[index], placement[index], 0.0)
     total_s = 0.0
     for call in calls:
-        total_s += answer(world, fleet, call)
+        total_s += answer(world, episode, call)
     return total_s / len(calls)

@@ -10,8 +10,7 @@ from erm_agents.baselines.homes import Homes
 from erm_agents.fitted import fitted
 from erm_agents.halving import successive_halving
 from erm_gym import Model, Scenario
-from erm_gym.kernels.draws import TUNING, make_key
-from erm_gym.kernels.plans import home_plan, log_plan, run_plan
+from erm_gym.compiled import TUNING, home_plan, log_plan, make_key, run_plan
 
 _TUNING_DAYS = 14
 _CALLS_TIMES_FLEET = 8_000_000  # the final trial's size: 300,000 calls for 26 responders

@@ -4,8 +4,8 @@ import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
 from erm_gym import Event, Model
+from erm_gym.compiled import home_plan, planned_action
 from erm_gym.coverage import assign
-from erm_gym.kernels.plans import home_plan, planned_action
 from erm_gym.placement.current import current_plan
 
 
@@ -23,7 +23,7 @@ class FixedPlacement(BuiltIn):
         if model.scenario.shifts:
             if int(observation["event"]) in (Event.START, Event.SHIFT) or self._joining:
                 self._joining = False
-                return planned_action(model.scenario.world, model.present, home_plan(self._placement))
+                return planned_action(model.scenario.world, model.packed_state, home_plan(self._placement))
             return observation["depot"].copy()
         if observation["event"] == Event.START:
             self._taken = self._placement
@@ -44,5 +44,5 @@ class Current(FixedPlacement):
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         if self._table:
-            return planned_action(model.scenario.world, model.present, self._table)
+            return planned_action(model.scenario.world, model.packed_state, self._table)
         return super().decide(observation, model)

@@ -4,7 +4,7 @@ import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
 from erm_gym import Model, Scenario, is_available
-from erm_gym.kernels.placement import cover_of, greedily_filled
+from erm_gym.compiled import cover_of, greedily_filled
 from erm_gym.placement.fixed import exchange_search
 from erm_gym.placement.matching import match_orders
 

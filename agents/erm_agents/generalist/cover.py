@@ -8,18 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from erm_agents.generalist.town import AGES, AHEAD, Town
-from erm_gym.kernels.codes import SERVICING
-from erm_gym.kernels.compiling import inlined, kernel, optional, unmasked
-from erm_gym.kernels.layout import NEVER, NOBODY, Record, World
-from erm_gym.kernels.legs import leg_origin, leg_turn
-from erm_gym.kernels.pool import copy_records
-from erm_gym.kernels.travel import Place, centre, drives_s
+from erm_agents.generalist.context import AGES, AHEAD, Context
+from erm_gym.compiled import (
+    NOBODY,
+    SERVICING,
+    Goals,
+    Place,
+    Responder,
+    World,
+    centre,
+    copy_array,
+    drives_s,
+    jitable,
+    kernel,
+    origin_of,
+    turning_point,
+    unmasked,
+)
 
 SETTLED = len(AHEAD)  # the last moment
 MOMENTS = SETTLED + 1
 DEPTH = 4  # responders ranked at each point
-_TICKS = np.float32(2**20)  # to the scale of a town's longest drive
+_TICKS = np.float32(2**20)  # to the scale of a city's longest drive
 _NEGLIGIBLE = 0.03
 
 
@@ -30,20 +40,15 @@ class Cover(NamedTuple):
     week_s: float  # from Monday 00:00
     traffic: float
     team: np.ndarray  # their indices in the fleet
-    legs: np.ndarray  # RESPONDER, (responders,)
+    legs: np.ndarray  # Responder, (responders,)
     weights: np.ndarray  # (points,): the share of the calls
     rows: np.ndarray  # drives to the points: `by_depot`, then from each member at each moment, then a few spare rows
     ranking: np.ndarray  # (MOMENTS, DEPTH, points): the shortest drives
     relief: np.ndarray  # (2, points): the drive of a responder that may soon be free nearby, and the chance of that
 
 
-@optional(NEVER)
-def shift_left_s(world: World, leg: Record, time: float) -> float:
-    return leg.shift_end_s - time
-
-
-@inlined
-def drives_from(world: World, cover: Cover, origin: Place, goals: Record, lag_s: float, seconds: np.ndarray) -> None:
+@jitable
+def drives_from(world: World, cover: Cover, origin: Place, goals: Goals, lag_s: float, seconds: np.ndarray) -> None:
     """`drives_s` without the traffic, which slows all alike."""
     drives_s(world, origin, goals, cover.week_s, lag_s, seconds)
     if cover.traffic != 1.0:
@@ -51,32 +56,32 @@ def drives_from(world: World, cover: Cover, origin: Place, goals: Record, lag_s:
             seconds[goal] *= np.float32(1 / cover.traffic)
 
 
-@inlined
-def is_there(town: Town, cover: Cover, leg: Record, moment: int) -> bool:
-    return moment == SETTLED or leg.arrive_s <= cover.time + AHEAD[moment] * town.hop_s
+@jitable
+def is_there(context: Context, cover: Cover, leg: Responder, moment: int) -> bool:
+    return moment == SETTLED or leg.arrive_s <= cover.time + AHEAD[moment] * context.hop_s
 
 
-@inlined
-def trace(world: World, town: Town, cover: Cover, leg: Record, moment: int, spare: int) -> int:
+@jitable
+def trace(world: World, context: Context, cover: Cover, leg: Responder, moment: int, spare: int) -> int:
     """The row of the drives from where the leg is at that moment: its depot's, or else `spare`, which is filled."""
-    if is_there(town, cover, leg, moment):
+    if is_there(context, cover, leg, moment):
         return leg.depot
-    time = cover.time + AHEAD[moment] * town.hop_s
-    turn, turn_s = leg_turn(world, leg, time)
-    drives_from(world, cover, turn, town.points, turn_s - time, cover.rows[spare])
+    time = cover.time + AHEAD[moment] * context.hop_s
+    turn, turn_s = turning_point(world, leg, time)
+    drives_from(world, cover, turn, context.points, turn_s - time, cover.rows[spare])
     return spare
 
 
-@inlined
-def row_of(town: Town, cover: Cover, member: int, moment: int) -> int:
+@jitable
+def row_of(context: Context, cover: Cover, member: int, moment: int) -> int:
     """The drives of NOBODY are longer than any."""
     if member == NOBODY:
-        return len(town.by_depot) - 1
+        return len(context.by_depot) - 1
     leg = cover.legs[cover.team[member]]
-    return leg.depot if is_there(town, cover, leg, moment) else len(town.by_depot) + member * SETTLED + moment
+    return leg.depot if is_there(context, cover, leg, moment) else len(context.by_depot) + member * SETTLED + moment
 
 
-@inlined
+@jitable
 def _insert(row: np.ndarray, ranking: np.ndarray) -> None:
     first, second, third, fourth = ranking[0], ranking[1], ranking[2], ranking[3]
     for point in range(len(row)):
@@ -86,40 +91,40 @@ def _insert(row: np.ndarray, ranking: np.ndarray) -> None:
 
 
 @kernel()
-def rank(world: World, town: Town, cover: Cover) -> None:
+def rank(world: World, context: Context, cover: Cover) -> None:
     """Fill in `rows` and `ranking`. Those that stand all the while are ranked once."""
-    for depot in range(len(town.by_depot)):
-        copy_records(town.by_depot[depot], cover.rows[depot])
+    for depot in range(len(context.by_depot)):
+        copy_array(context.by_depot[depot], cover.rows[depot])
     flat = cover.ranking[0]
     for place in range(DEPTH):
-        flat[place].fill(town.far_s)
+        flat[place].fill(context.far_s)
     for member in range(len(cover.team)):
-        if is_there(town, cover, cover.legs[cover.team[member]], 0):
-            _insert(cover.rows[row_of(town, cover, member, SETTLED)], flat)
+        if is_there(context, cover, cover.legs[cover.team[member]], 0):
+            _insert(cover.rows[row_of(context, cover, member, SETTLED)], flat)
     for moment in range(SETTLED, -1, -1):
         for place in range(DEPTH if moment else 0):
-            copy_records(flat[place], cover.ranking[moment, place])
+            copy_array(flat[place], cover.ranking[moment, place])
         for member in range(len(cover.team)):
             leg = cover.legs[cover.team[member]]
-            if not is_there(town, cover, leg, 0):
-                row = trace(world, town, cover, leg, moment, row_of(town, cover, member, moment))
+            if not is_there(context, cover, leg, 0):
+                row = trace(world, context, cover, leg, moment, row_of(context, cover, member, moment))
                 _insert(cover.rows[row], cover.ranking[moment])
 
 
 @kernel()
-def find_relief(world: World, town: Town, cover: Cover, seen: np.ndarray) -> float:
+def find_relief(world: World, context: Context, cover: Cover, seen: np.ndarray) -> float:
     """Fill in `relief` from the observed fleet, and return how many are expected to be free soon."""
     seconds, chances, second, expected = cover.relief[0], cover.relief[1], cover.ranking[SETTLED, 1], 0.0
     row = cover.rows[-1]
     seconds.fill(0)
     chances.fill(0)
     for index in range(len(seen)):
-        age = min(AGES - 1, int((cover.time - seen[index].since_s) / town.age_step_s))
-        chance = np.float32(town.returns[seen[index].status, age])
-        if chance > _NEGLIGIBLE and shift_left_s(world, cover.legs[index], cover.time) > 0:
+        age = min(AGES - 1, int((cover.time - seen[index].since_s) / context.age_step_s))
+        chance = np.float32(context.returns[seen[index].status, age])
+        if chance > _NEGLIGIBLE and cover.legs[index].shift_end_s > cover.time:
             on_scene = seen[index].status == SERVICING
-            origin = centre(world, seen[index].cell) if on_scene else leg_origin(cover.legs[index])
-            drives_from(world, cover, origin, town.points, 0.0, row)
+            origin = centre(world, seen[index].cell) if on_scene else origin_of(cover.legs[index])
+            drives_from(world, cover, origin, context.points, 0.0, row)
             expected += float(chance)
             for point in range(len(row)):
                 held_s, held, new_s = seconds[point], chances[point], row[point]
@@ -129,26 +134,28 @@ def find_relief(world: World, town: Town, cover: Cover, seen: np.ndarray) -> flo
     return expected
 
 
-@inlined
-def _ticks(town: Town) -> np.float32:
-    return _TICKS / np.float32(town.far_s)
+@jitable
+def _ticks(context: Context) -> np.float32:
+    return _TICKS / np.float32(context.far_s)
 
 
-@inlined
-def mean_s(town: Town, cover: Cover, seconds: np.ndarray) -> float:
-    total, ticks, weights = np.int64(0), _ticks(town), cover.weights
+@jitable
+def mean_s(context: Context, cover: Cover, seconds: np.ndarray) -> float:
+    total, ticks, weights = np.int64(0), _ticks(context), cover.weights
     for point in range(len(seconds)):
         total += np.int32(ticks * weights[point] * seconds[point])
     return float(total) / float(ticks)
 
 
-@inlined
-def savings(town: Town, cover: Cover, moment: int, gone: np.ndarray, come: np.ndarray) -> tuple[float, float, float]:
+@jitable
+def savings(
+    context: Context, cover: Cover, moment: int, gone: np.ndarray, come: np.ndarray
+) -> tuple[float, float, float]:
     """Seconds per call, were three rows of drives replaced by three others.
 
     They are saved on the nearest drive, on the second nearest, and on the part of the nearest that `relief` would save.
     """
-    ranking, weights, ticks = cover.ranking[moment], cover.weights, _ticks(town)
+    ranking, weights, ticks = cover.ranking[moment], cover.weights, _ticks(context)
     first, second, third, fourth = ranking[0], ranking[1], ranking[2], ranking[3]
     gone_0, gone_1, gone_2 = cover.rows[gone[0]], cover.rows[gone[1]], cover.rows[gone[2]]
     come_0, come_1, come_2 = cover.rows[come[0]], cover.rows[come[1]], cover.rows[come[2]]
@@ -169,11 +176,11 @@ def savings(town: Town, cover: Cover, moment: int, gone: np.ndarray, come: np.nd
     return float(nearest) / float(ticks), float(backup) / float(ticks), float(relieved) / float(ticks)
 
 
-@inlined
+@jitable
 def _without(a: float, b: float, c: float, d: float, gone: float) -> tuple[float, float, float]:
     return a if a < gone else b, b if b < gone else c, c if c < gone else d
 
 
-@inlined
+@jitable
 def _with(a: float, b: float, new: float) -> tuple[float, float]:
     return min(a, new), min(b, max(a, new))

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from erm_agents.generalist.survey import COLUMNS, SIZE, VALUES
+from erm_agents.generalist.features import COLUMNS, SIZE, VALUES
 from erm_agents.rl.archive import checked_weights, read_agent
-from erm_gym.kernels.compiling import inlined, kernel
+from erm_gym.compiled import jitable, kernel
 
 KIND = "trained generalist"
 WIDTH = 32
@@ -16,17 +16,17 @@ SHIPPED = Path(__file__).parent / "shipped.npz"
 SHAPES = {
     "state.weight": (WIDTH, COLUMNS),
     "state.bias": (WIDTH,),
-    "offer.weight": (WIDTH, COLUMNS),
+    "offer.weight": (WIDTH, COLUMNS),  # the layer that reads a candidate, by its name in stored weights
     "second.weight": (WIDTH, WIDTH),
     "second.bias": (WIDTH,),
     "gates.weight": (VALUES + 1, WIDTH),
     "gates.bias": (VALUES + 1,),
 }
-LEANING = 0.1  # the constant that stands beside an offer's values, for a leaning to move or not
+LEANING = 0.1  # the constant that stands beside a candidate's values, for a leaning to move or not
 
 
 class Network(NamedTuple):
-    """From the rows of the state and of an offer, it says what each of the offer's values counts for.
+    """From the rows of the state and of a candidate, it says what each of the candidate's values counts for.
 
     The matrices are float32 (inputs, outputs), in the order of `SHAPES`.
     """
@@ -48,7 +48,7 @@ def read_weights(path: Path) -> dict[str, np.ndarray]:
     return checked_weights(path, read_agent(path, KIND)[1], SHAPES)
 
 
-@inlined
+@jitable
 def _layer(inputs: np.ndarray, squashed: bool, weights: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
     """The inputs are squashed to lie between -1 and 1, or else rectified."""
     for unit in range(len(out)):
@@ -62,7 +62,7 @@ def _layer(inputs: np.ndarray, squashed: bool, weights: np.ndarray, bias: np.nda
 
 @kernel(allocates=True)
 def scores(network: Network, figures: np.ndarray) -> np.ndarray:
-    """(OFFERS,): 0 for moving nobody, and minus infinity where there is no offer."""
+    """(CANDIDATES,): 0 for moving nobody, and minus infinity where there is no candidate."""
     result, gates = np.full(len(figures), -np.inf), np.empty(VALUES + 1, np.float32)
     state, first, second = np.empty(WIDTH, np.float32), np.empty(WIDTH, np.float32), np.empty(WIDTH, np.float32)
     _layer(figures[0], True, network.state, network.state_bias, state)

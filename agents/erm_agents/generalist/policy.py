@@ -4,16 +4,16 @@ import torch
 from torch import nn
 from torch.nn.functional import pad, softsign
 
+from erm_agents.generalist.candidates import CANDIDATES
+from erm_agents.generalist.features import COLUMNS, SIZE, VALUES
 from erm_agents.generalist.network import LEANING, WIDTH
-from erm_agents.generalist.offers import OFFERS
-from erm_agents.generalist.survey import COLUMNS, SIZE, VALUES
 from erm_agents.rl.network import OwnBodies
 
 _SHARPNESS = 20.0  # from a score to a logit
 
 
-class OfferActor(nn.Module):
-    """An offer's score is a weighted sum of its values. The network gives the weights, which are all 0 at first."""
+class CandidateActor(nn.Module):
+    """A candidate's score is a weighted sum of its values. The network gives the weights, which are all 0 at first."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -23,15 +23,15 @@ class OfferActor(nn.Module):
         nn.init.zeros_(self.gates.bias)
 
     def forward(self, figures: torch.Tensor) -> torch.Tensor:
-        state, offers = figures[:, :1], figures[:, 1:]
-        hidden = (self.offer(softsign(offers)) + self.state(softsign(state))).relu_()
+        state, candidates = figures[:, :1], figures[:, 1:]
+        hidden = (self.offer(softsign(candidates)) + self.state(softsign(state))).relu_()
         gates = self.gates(self.second(hidden).relu_())
-        logits = (gates * (_SHARPNESS * pad(offers[..., :VALUES], (0, 1), value=LEANING))).sum(dim=-1)
-        return pad(logits.masked_fill(offers[..., SIZE] == 0, -1e9), (1, 0))
+        logits = (gates * (_SHARPNESS * pad(candidates[..., :VALUES], (0, 1), value=LEANING))).sum(dim=-1)
+        return pad(logits.masked_fill(candidates[..., SIZE] == 0, -1e9), (1, 0))
 
 
 class _Critic(nn.Module):
-    """Reads the state's row, and the most that any offer saves."""
+    """Reads the state's row, and the most that any candidate saves."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,6 +41,6 @@ class _Critic(nn.Module):
         return self.layers(torch.cat([figures[:, 0], figures[:, 1:, :VALUES].amax(dim=1) / 2], dim=1).asinh())
 
 
-class OfferPolicy(OwnBodies):
+class CandidatePolicy(OwnBodies):
     def bodies(self) -> tuple[nn.Module, nn.Module, int]:
-        return OfferActor(), _Critic(), OFFERS
+        return CandidateActor(), _Critic(), CANDIDATES

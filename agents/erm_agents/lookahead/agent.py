@@ -13,8 +13,7 @@ from erm_agents.lookahead.outlook import EDGES_S, Prospect
 from erm_agents.lookahead.sending import Sender
 from erm_agents.rules.dispatching import TunedDispatch
 from erm_gym import Event, Model, Scenario, Status, coverage
-from erm_gym.kernels.codes import is_return
-from erm_gym.kernels.layout import NOBODY
+from erm_gym.compiled import NOBODY, is_return
 from erm_gym.validation import Range, checked
 
 _LEAST_PRICE_S = 0.02  # in response seconds, for a move
@@ -81,7 +80,7 @@ class Lookahead(BuiltIn):
         """The improved assignment, and how many moves it takes."""
         scenario = model.scenario
         prospect = Prospect(model)
-        clock, before = prospect.present.clock[0], prospect.present.fleet["depot"].copy()
+        clock, before = prospect.packed_state.clock[0], prospect.packed_state.fleet["depot"].copy()
         concerned = int(clock["responder"])
         price_s, most_moves = self._terms(scenario, clock["time"], clock["end_s"])
         drive_s, action, counted = model.seconds_to_depots(), before, prospect.available.copy()
@@ -118,10 +117,10 @@ class Lookahead(BuiltIn):
 
 def _neighbourhoods(model: Model, prospect: Prospect, drive_s: np.ndarray) -> Iterator[np.ndarray]:
     """Sets of depots to work on: all, or those around the epoch's responder, or else enough to cover the city."""
-    scenario, concerned = model.scenario, prospect.present.clock[0]["responder"]
+    scenario, concerned = model.scenario, prospect.packed_state.clock[0]["responder"]
     if scenario.city.depots <= _WHOLE_CITY:
         yield np.arange(scenario.city.depots)
-    elif prospect.present.clock[0]["event"] != Event.FAILURE and concerned != NOBODY:
+    elif prospect.packed_state.clock[0]["event"] != Event.FAILURE and concerned != NOBODY:
         yield np.argsort(drive_s[concerned], kind="stable")[:_NEIGHBOURHOOD]
     else:
         left = np.ones(scenario.city.depots, bool)

@@ -2,66 +2,72 @@
 
 import numpy as np
 
-from erm_gym.kernels.codes import OFF_DUTY, OUT_OF_SERVICE, is_on_job
-from erm_gym.kernels.compiling import inlined, kernel, optional
-from erm_gym.kernels.layout import Present, Record, World
-from erm_gym.kernels.legs import leg_origin, place, start_leg
-from erm_gym.kernels.records import new_fleet
-from erm_gym.kernels.restore import restore_fleet
-from erm_gym.kernels.shifts import first_start_after, start_s
+from erm_gym.compiled import (
+    OFF_DUTY,
+    OUT_OF_SERVICE,
+    PackedState,
+    Responder,
+    World,
+    copy_record,
+    first_start_after,
+    is_on_job,
+    jitable,
+    kernel,
+    make_available,
+    new_responders,
+    origin_of,
+    project_fleet,
+    stand_at,
+    start_s,
+)
 
 _DRAWS = 32  # of the jobs' remainders, always with the same keys, so that the estimate adds no jitter
 
 
 @kernel(allocates=True)
-def availability(world: World, present: Present, edges_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def availability(world: World, packed: PackedState, edges_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each responder and slice between `edges_s`: its likeliest leg, and the share of the slice that it is free."""
-    time, size, slices = present.clock[0].time, len(present.fleet), len(edges_s) - 1
-    fleets = new_fleet(world, _DRAWS * size).reshape(_DRAWS, size)
+    time, size, slices = packed.clock[0].time, len(packed.fleet), len(edges_s) - 1
+    fleets = new_responders(_DRAWS * size).reshape(_DRAWS, size)
     for draw in range(_DRAWS):
-        restore_fleet(world, present.fleet, time, draw, fleets[draw])
-    legs, free = new_fleet(world, size * slices).reshape(size, slices), np.ones((size, slices), np.float32)
+        project_fleet(world, packed.clock[0], packed.fleet, draw, fleets[draw])
+    legs, free = new_responders(size * slices).reshape(size, slices), np.ones((size, slices), np.float32)
     for responder in range(size):
         for index in range(slices):
-            legs[responder, index] = fleets[0, responder]
-            status, begin_s, end_s = present.fleet[responder].status, time + edges_s[index], time + edges_s[index + 1]
+            copy_record(fleets[0, responder], legs[responder, index])
+            status, begin_s, end_s = packed.fleet[responder].status, time + edges_s[index], time + edges_s[index + 1]
             if status == OUT_OF_SERVICE:
                 free[responder, index] = _share_after(fleets[0, responder].ready_s, begin_s, end_s)
             elif is_on_job(status):
                 free[responder, index] = _summarise(world, fleets[:, responder], begin_s, end_s, legs[responder, index])
-            free[responder, index] *= 1.0 - _share_off(world, fleets[0, responder], begin_s, end_s)
-    _add_starting(world, present, edges_s, legs, free)
+            free[responder, index] *= 1.0 - _share_after(fleets[0, responder].shift_end_s, begin_s, end_s)
+    _add_starting(world, packed, edges_s, legs, free)
     return legs, free
 
 
-@optional(None)
-def _add_starting(world: World, present: Present, edges_s: np.ndarray, legs: np.ndarray, free: np.ndarray) -> None:
+@jitable
+def _add_starting(world: World, packed: PackedState, edges_s: np.ndarray, legs: np.ndarray, free: np.ndarray) -> None:
     """Let those that are off duty stand for the next crews to start, at their bases."""
     if not len(world.roster):
         return
-    clock = present.clock[0]
-    start = first_start_after(world, clock, clock.time) - clock.starts_due
+    clock = packed.clock[0]
+    start = first_start_after(world, clock.week_offset_s, clock.time) - clock.starts_due
     for responder in range(len(legs)):
-        if present.fleet[responder].status == OFF_DUTY:
-            time = max(clock.time, start_s(world, clock, start))
+        if packed.fleet[responder].status == OFF_DUTY:
+            time = max(clock.time, start_s(world, clock.week_offset_s, start))
             for index in range(free.shape[1]):
-                place(world, legs[responder, index], world.roster[start % len(world.roster)].base, time)
+                stand_at(world, legs[responder, index], world.roster[start % len(world.roster)].base, time)
                 free[responder, index] = _share_after(time - clock.time, edges_s[index], edges_s[index + 1])
             start += 1
 
 
-@optional(0.0)
-def _share_off(world: World, responder: Record, begin_s: float, end_s: float) -> float:
-    return _share_after(responder.shift_end_s, begin_s, end_s)
-
-
-@inlined
+@jitable
 def _share_after(ready_s: float, begin_s: float, end_s: float) -> float:
     return min(1.0, max(0.0, (end_s - ready_s) / (end_s - begin_s)))
 
 
-@inlined
-def _summarise(world: World, draws: np.ndarray, begin_s: float, end_s: float, leg: Record) -> float:
+@jitable
+def _summarise(world: World, draws: np.ndarray, begin_s: float, end_s: float, leg: Responder) -> float:
     """A job ends at the scene or at the hospital; take the likelier of the two, at its mean time."""
     first = other = first_s = other_s = 0.0
     other_draw = 0
@@ -73,6 +79,6 @@ def _summarise(world: World, draws: np.ndarray, begin_s: float, end_s: float, le
         else:
             other, other_s, other_draw = other + share, other_s + share * ready_s, draw
     if first + other > 0:
-        leg.ready_s = first_s / first if first >= other else other_s / other
-        start_leg(world, leg, leg_origin(draws[0 if first >= other else other_draw]), leg.ready_s)
+        ready_s = first_s / first if first >= other else other_s / other
+        make_available(world, leg, origin_of(draws[0 if first >= other else other_draw]), ready_s, ready_s)
     return (first + other) / len(draws)

@@ -9,11 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from erm_gym.kernels.compiling import inlined, kernel, unmasked
-from erm_gym.kernels.jobs import holds_place
-from erm_gym.kernels.layout import World
-from erm_gym.kernels.legs import leg_turn, send, week_offset_s
-from erm_gym.kernels.travel import Goals, drives_s
+from erm_gym.compiled import NOBODY, Goals, World, copy_record, drives_s, jitable, kernel, send, turning_point, unmasked
 
 WIDTH = 64  # points to a block
 DEPTH = 5  # responders ranked; the last is taken to be sure
@@ -30,7 +26,7 @@ class Outlook(NamedTuple):
     ahead_s: np.ndarray  # (slices,): the moment that stands for each slice
     calls: np.ndarray  # (slices * blocks, WIDTH): expected calls, weighted by how much the slice counts
     points: Goals
-    legs: np.ndarray  # RESPONDER, (responders, slices): its way to its present depot, given that it is free by then
+    legs: np.ndarray  # Responder, (responders, slices): its way to its present depot, given that it is free by then
     chance: np.ndarray  # (responders, slices): that it is available
     far_s: float  # what a call costs when nobody is
 
@@ -46,16 +42,16 @@ def trace(
         if outlook.chance[responder, index] == 0:
             row.fill(outlook.far_s)
             continue
-        scratch[0] = outlook.legs[responder, index]
-        if holds_place(world, scratch[0]):  # or else it stands for a crew that is to start at its base
+        copy_record(outlook.legs[responder, index], scratch[0])
+        if scratch[0].crew != NOBODY:  # or else it stands for a crew that is to start at its base
             send(world, scratch[0], depot, outlook.time)
         time = max(outlook.time + outlook.ahead_s[index], scratch[0].ready_s)
-        turn, turn_s = leg_turn(world, scratch[0], time)
-        depart_s = week_offset_s(world, scratch[0]) + turn_s
+        turn, turn_s = turning_point(world, scratch[0], time)
+        depart_s = scratch[0].week_offset_s + turn_s
         drives_s(world, turn, outlook.points, depart_s, turn_s - time + _TIE_BREAK_S * responder, row)
 
 
-@inlined
+@jitable
 def _fold(block: np.ndarray) -> np.float32:
     """Add up a block's sums in a fixed order. With fast math the order, and so a close decision, varied by build."""
     for point in range(16):

@@ -5,13 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_agents.lookahead.expectation import BLOCK, WIDTH, Outlook, leave_out, rank, saving, trace
-from erm_gym.kernels.compiling import kernel
-from erm_gym.kernels.layout import NOBODY, World
-from erm_gym.kernels.records import new_fleet
+from erm_gym.compiled import NOBODY, World, kernel, new_responders
 
 _ROUNDS, _ROUND_WORK = 4, 1200  # a very large fleet gets fewer: that divided by its size
 _ANOTHER_ROUND_S = 1.0  # the gain that earns one
-_SURVEYED = 200  # moves judged in full, the nearest for each mover; the rest first by the last slice alone
+_JUDGED = 200  # moves judged in full, the nearest for each mover; the rest first by the last slice alone
 _GAPS = 4  # moves per round for which a relay is tried
 _RELAYS = 2  # go-betweens tried for each
 _SWAP_WORK = 60_000  # swaps tried per round, times the fleet: only a very large one has more
@@ -39,7 +37,7 @@ class Search(NamedTuple):
     rivals: np.ndarray
     row: np.ndarray  # (slices * points,)
     trial: np.ndarray  # (responders,)
-    leg: np.ndarray  # RESPONDER, (1,)
+    leg: np.ndarray  # Responder, (1,)
 
 
 @kernel()
@@ -94,7 +92,7 @@ def _attempt(
 
 
 @kernel(allocates=True)
-def _survey(world: World, outlook: Outlook, choices: Choices, search: Search) -> tuple[np.ndarray, np.ndarray]:
+def _move_gains(world: World, outlook: Outlook, choices: Choices, search: Search) -> tuple[np.ndarray, np.ndarray]:
     """(movers, depots): what each single move would gain, and what it would gain in the last slice alone."""
     room = np.array([depot.capacity for depot in world.depots])
     for responder in range(len(search.depot)):
@@ -111,7 +109,7 @@ def _survey(world: World, outlook: Outlook, choices: Choices, search: Search) ->
             for other in open_columns:
                 nearer += choices.drive_s[mover, choices.depots[other]] < choices.drive_s[mover, depot]
             if depot != own:
-                first = 0 if nearer < max(5, _SURVEYED // len(gains)) or not choices.counted[mover] else last
+                first = 0 if nearer < max(5, _JUDGED // len(gains)) or not choices.counted[mover] else last
                 trace(world, outlook, mover, depot, first, search.leg, search.row)
                 then, late_then = saving(outlook, mover, first, search.row, search.rivals)
                 toll_s = choices.toll_s[mover, depot] - choices.toll_s[mover, own]
@@ -177,7 +175,7 @@ def improve(world: World, outlook: Outlook, choices: Choices, before: np.ndarray
         np.empty((blocks, BLOCK), np.float32),
         np.empty(blocks * WIDTH, np.float32),
         np.empty(size, np.int64),
-        new_fleet(world, 1),
+        new_responders(1),
     )
     for responder in range(size):
         trace(world, outlook, responder, start[responder], 0, search.leg, search.seconds[responder])
@@ -186,7 +184,7 @@ def improve(world: World, outlook: Outlook, choices: Choices, before: np.ndarray
         cost = search.cost[0]
         if turn:
             rank(outlook, search.seconds, search.ranking)
-        gains, late_gains = _survey(world, outlook, choices, search)
+        gains, late_gains = _move_gains(world, outlook, choices, search)
         _move_singly(world, outlook, choices, search, gains)
         _relay(world, outlook, choices, search, late_gains)
         _swap(world, outlook, choices, search)

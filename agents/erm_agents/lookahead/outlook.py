@@ -7,7 +7,7 @@ from erm_agents.lookahead.availability import availability
 from erm_agents.lookahead.expectation import BLOCK, WIDTH, Outlook, rank, trace
 from erm_agents.lookahead.points import Patch, points_of
 from erm_gym import Model, is_available
-from erm_gym.kernels.codes import OFF_DUTY
+from erm_gym.compiled import OFF_DUTY
 
 EDGES_S = np.array([0.0, 60, 160, 310, 540, 900, 1800])
 AHEAD_S = (EDGES_S[:-1] + EDGES_S[1:]) / 2
@@ -24,14 +24,14 @@ class Prospect:
     """The forecast and each responder's availability, slice by slice. `hedged` adds the planner's two cautions."""
 
     def __init__(self, model: Model, hedged: bool = True) -> None:
-        scenario, self.present = model.scenario, model.present
+        scenario, self.packed_state = model.scenario, model.packed_state
         self.points = points_of(scenario)
         soon, later = (self.points.rates(model.forecast(*span)) for span in _SPANS_S)
         self._calls = np.where(_IS_SOON, soon, later) * _HOURS[:, None]
-        self._legs, self.chance = availability(scenario.world, self.present, EDGES_S)
-        self.available = is_available(self.present.fleet["status"])
+        self._legs, self.chance = availability(scenario.world, self.packed_state, EDGES_S)
+        self.available = is_available(self.packed_state.fleet["status"])
         if hedged:
-            on_duty = int((self.present.fleet["status"] != OFF_DUTY).sum())
+            on_duty = int((self.packed_state.fleet["status"] != OFF_DUTY).sum())
             self.chance[~self.available] *= _TRUST_IN_RETURN
             self.chance *= 1 - _TAKEN_PER_BUSY * busy_share(scenario, soon.sum(), on_duty)
             self.chance[self.chance < _NEGLIGIBLE] = 0
@@ -40,7 +40,7 @@ class Prospect:
     def outlook(self, patch: Patch) -> Outlook:
         calls = self._calls[:, patch.chosen].astype(np.float32, order="C")
         calls[:, patch.size :] = 0
-        time = float(self.present.clock[0]["time"])
+        time = float(self.packed_state.clock[0]["time"])
         return Outlook(time, AHEAD_S, calls.reshape(-1, WIDTH), patch.goals, self._legs, self.chance, self._far_s)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from erm_agents.lookahead.expectation import WIDTH
 from erm_gym import Scenario
-from erm_gym.kernels.travel import goals_in
+from erm_gym.compiled import goals_in
 
 _FEWEST_POINTS = 256
 _POINTS_PER_DEPOT = 6

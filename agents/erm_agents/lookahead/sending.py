@@ -6,16 +6,32 @@ in a queue the calls that are near go first. The constants were chosen on traini
 
 import numpy as np
 
-from erm_agents.trial import trial_run
 from erm_gym import Model, Scenario
-from erm_gym.kernels.choosing import fit_call_orders, list_open, may_hold, may_send, spare_responders
-from erm_gym.kernels.codes import HOLD, NOTHING, OPEN_CALLS, SEND
-from erm_gym.kernels.compiling import inlined, kernel
-from erm_gym.kernels.diverting import in_service, is_on_its_way, left_to_go_s, reach_s
-from erm_gym.kernels.jobs import pace_to
-from erm_gym.kernels.layout import NOBODY, Record, Run, World
-from erm_gym.kernels.matching import match
-from erm_gym.kernels.travel import call_place
+from erm_gym.compiled import (
+    AVAILABLE,
+    HOLD,
+    NOBODY,
+    OPEN_CALLS,
+    SEND,
+    Episode,
+    Responder,
+    World,
+    copy_array,
+    fit_call_orders,
+    in_service,
+    is_on_its_way,
+    jitable,
+    kernel,
+    left_to_go_s,
+    list_open,
+    match,
+    may_hold,
+    may_send,
+    place_of,
+    reach_s,
+    restored,
+    spare_responders,
+)
 
 # Costs are in seconds of a call of the mean weight.
 _BUSY, _FADING = 0.125, 0.8  # a responder's second when none is to spare; the factor for each that is
@@ -36,57 +52,57 @@ class Sender:
         self._approach_s = np.array([each.approach.mean_s for each in classes], float)
 
     def __call__(self, model: Model) -> np.ndarray:
-        world, present = model.scenario.world, model.present
-        orders = _best_orders(world, trial_run(world, present), self._approach_s, *self._means)
-        return np.append(present.fleet["depot"], orders)
+        world, packed = model.scenario.world, model.packed_state
+        orders = _best_orders(world, restored(world, packed), self._approach_s, *self._means)
+        return np.append(packed.fleet["depot"], orders)
 
 
-@inlined
-def _on_shift_s(responder: Record, time: float, job_s: float) -> float:
+@jitable
+def _on_shift_s(responder: Responder, time: float, job_s: float) -> float:
     """How much of a job is expected to fall within the shift, if it lasts from half to one and a half times `job_s`."""
     left = min(1.5, (responder.shift_end_s - time) / job_s)
     return job_s * (left - max(0.0, left - 0.5) ** 2 / 2)
 
 
-@inlined
-def _drive_s(world: World, run: Run, r: Record, slot: int, approach_s: np.ndarray) -> float:
+@jitable
+def _drive_s(world: World, episode: Episode, r: Responder, slot: int, approach_s: np.ndarray) -> float:
     """To an open call. What its own responder has done of the delay and the approach counts for that one."""
-    call, time = run.pool[slot].call, run.clock.time
-    if r.call != slot:
-        return reach_s(world, r, time, call_place(world, call), pace_to(world, call))
+    call, time = episode.pool[slot].call, episode.time
+    if r.slot != slot:
+        return reach_s(world, r, time, place_of(call), world.priorities[call.priority].pace)
     left_s = left_to_go_s(world, r, time)
     return max(left_s, -world.priorities[call.priority].mean_delay_s - _MOST_APPROACH * approach_s[call.priority])
 
 
 @kernel(allocates=True)
 def _best_orders(
-    world: World, run: Run, approach_s: np.ndarray, job_s: float, between_s: float, mean_weight: float
+    world: World, episode: Episode, approach_s: np.ndarray, job_s: float, between_s: float, mean_weight: float
 ) -> np.ndarray:
     """`between_s` is the mean drive from one call to another, at the ordinary speed."""
-    fleet, time, scratch = run.fleet, run.clock.time, np.empty(3 * OPEN_CALLS, np.int64)
-    list_open(run, scratch)
-    calls, team, size, working, spare = 0, np.empty(len(fleet), np.int64), 0, 0, -run.clock.queued
+    fleet, time, scratch = episode.fleet, episode.time, episode.scratch
+    list_open(episode, scratch)
+    calls, team, size, working, spare = 0, np.empty(len(fleet), np.int64), 0, 0, -episode.queued
     while calls < OPEN_CALLS and scratch[calls] != NOBODY:
         calls += 1
     for index in range(len(fleet)):
         r, team[size] = fleet[index], index
-        shown = r.pending == NOTHING
+        shown = r.phase == AVAILABLE
         for place in range(calls):
-            shown |= is_on_its_way(r, time) and r.call == scratch[place]
-        size, working, spare = size + shown, working + in_service(r, time), spare + (r.pending == NOTHING)
-    price, for_others = _BUSY * _FADING ** max(0, spare), spare_responders(run)
+            shown |= is_on_its_way(r) and r.slot == scratch[place]
+        size, working, spare = size + shown, working + in_service(r, time), spare + (r.phase == AVAILABLE)
+    price, for_others = _BUSY * _FADING ** max(0, spare), spare_responders(episode)
     costs = np.full((calls, size + calls), _IMPOSSIBLE_S)
     for place in range(calls):
         slot = scratch[place]
-        call, weight = run.pool[slot].call, run.pool[slot].weight / mean_weight
+        call, weight = episode.pool[slot].call, episode.pool[slot].weight / mean_weight
         for member in range(size):
             r = fleet[team[member]]
-            if may_send(run, r, slot, for_others):
-                seconds = _drive_s(world, run, r, slot, approach_s)
+            if may_send(episode, r, slot, for_others):
+                seconds = _drive_s(world, episode, r, slot, approach_s)
                 busy_s = seconds + _on_shift_s(r, time, job_s) if in_service(r, time) else 0.0
-                costs[place, member] = weight * seconds + price * busy_s - _CHANGE_S * (r.call == slot)
+                costs[place, member] = weight * seconds + price * busy_s - _CHANGE_S * (r.slot == slot)
         # A call that waits takes a later responder, for a whole job. Among equals the newer one waits.
-        later_s = pace_to(world, call) * between_s
+        later_s = world.priorities[call.priority].pace * between_s
         wait_s = weight * (_FREES * job_s / max(1, working) + later_s) + price * (later_s + job_s) - 1e-3 * place
         if spare >= 0:
             wait_s += _HOLD_S * _FADING**spare if may_hold(world, call, time) else _IMPOSSIBLE_S / 100
@@ -94,5 +110,6 @@ def _best_orders(
     orders, columns = np.zeros(OPEN_CALLS, np.int64), match(costs, True)
     for place in range(calls):
         orders[place] = SEND + team[columns[place]] if columns[place] < size else HOLD
-    fit_call_orders(world, run, orders, scratch)
-    return scratch[OPEN_CALLS : 2 * OPEN_CALLS]
+    fit_call_orders(world, episode, orders)
+    copy_array(scratch[OPEN_CALLS : 2 * OPEN_CALLS], orders)
+    return orders

@@ -16,7 +16,7 @@ from erm_agents.rl.regions import RegionsConstant, RegionsPolicy
 from erm_agents.rl.training_setup import Actor
 from erm_agents.rl.weights import INPUTS, POWER, REGIONS_KIND, inputs_of
 from erm_gym import parallel_env
-from erm_gym.kernels.layout import WEEK_HOURS
+from erm_gym.compiled import WEEK_HOURS
 from erm_gym.wrappers import to_sb3
 
 _SLOTS = 64  # regions side by side, about

@@ -10,8 +10,8 @@ from erm_agents.agent import Observation, usual_busy_share
 from erm_agents.rules.dispatching import Chance, Rule
 from erm_agents.rules.tuning import Axis, tuned
 from erm_gym import Event, Model, Scenario, is_available
+from erm_gym.compiled import cover_of, least_useful
 from erm_gym.coverage import assign, greedy_add, improve
-from erm_gym.kernels.placement import cover_of, least_useful
 from erm_gym.validation import Range
 
 _BUSY_SHARES = (0, 0.25, 0.5, 1, 1.5, 2.5, 4, 8)  # of the fleet's own

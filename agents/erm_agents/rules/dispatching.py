@@ -8,17 +8,29 @@ import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation, usual_busy_share
 from erm_agents.rules.tuning import ROUNDS, Axis, Settings, days_for, for_tuning, tuned_by
-from erm_agents.trial import trial_run
 from erm_gym import Model, Scenario
+from erm_gym.compiled import (
+    HOLD,
+    NOBODY,
+    OPEN_CALLS,
+    SEND,
+    TUNING,
+    Episode,
+    Plan,
+    World,
+    fit_call_orders,
+    follow_rule,
+    give_call_orders,
+    holder_of,
+    keep_reserve,
+    kernel,
+    list_open,
+    make_key,
+    restored,
+    run_plan,
+    table_plan,
+)
 from erm_gym.coverage import greedy_add
-from erm_gym.kernels.advance import follow_rule
-from erm_gym.kernels.choosing import fit_call_orders, give_call_orders, holder_of, keep_reserve
-from erm_gym.kernels.codes import HOLD, OPEN_CALLS, SEND
-from erm_gym.kernels.compiling import kernel
-from erm_gym.kernels.draws import TUNING, make_key
-from erm_gym.kernels.layout import NOBODY, Run, World
-from erm_gym.kernels.orders import scratch_size
-from erm_gym.kernels.plans import Plan, run_plan, table_plan
 from erm_gym.validation import Checked, Range
 
 _MARGINS_S = Axis((0, 20, 50, 100, 170, 270, 400, 600, 1000, 2000, 86_400), 2, 7)
@@ -37,9 +49,10 @@ class TunedDispatch:
         self._world = scenario.replace(divert_margin_s=self.settings["margin_s"]).world
 
     def __call__(self, model: Model) -> np.ndarray:
-        present = model.present
-        tried, untouched = (trial_run(self._world, present) for _ in range(2))
-        return np.append(present.fleet["depot"], _as_orders(self._world, tried, untouched, self.settings["reserve"]))
+        packed = model.packed_state
+        tried, untouched = (restored(self._world, packed) for _ in range(2))
+        _write_orders(self._world, tried, untouched, self.settings["reserve"], np.empty((2, OPEN_CALLS), np.int64))
+        return np.append(packed.fleet["depot"], untouched.scratch[OPEN_CALLS : 2 * OPEN_CALLS])
 
 
 @dataclass(kw_only=True, eq=False)
@@ -72,17 +85,15 @@ def _cost_s(scenario: Scenario, settings: Settings, stage: int) -> float:
     return sum(run_plan(trial.world, scenario.placement.copy(), plan, key)[0] for key in keys)
 
 
-@kernel(allocates=True)
-def _as_orders(world: World, trial: Run, untouched: Run, reserve: int) -> np.ndarray:
-    """Follow the rule of `world` on one copy of the present, and return the orders that have the same outcome."""
-    size = len(trial.fleet)
-    action, scratch = np.empty(size + OPEN_CALLS, np.int64), np.empty(scratch_size(size, len(world.depots)), np.int64)
-    orders, listed = action[size:], np.empty(OPEN_CALLS, np.int64)
-    keep_reserve(world, trial, reserve, orders, listed)
-    give_call_orders(world, trial, action, scratch)
+@kernel()
+def _write_orders(world: World, trial: Episode, untouched: Episode, reserve: int, work: np.ndarray) -> None:
+    """Follow the rule of `world` on one copy of the present, and fit orders with the same outcome to the other."""
+    orders, listed = work[0], work[1]
+    list_open(trial, listed)
+    keep_reserve(world, trial, reserve, orders)
+    give_call_orders(world, trial, orders)
     follow_rule(world, trial)
     for place in range(OPEN_CALLS):
         holder = NOBODY if listed[place] == NOBODY else holder_of(trial, listed[place])
         orders[place] = HOLD if holder == NOBODY else SEND + holder
-    fit_call_orders(world, untouched, orders, scratch)
-    return scratch[OPEN_CALLS : 2 * OPEN_CALLS]
+    fit_call_orders(world, untouched, orders)

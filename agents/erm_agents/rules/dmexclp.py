@@ -9,9 +9,8 @@ from erm_agents.agent import Observation
 from erm_agents.rules.dispatching import Chance, Rule
 from erm_agents.rules.tuning import Axis, tuned
 from erm_gym import Model
+from erm_gym.compiled import is_available, is_return, take_places
 from erm_gym.coverage import expected_travel
-from erm_gym.kernels.codes import is_available, is_return
-from erm_gym.kernels.matching import take_places
 from erm_gym.validation import Range
 
 _RADII = Axis(

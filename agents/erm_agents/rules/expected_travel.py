@@ -9,9 +9,15 @@ from erm_agents.agent import Observation, usual_busy_share
 from erm_agents.rules.dispatching import Chance, Rule
 from erm_agents.rules.tuning import Axis, tuned
 from erm_gym import Event, Model, coverage
-from erm_gym.kernels.codes import is_available, is_return
-from erm_gym.kernels.matching import take_places
-from erm_gym.kernels.placement import LEAST_GAIN_S, cover_of, neighbour_costs, placement_cost
+from erm_gym.compiled import (
+    LEAST_GAIN_S,
+    cover_of,
+    is_available,
+    is_return,
+    neighbour_costs,
+    placement_cost,
+    take_places,
+)
 from erm_gym.validation import Range
 
 _BUSY = (0, 0.02, 0.05, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.9, 1)

@@ -34,14 +34,14 @@ class Decentralized(TreeSearch):
         team, room = np.flatnonzero(decision.in_service), room_left(decision, action)
         if not room.any():
             return
-        seen, everywhere = decision.present.fleet[team], np.ones(decision.model.scenario.city.cells, bool)
+        seen, everywhere = decision.state_for(team), np.ones(decision.model.scenario.city.cells, bool)
         problems = []
         for member, seconds in enumerate(decision.model.seconds_to_depots()[team]):
             nearest = np.argsort(seconds, kind="stable")
             goals = nearest[(room[nearest] > 0) & (nearest != action[team[member]])][: self._actions - 1]
             candidates = np.tile(action[team], (len(goals) + 1, 1))
             candidates[1:, member] = goals
-            problems.append(Problem(seen, candidates, False, everywhere))
+            problems.append(Problem(decision.model.scenario.world, seen, candidates, False, everywhere))
         scores = self.score(decision, problems)
         # Where two want the same last place, the one that expects more from it gets it.
         for member in np.argsort([own.min() - own[0] for own in scores], kind="stable"):

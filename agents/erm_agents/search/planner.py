@@ -12,8 +12,8 @@ from erm_agents.agent import BuiltIn, Observation
 from erm_agents.allocation.high_level import HighLevelPlanner
 from erm_agents.baselines.static import busiest_cells
 from erm_agents.search.tree import Problem, Settings, search_chains
-from erm_gym import Chains, Event, InputError, Model
-from erm_gym.kernels.layout import Present, records_of
+from erm_gym import Chains, Event, InputError, Model, Status
+from erm_gym.compiled import NOBODY, PackedState, new_episodes, whole_chains
 from erm_gym.placement.matching import reseat_in_turn
 from erm_gym.validation import Checked, Flag, Range
 
@@ -31,10 +31,21 @@ class Decision:
     """One decision's view of the present."""
 
     model: Model
-    present: Present
+    packed_state: PackedState
     in_service: np.ndarray  # bool (responders,)
     chains: Chains
     deadline: float | None  # on `time.perf_counter`
+
+    def state_for(self, team: np.ndarray) -> PackedState:
+        """With only `team`, and after it those that are off duty, for the crews that are to start."""
+        clock, fleet, queue = self.packed_state
+        members, own = np.append(team, np.flatnonzero(fleet["status"] == Status.OFF_DUTY)), clock.copy()
+        concerned = np.flatnonzero(members == clock["responder"][0])
+        own["responder"], own["starts_due"] = concerned[0] if len(concerned) else NOBODY, 0  # each start is an epoch
+        own["event"] = (
+            Event.TIMER if clock["event"][0] == Event.START else clock["event"]
+        )  # or moves would take no time
+        return PackedState(own, fleet[members], queue[:0])
 
 
 @dataclass(kw_only=True, eq=False)
@@ -60,8 +71,8 @@ class TreeSearch(BuiltIn, Checked):
         self._high_level = HighLevelPlanner(self.regions)
 
     def prepare(self, model: Model, seed: int) -> None:
-        fleet_bytes = model.scenario.responders * records_of(model.scenario.world).responder.itemsize
-        if self.iterations * (fleet_bytes + 32 * self._actions) > _MAX_TREE_BYTES:
+        node_bytes = new_episodes(model.scenario.world, model.scenario.responders).memory.nbytes
+        if self.iterations * (node_bytes + 32 * self._actions) > _MAX_TREE_BYTES:
             raise InputError("A tree of that many iterations and candidates could exceed 1 GB. Use fewer of them.")
         self._seeds, self.rollouts_run = np.random.default_rng(seed), 0
         self._first_placement = busiest_cells(model.scenario, self._high_level)
@@ -70,13 +81,13 @@ class TreeSearch(BuiltIn, Checked):
         if observation["event"] == Event.FREE:
             return observation["depot"].copy()
         deadline = None if self.time_budget_s is None else time.perf_counter() + self.time_budget_s
-        present = model.present
+        packed, state = model.packed_state, model.state
         if observation["event"] == Event.START:
-            on_duty_first = np.argsort(~model.state.in_service, kind="stable")
-            present.fleet["depot"][on_duty_first] = self._first_placement
+            on_duty_first = np.argsort(~state.in_service, kind="stable")
+            packed.fleet["depot"][on_duty_first] = self._first_placement
         chains = model.sample_calls(self.horizon_s, self.chains, int(self._seeds.integers(2**63)))
-        decision = Decision(model, present, model.state.in_service, chains, deadline)
-        action = present.fleet["depot"].copy()
+        decision = Decision(model, packed, state.in_service, whole_chains(chains, model.scenario, state.time), deadline)
+        action = packed.fleet["depot"].copy()
         self.plan(decision, action)
         self._seat_failed(decision, action)
         return action
@@ -87,12 +98,11 @@ class TreeSearch(BuiltIn, Checked):
 
     def score(self, decision: Decision, problems: list[Problem]) -> list[np.ndarray]:
         """Each problem's mean cost for each of its candidates. The result does not depend on the threads."""
-        world, chains = decision.model.scenario.world, decision.chains
+        chains = decision.chains
 
         def run(task: tuple[Problem, int, int]) -> tuple[np.ndarray, int]:
             problem, first, last = task
-            arguments = (decision.present, chains.calls, chains.starts, chains.key, first, last)
-            return search_chains(world, problem, self._settings, *arguments)
+            return search_chains(problem, self._settings, decision.packed_state, chains, first, last)
 
         per_task = 1 if decision.deadline else math.ceil(len(chains) / self.threads)
         scores: list[list[np.ndarray]] = [[] for _ in problems]

@@ -1,6 +1,6 @@
 """UCT over one chain of calls: select, expand, roll out, back up.
 
-A node at depth d is the state just after the chain's d-th call was dispatched; its children are the candidate actions.
+A node at depth d is the state just after the chain's d-th call became known; its children are the candidate actions.
 Given its chain a tree is deterministic, so a subtree whose leaves have all been reached is never entered again, and an
 action's score is the lowest cost found below it.
 """
@@ -10,26 +10,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from erm_agents.search.occupying import occupy, restore_team
-from erm_gym.kernels.compiling import inlined, kernel, record
-from erm_gym.kernels.dispatch import answer
-from erm_gym.kernels.draws import fold
-from erm_gym.kernels.intake import intake_s, weight_of
-from erm_gym.kernels.layout import NEVER, NOBODY, Present, World
-from erm_gym.kernels.legs import send
-from erm_gym.kernels.pool import copy_records
-from erm_gym.kernels.records import new_calls, new_fleet
-from erm_gym.kernels.restore import restore_queued
+from erm_agents.search.occupying import follow_transfers, occupy
+from erm_gym import Chains
+from erm_gym.compiled import (
+    HOUR_S,
+    NEVER,
+    NOBODY,
+    Array,
+    Call,
+    Episode,
+    PackedState,
+    Record,
+    World,
+    begin_rollout,
+    copy_episode,
+    copy_record,
+    fold,
+    inlined,
+    kernel,
+    move,
+    new_episodes,
+    nth,
+    restore_episode,
+    restore_queued,
+    roll_out,
+)
 
 STAY = 0  # the first candidate changes no order, at any depth
-NODE = record(parent="i8", action="i8", depth="i8", tried="i8", open="i8", visits="i8", cost="f8")
+_OVERRUN_S = 6 * HOUR_S  # a rollout stops this long after its last call, since a region may have nobody on duty
+
+
+class Node(Record):
+    parent: int
+    action: int
+    depth: int
+    tried: int
+    open: int  # children with leaves still to reach
+    visits: int
+    cost: float  # of the path to it
 
 
 class Problem(NamedTuple):
     """One search's share of the city."""
 
-    team: np.ndarray  # SEEN_RESPONDER, (responders,)
-    candidates: np.ndarray  # int64 (actions, responders); the first row is where they are going now
+    world: World  # with only the shifts that start there
+    packed_state: PackedState  # its fleet is the team, and then those off duty; no call waits in it
+    candidates: np.ndarray  # int64 (actions, team); the first row is where they are going now
     as_sets: bool  # whether a candidate is a set of depots to be matched, or a depot for each responder
     cells: np.ndarray  # bool (cells,): whose calls it answers
 
@@ -44,8 +70,8 @@ class Settings(NamedTuple):
 class Tree(NamedTuple):
     """Only nodes that have children get a row; a leaf lives in its parent's edge."""
 
-    nodes: np.ndarray  # NODE, (rows,); `open` counts children with leaves still to reach, `cost` is the path's
-    fleets: np.ndarray  # RESPONDER, (rows, responders)
+    nodes: Array[Node]
+    episodes: Episode  # one for each row, and a last one for the leaves
     child: np.ndarray  # (rows, actions): the child's row, or NOBODY
     visits: np.ndarray  # (rows, actions)
     mean: np.ndarray  # (rows, actions): mean cost of the rollouts below; NEVER once all its leaves are reached
@@ -53,12 +79,9 @@ class Tree(NamedTuple):
 
 
 class Work(NamedTuple):
-    fleet: np.ndarray  # RESPONDER, (responders,)
     room: np.ndarray  # (depots,)
-    waiting: np.ndarray  # (responders,)
-    calls: np.ndarray  # CALL_RECORD: the chain
-    weights: np.ndarray  # each call's weight and discount
-    times: np.ndarray  # when the decision before each call is taken
+    orders: np.ndarray  # (responders,)
+    calls: Array[Call]  # room for the longest chain
 
 
 @inlined
@@ -82,15 +105,6 @@ def expand(tree: Tree, row: int, parent: int, action: int, depth: int, cost: flo
 
 
 @inlined
-def roll_out(world: World, work: Work, fleet: np.ndarray, first: int, last: int) -> float:
-    """The default policy: greedy dispatch, and no moves."""
-    cost = 0.0
-    for index in range(first, last):
-        cost += work.weights[index] * answer(world, fleet, work.calls[index])
-    return cost
-
-
-@inlined
 def back_up(tree: Tree, row: int, action: int, cost: float, closed: bool) -> int:
     """Record a rollout from a new leaf up to the root, and return the root action that it began with."""
     tree.visits[row, action], tree.mean[row, action], tree.child[row, action] = 0, 0.0, NOBODY
@@ -110,21 +124,18 @@ def back_up(tree: Tree, row: int, action: int, cost: float, closed: bool) -> int
 
 
 @inlined
-def _act(world: World, problem: Problem, work: Work, fleet: np.ndarray, action: int, time: float) -> None:
-    if action == STAY:
-        return
+def _act(problem: Problem, work: Work, episode: Episode, action: int) -> None:
+    depots, orders = problem.candidates[action], work.orders
+    for index in range(len(orders)):
+        orders[index] = depots[index] if index < len(depots) else episode.fleet[index].depot
     if problem.as_sets:
-        occupy(world, fleet, problem.candidates[action], time, work.room, work.waiting)
-    else:
-        for index in range(len(fleet)):
-            send(world, fleet[index], problem.candidates[action, index], time)
+        occupy(problem.world, episode, depots, work.room, orders)
+    move(problem.world, episode, orders)
 
 
-@kernel()
-def search(
-    world: World, problem: Problem, settings: Settings, tree: Tree, work: Work, calls: int, scores: np.ndarray
-) -> int:
-    """Grow the tree from the fleet in its first row. Fills in each root action's score; returns the iterations run."""
+@inlined
+def search(problem: Problem, settings: Settings, tree: Tree, work: Work, calls: Array[Call], scores: np.ndarray) -> int:
+    """Grow the tree from the episode in its first row. Fills in each root action's score; returns the iterations."""
     expand(tree, 0, NOBODY, STAY, 0, 0.0)
     rows, row, low, high = 1, 0, NEVER, 0.0
     iterations = 0
@@ -139,13 +150,14 @@ def search(
         if not is_leaf and tree.child[row, action] != NOBODY:
             row = tree.child[row, action]
             continue
-        fleet = work.fleet if is_leaf else tree.fleets[rows]
-        copy_records(tree.fleets[row], fleet)
-        _act(world, problem, work, fleet, action, work.times[node.depth])
-        cost = node.cost + roll_out(world, work, fleet, node.depth, calls if is_leaf else node.depth + 1)
+        episode = nth(tree.episodes, len(tree.nodes) if is_leaf else rows)
+        copy_episode(nth(tree.episodes, row), episode)
+        if action != STAY:
+            _act(problem, work, episode, action)
+        cost = node.cost + roll_out(problem.world, episode, calls, is_leaf)  # by the dispatch rule, with no moves
         if is_leaf:
             node.tried += 1
-            first = back_up(tree, row, action, cost, node.depth + 1 == calls)
+            first = back_up(tree, row, action, cost, node.depth + 1 == len(calls))
             scores[first] = min(scores[first], cost)
             row, low, high = 0, min(low, cost), max(high, cost)
             iterations += 1
@@ -157,68 +169,59 @@ def search(
 
 
 @inlined
-def _gather_calls(world: World, problem: Problem, present: Present, chain: np.ndarray, key: int, work: Work) -> int:
-    """The problem's own calls: a waiting one for each responder at most, then the chain's."""
+def _gather_calls(problem: Problem, whole: PackedState, chain: Array[Call], key: int, calls: Array[Call]) -> int:
+    """The problem's own calls: a waiting one for each responder at most, then the chain's. Returns their number."""
     count = 0
-    for index in range(len(present.queue)):
-        if count < len(problem.team) and problem.cells[present.queue[index].cell]:
-            restore_queued(world, present, key, index, work.calls[count])
+    for index in range(len(whole.queue)):
+        if count < problem.candidates.shape[1] and problem.cells[whole.queue[index].cell]:
+            restore_queued(problem.world, whole, key, index, calls[count])
             count += 1
     for call in chain:
         if problem.cells[call.cell]:
-            work.calls[count] = call
+            copy_record(call, calls[count])
             count += 1
     return count
 
 
-@kernel(allocates=True)
-def search_chains(
-    world: World,
+@kernel()
+def _search_each(
     problem: Problem,
     settings: Settings,
-    present: Present,
-    calls: np.ndarray,
-    starts: np.ndarray,
-    key: int,
-    first_chain: int,
-    last_chain: int,
+    tree: Tree,
+    work: Work,
+    whole: PackedState,
+    chains: tuple,
+    first: int,
+    scores: np.ndarray,
+) -> int:
+    (sampled, starts, key), root, iterations = chains, nth(tree.episodes, 0), 0
+    for chain in range(first, first + len(scores)):
+        own = sampled[starts[chain] : starts[chain + 1]]
+        calls = work.calls[: _gather_calls(problem, whole, own, fold(key, chain), work.calls)]
+        for action in range(scores.shape[1]):
+            scores[chain - first, action] = NEVER if len(calls) else 0.0
+        if len(calls):
+            restore_episode(problem.world, problem.packed_state, fold(key, chain), root)
+            follow_transfers(problem.world, root, problem.candidates[STAY])
+            begin_rollout(problem.world, root, calls, settings.log_discount)
+            root.stop_s = max(root.time, calls[-1].time) + _OVERRUN_S
+            iterations += search(problem, settings, tree, work, calls, scores[chain - first])
+    return iterations
+
+
+def search_chains(
+    problem: Problem, settings: Settings, whole: PackedState, chains: Chains, first: int, last: int
 ) -> tuple[np.ndarray, int]:
     """Root parallelism, a tree per chain: the scores, (chains, actions), and the iterations run in all."""
-    (actions, size), rows, time = problem.candidates.shape, settings.iterations + 1, present.clock[0].time
-    longest = size
-    for chain in range(first_chain, last_chain):
-        longest = max(longest, size + starts[chain + 1] - starts[chain])
-    edges = (rows, actions)
-    tree = Tree(
-        np.empty(rows, NODE),
-        new_fleet(world, rows * size).reshape(rows, size),
-        np.empty(edges, np.int64),
-        np.empty(edges, np.int64),
-        np.empty(edges),
-        np.empty(edges),
+    world, size, edges = (
+        problem.world,
+        len(problem.packed_state.fleet),
+        (settings.iterations + 1, len(problem.candidates)),
     )
-    work = Work(
-        new_fleet(world, size),
-        np.zeros(len(world.depots), np.int64),
-        np.empty(size, np.int64),
-        new_calls(world, longest),
-        np.empty(longest),
-        np.empty(longest + 1),
-    )
-    scores, iterations = np.zeros((last_chain - first_chain, actions)), 0
-    for chain in range(first_chain, last_chain):
-        count = _gather_calls(world, problem, present, calls[starts[chain] : starts[chain + 1]], fold(key, chain), work)
-        if count == 0:
-            continue
-        work.times[0] = time
-        for index in range(count):
-            call = work.calls[index]
-            work.times[index + 1] = max(time, call.time + intake_s(world, call))
-            work.weights[index] = weight_of(world, call) * math.exp(
-                settings.log_discount * (work.times[index + 1] - time)
-            )
-        for action in range(actions):
-            scores[chain - first_chain, action] = NEVER
-        restore_team(world, problem.team, problem.candidates[STAY], time, fold(key, chain), tree.fleets[0])
-        iterations += search(world, problem, settings, tree, work, count, scores[chain - first_chain])
-    return scores, iterations
+    longest = size + int(np.diff(chains.starts[first : last + 1]).max())
+    episodes = new_episodes(world, size, 1, 0 if world.in_order else longest).repeated(edges[0] + 1)
+    nodes = np.empty(edges[0], Node.dtype)
+    tree = Tree(nodes, episodes, np.empty(edges, np.int64), np.empty(edges, np.int64), np.empty(edges), np.empty(edges))
+    work = Work(np.zeros(len(world.depots), np.int64), np.empty(size, np.int64), Call.zeros(longest))
+    scores, sampled = np.empty((last - first, edges[1])), (chains.calls, chains.starts, chains.key)
+    return scores, _search_each(problem, settings, tree, work, whole, sampled, first, scores)

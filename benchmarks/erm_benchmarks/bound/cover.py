@@ -8,7 +8,7 @@ gives a line in k that is a true bound, and the search for good prices only make
 import numpy as np
 
 from erm_gym import Scenario
-from erm_gym.kernels.compiling import kernel
+from erm_gym.engine.compiling import kernel
 
 MOST_CELLS = 2_500
 _MOST_PAIRS = 16_000_000  # of a place and a cell

@@ -11,9 +11,9 @@ import numpy as np
 from erm_agents.fitted import fitted
 from erm_benchmarks.bound.cover import MOST_CELLS, Prices, seconds_from_anywhere
 from erm_gym import Chains, ErmEnv, Scenario
-from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS
-from erm_gym.scenario.service_world import hospital_seconds
+from erm_gym.engine.codes import HOUR_S, WEEK_HOURS
 from erm_gym.scenario.spike import ages, spike_area
+from erm_gym.scenario.world import hospital_seconds
 
 _CALLS, _MOST_EPISODES = 300_000, 5_000
 _MOST_SPIKES = 4  # at once

@@ -14,7 +14,8 @@ from erm_benchmarks.scoring.table import print_leaderboard, say
 _ENV_HELP = "An env id or a scenario's path, with options: ERM-Nashville-v0,responders=28. May be repeated."
 _AGENT_HELP = (
     "A name, module:Class or file.py:Class, with options: hierarchical,regions=7. May be repeated. "
-    f"Default: {', '.join(evaluation.DEFAULT_AGENTS)}, and ppo where its weights fit."
+    f"Default: {', '.join(evaluation.DEFAULT_AGENTS)}, and ppo where its weights fit. "
+    "Under priorities, shifts or diversions, hierarchical is slow and must be named."
 )
 _SEALED_HELP = "Draw episodes that nobody has seen, by a key that is shown at the end. A claim needs this."
 _REUSE_HELP = "Keep the stored episodes of your own agents, if their sources and options are the same."

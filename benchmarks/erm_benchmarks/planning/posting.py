@@ -11,7 +11,7 @@ from erm_benchmarks.planning.tables import Table, Tables, table_of
 from erm_benchmarks.planning.trials import FIRST_TEST_SEED, Option, Trials, as_practised, unqueued_s
 from erm_benchmarks.scoring.statistics import Difference, paired
 from erm_gym import ErmEnv, Scenario
-from erm_gym.kernels.plans import hours_between, table_plan
+from erm_gym.engine.plans import hours_between, table_plan
 
 _BUSY_SHARES = (0, 0.2, 0.45, 0.8, 1.3)  # of the fleet's own
 _SLACKS = (0.01, 0.05, 1.0)

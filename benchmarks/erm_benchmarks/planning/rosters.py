@@ -6,7 +6,7 @@ import numpy as np
 
 from erm_agents.allocation.queueing import erlang_b
 from erm_gym import Scenario, Shift
-from erm_gym.kernels.layout import WEEK_HOURS
+from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.spike import DAYS
 

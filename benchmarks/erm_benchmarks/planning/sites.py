@@ -15,8 +15,8 @@ from erm_benchmarks.planning.trials import Option, Trials, as_practised, unqueue
 from erm_benchmarks.scoring.areas import areas_of
 from erm_benchmarks.scoring.statistics import Difference, paired
 from erm_gym import InputError, Scenario
+from erm_gym.engine.plans import home_plan, table_plan
 from erm_gym.errors import require
-from erm_gym.kernels.plans import home_plan, table_plan
 from erm_gym.records.options import ReadOptions
 from erm_gym.scenario.limits import MAX_DEPOTS
 from erm_gym.scenario.what_if import tables_of, with_depots

@@ -9,7 +9,7 @@ import numpy as np
 from erm_agents.agent import busy_share
 from erm_gym import Scenario
 from erm_gym.coverage import expected_travel, greedy_add, improve, move_gains
-from erm_gym.kernels.placement import cover_of, least_useful
+from erm_gym.engine.placement import cover_of, least_useful
 
 Table = tuple[tuple[int, ...], ...]  # each row in order
 

@@ -11,8 +11,9 @@ import numpy as np
 from erm_agents.halving import halves, successive_halving
 from erm_benchmarks.runs.seeds import FIRST_SEED
 from erm_gym import Scenario
-from erm_gym.kernels.draws import EPISODE, TUNING, make_key
-from erm_gym.kernels.plans import Plan, log_plan
+from erm_gym.engine.draws import EPISODE, TUNING, make_key
+from erm_gym.engine.plans import Plan, log_plan
+from erm_gym.engine.world import World
 from erm_gym.model.simulation import seed_key
 from erm_gym.placement.current import current_plan
 
@@ -89,7 +90,7 @@ class Trials:
     def _run(
         self, options: Sequence[Option], keys: list[int], measure: Measure[Figures], calls: float
     ) -> list[list[Figures]]:
-        def play(world: object, option: Option, key: int) -> Figures:
+        def play(world: World, option: Option, key: int) -> Figures:
             start = option.scenario.placement.copy()
             return measure(option.scenario, *log_plan(world, start, option.plan, key, int(self._calls)))
 

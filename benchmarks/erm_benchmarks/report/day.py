@@ -8,7 +8,7 @@ from erm_benchmarks.runs.playback import FRAME_S
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_benchmarks.runs.tasks import Result
 from erm_gym import Status
-from erm_gym.kernels.layout import DAY_S
+from erm_gym.engine.codes import DAY_S
 
 _STEP_M = 20
 _STANDING = (Status.WAITING, Status.SERVICING, Status.AT_HOSPITAL, Status.TURNAROUND, Status.OFF_DUTY)

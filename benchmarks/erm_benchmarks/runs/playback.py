@@ -4,35 +4,34 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym import ErmEnv
-from erm_gym.kernels.codes import FREE, NOTHING
-from erm_gym.kernels.compiling import kernel
-from erm_gym.kernels.jobs import whereabouts
-from erm_gym.kernels.layout import DAY_S, World
-from erm_gym.kernels.orders import give_orders
+from erm_gym import ErmEnv, Event
+from erm_gym.engine.codes import DAY_S
 from erm_gym.model.generative import simulation_of
-from erm_gym.model.simulation import Snapshot
+from erm_gym.model.simulation import Simulation
 
 FRAME_S = 20.0
 KEYFRAME = np.dtype([("responder", "i4"), ("time", "f4"), ("x", "f4"), ("y", "f4"), ("status", "i4")])
 
 
 class Recorder:
-    """An `on_epoch` for `run_episode`. Between epochs it reads the responders' own plans, so tracks are exact."""
+    """An `on_epoch` for `run_episode`. It repeats each step on a copy, whose timer stops it at every frame."""
 
     def __init__(self, env: ErmEnv) -> None:
         self._simulation = simulation_of(env.model)
         frames = int(min(DAY_S, env.scenario.days * DAY_S) / FRAME_S)
-        self._frames = np.zeros((frames, env.scenario.responders, 3), np.float32)
-        self._before: Snapshot | None = None
+        self._frames, self._filmed = np.zeros((frames, env.scenario.responders, 3), np.float32), 0
+        self._before: Simulation | None = None
 
     def __call__(self, observation: dict[str, Any], info: dict[str, Any]) -> None:
-        simulation, world = self._simulation, self._simulation.scenario.world
-        if self._before is not None:
-            clocks, (fleet,) = self._before
-            give_orders(world, clocks[0], fleet, observation["depot"], simulation.work)
-            _film(world, fleet, simulation.fleet, clocks[0]["time"], info["time"], self._frames)
-        self._before = simulation.snapshot() if info["time"] < DAY_S else None
+        before, action = self._before, self._simulation.action
+        while before and self._filmed < len(self._frames) and self._filmed * FRAME_S < info["time"]:
+            before.episode.timer_s = self._filmed * FRAME_S
+            seen, event = before.step(action, False)[:2]
+            action = seen["depot"]
+            if event == Event.TIMER:  # or else the copy has first met an epoch of this very moment
+                self._frames[self._filmed, :, :2], self._frames[self._filmed, :, 2] = seen["position"], seen["status"]
+                self._filmed += 1
+        self._before = self._simulation.copy() if info["time"] < DAY_S else None
 
     def keyframes(self) -> np.ndarray:
         """By responder and time, the frames between which it moves steadily and keeps its status."""
@@ -43,17 +42,3 @@ class Recorder:
         return np.rec.fromarrays([responder, frame * FRAME_S, *self._frames[frame, responder].T], KEYFRAME).view(
             np.ndarray
         )
-
-
-@kernel()
-def _film(
-    world: World, before: np.ndarray, after: np.ndarray, from_s: float, until_s: float, frames: np.ndarray
-) -> None:
-    for frame in range(int(np.ceil(from_s / FRAME_S)), min(len(frames), int(np.ceil(until_s / FRAME_S)))):
-        time = frame * FRAME_S
-        for index in range(len(before)):
-            sent = before[index].pending == NOTHING and after[index].pending == FREE  # perhaps at a dispatch epoch
-            since_s = after[index].since_s
-            changed_course = (sent or from_s < since_s) and since_s <= time  # between the epochs, as for a waiting call
-            status, _, x, y = whereabouts(world, after[index] if changed_course else before[index], time)
-            frames[frame, index, 0], frames[frame, index, 1], frames[frame, index, 2] = x, y, status

@@ -9,7 +9,7 @@ from scipy import stats
 from erm_gym import Priority, Scenario
 from erm_gym.building.response import FEWEST_CALLS
 from erm_gym.building.service.jobs import CHECK, Record, busy_at, hour_of_day, resampled, thirds
-from erm_gym.kernels.layout import DAY_S, HOUR_S
+from erm_gym.engine.codes import DAY_S, HOUR_S
 from erm_gym.records.recorded import Recorded
 
 MEASURES = ("median", "p90", "within_target")

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from rich.console import Console
 from threadpoolctl import threadpool_limits
 
-from erm_agents.generalist.course import GeneralistCourse
+from erm_agents.generalist.training_setup import GeneralistSetup
 from erm_agents.rl.ppo_setup import PpoSetup
 from erm_agents.rl.regions_setup import RegionsSetup
 from erm_agents.rl.training import Training
@@ -37,7 +37,7 @@ def setup_of(scenario: Scenario | None, settings: Settings) -> TrainingSetup:
     """Only `generalist` does without a scenario."""
     check_names("agent to train:", [settings.agent], ["ppo", "generalist", "regions-ppo"])
     if scenario is None or settings.agent == "generalist":
-        return GeneralistCourse(scenario, settings)
+        return GeneralistSetup(scenario, settings)
     return (PpoSetup if settings.agent == "ppo" else RegionsSetup)(scenario, settings)
 
 

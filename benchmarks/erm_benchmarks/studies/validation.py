@@ -9,8 +9,8 @@ from erm_benchmarks.scoring.statistics import paired
 from erm_gym import City, ErmEnv, Scenario
 from erm_gym.building import response
 from erm_gym.building.summary import standing_still
+from erm_gym.engine.codes import DAY_S, WEEK_HOURS
 from erm_gym.envs.replay import Replay
-from erm_gym.kernels.layout import DAY_S, WEEK_HOURS
 from erm_gym.records import span
 from erm_gym.records.recorded import Recorded
 from erm_gym.scenario.limits import MAX_RESPONDERS

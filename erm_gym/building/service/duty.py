@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from erm_gym.building.inputs import Findings
+from erm_gym.engine.codes import HOUR_S, WEEK_HOURS
 from erm_gym.errors import InputError
-from erm_gym.kernels.layout import HOUR_S, WEEK_HOURS
 from erm_gym.records import span
 from erm_gym.records.job_clocks import LONGEST_S
 from erm_gym.records.units import UnitRows

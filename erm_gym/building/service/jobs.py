@@ -8,11 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from erm_gym.engine.codes import AT_HOSPITAL, DAY_S, HOUR_S, RESPONDING, SERVICING
+from erm_gym.engine.draws import TUNING, make_key
+from erm_gym.engine.plans import replay_plan
 from erm_gym.envs.replay import Replay
-from erm_gym.kernels.codes import DELAYED, DRIVING, HANDING_OVER
-from erm_gym.kernels.draws import TUNING, make_key
-from erm_gym.kernels.layout import DAY_S, HOUR_S
-from erm_gym.kernels.plans import replay_plan
 from erm_gym.placement.current import current_plan
 from erm_gym.records.job_clocks import LONGEST_S, Clocks
 from erm_gym.records.recorded import Recorded
@@ -67,7 +66,7 @@ class Record:
     def replayed(self, scenario: Scenario, family: int, runs: int) -> np.ndarray:
         """JOB, (runs, calls): with the scenario's own shifts and practice, and the calls' own places and priorities."""
         first_s, last_s = self.jobs["received_s"][[0, -1]] // HOUR_S * HOUR_S
-        # Exact places make it a `ServiceWorld`, whose log has the clocks.
+        # A scenario without any rule of a service is replayed at the calls' exact places.
         whole = scenario.replace(
             days=(last_s + HOUR_S - first_s) / DAY_S, exact_places=True if scenario.is_plain else scenario.exact_places
         )
@@ -81,8 +80,8 @@ class Record:
         for name in ("priority", "cell", "response_s", "approach_s"):
             jobs[name] = log[name]
         jobs["received_s"], jobs["dispatched_s"] = self.jobs["received_s"], zero_s + log["dispatched_s"]
-        jobs["cleared_s"], jobs["ready_s"] = ends_s[HANDING_OVER], ends_s[-1]
-        jobs["drive_s"], jobs["load"] = ends_s[DRIVING] - ends_s[DELAYED], _load(jobs)
+        jobs["cleared_s"], jobs["ready_s"] = ends_s[[SERVICING, AT_HOSPITAL]].max(axis=0), ends_s.max(axis=0)
+        jobs["drive_s"], jobs["load"] = log["ends_s"][:, RESPONDING] - log["en_route_s"], _load(jobs)
         assert self.replay.xy is not None
         since_last = _since_last(
             log["crew"], jobs["dispatched_s"], jobs["cleared_s"], log["transported"], self.replay.xy

@@ -1,1 +1,0 @@
-"""The dynamics, compiled. Open to compiled agents, and outside the compatibility promise."""
