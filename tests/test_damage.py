@@ -45,7 +45,7 @@ def use_a_kernel(cache, *arguments):
 
 
 def files_in(folder):
-    return [path for path in folder.rglob("*") if path.is_file()]
+    return [path for path in folder.rglob("*") if path.is_file() and path.suffix != ".lock"]
 
 
 def test_a_damaged_kernel_is_compiled_and_cached_again(tmp_path):
@@ -60,7 +60,7 @@ def test_a_damaged_kernel_is_compiled_and_cached_again(tmp_path):
 
 def test_a_kernel_that_cannot_be_written_to_its_end_still_runs(tmp_path):
     full = use_a_kernel(tmp_path, "on a full disk")
-    assert not any(path.stat().st_size for path in files_in(tmp_path)) and full == use_a_kernel(tmp_path)
+    assert not files_in(tmp_path) and full == use_a_kernel(tmp_path)
 
 
 @pytest.fixture

@@ -37,7 +37,9 @@ def test_links_and_anchors_exist(page):
 
 
 def test_every_name_that_compiled_agents_may_use_is_documented():
-    assert set(compiled.__all__) <= set(re.findall(r"`(\w+)`", (ROOT / "docs/compiled.md").read_text()))
+    assert {name for name in vars(compiled) if not name.startswith("_")} <= set(
+        re.findall(r"`(\w+)`", (ROOT / "docs/compiled.md").read_text())
+    )
 
 
 def test_the_agents_page_scores_its_examples(erm):

@@ -18,7 +18,7 @@ from erm_agents.generalist.candidates import CANDIDATES, ORDERS
 from erm_agents.generalist.context import FORECAST_S, context_of
 from erm_agents.generalist.cover import SETTLED
 from erm_agents.generalist.features import COLUMNS, MOVES, accept, featurize
-from erm_agents.generalist.policy import OfferActor
+from erm_agents.generalist.policy import CandidateActor
 from erm_agents.generalist.training_env import CityEpisodes
 from erm_agents.rl.archive import as_archive, read_archive
 from erm_gym import ErmEnv, InputError, Model
@@ -67,7 +67,7 @@ def test_an_offers_moves_are_those_that_the_score_prices():
 
 
 def test_the_shipped_network_scores_as_in_torch():
-    weights, actor = network.read_weights(network.SHIPPED), OfferActor()
+    weights, actor = network.read_weights(network.SHIPPED), CandidateActor()
     actor.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
     rehearsal = CityEpisodes(town(depots=9, responders=5), 8, 0)
     for _ in range(10):

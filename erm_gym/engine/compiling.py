@@ -21,6 +21,7 @@ import cloudpickle
 import numba
 import numpy as np
 from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
 
 from erm_gym.engine.linking import KernelCompiler, register
 from erm_gym.storage import cache_folder, digest_files, read_cached, write_cached
@@ -58,12 +59,13 @@ def kernel(
         if INTERPRETED:
             return np.errstate(all="ignore")(function)  # compiled integers wrap around in silence, and draws need that
         entry: Any = None
+        folder = _cache_for(Path(inspect.getfile(function)).parent)  # now, before the files can change
 
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
             nonlocal entry
             if entry is None:
-                made = _dispatcher(function, allocates, fastmath)
+                made = _dispatcher(function, folder, allocates, fastmath)
                 entry = made.compile(tuple(map(numba.typeof, arguments))) if fixed_types else made
             return entry(*arguments)
 
@@ -73,10 +75,10 @@ def kernel(
     return decorate
 
 
-def _dispatcher(function: Callable[..., Any], allocates: bool, fastmath: bool | set[str]) -> Any:
+@global_compiler_lock
+def _dispatcher(function: Callable[..., Any], folder: Path | None, allocates: bool, fastmath: bool | set[str]) -> Any:
     options: Any = {"_nrt": allocates, "fastmath": fastmath, "error_model": "numpy", "no_cfunc_wrapper": True}
     made = numba.njit(nogil=True, pipeline_class=KernelCompiler, **options)(function)
-    folder = _cache_for(Path(inspect.getfile(function)).parent)
     files = _CacheFiles(folder, f"{function.__module__}.{function.__name__}") if folder else None
     if files:
         users_folder, _config.CACHE_DIR = _config.CACHE_DIR, str(folder)

@@ -72,7 +72,7 @@ class Constants(_Struct):
 class Variables(_Struct):
     """A batch of structs that change. Each is a row of `memory` and its arrays lie in that row, so a copy is a copy.
 
-    Kernels and Python alike see the fields of the first. `nth` gives another, and `rows` has a column for each field.
+    Kernels and Python alike see the fields of the first. `nth` gives another, and `rows` has the numbers of all.
     """
 
     defaults: ClassVar[np.ndarray]
@@ -91,14 +91,18 @@ class Variables(_Struct):
     @classmethod
     def allocate(cls, count: int, *lengths: int) -> Self:
         """With the length of each array, in the order of their declaration."""
-        dtype, header = cls._layout(lengths)
-        memory = np.zeros((count, dtype.itemsize), np.uint8)
+        _, header, size = cls._layout(lengths)
+        memory = np.zeros((count, size), np.uint8)
         memory[:, : len(header)] = header
         return cls(memory, lengths)
 
     @functools.cached_property
     def rows(self) -> np.ndarray:
-        return self.memory.view(self._layout(self.lengths)[0])[:, 0]
+        return self.memory[:, : self.header.itemsize].view(self.header)[:, 0]
+
+    def array(self, name: str) -> np.ndarray:
+        """One of the arrays, for the whole batch: (structs, length)."""
+        return self.memory[:, self._layout(self.lengths)[0][name]].view(self.arrays[name][0])
 
     def __len__(self) -> int:
         return len(self.memory)
@@ -120,27 +124,25 @@ class Variables(_Struct):
         """A copy whose arrays have other lengths. What no longer fits is cut off."""
         other, first = self.allocate(len(self), *lengths), self.first_field
         other.memory[:, first : self.header.itemsize] = self.memory[:, first : self.header.itemsize]
-        ours, theirs = (self._layout(each)[0].fields for each in (self.lengths, lengths))
-        for name in self.arrays:
-            (old, source), (new, target) = ours[name][:2], theirs[name][:2]
-            size = min(old.itemsize, new.itemsize)
-            other.memory[:, target : target + size] = self.memory[:, source : source + size]
+        for ours, theirs in zip(self._layout(self.lengths)[0].values(), self._layout(lengths)[0].values(), strict=True):
+            size = min(ours.stop - ours.start, theirs.stop - theirs.start)
+            other.memory[:, theirs.start : theirs.start + size] = self.memory[:, ours.start : ours.start + size]
         return other
 
     @classmethod
     @functools.lru_cache(maxsize=256)
-    def _layout(cls, lengths: tuple[int, ...]) -> tuple[Any, np.ndarray]:
-        """The dtype of a whole row, and the bytes with which one begins."""
-        arrays = [(name, form[0], (length,)) for (name, form), length in zip(cls.arrays.items(), lengths, strict=True)]
-        dtype: Any = np.dtype([*((name, cls.header[name]) for name in cls.header.names or ()), *arrays], align=True)
-        header: Any = cls.defaults.copy()  # these arrays have no width, so its place holds the size of a row
+    def _layout(cls, lengths: tuple[int, ...]) -> tuple[dict[str, slice], np.ndarray, int]:
+        """The bytes of a row that each array takes, those with which a row begins, and their number in all."""
+        spans, header, size = {}, cls.defaults.copy(), cls.header.itemsize
+        for (name, (dtype, _)), length in zip(cls.arrays.items(), lengths, strict=True):
+            spans[name] = slice(size, size := size + length * dtype.itemsize)
         for name, length in zip(cls.arrays, lengths, strict=True):
-            header[f"_{name}"] = dtype.fields[name][1], length, dtype.itemsize
-        return dtype, header.view(np.uint8)
+            header[f"_{name}"] = spans[name].start, length, size  # these have no width, so its place has the row's size
+        return spans, header.view(np.uint8), size
 
 
 def _read(name: str, batch: Variables) -> Any:
-    return batch.rows[name][0]
+    return (batch.array(name) if name in batch.arrays else batch.rows[name])[0]
 
 
 def _write(name: str, batch: Variables, value: Any) -> None:

@@ -72,7 +72,7 @@ class GenerativeModel:
             raise InputError(f"That could be more than {_MAX_SAMPLED_CALLS:,} calls. Sample fewer or shorter chains.")
         key = self._simulation.fresh_key(draws.CHAIN, seed)
         world, packed, starts = self.scenario.world, self.packed_state, np.zeros(chains + 1, np.int64)
-        room = int(1.5 * chains * horizon_s / 3600 * self.scenario.calls_per_hour) + 64
+        room = int(1.1 * chains * horizon_s / 3600 * self.forecast(0, horizon_s).sum()) + 64  # or else it draws again
         while True:
             calls = Call.zeros(room)
             rollout.sample_chains(world, packed, key, horizon_s, new_episodes(world, 0), calls, starts)

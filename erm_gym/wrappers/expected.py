@@ -47,7 +47,7 @@ def effort_of(episodes: Episode) -> np.ndarray:
 
 def _owed_s(scenario: Scenario, episodes: Episode) -> np.ndarray:
     """The cost still to come of the calls to which a responder is on its way."""
-    rows, fleets = episodes.rows, episodes.rows["fleet"]
+    rows, fleets = episodes.rows, episodes.array("fleet")
     left_s = np.where(fleets["phase"] == RESPONDING, fleets["next_s"] - rows["time"][:, None], 0.0)
     return (rows["event"] != END) * (scenario.world.priorities["weight"][fleets["job"]["priority"]] * left_s).sum(
         axis=1
