@@ -10,6 +10,7 @@ from erm_gym.engine.compiling import jitable, kernel
 _BACKUP_DEPTH = 4
 _TIE_BREAK = 1e-4  # a least chance of being busy: where the nearest responder gains nothing, the backup decides
 LEAST_GAIN_S = 1e-6  # of a move that counts as a help
+_BLOCK = 32_768  # drives that are worked on at once, so that they stay in the processor's cache
 _ROUNDING = 1e-9  # as a share of the longest drive, more than a running total can drift
 
 
@@ -41,9 +42,12 @@ def greedily_filled(
 
     def gains_s(times: np.ndarray, travel: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Of a newcomer in each column of `travel`. It takes the place of any rank that it beats."""
-        total_s = np.zeros(travel.shape[1])
-        for rank, weight in enumerate(rank_weights):
-            total_s += weight * np.einsum("c,cd->d", weights, np.maximum(times[:, rank, None] - travel, 0))
+        total_s, rows = np.zeros(travel.shape[1]), max(1, _BLOCK // travel.shape[1])
+        for block in (slice(first, first + rows) for first in range(0, len(travel), rows)):
+            drives_s = travel[block].astype(np.float64)
+            for rank, weight in enumerate(rank_weights):
+                saved_s = times[block, rank, None] - drives_s
+                total_s += weight * np.einsum("c,cd->d", weights[block], np.maximum(saved_s, 0, out=saved_s))
         return total_s
 
     def nearest(*times: np.ndarray) -> np.ndarray:

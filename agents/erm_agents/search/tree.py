@@ -183,7 +183,7 @@ def _gather_calls(problem: Problem, whole: PackedState, chain: Array[Call], key:
     return count
 
 
-@kernel()
+@kernel(fixed_types=True)
 def _search_each(
     problem: Problem,
     settings: Settings,
@@ -213,15 +213,14 @@ def search_chains(
     problem: Problem, settings: Settings, whole: PackedState, chains: Chains, first: int, last: int
 ) -> tuple[np.ndarray, int]:
     """Root parallelism, a tree per chain: the scores, (chains, actions), and the iterations run in all."""
-    world, size, edges = (
-        problem.world,
-        len(problem.packed_state.fleet),
-        (settings.iterations + 1, len(problem.candidates)),
-    )
+    world, size = problem.world, len(problem.packed_state.fleet)
+    edges = settings.iterations + 1, len(problem.candidates)
     longest = size + int(np.diff(chains.starts[first : last + 1]).max())
     episodes = new_episodes(world, size, 1, 0 if world.in_order else longest).repeated(edges[0] + 1)
     nodes = np.empty(edges[0], Node.dtype)
     tree = Tree(nodes, episodes, np.empty(edges, np.int64), np.empty(edges, np.int64), np.empty(edges), np.empty(edges))
     work = Work(np.zeros(len(world.depots), np.int64), np.empty(size, np.int64), Call.zeros(longest))
     scores, sampled = np.empty((last - first, edges[1])), (chains.calls, chains.starts, chains.key)
+    problem = problem._replace(candidates=np.ascontiguousarray(problem.candidates, np.int64))
+    settings = settings._replace(exploration=float(settings.exploration))
     return scores, _search_each(problem, settings, tree, work, whole, sampled, first, scores)
