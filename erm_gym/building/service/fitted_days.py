@@ -1,0 +1,44 @@
+"""What a city remembers of the days that it was fitted to, so that its model can be set beside "the same as then"."""
+
+import dataclasses
+
+import numpy as np
+
+from erm_gym.building.service.jobs import Record, thirds
+from erm_gym.scenario.scenario import Scenario
+
+ALL = "all"  # the name under which the calls of every priority are taken together
+
+
+def response_figures(jobs: np.ndarray) -> dict[str, float]:
+    """Of JOB rows with a response. The rise is that of the p90, from the third at the lowest load to the highest."""
+    seconds, load = jobs["response_s"], thirds(jobs["load"])
+    low, high = (np.percentile(seconds[load == third], 90) if (load == third).any() else np.nan for third in (0, 2))
+    return {"median": float(np.median(seconds)), "p90": float(np.percentile(seconds, 90)), "rise": float(high - low)}
+
+
+def with_fitted_days(scenario: Scenario, record: Record, inferred_roster: bool) -> Scenario:
+    """The finished scenario, with a city that remembers the record's responses and any roster inferred from it."""
+    jobs = record.jobs[np.isfinite(record.jobs["response_s"])]
+    classes = {ALL: jobs} | {each.name: jobs[jobs["priority"] == n] for n, each in enumerate(scenario.priorities)}
+    responses = {
+        name: {figure: round(value, 1) for figure, value in response_figures(rows).items() if np.isfinite(value)}
+        for name, rows in classes.items()
+        if len(rows)
+    }
+    kept = {"responses": responses, "inferred_on_duty": _on_duty(scenario) if inferred_roster else None}
+    return scenario.replace(city=dataclasses.replace(scenario.city, _built_from={**scenario.city._built_from, **kept}))
+
+
+def fitted_responses(scenario: Scenario, priority: str) -> dict[str, float]:
+    """The `response_figures` of the fitted days. There are none for a city that an earlier release built."""
+    return scenario.city._built_from.get("responses", {}).get(priority, {})
+
+
+def roster_is_inferred(scenario: Scenario) -> bool:
+    """Whether the shifts are still those that the builder inferred."""
+    return scenario.city._built_from.get("inferred_on_duty") == _on_duty(scenario)
+
+
+def _on_duty(scenario: Scenario) -> list[float]:
+    return scenario.on_duty.round(2).tolist()
