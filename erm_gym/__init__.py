@@ -12,20 +12,24 @@ from erm_gym.model.chains import Chains
 from erm_gym.model.state import Event, State, Status, is_available
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration
+from erm_gym.scenario.hospital import Hospital
 from erm_gym.scenario.priority import Priority
 from erm_gym.scenario.scenario import Scenario
-from erm_gym.scenario.shift import Shift
+from erm_gym.scenario.shift import Break, Shift
 from erm_gym.scenario.spike import Spike
+from erm_gym.scenario.unit_type import UnitType
 from erm_gym.wrappers.cloning import clone
 from erm_gym.wrappers.making import parallel_env
 
 __version__ = "0.1.0"
 __all__ = [
+    "Break",
     "Chains",
     "City",
     "Duration",
     "ErmEnv",
     "Event",
+    "Hospital",
     "InputError",
     "InputWarning",
     "Model",
@@ -36,6 +40,7 @@ __all__ = [
     "Spike",
     "State",
     "Status",
+    "UnitType",
     "clone",
     "generate_scenario",
     "is_available",

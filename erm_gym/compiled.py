@@ -11,7 +11,6 @@ from erm_gym.engine.choosing import (
     list_open,
     may_hold,
     may_send,
-    spare_responders,
 )
 from erm_gym.engine.clock import follow_rule
 from erm_gym.engine.codes import (
@@ -24,6 +23,7 @@ from erm_gym.engine.codes import (
     NEVER,
     NOBODY,
     OFF_DUTY,
+    ON_BREAK,
     OPEN_CALLS,
     OUT_OF_SERVICE,
     SEND,
@@ -44,7 +44,7 @@ from erm_gym.engine.episode import Call, Episode, Responder, copy_episode, new_e
 from erm_gym.engine.matching import match, take_places
 from erm_gym.engine.observable import PackedState, SeenCall, SeenClock, SeenResponder, packed_state_of
 from erm_gym.engine.orders import give_moves, move
-from erm_gym.engine.phases import in_service, make_available, project, send, stand_at
+from erm_gym.engine.phases import in_service, make_available, pace_of, project, send, stand_at
 from erm_gym.engine.placement import (
     LEAST_GAIN_S,
     cover_of,
@@ -53,7 +53,8 @@ from erm_gym.engine.placement import (
     neighbour_costs,
     placement_cost,
 )
-from erm_gym.engine.plans import Plan, home_plan, log_plan, planned_action, run_plan, table_plan
+from erm_gym.engine.plans import home_plan, planned_action, table_plan
+from erm_gym.engine.playing import log_plan, run_plan
 from erm_gym.engine.records import Array, Record, copy_array, copy_record
 from erm_gym.engine.restore import project_fleet, restore_episode, restore_queued, restored
 from erm_gym.engine.rollout import answer, begin_rollout, roll_out
@@ -70,5 +71,5 @@ from erm_gym.engine.travel import (
     place_of,
     traffic_at,
 )
-from erm_gym.engine.world import World
+from erm_gym.engine.world import Plan, World
 from erm_gym.model.chains import checked as whole_chains

@@ -6,7 +6,8 @@ from erm_gym import City, Duration, Priority, Scenario, Shift
 from erm_gym.building.service.practice import with_table
 from erm_gym.engine.codes import AT_HOSPITAL, RESPONDING, SERVICING, TRANSPORTING
 from erm_gym.engine.episode import Call
-from erm_gym.engine.plans import replay_plan, table_plan
+from erm_gym.engine.plans import table_plan
+from erm_gym.engine.playing import replay_plan
 from exports import NASHVILLE, ZONE, write_csv, write_geojson
 
 HEADER = ["Incident", "Unit", "Priority", "Received", "Dispatched", "En Route", "On Scene", "Transport", "At Hospital"]

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from erm_benchmarks.bound.cover import Prices, seconds_from_anywhere
 from erm_benchmarks.bound.score import lower_bound
 from erm_gym import City, Duration, Scenario
-from erm_gym.engine.plans import run_plan, table_plan
+from erm_gym.engine.plans import table_plan
+from erm_gym.engine.playing import run_plan
 from towns import DAILY_SPIKE, town
 
 

@@ -11,7 +11,8 @@ import erm_agents
 from erm_gym import City, ErmEnv, Event, InputError, Model, Priority, Scenario, Shift, parallel_env, wrappers
 from erm_gym.engine.draws import EPISODE
 from erm_gym.engine.episode import RECORDED_CALL
-from erm_gym.engine.plans import run_plan, table_plan
+from erm_gym.engine.plans import table_plan
+from erm_gym.engine.playing import run_plan
 from erm_gym.envs.replay import Replay
 from erm_gym.model.simulation import seed_key
 from towns import assert_same_observation, finished, play, restless, service, services, started

@@ -14,29 +14,31 @@ from towns import DAILY_SPIKE, PLAIN_IDS, finished, play, restless, started, sta
 
 def chance(scenario, seed, policy=stay):
     """The calls, with their durations, and the failures of an episode."""
-    env, calls, failures = started(scenario, seed), {}, []
+    env, calls, answered, failures = started(scenario, seed), {}, set(), []
     for *_, info in play(env, policy):
         episode = env._simulation.episode
         used = episode.pool[: episode.used_slots]
+        answered |= set(episode.log["id"][: episode.logged].tolist())
         calls |= zip(used["id"].tolist(), used["call"].tolist(), strict=True)
         if info["event"] == "failure":
             hit = episode.fleet["out_until_s"] == info["time"] + scenario.failure_hours * 3600
             failures.append((info["time"], np.flatnonzero(hit).tolist()))
-    return [calls[number] for number in range(len(calls))], failures
+    return [calls[number] for number in sorted(calls) if number in answered], failures
 
 
 def assert_shows_the_open_calls(env, observation, plain):
-    size, spare = env.scenario.responders, plain.spare()
+    size = env.scenario.responders
     masks = env.action_masks()[size * env.scenario.city.depots :].reshape(-1, 2 + size)
     for place, (call, holder) in enumerate(plain.open_calls()):
         shown = [observation[f"call_{key}"][place] for key in ("priority", "responder", "age_s")]
         expected = [call.priority, size if holder is None else holder, min(plain.time - call.time, 86_400)]
         assert [*shown, *observation["call_position"][place]] == pytest.approx([*expected, call.x, call.y], abs=0.01)
-        assert masks[place].tolist() == [not n or plain.possible(n, call, holder, spare) for n in range(2 + size)]
+        assert masks[place].tolist() == [not n or plain.possible(n, call, holder) for n in range(2 + size)]
     assert not masks[len(plain.open_calls()) :, 1:].any()
 
 
 def assert_agrees_with_reference(scenario, seed):
+    scenario = scenario.replace(warm_up_h=0, start_day="mon")
     env, plain, total = started(scenario, seed), Reference(scenario, *chance(scenario, seed)), 0.0
     for action, observation, reward, info in play(env, restless(scenario, seed)):
         assert plain.step(action.tolist()) == (info["rejected_moves"], info.get("rejected_orders", 0))
@@ -50,13 +52,26 @@ def assert_agrees_with_reference(scenario, seed):
         if plain.event == "dispatch":
             assert_shows_the_open_calls(env, observation, plain)
     log, totals = env.call_log(), env.totals()
-    late_s = sum(plain.time - r.shift_ends for r in plain.fleet if r.state == "busy" and not r.on_shift)
-    assert (totals["moves"], totals.get("overtime_s", 0)) == pytest.approx((plain.moves, plain.overtime + late_s))
+    outside_s = sum(plain.time - came for waiting in plain.outside.values() for _, came, _ in waiting)
+    expected = {
+        "moves": plain.moves,
+        "overtime_s": plain.overtime + sum(map(plain.late_s, plain.fleet)),
+        "hospital_wait_s": plain.hospital_wait + outside_s,
+        "breaks_due": plain.breaks_due(),
+        "breaks_taken": plain.breaks["taken"],
+        "breaks_interrupted": plain.breaks["interrupted"],
+    }
+    assert {name: totals[name] for name in expected} == pytest.approx(expected)
     plain.drain()
     np.testing.assert_allclose(log[["time", "cell", "responder", "response_s"]].tolist(), plain.log, atol=1e-5)
     weights = np.array([each.weight for each in scenario.priorities])[log["priority"]] if scenario.priorities else 1
     effort_s = scenario.move_cost_s * plain.moves + scenario.km_cost_s * totals["driven_m"] / 1000
-    assert total == pytest.approx(-(weights * log["response_s"]).sum() - effort_s)
+    further = [(call.unit_type, call.hospital_wait, call.backup_wait) for call in plain.logged]
+    if "unit_type" in log.dtype.names:
+        np.testing.assert_allclose(log[["unit_type", "hospital_wait_s", "backup_wait_s"]].tolist(), further, atol=1e-5)
+    waits_s = log["response_s"] + [backup_s for *_, backup_s in further]
+    effort_s += scenario.overtime_cost_s * expected["overtime_s"]
+    assert total == pytest.approx(-(weights * waits_s).sum() - effort_s)
 
 
 @given(towns(), st.integers(0, 100))

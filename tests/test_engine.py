@@ -13,7 +13,7 @@ from erm_gym.engine.clock import next_event
 from erm_gym.engine.dispatch import dispatch, recall
 from erm_gym.engine.episode import RECORDED_CALL, with_room
 from erm_gym.engine.matching import match
-from erm_gym.engine.plans import log_plan
+from erm_gym.engine.playing import log_plan
 from erm_gym.engine.travel import centre, drives_s, free_drive_s, goals_in
 from erm_gym.envs.replay import Replay
 from erm_gym.model.generative import simulation_of

@@ -20,7 +20,7 @@ from erm_benchmarks.planning.trials import DAYS, FIRST_TEST_SEED
 from erm_benchmarks.scoring.statistics import Difference
 from erm_gym import City, Duration, ErmEnv, Scenario, Shift
 from erm_gym.engine.draws import TUNING, make_key
-from erm_gym.engine.plans import run_plan
+from erm_gym.engine.playing import run_plan
 from erm_gym.scenario.what_if import with_depots
 from exports import write_csv
 from towns import town

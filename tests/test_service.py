@@ -32,7 +32,8 @@ from erm_gym import (
 )
 from erm_gym.engine import draws
 from erm_gym.engine.episode import RECORDED_CALL
-from erm_gym.engine.plans import home_plan, run_plan, table_plan
+from erm_gym.engine.plans import home_plan, table_plan
+from erm_gym.engine.playing import run_plan
 from erm_gym.envs.replay import Replay
 from erm_gym.model.simulation import seed_key
 from test_dynamics import assert_agrees_with_reference, chance

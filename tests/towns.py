@@ -1,9 +1,11 @@
 """Small scenarios for tests, and ways to play them."""
 
+import dataclasses
+
 import numpy as np
 from hypothesis import strategies as st
 
-from erm_gym import City, Duration, ErmEnv, Priority, Scenario, Shift, Spike
+from erm_gym import Break, City, Duration, ErmEnv, Hospital, Priority, Scenario, Shift, Spike, UnitType
 from erm_gym.cities import BUNDLED
 
 IDS = list(BUNDLED)
@@ -25,7 +27,7 @@ def town(seed=0, side=5, depots=6, calls_per_hour=3.0, capacity=1, table=False, 
         travel_s=straight_s * random.uniform(0.7, 2.0, straight_s.shape) if table else None,
         cell_size_m=1600,
     )
-    return Scenario(city=city, **{"responders": 4, "days": 2, "regions": 1} | settings)
+    return Scenario(city=city, **{"responders": 4, "days": 2, "regions": 1, "warm_up_h": 0} | settings)
 
 
 @st.composite
@@ -135,6 +137,30 @@ def service(seed=0, **settings):
     return scenario.replace(city=city.replace(depot_xy=depot_xy, hospital_xy=hospital_xy))
 
 
+def with_further_rules(scenario, rules):
+    """Any of "bays", "types", "breaks", "referrals", "max wait" and "warm-up"."""
+    first, last = scenario.call_classes[0].name, scenario.call_classes[-1].name
+    shifts, changes = scenario.shifts, {}
+    if "bays" in rules:
+        changes["hospitals"] = [Hospital(0, bays=1), Hospital(1, bays=2, handover=Duration(1500, 600))]
+    if "breaks" in rules:
+        breaks = Break(1.5, 20, interrupted_by=[first]), Break(3, 30), Break(4.4, 35)
+        shifts = [dataclasses.replace(each, breaks=breaks) for each in shifts]
+    if "types" in rules and shifts:
+        car = UnitType("car", serves=[first], transports=False, pace=0.7)
+        changes["unit_types"] = [UnitType("advanced"), UnitType("basic", serves=[last], pace=1.1), car]
+        shifts = [*shifts, Shift(1, 12, 1, unit_type="car"), Shift(13, 11, 1, unit_type="basic")]
+        changes["capacity"] = 2
+    own = {"referred_share": 0.2} if "referrals" in rules else {}
+    own |= {"max_wait_s": 500} if "max wait" in rules else {}
+    changes |= {"warm_up_h": 5.5, "start_day": "any"} if "warm-up" in rules else {}
+    priorities = [dataclasses.replace(each, **own) for each in scenario.priorities]
+    return scenario.replace(shifts=shifts, priorities=priorities, **changes)
+
+
+FURTHER_RULES = ("bays", "types", "breaks", "referrals", "max wait", "warm-up")
+
+
 @st.composite
 def services(draw):
     """The rules of a real service in every mixture, each on more often than off."""
@@ -147,7 +173,7 @@ def services(draw):
         draw(st.sampled_from([{}, {"divert_margin_s": 0}, {"dispatch": "agent"}, {"dispatch": "agent"}])) | settings
     )
     settings |= draw(st.sampled_from([{}, {}, {"shifts": (), "responders": 5}, {"shifts": [Shift(6, 9, 4)]}]))
-    return service(
+    scenario = service(
         seed=draw(st.integers(0, 1000)),
         calls_per_hour=draw(st.sampled_from([1.5, 3.0, 8.0])),
         speed_mps=draw(st.sampled_from([4, 13])),
@@ -158,3 +184,4 @@ def services(draw):
         failure_hours=draw(st.sampled_from([0.2, 8])),
         **settings,
     )
+    return with_further_rules(scenario, [rule for rule in FURTHER_RULES if draw(st.booleans())])

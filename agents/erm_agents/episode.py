@@ -22,6 +22,7 @@ class Episode:
     decision_cpu_s: float  # their total
     rejected_orders: int = 0
     rollouts: int | None = None  # the agent's `rollouts_run`, if it counts them
+    overtime_s: float = 0.0
 
 
 def run_episode(
@@ -52,4 +53,5 @@ def run_episode(
         rejected, impossible = rejected + info["rejected_moves"], impossible + info.get("rejected_orders", 0)
     totals, rollouts = env.totals(), getattr(agent, "rollouts_run", None)
     effort = int(totals["moves"]), rejected, totals["driven_m"], totals["busy_s"]
-    return Episode(env.call_log(), *effort, decisions, cpu_s, impossible, rollouts if type(rollouts) is int else None)
+    counted = rollouts if type(rollouts) is int else None
+    return Episode(env.call_log(), *effort, decisions, cpu_s, impossible, counted, totals["overtime_s"])

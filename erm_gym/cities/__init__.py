@@ -9,7 +9,7 @@ from erm_gym.errors import InputError, unknown
 from erm_gym.generating.generate import generate_scenario
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.scenario_file import paths_read
-from erm_gym.scenario.what_if import check_durations, priorities_under
+from erm_gym.scenario.what_if import check_durations, overruled_by
 from erm_gym.scenario.workload import check_workload
 
 CUSTOM_ID = "ERM-Custom-v0"
@@ -29,7 +29,14 @@ _CHANGES: dict[str, dict[str, Any]] = {
     "ERM-SanFranciscoDispatch-v0": {"dispatch": "agent"},
     "ERM-SanFranciscoStrained-v0": {"dispatch": "agent", "demand": 1.15, "failures": 2},
 }
-_SAME_WORKLOAD = {"days", "regions", "dispatch", "instant_moves"}  # options that leave it as it is
+_SAME_WORKLOAD = {
+    "days",
+    "regions",
+    "dispatch",
+    "instant_moves",
+    "warm_up_h",
+    "start_day",
+}  # options that leave it as it is
 
 ScenarioSource = Scenario | str | os.PathLike[str]
 
@@ -83,9 +90,7 @@ def source_paths(source: ScenarioSource | None, /, **options: Any) -> list[Path]
 
 def _changed(scenario: Scenario, options: dict[str, Any]) -> Scenario:
     check_durations(scenario, options)
-    if priorities := priorities_under(scenario, options):
-        scenario = scenario.replace(priorities=priorities)
-    changed = scenario.replace(**options)
+    changed = scenario.replace(**overruled_by(scenario, options)).replace(**options)
     if options.keys() - _SAME_WORKLOAD:
         check_workload(changed)
     return changed

@@ -8,7 +8,7 @@ import math
 from erm_gym.engine.codes import NEVER, NOBODY, RESPONSES
 from erm_gym.engine.compiling import jitable
 from erm_gym.engine.demand import draw_next_call
-from erm_gym.engine.draws import call_key, draw_call
+from erm_gym.engine.draws import call_key, draw_call, is_referred
 from erm_gym.engine.episode import Call, Episode, Slot
 from erm_gym.engine.records import Array, copy_record
 from erm_gym.engine.world import World
@@ -26,7 +26,7 @@ def take_slot(episode: Episode, identity: int) -> int:
     else:
         episode.free_slot = episode.pool[slot].next
     entry = episode.pool[slot]
-    entry.id, entry.row, entry.kept = identity, NOBODY, False
+    entry.id, entry.row, entry.kept, entry.backup = identity, NOBODY, False, False
     return slot
 
 
@@ -39,7 +39,7 @@ def free_slot(episode: Episode, slot: int) -> None:
 @jitable
 def weight_of(world: World, episode: Episode, call: Call) -> float:
     """Of each of its seconds, with a rollout's discount."""
-    weight = world.priorities[call.priority].weight
+    weight = world.priorities[call.priority].weight * (call.time >= episode.scored_from_s)
     if episode.log_discount:
         weight *= math.exp(episode.log_discount * max(0.0, call.time - episode.resumed_s))
     return weight
@@ -78,16 +78,16 @@ def _link(episode: Episode, ahead: int, behind: int) -> None:
 
 
 @jitable
-def _goes_before(one: Slot, other: Slot) -> bool:
+def goes_before(one: Slot, other: Slot) -> bool:
     return one.rank < other.rank or (one.rank == other.rank and one.id < other.id)
 
 
 @jitable
 def enqueue(episode: Episode, slot: int) -> None:
     pool, ahead, behind = episode.pool, episode.queue_tail, NOBODY
-    if ahead != NOBODY and _goes_before(pool[slot], pool[ahead]):
+    if ahead != NOBODY and goes_before(pool[slot], pool[ahead]):
         ahead, behind = NOBODY, episode.queue_head
-        while _goes_before(pool[behind], pool[slot]):
+        while goes_before(pool[behind], pool[slot]):
             ahead, behind = behind, pool[behind].next
     _link(episode, ahead, slot)
     _link(episode, slot, behind)
@@ -116,20 +116,25 @@ def schedule_call(world: World, episode: Episode, given: Array[Call]) -> None:
 
 
 @jitable
-def _receive(world: World, episode: Episode, given: Array[Call], call: Call) -> None:
-    """Fill in the next call. A replay gives its cell, and may give its priority and place. A chain gives all of it."""
+def _receive(world: World, episode: Episode, given: Array[Call], call: Call) -> bool:
+    """Fill in the next call, and return whether it needs a responder.
+
+    A replay gives its cell, and may give its priority and place. A chain gives all of it.
+    """
+    key = call_key(episode)
     if episode.next_given == NOBODY:
-        draw_call(world, call_key(episode), episode.next_call_s, episode.next_cell, NOBODY, call)
+        draw_call(world, key, episode.next_call_s, episode.next_cell, NOBODY, call)
     else:
         known = given[episode.next_given]
         episode.next_given += 1
         if episode.given_whole:
             copy_record(known, call)
         else:
-            draw_call(world, call_key(episode), episode.next_call_s, known.cell, known.priority, call)
+            draw_call(world, key, episode.next_call_s, known.cell, known.priority, call)
             call.x, call.y = (call.x, call.y) if math.isnan(known.x) else (known.x, known.y)
     episode.calls += 1
     schedule_call(world, episode, given)
+    return episode.given_whole or not is_referred(world, key, call)
 
 
 @jitable
@@ -145,9 +150,10 @@ def next_known_s(world: World, episode: Episode, given: Array[Call]) -> float:
         episode.free_slot != NOBODY or episode.used_slots < len(pool)
     ):
         slot = take_slot(episode, episode.calls)
-        _receive(world, episode, given, pool[slot].call)
+        is_answered = _receive(world, episode, given, pool[slot].call)
         known_s = _known_s(episode, slot)
-        if known_s < episode.resumed_s and not episode.given_whole:  # it would be part of a clone's present
+        is_past = known_s < episode.resumed_s and not episode.given_whole  # it would be part of a clone's present
+        if is_past or not is_answered:
             free_slot(episode, slot)
             continue
         rank_call(world, episode, pool[slot])

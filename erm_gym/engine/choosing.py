@@ -1,16 +1,27 @@
 """Dispatch as a decision: the open calls, and an agent's orders for them. What it does not order is left to the rule.
 
-A hold is not stored. A call is held if it waits while a responder is available, and the next choice ends that.
+A hold is not stored. A call is held if it waits while a responder could serve it, and the next choice ends that.
 """
 
 import numpy as np
 
-from erm_gym.engine.calls import dequeue, enqueue
-from erm_gym.engine.codes import AVAILABLE, BY_RULE, CALL, DISPATCH, HOLD, NEVER, NOBODY, OPEN_CALLS, SEND, is_return
+from erm_gym.engine.calls import dequeue, enqueue, goes_before
+from erm_gym.engine.codes import (
+    AVAILABLE,
+    BY_RULE,
+    CALL,
+    DISPATCH,
+    HOLD,
+    NEVER,
+    NOBODY,
+    ON_BREAK,
+    OPEN_CALLS,
+    SEND,
+    is_return,
+)
 from erm_gym.engine.compiling import jitable, kernel
-from erm_gym.engine.dispatch import count_available, dispatch, is_on_its_way, nearest_responder, recall
-from erm_gym.engine.episode import Call, Episode, Responder
-from erm_gym.engine.phases import in_service
+from erm_gym.engine.dispatch import can_serve, can_turn, count_available, dispatch, is_on_its_way, is_qualified, recall
+from erm_gym.engine.episode import Call, Episode, Responder, Slot
 from erm_gym.engine.world import World
 
 
@@ -50,7 +61,8 @@ def holder_of(episode: Episode, slot: int) -> int:
 
 @jitable
 def _due_s(world: World, call: Call) -> float:
-    return call.time + world.priorities[call.priority].target_s
+    """When it can no longer be held."""
+    return call.time + min(world.priorities[call.priority].target_s, world.priorities[call.priority].max_wait_s)
 
 
 @jitable
@@ -59,21 +71,55 @@ def may_hold(world: World, call: Call, time: float) -> bool:
 
 
 @jitable
-def spare_responders(episode: Episode) -> int:
-    """Those available, beyond one for each waiting call of the first priority."""
-    spare, slot = count_available(episode), episode.queue_head
-    while spare > 0 and slot != NOBODY and episode.pool[slot].call.priority == 0:
-        spare, slot = spare - 1, episode.pool[slot].next
-    return spare
+def _is_overdue(world: World, episode: Episode, entry: Slot) -> bool:
+    return episode.time >= entry.call.time + world.priorities[entry.call.priority].max_wait_s
 
 
 @jitable
-def may_send(episode: Episode, r: Responder, slot: int, spare: int) -> bool:
-    """Whether an agent may order it. Unlike the rule, it may also take a responder from an equally urgent call."""
-    priority = episode.pool[slot].call.priority
-    if r.phase == AVAILABLE:
-        return priority == 0 or spare > 0
-    return is_on_its_way(r) and (r.slot == slot or (r.job.priority >= priority and in_service(r, episode.time)))
+def _outranks(world: World, episode: Episode, one: Slot, other: Slot) -> bool:
+    """Whether `one` may not be passed over for `other`: it is of the first priority or overdue, and comes before it."""
+    is_first = one.call.priority == 0 and other.call.priority > 0
+    return is_first or (_is_overdue(world, episode, one) and goes_before(one, other))
+
+
+@jitable
+def _can_take(world: World, episode: Episode, r: Responder, entry: Slot) -> bool:
+    """Unlike the rule, an agent may also take a responder from an equally urgent call, unless that is overdue."""
+    if not is_on_its_way(r):
+        return can_serve(world, episode, r, entry.call, entry.backup, False)
+    may_leave = r.job.priority >= entry.call.priority and not _outranks(world, episode, episode.pool[r.slot], entry)
+    return may_leave and can_turn(r, episode.time) and is_qualified(world, r, entry.call, entry.backup)
+
+
+@jitable
+def may_send(world: World, episode: Episode, r: Responder, slot: int, taken: int) -> bool:
+    """Whether an agent may order it. Enough of its type must stay free for the waiting calls that outrank this one.
+
+    `taken` of them have been ordered to other calls than those.
+    """
+    pool, entry, ahead, needed = episode.pool, episode.pool[slot], episode.queue_head, 0
+    if r.slot == slot or not _can_take(world, episode, r, entry):
+        return r.slot == slot
+    while ahead != NOBODY and goes_before(pool[ahead], entry):
+        other, ahead = pool[ahead], pool[ahead].next
+        if _outranks(world, episode, other, entry) and _can_take(world, episode, r, other):
+            needed += not is_on_its_way(r) or _is_overdue(world, episode, other)
+    free = 0
+    for other_r in episode.fleet[: len(episode.fleet) * (needed > 0)]:
+        free += other_r.unit_type == r.unit_type and can_serve(world, episode, other_r, entry.call, entry.backup, False)
+    return needed == 0 or free - taken >= needed + (not is_on_its_way(r))
+
+
+@jitable
+def _taken(world: World, episode: Episode, r: Responder, place: int) -> int:
+    """For `may_send`, from the orders that `fit_call_orders` has accepted before `place`."""
+    listed, accepted, taken = episode.scratch, episode.scratch[OPEN_CALLS:], 0
+    for earlier in range(place):
+        if accepted[earlier] >= SEND:
+            sent = episode.fleet[accepted[earlier] - SEND]
+            is_needed = _outranks(world, episode, episode.pool[listed[earlier]], episode.pool[listed[place]])
+            taken += sent.unit_type == r.unit_type and not is_on_its_way(sent) and not is_needed
+    return taken
 
 
 @jitable
@@ -84,19 +130,18 @@ def fit_call_orders(world: World, episode: Episode, orders: np.ndarray) -> int:
     """
     listed, accepted, claimed = episode.scratch, episode.scratch[OPEN_CALLS:], episode.scratch[2 * OPEN_CALLS :]
     list_open(episode, listed)
-    spare, rejected = spare_responders(episode), 0
+    rejected = 0
     for place in range(OPEN_CALLS):
         order, slot, index, possible = orders[place], listed[place], NOBODY, False
         if slot != NOBODY and order == HOLD:
             index, possible = holder_of(episode, slot), may_hold(world, episode.pool[slot].call, episode.time)
         elif slot != NOBODY and order >= SEND:
-            index, possible = order - SEND, may_send(episode, episode.fleet[order - SEND], slot, spare)
+            index, r = order - SEND, episode.fleet[order - SEND]
+            possible = may_send(world, episode, r, slot, _taken(world, episode, r, place))
         for earlier in range(place):
             possible &= index == NOBODY or claimed[earlier] != index
         accepted[place], claimed[place] = order if possible else BY_RULE, index if possible else NOBODY
         rejected += accepted[place] != order
-        if possible and order >= SEND:
-            spare -= episode.fleet[index].phase == AVAILABLE and episode.pool[slot].call.priority > 0
     return rejected
 
 
@@ -110,7 +155,7 @@ def give_call_orders(world: World, episode: Episode, orders: np.ndarray) -> None
         if accepted[place] != BY_RULE:
             episode.pool[slot].kept = True
         if index >= 0 and fleet[index].slot != slot:
-            if fleet[index].phase != AVAILABLE:
+            if is_on_its_way(fleet[index]):
                 recall(world, episode, index)
             holder = holder_of(episode, slot)
             if holder != NOBODY:
@@ -126,25 +171,40 @@ def give_call_orders(world: World, episode: Episode, orders: np.ndarray) -> None
 @jitable
 def hold_ends_s(world: World, episode: Episode) -> float:
     """When the first hold runs out."""
-    first_s, slot = NEVER, episode.queue_head
-    if world.agent_dispatches and slot != NOBODY and count_available(episode):
-        while slot != NOBODY:
-            first_s, slot = min(first_s, _due_s(world, episode.pool[slot].call)), episode.pool[slot].next
+    first_s, slot = NEVER, episode.queue_head if world.agent_dispatches else NOBODY
+    while slot != NOBODY:
+        entry, is_held = episode.pool[slot], False
+        if _due_s(world, entry.call) < first_s:
+            for r in episode.fleet:
+                is_held |= can_serve(world, episode, r, entry.call, entry.backup, False)
+            if not (is_held or world.mixed):
+                break
+        first_s, slot = _due_s(world, entry.call) if is_held else first_s, entry.next
     return max(first_s, episode.time)
 
 
 @jitable
-def has_choice(episode: Episode) -> bool:
+def _has_call_for(world: World, episode: Episode, r: Responder) -> bool:
+    """Among those that wait."""
+    slot = episode.queue_head
+    while slot != NOBODY and not _can_take(world, episode, r, episode.pool[slot]):
+        slot = episode.pool[slot].next if world.mixed else NOBODY
+    return slot != NOBODY
+
+
+@jitable
+def has_choice(world: World, episode: Episode) -> bool:
     """Whether an agent could send anybody anywhere, on account of the event that has just come."""
+    fleet = episode.fleet
     if episode.event == CALL:
-        for r in episode.fleet:
-            if may_send(episode, r, episode.queue_head, 1):
+        for r in fleet:
+            if _has_call_for(world, episode, r):
                 return True
-    elif (
-        is_return(episode.event) and episode.responder != NOBODY and episode.fleet[episode.responder].phase == AVAILABLE
-    ):
-        for r in episode.fleet:
-            if episode.queued or is_on_its_way(r):
+    elif is_return(episode.event) and episode.responder != NOBODY:
+        if fleet[episode.responder].phase == ON_BREAK:
+            return _has_call_for(world, episode, fleet[episode.responder])
+        for r in fleet:
+            if fleet[episode.responder].phase == AVAILABLE and (episode.queued or is_on_its_way(r)):
                 return True
     return False
 
@@ -163,12 +223,9 @@ def set_aside(episode: Episode) -> int:
 
 
 @jitable
-def serve_the_rest(world: World, episode: Episode, held: int) -> None:
-    """Send the nearest to each call that still waits, and put back the list of `held` ones."""
+def put_back(episode: Episode, held: int) -> None:
+    """The list of `held` calls, once the rule has had its turn."""
     pool = episode.pool
-    while episode.queued and count_available(episode):
-        index = nearest_responder(world, episode, pool[episode.queue_head].call, episode.time, False)
-        dispatch(world, episode, index, episode.queue_head)
     while held != NOBODY:
         slot, held = held, pool[held].next
         pool[slot].kept = False
@@ -198,9 +255,6 @@ def find_possible_orders(world: World, episode: Episode, possible: np.ndarray) -
     for place in range(OPEN_CALLS):
         slot, possible[place, BY_RULE] = episode.scratch[place], True
         if slot != NOBODY and episode.event == DISPATCH:
-            possible[place, HOLD], spare = (
-                may_hold(world, episode.pool[slot].call, episode.time),
-                spare_responders(episode),
-            )
+            possible[place, HOLD] = may_hold(world, episode.pool[slot].call, episode.time)
             for index in range(len(episode.fleet)):
-                possible[place, SEND + index] = may_send(episode, episode.fleet[index], slot, spare)
+                possible[place, SEND + index] = may_send(world, episode, episode.fleet[index], slot, 0)

@@ -1,67 +1,53 @@
-"""The event loop: beginning an episode, and running from one epoch to the next (paper 4.4)."""
+"""The event loop: running from one epoch to the next (paper 4.4)."""
 
 import numpy as np
 
-from erm_gym.engine.calls import next_known_s, schedule_call, take_call
-from erm_gym.engine.choosing import has_choice, hold_ends_s, serve_the_rest, set_aside
+from erm_gym.engine.breaks import breaks_owed, schedule_break, start_break
+from erm_gym.engine.calls import next_known_s, take_call
+from erm_gym.engine.choosing import has_choice, hold_ends_s, put_back, set_aside
 from erm_gym.engine.codes import (
     AVAILABLE,
+    BREAK,
     CALL,
     DISPATCH,
     END,
     FAILURE,
     FREE,
     KILOMETRES,
-    LONG_AGO,
     NEVER,
     NOBODY,
-    OFF_DUTY,
+    ON_BREAK,
     OUT_OF_SERVICE,
+    OVERTIME,
     REPAIR,
+    RESPONDING,
     RESPONSES,
     SHIFT,
     TIMER,
-    WEEK_S,
     is_on_job,
     is_return,
 )
 from erm_gym.engine.compiling import jitable, kernel
-from erm_gym.engine.dispatch import busy_s, continue_job, dispatch, leave_job, log_phase, nearest_responder
+from erm_gym.engine.dispatch import serve_queue
 from erm_gym.engine.diverting import divert, take_over
 from erm_gym.engine.drives import driven_m
 from erm_gym.engine.episode import Call, Episode, Responder
-from erm_gym.engine.failures import fail, schedule_failure, today
-from erm_gym.engine.phases import end_outage, stand_at
+from erm_gym.engine.failures import fail
+from erm_gym.engine.hospitals import waited_s
+from erm_gym.engine.jobs import busy_s, continue_job, count_driven, leave_job, log_phase
+from erm_gym.engine.phases import end_job, end_outage
 from erm_gym.engine.records import Array
-from erm_gym.engine.shifts import begin_shifts, change_shift
-from erm_gym.engine.structs import reset
+from erm_gym.engine.shifts import change_shift
 from erm_gym.engine.world import World
-
-
-@kernel()
-def begin(world: World, episode: Episode, given: Array[Call], placement: np.ndarray, key: int, zero_s: float) -> None:
-    """Start an episode at `zero_s` after a Monday 00:00. Its calls are the `given` from then on, or else drawn."""
-    reset(episode)
-    episode.key, episode.end_s, episode.stop_s, episode.timer_s = key, world.length_s, world.length_s, world.timer_s
-    episode.given_zero_s, episode.week_offset_s = zero_s, zero_s % WEEK_S
-    if len(given):
-        episode.next_given = 0
-        while episode.next_given < len(given) and given[episode.next_given].time < zero_s:
-            episode.next_given += 1
-    for index in range(len(episode.fleet)):
-        r = episode.fleet[index]
-        r.crew, r.shift_end_s, r.out_until_s, r.slot = index, NEVER, LONG_AGO, NOBODY
-        r.week_offset_s = episode.week_offset_s
-        stand_at(world, r, placement[index], 0.0)
-    if world.has_shifts:
-        begin_shifts(world, episode)
-    schedule_call(world, episode, given)
-    schedule_failure(world, episode, today(episode))
 
 
 @jitable
 def _event_of(r: Responder) -> int:
-    """What the end of its phase is to a dispatcher: FREE, REPAIR, or else NOBODY."""
+    """What the end of its phase is to a dispatcher: FREE, REPAIR, BREAK, a CALL for back-up, or else NOBODY."""
+    if r.phase == AVAILABLE:
+        return BREAK
+    if r.phase == RESPONDING and r.needs_backup:
+        return CALL
     if r.phase == OUT_OF_SERVICE:
         return REPAIR
     stays_out = r.out_until_s > r.next_s and r.crew != NOBODY
@@ -70,7 +56,7 @@ def _event_of(r: Responder) -> int:
 
 @jitable
 def _turn(r: Responder) -> int:
-    """Among phases that end at once, returns come last, and of those repairs first."""
+    """Among phases that end at once, events come last, and of those FREE."""
     return (_event_of(r) != NOBODY) + (_event_of(r) == FREE)
 
 
@@ -91,9 +77,12 @@ def _earliest(fleet: Array[Responder], until_s: float) -> int:
 
 
 @jitable
-def _pass_time(episode: Episode, time: float) -> None:
+def _pass_time(world: World, episode: Episode, time: float) -> None:
     if episode.open_calls:
         episode.cost[RESPONSES] += episode.open_weight * (time - episode.time)
+    if episode.on_overtime:
+        episode.overtime_s += episode.on_overtime * (time - episode.time)
+        episode.cost[OVERTIME] += world.overtime_cost_s * episode.on_overtime * (time - episode.time)
     episode.time = time
 
 
@@ -101,11 +90,19 @@ def _pass_time(episode: Episode, time: float) -> None:
 def _end_phase(world: World, episode: Episode, r: Responder) -> None:
     if r.phase == OUT_OF_SERVICE:
         end_outage(r)
+    elif r.phase == ON_BREAK:
+        episode.breaks_taken += 1
+        schedule_break(world, r, r.breaks_done + 1)
+        end_job(world, r)
+    elif r.phase == AVAILABLE:
+        count_driven(world, episode, r)
     elif r.phase == r.last_phase:
         log_phase(episode, r)
         leave_job(world, episode, r)
     else:
         continue_job(world, episode, r)
+    if r.phase == AVAILABLE and r.next_s <= episode.time:  # before a waiting call can claim it
+        start_break(world, r, episode.time)
 
 
 @jitable
@@ -115,11 +112,11 @@ def next_event(world: World, episode: Episode, given: Array[Call]) -> None:
     time = min(episode.stop_s, episode.shift_s, episode.failure_s, call_s, hold_s, episode.timer_s)
     index = _earliest(fleet, time)
     while index != NOBODY and _event_of(fleet[index]) == NOBODY:
-        _pass_time(episode, fleet[index].next_s)
+        _pass_time(world, episode, fleet[index].next_s)
         _end_phase(world, episode, fleet[index])
         index = _earliest(fleet, time)
     time = time if index == NOBODY else fleet[index].next_s
-    _pass_time(episode, time)
+    _pass_time(world, episode, time)
     if time == episode.stop_s:
         event, index = END, NOBODY
     elif time == episode.shift_s:
@@ -127,6 +124,7 @@ def next_event(world: World, episode: Episode, given: Array[Call]) -> None:
     elif index != NOBODY:
         event = _event_of(fleet[index])
         _end_phase(world, episode, fleet[index])
+        index = NOBODY if event == CALL else index
     elif time == episode.failure_s:
         event, index = FAILURE, fail(world, episode)
     elif time == call_s:
@@ -142,22 +140,20 @@ def next_event(world: World, episode: Episode, given: Array[Call]) -> None:
 @jitable
 def follow_rule(world: World, episode: Episode) -> None:
     """Dispatch as the event calls for. After a dispatch epoch, only what the agent has left to the rule."""
-    index, held, after_orders = NOBODY, NOBODY, episode.event == DISPATCH
+    held, after_orders = NOBODY, episode.event == DISPATCH
     if after_orders:
         episode.event, held = episode.cause, set_aside(episode)
-    if episode.event == CALL and episode.queued:
-        if world.diverts:
-            divert(world, episode)
-        index = nearest_responder(world, episode, episode.pool[episode.queue_head].call, episode.time, False)
+    serves = after_orders or episode.event == CALL
+    if episode.event == CALL and episode.queued and world.diverts:
+        divert(world, episode)
     elif is_return(episode.event) and episode.responder != NOBODY:
         if world.diverts:
             take_over(world, episode)
-        if episode.queued and episode.fleet[episode.responder].phase == AVAILABLE and not after_orders:
-            index = episode.responder
-    if index != NOBODY:
-        dispatch(world, episode, index, episode.queue_head)
+        serves |= episode.fleet[episode.responder].phase in (AVAILABLE, ON_BREAK)
+    if serves:
+        serve_queue(world, episode)
     if after_orders:
-        serve_the_rest(world, episode, held)
+        put_back(episode, held)
 
 
 @jitable
@@ -166,7 +162,7 @@ def advance(world: World, episode: Episode, given: Array[Call]) -> None:
     while True:
         if episode.event != DISPATCH:
             next_event(world, episode, given)
-            if world.agent_dispatches and has_choice(episode):
+            if world.agent_dispatches and has_choice(world, episode):
                 episode.event, episode.cause = DISPATCH, episode.event
                 return
         follow_rule(world, episode)
@@ -180,13 +176,23 @@ def has_calls_left(episode: Episode) -> bool:
 
 
 @jitable
+def _has_jobs_to_log(episode: Episode) -> bool:
+    found = False
+    for r in episode.fleet:
+        found |= r.slot != NOBODY and episode.pool[r.slot].row != NOBODY
+    return found
+
+
+@jitable
 def drain(world: World, episode: Episode, given: Array[Call]) -> None:
-    """After the END: serve the calls that are still open, with no further order or failure."""
+    """After the END: serve the open calls and complete the log, with no further order, failure or cost of overtime."""
     episode.stop_s = episode.failure_s = episode.timer_s = NEVER
+    overtime_cost_s = episode.cost[OVERTIME]
     if hold_ends_s(world, episode) < NEVER:
         episode.event, episode.cause = DISPATCH, CALL
-    while has_calls_left(episode):
+    while has_calls_left(episode) or _has_jobs_to_log(episode):
         advance(world, episode, given)
+    episode.cost[OVERTIME] = overtime_cost_s
 
 
 @jitable
@@ -207,10 +213,10 @@ def charge_kilometres(world: World, episode: Episode, time: float) -> None:
 
 
 @kernel()
-def totals(world: World, episode: Episode) -> tuple[float, float, float]:
-    """Metres driven to depots, and seconds spent on jobs and on overtime, up to now."""
-    on_jobs_s, overtime_s = episode.busy_s, episode.overtime_s
+def totals(world: World, episode: Episode) -> tuple[float, float, float, int]:
+    """Up to now: metres driven to depots, seconds spent on jobs and waiting for bays, and breaks that fell due."""
+    on_jobs_s, waits_s, due = episode.busy_s, episode.hospital_wait_s, episode.breaks_taken + episode.breaks_missed
     for r in episode.fleet:
         on_jobs_s += busy_s(episode, r) if is_on_job(r.phase) else 0.0
-        overtime_s += episode.time - r.shift_end_s if r.crew == NOBODY and r.phase != OFF_DUTY else 0.0
-    return total_driven_m(world, episode, episode.time), on_jobs_s, overtime_s
+        waits_s, due = waits_s + waited_s(episode, r), due + breaks_owed(world, r, episode.time)
+    return total_driven_m(world, episode, episode.time), on_jobs_s, waits_s, due

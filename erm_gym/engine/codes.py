@@ -18,13 +18,14 @@ LONG_AGO = -1e18
 NOBODY = -1  # in place of any index
 
 WAITING, IN_TRANSIT, RESPONDING, SERVICING, TRANSPORTING, AT_HOSPITAL, OUT_OF_SERVICE, TURNAROUND, OFF_DUTY = range(9)
-PHASES = OFF_DUTY + 1
+WAITING_FOR_BAY, WAITING_FOR_BACKUP, ON_BREAK, PHASES = range(9, 13)
 AVAILABLE = WAITING  # a responder's phase is its status, except that this one also stands for IN_TRANSIT
 
-START, CALL, FREE, FAILURE, REPAIR, TIMER, END, SHIFT, DISPATCH = range(9)
+START, CALL, FREE, FAILURE, REPAIR, TIMER, END, SHIFT, DISPATCH, BREAK = range(10)
 BY_RULE, HOLD, SEND = range(3)  # the orders for an open call; SEND + i sends responder i
 OPEN_CALLS = 12  # that an agent is shown, and can give orders for
-RESPONSES, MOVES, KILOMETRES = COST_PARTS = range(3)
+RESPONSES, MOVES, KILOMETRES, OVERTIME = COST_PARTS = range(4)
+BACKUP = 32  # in what a unit type serves, the bit for calls for back-up; each priority has that of its index
 
 
 @jitable
@@ -40,15 +41,15 @@ def is_before_transport(status: Any) -> Any:
 
 @jitable
 def has_patient(status: Any) -> Any:
-    return (status == TRANSPORTING) | (status == AT_HOSPITAL)
+    return (status == TRANSPORTING) | (status == WAITING_FOR_BAY) | (status == AT_HOSPITAL)
 
 
 @jitable
 def is_on_job(status: Any) -> Any:
-    return is_before_transport(status) | has_patient(status) | (status == TURNAROUND)
+    return is_before_transport(status) | has_patient(status) | (status == WAITING_FOR_BACKUP) | (status == TURNAROUND)
 
 
 @jitable
 def is_return(event: Any) -> Any:
-    """Whether the event is a responder's coming back from a job or an outage, or starting its shift."""
+    """Whether the event is a responder's coming back from a job, a break or an outage, or starting its shift."""
     return (event == FREE) | (event == REPAIR) | (event == SHIFT)

@@ -15,7 +15,7 @@ from erm_gym.engine.world import World
 @jitable
 def hour_at(episode: Episode, time: float) -> int:
     """Whole hours since the Monday 00:00 before the episode."""
-    return int((time + episode.week_offset_s) / HOUR_S)
+    return math.floor((time + episode.week_offset_s) / HOUR_S)
 
 
 @jitable

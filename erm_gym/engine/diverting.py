@@ -3,12 +3,12 @@
 It compares drives alone, which a dispatcher could know. A call's delay and approach are the same for any responder.
 """
 
-from erm_gym.engine.codes import AVAILABLE, NEVER, NOBODY
+from erm_gym.engine.codes import AVAILABLE, NEVER, NOBODY, is_on_job
 from erm_gym.engine.compiling import jitable
-from erm_gym.engine.dispatch import dispatch, is_on_its_way, nearest_responder, recall
+from erm_gym.engine.dispatch import dispatch, is_on_its_way, is_qualified, nearest_responder, recall
 from erm_gym.engine.drives import goal_of, reach_s
-from erm_gym.engine.episode import Call, Episode, Responder
-from erm_gym.engine.phases import expected_arrival_s, in_service
+from erm_gym.engine.episode import Episode, Responder, Slot
+from erm_gym.engine.phases import expected_arrival_s, in_service, pace_of
 from erm_gym.engine.travel import drive_s, place_of
 from erm_gym.engine.world import World
 
@@ -21,16 +21,17 @@ def left_to_go_s(world: World, r: Responder, time: float) -> float:
 
 
 @jitable
-def _gain_by_diverting_s(world: World, episode: Episode, call: Call, index: int) -> float:
+def _gain_by_diverting_s(world: World, episode: Episode, entry: Slot, index: int) -> float:
     """Where all are busy: the mean wait until one is free, and how much further off their scenes are on average."""
-    time, goal, pace = episode.time, place_of(call), world.priorities[call.priority].pace
-    diverted_s = reach_s(world, episode.fleet[index], time, goal, pace)
-    nearest, busy, drives_s = nearest_responder(world, episode, call, time, False), 0, 0.0
+    fleet, time, call, goal = episode.fleet, episode.time, entry.call, place_of(entry.call)
+    diverted_s = reach_s(world, fleet[index], time, goal, pace_of(world, fleet[index], call))
+    nearest, busy, drives_s = nearest_responder(world, episode, call, entry.backup, False), 0, 0.0
     if nearest != NOBODY:
-        return reach_s(world, episode.fleet[nearest], time, goal, pace) - diverted_s
-    for r in episode.fleet:
-        if in_service(r, time):
-            drives_s += drive_s(world, place_of(r.job), goal, episode.week_offset_s + time, pace)
+        return reach_s(world, fleet[nearest], time, goal, pace_of(world, fleet[nearest], call)) - diverted_s
+    for r in fleet:
+        if in_service(r, time) and is_qualified(world, r, call, entry.backup):
+            scene = place_of(r.job) if is_on_job(r.phase) else goal_of(r)
+            drives_s += drive_s(world, scene, goal, episode.week_offset_s + time, pace_of(world, r, call))
             busy += 1
     return world.mean_stages_s / busy + max(0.0, drives_s / busy - diverted_s)
 
@@ -42,9 +43,9 @@ def divert(world: World, episode: Episode) -> None:
         world.priorities
     ):
         slot = episode.queue_head
-        call = episode.pool[slot].call
-        index = nearest_responder(world, episode, call, episode.time, True)
-        if index == NOBODY or _gain_by_diverting_s(world, episode, call, index) <= world.divert_margin_s:
+        entry = episode.pool[slot]
+        index = nearest_responder(world, episode, entry.call, entry.backup, True)
+        if index == NOBODY or _gain_by_diverting_s(world, episode, entry, index) <= world.divert_margin_s:
             return
         recall(world, episode, index)
         dispatch(world, episode, index, slot)
@@ -54,11 +55,16 @@ def divert(world: World, episode: Episode) -> None:
 def _best_to_relieve(world: World, episode: Episode, free: Responder) -> int:
     """Whose call an available responder takes: the most urgent that gains enough, but none before a waiting one."""
     fleet, time, best, best_gain_s = episode.fleet, episode.time, NOBODY, NEVER
-    priority = episode.pool[episode.queue_head].call.priority if episode.queued else len(world.priorities)
+    pool, slot = episode.pool, episode.queue_head
+    while slot != NOBODY and not is_qualified(world, free, pool[slot].call, pool[slot].backup):
+        slot = pool[slot].next
+    priority = len(world.priorities) if slot == NOBODY else pool[slot].call.priority
     for index in range(len(fleet)):
         r = fleet[index]
-        if is_on_its_way(r) and r.job.priority <= priority and not episode.pool[r.slot].kept:
-            gain_s = left_to_go_s(world, r, time) - reach_s(world, free, time, goal_of(r), r.pace)
+        if is_on_its_way(r) and r.job.priority <= priority and not pool[r.slot].kept:
+            if not is_qualified(world, free, r.job, pool[r.slot].backup):
+                continue
+            gain_s = left_to_go_s(world, r, time) - reach_s(world, free, time, goal_of(r), pace_of(world, free, r.job))
             if gain_s > world.divert_margin_s and (r.job.priority < priority or gain_s > best_gain_s):
                 best, best_gain_s, priority = index, gain_s, r.job.priority
     return best

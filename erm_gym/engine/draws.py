@@ -12,15 +12,19 @@ from erm_gym.engine.world import EXPONENTIAL, FIXED, Distribution, World
 # Families of keys
 EPISODE, NEXT_EPISODE, SEEDED_CLONE, UNSEEDED_CLONE, CHAIN, TUNING = range(1, 7)
 # Streams under one key
-ARRIVALS, CALL_TIMES, QUEUED_TIMES, RESUMED_TIMES, SPIKE_SIZES, FAILURE_TIMES, FAILED_RESPONDERS = range(11, 18)
+ARRIVALS, CALL_TIMES, QUEUED_TIMES, RESUMED_TIMES, SPIKE_SIZES, FAILURE_TIMES, FAILED_RESPONDERS, START_DAY = range(
+    11, 19
+)
 # Streams under one call's key
-DELAY, SCENE, TRANSPORT, HANDOVER, PRIORITY, EAST, NORTH, HOSPITAL, INTAKE, APPROACH, TURNAROUND = range(21, 32)
+DELAY, SCENE, TRANSPORT, HANDOVER, PRIORITY, EAST, NORTH, HOSPITAL, INTAKE, APPROACH, TURNAROUND, REFERRAL = range(
+    21, 33
+)
 
 
 @jitable
 def _scramble(key: int, index: int) -> np.uint64:
     """Output number `index` of the SplitMix64 sequence that starts at `key`."""
-    bits = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    bits = np.uint64(key) + (np.uint64(np.int64(index)) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -89,6 +93,19 @@ def _draw_hospital(world: World, key: int, cell: int) -> int:
 
 
 @jitable
+def draw_handover(world: World, key: int, call: Call, elapsed_s: float) -> float:
+    hospital = world.hospitals[call.hospital]
+    duration = hospital.handover if hospital.has_handover else world.priorities[call.priority].handover
+    return draw_duration(duration, key, HANDOVER, elapsed_s)
+
+
+@jitable
+def is_referred(world: World, key: int, call: Call) -> bool:
+    share = world.priorities[call.priority].referred_share
+    return share > 0.0 and uniform(key, REFERRAL) < share
+
+
+@jitable
 def draw_call(world: World, key: int, time: float, cell: int, priority: int, call: Call) -> None:
     """Fill in `call`, with all that chance decides about it. Its priority is drawn if that is given as NOBODY."""
     if priority == NOBODY:
@@ -106,5 +123,5 @@ def draw_call(world: World, key: int, time: float, cell: int, priority: int, cal
     call.scene_s = draw_duration(stages.scene, key, SCENE, 0.0)
     transported = uniform(key, TRANSPORT) < stages.transport_share
     call.hospital = _draw_hospital(world, key, cell)
-    call.handover_s = draw_duration(stages.handover, key, HANDOVER, 0.0) if transported else -1.0
+    call.handover_s = draw_handover(world, key, call, 0.0) if transported else -1.0
     call.turnaround_s = draw_duration(stages.turnaround, key, TURNAROUND, 0.0)

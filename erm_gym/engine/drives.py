@@ -67,7 +67,7 @@ def _between(x: float, y: float, from_s: float, goal: Place, until_s: float, tim
 def _straight(world: World, r: Responder, x: float, y: float, from_s: float, time: float) -> tuple[float, float]:
     """The position on a straight drive to its goal, which traffic slows hour by hour."""
     week_s, whole_s = r.week_offset_s + from_s, r.arrive_s - from_s
-    if len(world.traffic) and from_s < time and int(week_s / HOUR_S) != int((week_s + whole_s) / HOUR_S):
+    if len(world.traffic) and from_s < time and math.floor(week_s / HOUR_S) != math.floor((week_s + whole_s) / HOUR_S):
         time = from_s + free_flow_s(world, time - from_s, week_s) / free_flow_s(world, whole_s, week_s) * whole_s
     return _between(x, y, from_s, goal_of(r), r.arrive_s, time)
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from erm_gym.engine.codes import COST_PARTS, LONG_AGO, NEVER, NOBODY, OPEN_CALLS, PHASES, START, WEEK_HOURS
+from erm_gym.engine.codes import COST_PARTS, LONG_AGO, NEVER, NOBODY, OPEN_CALLS, PHASES, START
 from erm_gym.engine.compiling import jitable, kernel
 from erm_gym.engine.records import Array, Record, copy_array
 from erm_gym.engine.structs import Floats, Ints, Variables, memory_of
@@ -35,7 +35,7 @@ class Responder(Record):
     """What every call asks of each responder comes first, so that it shares a cache line."""
 
     phase: int
-    next_s: float  # when the phase ends; NEVER while it is available or off duty
+    next_s: float  # when the phase ends; NEVER while it waits for another, or has no break ahead
     ready_s: float  # since when it is available; NEVER while it is not
     depot: int
     # Its latest drive, to a call, a hospital or its depot. Once that is over, it stands at the goal.
@@ -60,11 +60,16 @@ class Responder(Record):
     crew: int  # NOBODY after its shift, when it holds no place at a depot
     shift_end_s: float
     out_until_s: float
+    on_overtime: bool  # whether its job has outlasted the shift of the crew that does it
+    unit_type: int  # of that crew
+    breaks_done: int  # in this shift
+    break_due_s: float  # of the next, or NEVER
     # Its job
     slot: int  # of its call in the pool, or NOBODY
     dispatched_s: float
     en_route_s: float  # when the delay ends
     last_phase: int
+    needs_backup: bool  # whether it will find a patient whom it cannot transport
     job: Call
 
 
@@ -78,6 +83,7 @@ class Slot(Record):
     next: int  # the slot behind it in the queue, among the incoming calls, or among the free slots
     row: int  # in the log, or NOBODY
     kept: bool  # from the rule, between an agent's order and the rule's turn
+    backup: bool  # whether a responder has reached it, and it now needs one that transports
 
 
 class ShownRow(Record):
@@ -90,6 +96,9 @@ class ShownRow(Record):
     queued_s: float
     in_outage: bool
     priority: Annotated[int, np.int32]
+    unit_type: int
+    hospital_wait_s: float
+    backup_wait_s: float  # NaN while no back-up is on its way
 
 
 class LogRow(ShownRow):
@@ -116,7 +125,10 @@ class Episode(Variables):
     end_s: float  # no call is received from then on
     stop_s: float  # `end_s`, or NEVER while the last calls are served
     week_offset_s: float  # from Monday 00:00 to time 0
-    resumed_s: float = LONG_AGO  # when a clone or a rollout began
+    resumed_s: float = LONG_AGO  # when a clone or a rollout began, or the warm-up ended
+    scored_from_s: float = (
+        LONG_AGO  # a call that is received earlier is the warm-up's: it costs nothing, and has no row
+    )
     log_discount: float  # per second, in a rollout
     unobserved: bool  # then a phase that concerns nobody else need not wait for the clock
     # The latest epoch
@@ -139,7 +151,7 @@ class Episode(Variables):
     next_given: int = NOBODY  # where calls are given rather than drawn, the index of the next
     given_zero_s: float  # their time at time 0
     given_whole: bool  # whether they come with their durations, as a chain's do
-    known_hour: int = -WEEK_HOURS  # spikes that had begun by then have their size in `spike_size`; others are drawn
+    known_hour: int = -(2**40)  # spikes that had begun by then have their size in `spike_size`; others are drawn
     spike_size: Annotated[np.ndarray, (np.float64, MAX_SPIKES)]
     # Lists of slots
     incoming_head: int = NOBODY  # the calls that are not known yet
@@ -159,7 +171,12 @@ class Episode(Variables):
     driven_m: float  # on drives to depots that are over
     charged_m: float  # of those and the ones under way
     busy_s: float  # on jobs that are over
+    on_overtime: int  # responders, whose seconds are charged as they pass
     overtime_s: float
+    hospital_wait_s: float  # of the waits that are over
+    breaks_taken: int
+    breaks_missed: int  # by the shifts that are over
+    breaks_interrupted: int
 
 
 _HEADER_BYTES, _RESPONDER = Episode.header.itemsize, Responder.dtype

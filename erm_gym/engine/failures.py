@@ -1,18 +1,20 @@
 """Once a day, some responders go out of service together."""
 
+import math
+
 from erm_gym.engine.codes import AVAILABLE, DAY_S, NEVER, NOBODY, OUT_OF_SERVICE
 from erm_gym.engine.compiling import jitable
-from erm_gym.engine.dispatch import count_driven
 from erm_gym.engine.draws import FAILED_RESPONDERS, FAILURE_TIMES, fold, uniform
 from erm_gym.engine.drives import cut_drive, origin_of
 from erm_gym.engine.episode import Episode, Responder
+from erm_gym.engine.jobs import count_driven
 from erm_gym.engine.phases import release
 from erm_gym.engine.world import World
 
 
 @jitable
 def today(episode: Episode) -> int:
-    return int((episode.time + episode.week_offset_s) / DAY_S)
+    return math.floor((episode.time + episode.week_offset_s) / DAY_S)
 
 
 @jitable
@@ -26,7 +28,7 @@ def schedule_failure(world: World, episode: Episode, day: int) -> None:
 
 @jitable
 def _put_out(world: World, episode: Episode, r: Responder) -> None:
-    """A busy one finishes its job first, and a second failure extends an outage."""
+    """A busy one finishes its job or its break first, and a second failure extends an outage."""
     time, r.out_until_s = episode.time, episode.outage_until_s
     if r.phase == AVAILABLE:
         count_driven(world, episode, r)

@@ -62,6 +62,10 @@ class SeenResponder(Record):
     origin_s: float
     crew: int
     shift_end_s: float
+    on_overtime: bool
+    unit_type: int
+    breaks_done: int
+    backup: bool
 
 
 class SeenCall(Record):
@@ -69,6 +73,7 @@ class SeenCall(Record):
     cell: int
     priority: int
     xy: _Position
+    backup: bool
 
 
 class PackedState(NamedTuple):
@@ -83,6 +88,7 @@ def _describe_responder(world: World, r: Responder, time: float, seen: SeenRespo
     seen.position[0], seen.position[1] = position(world, r, time)
     seen.depot, seen.status, seen.crew, seen.shift_end_s = r.depot, status, r.crew, r.shift_end_s
     seen.out_until_s = r.out_until_s if r.out_until_s > time or status == OUT_OF_SERVICE else LONG_AGO
+    seen.on_overtime, seen.unit_type, seen.breaks_done = r.on_overtime, r.unit_type, r.breaks_done
     seen.rolling = status != RESPONDING or time >= r.en_route_s
     seen.cell, seen.priority, seen.hospital = NOBODY, NOBODY, r.job.hospital if has_patient(status) else NOBODY
     if is_on_job(status):
@@ -103,7 +109,7 @@ def _describe_responder(world: World, r: Responder, time: float, seen: SeenRespo
 
 @kernel(fixed_types=True)
 def describe(world: World, episode: Episode, packed: PackedState) -> None:
-    """Fill in `present`, which must begin as zeros."""
+    """Fill in `packed`, which must begin as zeros."""
     seen, time, hour = packed.clock[0], episode.time, hour_at(episode, episode.time)
     seen.time, seen.end_s, seen.week_offset_s, seen.timer_s = (
         time,
@@ -118,10 +124,12 @@ def describe(world: World, episode: Episode, packed: PackedState) -> None:
     for index in range(len(world.spikes)):
         seen.spike_size[index] = spike_size(world, episode, index, hour, hour)
     for index in range(len(episode.fleet)):
-        _describe_responder(world, episode.fleet[index], time, packed.fleet[index])
+        r = episode.fleet[index]
+        _describe_responder(world, r, time, packed.fleet[index])
+        packed.fleet[index].backup = r.phase == RESPONDING and r.slot != NOBODY and episode.pool[r.slot].backup
     slot = episode.queue_head
     for waiting in packed.queue:
-        call, slot = episode.pool[slot].call, episode.pool[slot].next
+        call, waiting.backup, slot = episode.pool[slot].call, episode.pool[slot].backup, episode.pool[slot].next
         waiting.time, waiting.cell, waiting.priority = call.time, call.cell, call.priority
         waiting.xy[0], waiting.xy[1] = call.x, call.y
 

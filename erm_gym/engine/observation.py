@@ -21,6 +21,8 @@ _KEYS: dict[str, tuple[int, tuple[Any, ...]]] = {
     "queue_length": (VALUES, (1,)),
     "forecast": (VALUES, ("regions",)),
     "shift_left_s": (VALUES, ("responders",)),  # only under shifts
+    "unit_type": (CODES, ("responders",)),  # only with unit types
+    "break_due_s": (VALUES, ("responders",)),  # only with breaks
     "call_priority": (CODES, (OPEN_CALLS,)),  # from here on, only where the agent dispatches
     "call_responder": (CODES, (OPEN_CALLS,)),
     "call_position": (VALUES, (OPEN_CALLS, 2)),
@@ -34,9 +36,9 @@ Observation = dict[str, Any]
 class ObservationLayout:
     """For one scenario. With `batch`, the buffers and every key have that axis in front."""
 
-    def __init__(self, responders: int, regions: int, shifts: bool, calls: bool, batch: tuple[int, ...]) -> None:
+    def __init__(self, responders: int, regions: int, shown: dict[str, bool], batch: tuple[int, ...]) -> None:
+        """`shown` says, by their first word, which of the optional keys there are."""
         lengths: dict[Any, int] = {"responders": responders, "regions": regions}
-        shown = {"shift": shifts, "call": calls}
         keys = {key: value for key, value in _KEYS.items() if shown.get(key.partition("_")[0], True)}
         self.shapes = {key: tuple(lengths.get(axis, axis) for axis in axes) for key, (_, axes) in keys.items()}
         self.offsets = np.zeros((), Offsets.dtype)

@@ -33,6 +33,11 @@ def _observe_fleet(world: World, episode: Episode, codes: np.ndarray, values: np
     left_s = values[at.shift_left_s :]
     for index in range(len(fleet) if world.has_shifts else 0):
         left_s[index] = max(0.0, fleet[index].shift_end_s - time)
+    types, due_s = codes[at.unit_type :], values[at.break_due_s :]
+    for index in range(len(fleet) if at.unit_type else 0):
+        types[index] = fleet[index].unit_type
+    for index in range(len(fleet) if at.break_due_s else 0):
+        due_s[index] = min(max(fleet[index].break_due_s - time, -DAY_S), DAY_S)
 
 
 @jitable

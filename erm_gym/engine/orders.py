@@ -5,8 +5,8 @@ import numpy as np
 from erm_gym.engine.choosing import fit_call_orders, give_call_orders
 from erm_gym.engine.codes import DISPATCH, MOVES, NOBODY, SEND, START, is_return
 from erm_gym.engine.compiling import jitable, kernel
-from erm_gym.engine.dispatch import count_driven
 from erm_gym.engine.episode import Episode
+from erm_gym.engine.jobs import count_driven
 from erm_gym.engine.phases import send, stand_at
 from erm_gym.engine.world import World
 

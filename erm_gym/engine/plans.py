@@ -1,37 +1,26 @@
 """Standing orders, which a kernel can follow by itself: a home for each crew, or a posting table."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from erm_gym.engine.choosing import give_call_orders, keep_reserve
-from erm_gym.engine.clock import advance, begin, charge_kilometres, drain
-from erm_gym.engine.codes import AVAILABLE, DISPATCH, END, NEVER, NOBODY, OPEN_CALLS, SHIFT, START, is_on_job
+from erm_gym.engine.clock import advance, charge_kilometres, drain
+from erm_gym.engine.codes import AVAILABLE, DISPATCH, END, NEVER, NOBODY, SHIFT, START
 from erm_gym.engine.compiling import jitable, kernel
 from erm_gym.engine.demand import hour_at
-from erm_gym.engine.dispatch import continue_job, count_available, log_phase
+from erm_gym.engine.dispatch import count_available
 from erm_gym.engine.drives import turning_point
-from erm_gym.engine.episode import Call, Episode, grown, is_cramped, new_episodes
+from erm_gym.engine.episode import Call, Episode, is_cramped
 from erm_gym.engine.matching import match
 from erm_gym.engine.observable import PackedState
 from erm_gym.engine.orders import fit_moves, move, park
 from erm_gym.engine.records import Array
 from erm_gym.engine.restore import restored
 from erm_gym.engine.travel import Place, depot_place, free_drive_s
-from erm_gym.engine.world import World
+from erm_gym.engine.world import Plan, World
 
 Rows = Sequence[Sequence[int]]
-
-
-class Plan(NamedTuple):
-    """It has either homes or tables."""
-
-    homes: np.ndarray  # int64, (crews,)
-    tables: np.ndarray  # int64, (tables, rows, rows): row k - 1 begins with the depots to fill when k are available
-    table_at: np.ndarray  # int64, (24,): the table for each hour of the day
-    relays: bool = False  # whether a table's rows are reached by relays
-    reserve: int = 0  # kept for calls that may not be held, where the agent dispatches
 
 
 def home_plan(homes: np.ndarray) -> Plan:
@@ -138,41 +127,9 @@ def planned_action(world: World, packed: PackedState, plan: Plan) -> np.ndarray:
     return action
 
 
-def run_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int) -> tuple[float, int]:
-    """The cost and the calls of a whole episode that begins at `placement`. Without a plan, nobody moves."""
-    episode = _play(world, placement, plan, key, Call.zeros(0), 0.0, 0)
-    return float(episode.cost.sum()), int(episode.calls)
-
-
-def log_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: int) -> tuple[float, np.ndarray]:
-    """As `run_plan`, with the episode's log in place of its number of calls. `calls` is a guess at that."""
-    episode = _play(world, placement, plan, key, Call.zeros(0), 0.0, calls + calls // 8 + 100)
-    return float(episode.cost.sum()), episode.log[: episode.logged]
-
-
-def replay_plan(
-    world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: np.ndarray, zero_s: float
-) -> np.ndarray:
-    """The log of a whole episode of recorded calls, which must not be empty. Its time 0 is their `zero_s`."""
-    episode = _play(world, placement, plan, key, calls, zero_s, len(calls) + 100)
-    return episode.log[: episode.logged]
-
-
-def _play(
-    world: World, placement: np.ndarray, plan: Plan | None, key: int, given: np.ndarray, zero_s: float, rows: int
-) -> Episode:
-    episode = new_episodes(world, len(placement), 1, len(placement), rows)
-    begin(world, episode, given, np.array(placement), key, zero_s)
-    action = np.empty(max(len(placement), OPEN_CALLS), np.int64)
-    while not _follow_plan(world, episode, given, plan or home_plan(np.empty(0)), action):
-        episode = grown(world, episode)
-    return episode
-
-
 @kernel()
-def _follow_plan(world: World, episode: Episode, given: Array[Call], plan: Plan, action: np.ndarray) -> bool:
-    """Returns whether the episode is over; if not, it is cramped."""
-    episode.unobserved = True
+def follow_plan(world: World, episode: Episode, given: Array[Call], plan: Plan, action: np.ndarray) -> bool:
+    """Play to the END, and unless that is a warm-up's, drain. Returns False if the episode is cramped before that."""
     while episode.event != END:
         if is_cramped(world, episode):
             return False
@@ -184,11 +141,7 @@ def _follow_plan(world: World, episode: Episode, given: Array[Call], plan: Plan,
             _plan_depots(world, episode, plan, action)
             move(world, episode, action)
         advance(world, episode, given)
-    charge_kilometres(world, episode, episode.time)
-    drain(world, episode, given)
-    for r in episode.fleet:
-        if is_on_job(r.phase):
-            episode.time = r.next_s
-            continue_job(world, episode, r)
-            log_phase(episode, r)
+    if episode.end_s > 0.0:
+        charge_kilometres(world, episode, episode.time)
+        drain(world, episode, given)
     return True

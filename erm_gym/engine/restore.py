@@ -3,6 +3,7 @@
 import numpy as np
 
 from erm_gym.engine import draws
+from erm_gym.engine.breaks import schedule_break, start_break
 from erm_gym.engine.calls import enqueue, rank_call, start_charging, take_slot
 from erm_gym.engine.clock import total_driven_m
 from erm_gym.engine.codes import (
@@ -11,24 +12,28 @@ from erm_gym.engine.codes import (
     NEVER,
     NOBODY,
     OFF_DUTY,
+    ON_BREAK,
     OUT_OF_SERVICE,
     RESPONDING,
     SERVICING,
     TRANSPORTING,
     TURNAROUND,
     WAITING,
+    WAITING_FOR_BACKUP,
+    WAITING_FOR_BAY,
     has_patient,
     is_on_job,
 )
 from erm_gym.engine.compiling import jitable, kernel
 from erm_gym.engine.demand import draw_next_call, hour_at
-from erm_gym.engine.dispatch import write_log
-from erm_gym.engine.draws import QUEUED_TIMES, RESUMED_TIMES, draw_call, draw_duration, fold
+from erm_gym.engine.draws import QUEUED_TIMES, RESUMED_TIMES, draw_call, draw_duration, draw_handover, fold
 from erm_gym.engine.drives import start_drive
 from erm_gym.engine.episode import Call, Episode, Responder, new_episodes
 from erm_gym.engine.failures import schedule_failure, today
+from erm_gym.engine.hospitals import admit
+from erm_gym.engine.jobs import waits_with, write_log
 from erm_gym.engine.observable import PackedState, SeenClock, SeenResponder
-from erm_gym.engine.phases import last_phase_of, make_available, next_phase, project, stand_at
+from erm_gym.engine.phases import make_available, pace_of, plan_phases, project, stand_at, transports
 from erm_gym.engine.records import Array, copy_record
 from erm_gym.engine.shifts import first_start_after, schedule_shift
 from erm_gym.engine.structs import reset
@@ -47,7 +52,7 @@ def _resume_response(world: World, seen: SeenResponder, origin: Place, time: flo
     if not seen.rolling:
         job.delay_s = draw_duration(stages.delay, key, draws.DELAY, time - seen.since_s)
     r.en_route_s = time if seen.rolling else seen.since_s + job.delay_s
-    start_drive(world, r, origin, place_of(job), seen.origin_s + (r.en_route_s - time), stages.pace)
+    start_drive(world, r, origin, place_of(job), seen.origin_s + (r.en_route_s - time), pace_of(world, r, job))
     if seen.rolling or not len(world.traffic):
         r.arrive_s = seen.cell_s + (r.en_route_s - time)
     job.approach_s = draw_duration(stages.approach, key, draws.APPROACH, max(0.0, time - r.arrive_s))
@@ -60,28 +65,28 @@ def _resume_job(world: World, seen: SeenResponder, origin: Place, time: float, k
     job, stages, since_s = r.job, world.priorities[seen.priority], seen.since_s
     draw_call(world, key, seen.ring_s, seen.cell, seen.priority, job)
     _as_seen(seen.call_xy, job)
-    r.phase, r.dispatched_s, r.ready_s, here = seen.status, since_s, NEVER, place_of(job)
-    if has_patient(seen.status):
+    status = r.phase = seen.status
+    r.dispatched_s, r.ready_s, here = since_s, NEVER, origin if status == TURNAROUND else place_of(job)
+    if has_patient(status):
         job.hospital = job.hospital if seen.hospital == NOBODY else seen.hospital
-        there_s = time - since_s if seen.status == AT_HOSPITAL else 0.0
-        job.handover_s, here = (
-            draw_duration(stages.handover, key, draws.HANDOVER, there_s),
-            place_of(world.hospitals[job.hospital]),
-        )
-    here = origin if seen.status == TURNAROUND else here
-    seconds = start_drive(world, r, place_of(job) if seen.status == TRANSPORTING else here, here, since_s, 1.0)
-    if seen.status == SERVICING:
+        here = place_of(world.hospitals[job.hospital])
+    if has_patient(status) or status == WAITING_FOR_BACKUP or seen.backup:
+        job.handover_s = draw_handover(world, key, job, time - since_s if status == AT_HOSPITAL else 0.0)
+    elif status == SERVICING and not transports(world, r):  # or it would have called for back-up
+        job.handover_s = -1.0
+    seconds = start_drive(world, r, place_of(job) if status == TRANSPORTING else here, here, since_s, 1.0)
+    if status == SERVICING:
         seconds = draw_duration(stages.scene, key, draws.SCENE, time - since_s)
-    elif seen.status == AT_HOSPITAL:
+    elif status == AT_HOSPITAL:
         seconds = job.handover_s
-    elif seen.status == TURNAROUND:
+    elif status == TURNAROUND:
         seconds = draw_duration(stages.turnaround, key, draws.TURNAROUND, time - since_s)
-    r.next_s, r.last_phase = since_s + seconds, TURNAROUND if seen.status == TURNAROUND else last_phase_of(job)
-    if seen.status == RESPONDING:
+    elif status in (WAITING_FOR_BAY, WAITING_FOR_BACKUP):
+        seconds = NEVER
+    plan_phases(world, r)
+    r.next_s, r.last_phase = since_s + seconds, TURNAROUND if status == TURNAROUND else r.last_phase
+    if status == RESPONDING:
         _resume_response(world, seen, origin, time, key, r)
-    while r.next_s < time and r.phase == TRANSPORTING:  # a live one that is overdue at its hospital
-        next_phase(world, r)
-    r.next_s = max(r.next_s, time)
 
 
 @jitable
@@ -111,17 +116,22 @@ def restore_fleet(
         r.depot, r.out_until_s, r.crew, r.shift_end_s = seen.depot, seen.out_until_s, seen.crew, seen.shift_end_s
         r.since_s, r.start_x, r.start_y = seen.since_s, seen.position[0], seen.position[1]
         r.slot, r.week_offset_s = NOBODY, clock.week_offset_s
+        r.on_overtime, r.unit_type = seen.on_overtime, seen.unit_type
+        schedule_break(world, r, seen.breaks_done)
         origin = Place(seen.origin[0], seen.origin[1], seen.origin_cell)
         if seen.status == WAITING:
             stand_at(world, r, seen.depot, seen.since_s)
         elif is_on_job(seen.status):
             _resume_job(world, seen, origin, clock.time, fold(fold(key, RESUMED_TIMES), index), r)
-        elif seen.status == OFF_DUTY:
+        elif seen.status == OFF_DUTY or seen.status == ON_BREAK:
             here = Place(r.start_x, r.start_y, origin.cell)
             start_drive(world, r, here, here, seen.since_s, 1.0)
             r.phase, r.next_s, r.ready_s = OFF_DUTY, NEVER, NEVER
+            if seen.status == ON_BREAK:
+                start_break(world, r, seen.since_s)
         else:
             _resume_drive(world, seen, origin, clock.time, r)
+        r.next_s = max(r.next_s, clock.time)  # a live one may be overdue
 
 
 @jitable
@@ -152,6 +162,16 @@ def restore_queued(world: World, packed: PackedState, key: int, index: int, call
     waiting = packed.queue[index]
     draw_call(world, fold(fold(key, QUEUED_TIMES), index), waiting.time, waiting.cell, waiting.priority, call)
     _as_seen(waiting.xy, call)
+    if waiting.backup:
+        call.handover_s = draw_handover(world, fold(fold(key, QUEUED_TIMES), index), call, 0.0)
+
+
+@jitable
+def _has_backup_coming(episode: Episode, r: Responder) -> bool:
+    for slot in range(episode.used_slots):
+        if episode.pool[slot].backup and waits_with(r, episode.pool[slot].call):
+            return True
+    return False
 
 
 @jitable
@@ -165,8 +185,10 @@ def restore_episode(world: World, packed: PackedState, key: int, episode: Episod
     for index in range(len(fleet)):
         r = fleet[index]
         episode.outage_until_s = max(episode.outage_until_s, r.out_until_s)
-        if world.diverts and r.phase == RESPONDING:  # its call may yet go to another
+        episode.on_overtime += r.on_overtime
+        if world.keeps_calls_open and r.phase == RESPONDING:
             r.slot = take_slot(episode, index - 2**40)
+            pool[r.slot].backup = packed.fleet[index].backup
             copy_record(r.job, pool[r.slot].call)
             rank_call(world, episode, pool[r.slot])
             start_charging(episode, pool[r.slot])
@@ -174,9 +196,15 @@ def restore_episode(world: World, packed: PackedState, key: int, episode: Episod
     for index in range(len(packed.queue)):
         slot = take_slot(episode, index - len(packed.queue))
         restore_queued(world, packed, key, index, pool[slot].call)
+        pool[slot].backup = packed.queue[index].backup
         rank_call(world, episode, pool[slot])
         start_charging(episode, pool[slot])
         enqueue(episode, slot)
+    for r in fleet:  # in a part of the fleet, or a live state, what it waits for may be missing
+        if r.phase == WAITING_FOR_BAY:
+            admit(world, episode, r.job.hospital)
+        elif r.phase == WAITING_FOR_BACKUP and not _has_backup_coming(episode, r):
+            r.next_s = clock.time
     episode.charged_m = total_driven_m(world, episode, clock.time) if world.km_cost_s else 0.0
 
 

@@ -4,11 +4,23 @@ import numpy as np
 
 from erm_gym.engine.calls import schedule_call, weight_of
 from erm_gym.engine.clock import advance, charge_kilometres, has_calls_left
-from erm_gym.engine.codes import CALL, END, LONG_AGO, NEVER, NOBODY, OFF_DUTY, RESPONSES, is_before_transport
+from erm_gym.engine.codes import (
+    CALL,
+    END,
+    LONG_AGO,
+    NEVER,
+    NOBODY,
+    OFF_DUTY,
+    OVERTIME,
+    RESPONSES,
+    WEEK_S,
+    is_before_transport,
+    is_on_job,
+)
 from erm_gym.engine.compiling import jitable, kernel
 from erm_gym.engine.demand import draw_next_call
 from erm_gym.engine.dispatch import nearest_responder
-from erm_gym.engine.draws import call_key, draw_call, fold
+from erm_gym.engine.draws import call_key, draw_call, fold, is_referred
 from erm_gym.engine.drives import goal_of, turning_point
 from erm_gym.engine.episode import Call, Episode, clear_cost, copy_episode, total_cost
 from erm_gym.engine.observable import PackedState
@@ -40,7 +52,8 @@ def sample_chains(
         while episode.next_call_s < NEVER:
             call = calls[min(size, len(calls) - 1)]
             draw_call(world, call_key(episode), episode.next_call_s, episode.next_cell, NOBODY, call)
-            size += call.time + call.intake_s >= episode.time  # or else it is known already
+            is_to_come = call.time + call.intake_s >= episode.time  # or else it is known already
+            size += is_to_come and not is_referred(world, call_key(episode), call)
             episode.calls += 1
             draw_next_call(world, episode)
         starts[chain + 1] = size
@@ -55,7 +68,7 @@ def answer(world: World, episode: Episode, call: Call) -> float:
     """
     episode.time = max(episode.time, call.time)
     fleet, time = episode.fleet, episode.time
-    chosen = nearest_responder(world, episode, call, time, False)
+    chosen = nearest_responder(world, episode, call, False, False)
     if chosen == NOBODY:
         chosen = 0
         for index in range(1, len(fleet)):
@@ -70,6 +83,8 @@ def answer(world: World, episode: Episode, call: Call) -> float:
 def begin_rollout(world: World, episode: Episode, calls: Array[Call], log_discount: float) -> None:
     """Let a restored episode meet `calls`, and no other call, timer or failure. What waits is charged its age."""
     episode.end_s = episode.stop_s = episode.timer_s = episode.failure_s = NEVER
+    if world.mixed:  # a part of the fleet may lack the type for a call
+        episode.stop_s = (calls[len(calls) - 1].time if len(calls) else episode.time) + WEEK_S
     episode.log_discount, episode.unobserved, episode.given_whole, episode.next_given = log_discount, True, True, 0
     schedule_call(world, episode, calls)
     for r in episode.fleet[: len(episode.fleet) * world.in_order]:
@@ -87,9 +102,12 @@ def _run_clock(world: World, episode: Episode, calls: Array[Call], to_the_end: b
         advance(world, episode, calls)
         if episode.event == CALL and not to_the_end:
             return
-    if world.km_cost_s:  # with the drives that are still to come
+    if world.km_cost_s or world.has_shifts:  # with the overtime and the drives that are still to come
         for r in episode.fleet:
+            paid_until_s = NEVER if not is_on_job(r.phase) else episode.time if r.on_overtime else r.shift_end_s
             project(world, r)
+            if r.ready_s > paid_until_s:
+                episode.cost[OVERTIME] += world.overtime_cost_s * (r.ready_s - paid_until_s)
         charge_kilometres(world, episode, -LONG_AGO)
 
 

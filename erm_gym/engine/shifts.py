@@ -2,10 +2,11 @@
 
 import math
 
-from erm_gym.engine.codes import NEVER, NOBODY, OFF_DUTY, WEEK_S, is_on_job
+from erm_gym.engine.breaks import breaks_owed, schedule_break
+from erm_gym.engine.codes import NEVER, NOBODY, OFF_DUTY, ON_BREAK, WEEK_S, is_on_job
 from erm_gym.engine.compiling import jitable
-from erm_gym.engine.dispatch import count_driven
-from erm_gym.engine.episode import Episode
+from erm_gym.engine.episode import Episode, Responder
+from erm_gym.engine.jobs import count_driven, yield_vehicle
 from erm_gym.engine.phases import go_off_duty, release
 from erm_gym.engine.travel import depot_place, free_drive_s
 from erm_gym.engine.world import World
@@ -77,27 +78,45 @@ def _start_shift(world: World, episode: Episode, start: int) -> int:
             other.depot = r.depot
             break
     r.depot, r.crew = depot, shift.crew
+    r.shift_end_s = start_s(world, episode.week_offset_s, start) + shift.length_s
+    schedule_break(world, r, 0)
+    while r.break_due_s < time:  # of a shift that was under way when the simulation began
+        schedule_break(world, r, r.breaks_done + 1)
     if r.phase == OFF_DUTY:
         base = depot_place(world, shift.base)
-        r.start_x, r.start_y = base.x, base.y
+        r.start_x, r.start_y, r.unit_type = base.x, base.y, world.crews[shift.crew].unit_type
         release(world, r, base, time, time)
     else:  # the new crew takes over once the job is done
-        episode.overtime_s += time - r.shift_end_s
-    r.shift_end_s = start_s(world, episode.week_offset_s, start) + shift.length_s
+        yield_vehicle(episode, r)
     return index
 
 
 @jitable
 def begin_shifts(world: World, episode: Episode) -> None:
-    """Start the shifts that are under way at time 0."""
+    """Start the shifts that are under way."""
+    time = episode.time
     for r in episode.fleet:
-        r.shift_end_s = 0.0
-        go_off_duty(world, r, 0.0)
-    episode.next_start = first_start_after(world, episode.week_offset_s, 0.0)
+        r.shift_end_s = time
+        go_off_duty(world, r, time)
+    episode.next_start = first_start_after(world, episode.week_offset_s, time)
     for start in range(episode.next_start - len(world.roster), episode.next_start):
-        if start_s(world, episode.week_offset_s, start) + world.roster[start % len(world.roster)].length_s > 0.0:
+        if start_s(world, episode.week_offset_s, start) + world.roster[start % len(world.roster)].length_s > time:
             _start_shift(world, episode, start)
     schedule_shift(world, episode)
+
+
+@jitable
+def _end_shift(world: World, episode: Episode, r: Responder) -> None:
+    """A job is finished first, but an outage is not waited out. A break that lasts until now counts as taken."""
+    episode.breaks_taken += r.phase == ON_BREAK
+    episode.breaks_missed += breaks_owed(world, r, episode.time) - (r.phase == ON_BREAK)
+    r.crew, r.break_due_s = NOBODY, NEVER
+    if is_on_job(r.phase):
+        episode.on_overtime += not r.on_overtime
+        r.on_overtime = True
+    else:
+        count_driven(world, episode, r)
+        go_off_duty(world, r, episode.time)
 
 
 @jitable
@@ -106,10 +125,7 @@ def change_shift(world: World, episode: Episode) -> int:
     index = NOBODY
     for r in episode.fleet:
         if r.crew != NOBODY and r.shift_end_s <= episode.time:
-            r.crew = NOBODY
-            if not is_on_job(r.phase):  # a job is finished first, but an outage is not waited out
-                count_driven(world, episode, r)
-                go_off_duty(world, r, episode.time)
+            _end_shift(world, episode, r)
     if start_s(world, episode.week_offset_s, episode.next_start) <= episode.time:
         index = _start_shift(world, episode, episode.next_start)
         episode.next_start += 1

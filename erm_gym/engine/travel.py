@@ -64,7 +64,7 @@ def free_drive_s(roads: Roads, origin: Place, goal: Place) -> Any:
 
 @jitable
 def traffic_at(world: World, time: float) -> float:
-    return world.traffic[int(time / HOUR_S) % WEEK_HOURS] if len(world.traffic) else 1.0
+    return world.traffic[math.floor(time / HOUR_S) % WEEK_HOURS] if len(world.traffic) else 1.0
 
 
 @jitable

@@ -1,6 +1,6 @@
 """A scenario as the engine reads it: constant, and free of any future. Times are seconds, and positions metres."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,6 @@ class Distribution(Record):
 
 
 class Site(Record):
-    """A hospital."""
-
     x: float
     y: float
     cell: int
@@ -31,10 +29,16 @@ class Depot(Site):
     capacity: int
 
 
+class Hospital(Site):
+    bays: int  # 0 for no limit
+    has_handover: bool  # of its own
+    handover: Distribution
+
+
 class Cell(Record):
     x: float
     y: float
-    hospital: int  # the nearest
+    hospital: int  # the likeliest
     spikes: int  # a bit for each that covers it
 
 
@@ -57,6 +61,8 @@ class Priority(Record):
     weight: float
     pace: float
     target_s: float
+    max_wait_s: float
+    referred_share: float
     mean_delay_s: float
     transport_share: float
     intake: Distribution
@@ -76,6 +82,33 @@ class ShiftStart(Record):
     base: int
 
 
+class Crew(Record):
+    unit_type: int
+    first_break: int  # in the world's `breaks`
+    breaks: int
+
+
+class Break(Record):
+    before_end_s: float  # of the shift, when it is due
+    length_s: float
+    interrupted_by: int  # a bit for each priority
+
+
+class UnitType(Record):
+    serves: int  # a bit for each priority, and BACKUP if it transports
+    pace: float
+
+
+class Plan(NamedTuple):
+    """Standing orders. It has either homes or tables."""
+
+    homes: np.ndarray  # int64, (crews,)
+    tables: np.ndarray  # int64, (tables, rows, rows): row k - 1 begins with the depots to fill when k are available
+    table_at: np.ndarray  # int64, (24,): the table for each hour of the day
+    relays: bool = False  # whether a table's rows are reached by relays
+    reserve: int = 0  # kept for calls that may not be held, where the agent dispatches
+
+
 class Roads(Constants):
     """All that a drive's length depends on, traffic aside."""
 
@@ -92,8 +125,8 @@ class World(Roads):
     hop: Annotated[np.ndarray, np.uint16, 2]  # (goals, cells): on a table, the next cell on the way to each goal
     traffic: Floats  # a factor for each hour of the week; empty without traffic
     # Calls
-    rates: Matrix  # calls per hour, (1 or 168, cells)
-    cumulative_rates: Matrix
+    rates: Matrix  # calls per hour that need a responder, (1 or 168, cells)
+    cumulative_rates: Matrix  # of all calls, the referred ones too
     spikes: Array[Spike]
     zones: Array[Zone]
     regions: int
@@ -101,17 +134,22 @@ class World(Roads):
     priorities: Array[Priority]  # at least one
     intake_window_s: float  # how long ago a call may have been received that is not known yet
     spare_slots: int  # of the pool and the log: the most calls that may be received between two epochs
-    hospitals: Array[Site]
+    hospitals: Array[Hospital]
     hospital_odds: Matrix  # (cells, hospitals): the cumulative chances of each; empty if it is always the nearest
     # The fleet
     depots: Array[Depot]
     has_shifts: bool
     roster: Array[ShiftStart]  # in order of time
+    crews: Array[Crew]
+    breaks: Array[Break]
+    unit_types: Array[UnitType]  # at least one
+    mixed: bool  # whether a responder can be free for some calls only
     failures: int
     outage_s: float
     instant_moves: bool
     # Dispatch
     diverts: bool
+    keeps_calls_open: bool  # whether a call is charged second by second until it is reached, and not at its dispatch
     agent_dispatches: bool
     divert_margin_s: float
     mean_stages_s: float  # of a job, without its drives
@@ -119,6 +157,14 @@ class World(Roads):
     # An episode
     move_cost_s: float
     km_cost_s: float
+    overtime_cost_s: float
+    start_day: int  # from Monday, or NOBODY for one that is drawn
+    warm_up_s: float
     timer_s: float
     length_s: float
     observed: Offsets
+
+    @property
+    def practice(self) -> Plan:
+        """Today's, which the warm-up follows. Only Python reads it, and hands it to a kernel."""
+        return self.fields["practice"]

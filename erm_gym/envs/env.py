@@ -75,7 +75,7 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
         return Model._following(self._simulation, type(self), self._settings())
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observation, dict]:
-        """Begin an episode: on Monday 00:00, or by `options` at an `hour_of_week`, a `state` or a replay's `window`."""
+        """Begin an episode on its start day, or by `options` at an `hour_of_week`, a `state` or a replay's `window`."""
         simulation, start = self._simulation, start_of(options, self.scenario, self._replay is not None)
         if seed is None and simulation.begun:
             key = draws.make_key(draws.NEXT_EPISODE, simulation.key, 0)
@@ -109,7 +109,7 @@ class ErmEnv(gym.Env[Observation, np.ndarray]):
         return self._simulation.call_log()
 
     def totals(self) -> dict[str, float]:
-        """The episode's `moves`, metres driven to depots (`driven_m`) and responder-seconds on jobs (`busy_s`)."""
+        """The episode's moves, metres to depots, seconds on jobs, on overtime and waiting for bays, and breaks."""
         return self._simulation.totals()
 
     def render(self) -> Any:

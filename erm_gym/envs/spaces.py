@@ -19,15 +19,17 @@ def action_space(scenario: Scenario) -> spaces.MultiDiscrete:
 def observation_space(scenario: Scenario) -> spaces.Dict:
     size, city, shapes = scenario.responders, scenario.city, scenario.observation_layout.shapes
     margin_m = city.cell_size_m * (2 if scenario.exact_places else 1)  # a replayed call may lie beside the cells
-    peak = scenario.demand * peak_calls_per_hour(city, scenario.spikes)
-    shifts = {"shift_left_s": spaces.Box(0, MAX_SHIFT_HOURS * HOUR_S, (size,))} if scenario.shifts else {}
+    peak = peak_calls_per_hour(scenario.cell_rates, scenario.spikes)
     corners = city.cell_xy.min(axis=0) - margin_m, city.cell_xy.max(axis=0) + margin_m
 
     def places(count: int) -> spaces.Box:
         low, high = (np.tile(corner, (count, 1)).astype(np.float32) for corner in corners)
         return spaces.Box(low, high)
 
-    calls: dict[str, spaces.Space] = {
+    optional: dict[str, spaces.Space] = {
+        "shift_left_s": spaces.Box(0, MAX_SHIFT_HOURS * HOUR_S, (size,)),
+        "unit_type": spaces.MultiDiscrete(np.full(size, max(1, len(scenario.unit_types)))),
+        "break_due_s": spaces.Box(-DAY_S, DAY_S, (size,)),
         "call_priority": spaces.MultiDiscrete(np.full(OPEN_CALLS, len(scenario.call_classes) + 1)),
         "call_responder": spaces.MultiDiscrete(np.full(OPEN_CALLS, size + 1)),
         "call_position": places(OPEN_CALLS),
@@ -44,7 +46,6 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
             "hour_of_week": spaces.Box(0, WEEK_HOURS, shapes["hour_of_week"]),
             "queue_length": spaces.Box(0, MAX_OBSERVED_QUEUE, shapes["queue_length"]),
             "forecast": spaces.Box(0, np.floor(peak) + 2, shapes["forecast"]),
-            **shifts,
-            **(calls if scenario.dispatch == "agent" else {}),
+            **{key: space for key, space in optional.items() if key in shapes},
         }
     )

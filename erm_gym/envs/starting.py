@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from erm_gym.engine.codes import END, HOUR_S, WEEK_HOURS
 from erm_gym.engine.observable import PackedState
+from erm_gym.engine.playing import USUAL_START
 from erm_gym.errors import InputError, InputWarning, number, unknown
 from erm_gym.model.packing import pack
 from erm_gym.scenario.scenario import Scenario
@@ -17,7 +18,7 @@ class Start(NamedTuple):
     """How an episode begins."""
 
     window: int | None = None  # of a replay
-    zero_s: float = 0.0  # from Monday 00:00 to the episode's time 0
+    zero_s: float = USUAL_START  # from Monday 00:00 to the episode's time 0
     packed_state: PackedState | None = None
 
 

@@ -4,13 +4,14 @@ import copy
 
 import numpy as np
 
-from erm_gym.engine import clock, step
+from erm_gym.engine import step
 from erm_gym.engine.episode import Episode, grown, new_episodes
 from erm_gym.engine.observable import PackedState, packed_state_of
 from erm_gym.engine.observation import Observation
+from erm_gym.engine.playing import DRAWN, begun
 from erm_gym.engine.restore import restored
 from erm_gym.model.actions import masks_of
-from erm_gym.model.simulation import DRAWN, Simulation, forecast_of, snapshot
+from erm_gym.model.simulation import Simulation, forecast_of, snapshot
 from erm_gym.model.threads import Threads
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.world import layout_of
@@ -30,10 +31,14 @@ class Batch:
         self.threads = Threads(threads)
 
     def begin(self, index: int, key: int, zero_s: float) -> None:
-        clock.begin(self.scenario.world, self._one(index), self._given, self.scenario.placement.copy(), key, zero_s)
+        row = self._one(index)
+        if (one := begun(self.scenario.world, row, self._given, self.scenario.placement, key, zero_s)) is not row:
+            self._put(index, one)
 
     def resume(self, index: int, key: int, packed: PackedState) -> None:
-        one = restored(self.scenario.world, packed, key)
+        self._put(index, restored(self.scenario.world, packed, key))
+
+    def _put(self, index: int, one: Episode) -> None:
         if one.lengths > self.episodes.lengths:
             self.episodes = self.episodes.resized(*one.lengths)
         self.episodes.memory[index] = one.resized(*self.episodes.lengths).memory[0]

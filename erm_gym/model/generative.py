@@ -67,8 +67,8 @@ class GenerativeModel:
     def sample_calls(self, horizon_s: float, chains: int = 1, seed: int | None = None) -> Chains:
         """Independent draws of the calls of the next `horizon_s`, whether or not the episode lasts that long."""
         horizon_s, chains = number("horizon_s", horizon_s, 0, _MAX_SPAN_S), whole_number("chains", chains, 1, 10**7)
-        hours, city, spikes = self.scenario.demand * chains * horizon_s / 3600, self.scenario.city, self.scenario.spikes
-        if hours > 2500 and hours * peak_calls_per_hour(city, spikes) > _MAX_SAMPLED_CALLS:
+        hours, rates, spikes = chains * horizon_s / 3600, self.scenario.received_rates, self.scenario.spikes
+        if hours > 2500 and hours * peak_calls_per_hour(rates, spikes) > _MAX_SAMPLED_CALLS:
             raise InputError(f"That could be more than {_MAX_SAMPLED_CALLS:,} calls. Sample fewer or shorter chains.")
         key = self._simulation.fresh_key(draws.CHAIN, seed)
         world, packed, starts = self.scenario.world, self.packed_state, np.zeros(chains + 1, np.int64)

@@ -10,18 +10,18 @@ from gymnasium.error import ResetNeeded
 from erm_gym.engine import clock, draws, step
 from erm_gym.engine.codes import END, NOBODY
 from erm_gym.engine.demand import forecast_rows
-from erm_gym.engine.episode import Call, Episode, ShownRow, grown, new_episodes, with_room
+from erm_gym.engine.episode import Episode, ShownRow, grown, new_episodes, with_room
 from erm_gym.engine.observable import PackedState, packed_state_of
 from erm_gym.engine.observation import Observation
 from erm_gym.engine.observe import observe
+from erm_gym.engine.playing import DRAWN, USUAL_START, begun
 from erm_gym.engine.records import first_fields
 from erm_gym.engine.restore import restored
 from erm_gym.errors import InputError
 from erm_gym.model.actions import as_actions, masks_of, refusal
 from erm_gym.scenario.scenario import Scenario
 
-DRAWN = Call.zeros(0)  # in place of given calls
-_WITHOUT_PRIORITY = np.dtype([(name, ShownRow.dtype[name]) for name in ShownRow.dtype.names or ()][:-1], align=True)
+_PLAIN_ROW = np.dtype([(name, ShownRow.dtype[name]) for name in ShownRow.dtype.names or ()][:6], align=True)
 
 
 def seed_key(family: int, seed: int) -> int:
@@ -65,11 +65,11 @@ class Simulation:
         self.episode, self.given = restored(self.scenario.world, packed, key, True), DRAWN
         self.ended, self.key, self.keys_drawn = bool(packed.clock["event"][0] == END), key, 0
 
-    def begin(self, key: int, given: np.ndarray = DRAWN, zero_s: float = 0.0) -> None:
+    def begin(self, key: int, given: np.ndarray = DRAWN, zero_s: float = USUAL_START) -> None:
         """Start an episode. With recorded calls, its time 0 is their `zero_s`."""
         world = self.scenario.world
-        self.episode, self.given = new_episodes(world, self.scenario.responders, rows=64 + world.spare_slots), given
-        clock.begin(world, self.episode, given, self.scenario.placement.copy(), key, zero_s)
+        empty = new_episodes(world, self.scenario.responders, rows=64 + world.spare_slots)
+        self.episode, self.given = begun(world, empty, given, self.scenario.placement, key, zero_s), given
         self.ended, self.key, self.keys_drawn = False, key, 0
 
     @property
@@ -138,14 +138,23 @@ class Simulation:
 
     def call_log(self, since: int = 0) -> np.ndarray:
         self._check_begun()
-        shown = ShownRow.dtype if self.scenario.priorities else _WITHOUT_PRIORITY
+        scenario = self.scenario
+        shown = ShownRow.dtype if scenario.priorities or scenario.hospitals or scenario.unit_types else _PLAIN_ROW
         return first_fields(self.episode.log[since : self.episode.logged], shown)
 
     def totals(self) -> dict[str, float]:
         self._check_begun()
-        driven_m, busy_s, overtime_s = clock.totals(self.scenario.world, self.episode)
-        totals = {"moves": int(self.episode.moves), "driven_m": driven_m, "busy_s": busy_s}
-        return totals | {"overtime_s": overtime_s} if self.scenario.shifts else totals
+        episode, (driven_m, busy_s, waits_s, due) = self.episode, clock.totals(self.scenario.world, self.episode)
+        return {
+            "moves": int(episode.moves),
+            "driven_m": driven_m,
+            "busy_s": busy_s,
+            "overtime_s": float(episode.overtime_s),
+            "hospital_wait_s": waits_s,
+            "breaks_due": int(due),
+            "breaks_taken": int(episode.breaks_taken),
+            "breaks_interrupted": int(episode.breaks_interrupted),
+        }
 
     def _check_begun(self) -> None:
         if self.key == NOBODY:

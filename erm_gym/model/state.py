@@ -22,6 +22,9 @@ class Status(IntEnum):
     OUT_OF_SERVICE = codes.OUT_OF_SERVICE
     TURNAROUND = codes.TURNAROUND
     OFF_DUTY = codes.OFF_DUTY
+    WAITING_FOR_BAY = codes.WAITING_FOR_BAY
+    WAITING_FOR_BACKUP = codes.WAITING_FOR_BACKUP
+    ON_BREAK = codes.ON_BREAK
 
 
 class Event(IntEnum):
@@ -36,16 +39,25 @@ class Event(IntEnum):
     END = codes.END
     SHIFT = codes.SHIFT
     DISPATCH = codes.DISPATCH
+    BREAK = codes.BREAK
 
 
 def statuses_of(scenario: Scenario) -> int:
     """How many codes its observations have. A rule adds its own only where it is on."""
-    last = codes.TURNAROUND if scenario.turnaround.mean_s else codes.OUT_OF_SERVICE
-    return 1 + (codes.OFF_DUTY if scenario.shifts else last)
+    rules = {
+        codes.OUT_OF_SERVICE: True,
+        codes.TURNAROUND: scenario.turnaround.mean_s,
+        codes.OFF_DUTY: scenario.shifts,
+        codes.WAITING_FOR_BAY: scenario.has_bays,
+        codes.WAITING_FOR_BACKUP: scenario.has_backup,
+        codes.ON_BREAK: scenario.has_breaks,
+    }
+    return 1 + max(code for code, is_on in rules.items() if is_on)
 
 
 def events_of(scenario: Scenario) -> int:
-    return 1 + (codes.DISPATCH if scenario.dispatch == "agent" else codes.SHIFT if scenario.shifts else codes.END)
+    last = codes.DISPATCH if scenario.dispatch == "agent" else codes.SHIFT if scenario.shifts else codes.END
+    return 1 + (codes.BREAK if scenario.has_breaks else last)
 
 
 def is_available(status: ArrayLike) -> np.ndarray:
@@ -88,10 +100,15 @@ class State:
     origin_s: np.ndarray | None = None  # responding, when it leaves the origin, were it to set out now
     queue_priority: np.ndarray | None = None
     queue_xy: np.ndarray | None = None  # (waiting calls, 2)
+    backup: np.ndarray | None = None  # whether it is on its way as back-up
+    queue_backup: np.ndarray | None = None  # whether a waiting call is one for back-up
 
     # Under shifts; otherwise None
     crew: np.ndarray | None = None  # counted through the shifts in their order; -1 once its shift is over
     shift_end_s: np.ndarray | None = None
+    on_overtime: np.ndarray | None = None  # whether its job has outlasted the shift of the crew that does it
+    unit_type: np.ndarray | None = None  # of that crew, an index into the scenario's
+    breaks_done: np.ndarray | None = None  # in this shift
     starts_due: int = 0  # crews that are still to start at this very moment
 
     cause: Event | None = None  # at a `dispatch` epoch, the event that has led to it

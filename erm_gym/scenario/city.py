@@ -43,6 +43,7 @@ class City(Frozen):
     timezone: str = "UTC"
     depot_xy: np.ndarray | None = None  # (depots, 2), for `exact_places`; by default their cells' centres
     hospital_xy: np.ndarray | None = None
+    hospital_names: Sequence[str] = ()
     district_names: Sequence[str] = ()  # named areas, by which results are broken down
     cell_district: np.ndarray | None = None  # (cells,): an index into `district_names`
     _stored_regions: Mapping[int, np.ndarray] = field(default_factory=dict)
@@ -56,6 +57,7 @@ class City(Frozen):
         self._set("hospital_cell", index_array("hospital_cell", self.hospital_cell, self.cells))
         self._check_exact("depot_xy", self.depot_cell)
         self._check_exact("hospital_xy", self.hospital_cell)
+        self._check_hospital_names()
         self._check_districts()
         if self.travel_s is not None:
             self._close_table()
@@ -98,6 +100,20 @@ class City(Frozen):
             check_names("depot", [depot], self.depot_names)
             return self.depot_names.index(depot)
         return whole_number("A depot", depot, 0, self.depots - 1)
+
+    @property
+    def hospital_labels(self) -> Sequence[str]:
+        """`hospital_names`, or where there are none "Hospital 0" and so on."""
+        return self.hospital_names or tuple(f"Hospital {index}" for index in range(len(self.hospital_cell)))
+
+    def hospital_index(self, hospital: Any) -> int:
+        """From a hospital's index or its name."""
+        if not len(self.hospital_cell):
+            raise InputError("The city has no hospitals. Build it with --hospitals.")
+        if isinstance(hospital, str):
+            check_names("hospital", [hospital], self.hospital_labels)
+            return self.hospital_labels.index(hospital)
+        return whole_number("A hospital", hospital, 0, len(self.hospital_cell) - 1)
 
     def to_xy(self, latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
         return projection.to_xy(self.origin, latitude, longitude)
@@ -154,6 +170,14 @@ class City(Frozen):
             if xy.shape != (len(cells), 2) or (np.abs(xy - self.cell_xy[cells]) > self.cell_size_m).any():
                 raise InputError(f"{name} must hold x and y for each of the {len(cells)}, within its own cell.")
             self._set(name, xy)
+
+    def _check_hospital_names(self) -> None:
+        names = tuple(map(str, self.hospital_names))
+        if names and not len(set(names)) == len(names) == len(self.hospital_cell):
+            raise InputError(
+                f"Give each of the {len(self.hospital_cell)} hospitals a name of its own in hospital_names."
+            )
+        self._set("hospital_names", names)
 
     def _check_districts(self) -> None:
         names = tuple(map(str, self.district_names))

@@ -11,7 +11,7 @@ FORMAT = 1
 _OPTIONAL = ("travel_s", "depot_xy", "hospital_xy", "cell_district")
 _ARRAYS = ("cell_xy", "calls_per_hour", "depot_cell", "depot_capacity", "hospital_cell", *_OPTIONAL)
 _HEADER = ("name", "cell_size_m", "origin", "timezone", "depot_names", "_closed_digest")
-_WHERE_SET = ("district_names", "_built_from")  # of the header
+_WHERE_SET = ("hospital_names", "district_names", "_built_from")  # of the header
 _REGIONS = "regions_"
 
 

@@ -55,6 +55,16 @@ class Frozen:
         return hash(self.fingerprint)
 
 
+def stable_repr(value: Any, *later: str) -> str:
+    """Of a dataclass. A fingerprint digests it, so the `later` fields show only once they are set."""
+    shown = [
+        f"{field.name}={getattr(value, field.name)!r}"
+        for field in dataclasses.fields(value)
+        if field.repr and (field.name not in later or getattr(value, field.name) != field.default)
+    ]
+    return f"{type(value).__name__}({', '.join(shown)})"
+
+
 def digest(value: Any) -> str:
     if isinstance(value, Frozen):
         return value.fingerprint

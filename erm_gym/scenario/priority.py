@@ -8,17 +8,20 @@ from typing import Annotated, Any
 
 from erm_gym.errors import InputError
 from erm_gym.scenario.duration import Duration
-from erm_gym.scenario.limits import MAX_DURATION_S
+from erm_gym.scenario.frozen import stable_repr
+from erm_gym.scenario.limits import MAX_DURATION_S, MAX_PRIORITIES
 from erm_gym.validation import Checked, Length, Range
 
 Share = Annotated[float, Range(0, 1)]
+PriorityNames = Annotated[tuple[str, ...], Length(0, MAX_PRIORITIES)]
 
 DURATIONS = ("intake", "delay", "approach", "scene", "handover")
 STAGES = (*DURATIONS, "transport_share")
 _UNSET: Any = None
+_MAX_WAIT_TARGETS = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Priority(Checked):
     """In a scenario, each stage that is not given reads as the scenario's."""
 
@@ -28,6 +31,8 @@ class Priority(Checked):
     target_s: Annotated[float, Range(0, MAX_DURATION_S, above=True)] = 480.0
     pace: Annotated[float, Range(0.05, 20)] = 1.0  # multiplies the drive to such a call
     _: dataclasses.KW_ONLY
+    max_wait_s: Annotated[float, Range(0, 3 * MAX_DURATION_S, above=True)] = _UNSET  # three times `target_s`
+    referred_share: Share = 0.0  # of its calls, which are settled by telephone
     intake: Duration = _UNSET
     delay: Duration = _UNSET
     approach: Duration = _UNSET
@@ -36,23 +41,37 @@ class Priority(Checked):
     handover: Duration = _UNSET
     _inherited: tuple[tuple[str, Any], ...] = field(default=(), repr=False, compare=False)
 
+    def __repr__(self) -> str:
+        own = dataclasses.replace(self, max_wait_s=own_stages(self).get("max_wait_s", _UNSET))
+        return stable_repr(own, "max_wait_s", "referred_share")
+
 
 def own_stages(priority: Priority) -> dict[str, Any]:
-    """Those that it was given, as opposed to those that it took from a scenario."""
-    stages = {name: getattr(priority, name) for name in STAGES}
+    """Those that it was given, and its `max_wait_s`, as opposed to those that it took from a scenario."""
+    stages = {name: getattr(priority, name) for name in (*STAGES, "max_wait_s")}
     return {
         name: value for name, value in stages.items() if value is not None and (name, value) not in priority._inherited
     }
 
 
 def inheriting(priority: Priority, stages: Mapping[str, Any]) -> Priority:
-    inherited = {name: stages[name] for name in STAGES if name not in own_stages(priority)}
+    defaults = {**stages, "max_wait_s": _MAX_WAIT_TARGETS * priority.target_s}
+    inherited = {name: value for name, value in defaults.items() if name not in own_stages(priority)}
     return dataclasses.replace(priority, **inherited, _inherited=tuple(inherited.items()))
+
+
+def answered_share(priorities: Sequence[Priority]) -> float:
+    """Of all calls, those that are not referred."""
+    if not any(each.referred_share for each in priorities):
+        return 1.0
+    return sum(each.share * (1 - each.referred_share) for each in priorities)
 
 
 def check_priorities(priorities: Sequence[Priority]) -> None:
     total = sum(each.share for each in priorities)
     if priorities and not math.isclose(total, 1, abs_tol=1e-6):
         raise InputError(f"The priorities' shares add up to {total:g}. They must add up to 1.")
+    if priorities and not answered_share(priorities):
+        raise InputError("Every call is referred, so none needs a responder. Lower a referred_share.")
     if len({each.name for each in priorities if each.name.strip()}) < len(priorities):
         raise InputError("Give each priority a name of its own.")

@@ -15,9 +15,10 @@ from erm_gym.engine.placement import cover_of, greedily_filled, least_useful, pl
 from erm_gym.engine.world import World
 from erm_gym.errors import check_options
 from erm_gym.scenario.frozen import read_only
+from erm_gym.scenario.priority import Priority
 from erm_gym.scenario.scenario_file import read_scenario, scenario_files
 from erm_gym.scenario.settings import Settings
-from erm_gym.scenario.shift import Shift, duty_by_hour, roster_of, spread_over
+from erm_gym.scenario.shift import Shift, crews_of, duty_by_hour, roster_of, spread_over
 from erm_gym.scenario.what_if import closing, shifting
 from erm_gym.scenario.world import build_world, hospital_chances, hospital_seconds, layout_of
 from erm_gym.storage import write_atomically
@@ -108,7 +109,7 @@ class Scenario(Settings):
         """(crews,): where each crew sets out."""
         if not self.shifts:
             return self.placement
-        given = [shift.base for shift in self.shifts for _ in range(shift.count)]
+        given = [shift.base for shift in crews_of(self.shifts)]
         spread = self.homes_at(self.placement) if None in given else given
         return read_only(np.array([usual if base is None else base for base, usual in zip(given, spread, strict=True)]))
 
@@ -116,21 +117,17 @@ class Scenario(Settings):
         """(crews,): homes among the depots of a placement. Under shifts, its first ones are filled the most."""
         return spread_over(self.crew_duty, placement) if self.shifts else placement
 
-    @cached_property
-    def calls_per_hour(self) -> float:
-        """In the whole city, over the whole week, without spikes."""
-        return self.demand * float(self.city.mean_calls_per_hour.sum())
-
     def weights_of(self, calls: np.ndarray) -> np.ndarray:
         """(calls,): the weight of each row of a call log."""
         if not self.priorities:
             return np.ones(len(calls))
         return np.array([each.weight for each in self.priorities])[calls["priority"]]
 
-    def cost_s(self, calls: np.ndarray, moves: int, driven_m: float) -> float:
+    def cost_s(self, calls: np.ndarray, moves: int, driven_m: float, overtime_s: float) -> float:
         """Of an episode with this call log and these totals: minus its return."""
-        effort_s = self.move_cost_s * moves + self.km_cost_s * driven_m / 1000
-        return float((self.weights_of(calls) * calls["response_s"]).sum()) + effort_s
+        effort_s = self.move_cost_s * moves + self.km_cost_s * driven_m / 1000 + self.overtime_cost_s * overtime_s
+        waits_s = calls["response_s"] + (calls["backup_wait_s"] if self.has_backup else 0.0)
+        return float((self.weights_of(calls) * waits_s).sum()) + effort_s
 
     def queued_cost_s(self, calls: np.ndarray) -> float:
         """The part of that cost which the calls spent waiting for a responder."""
@@ -139,20 +136,25 @@ class Scenario(Settings):
     @cached_property
     def mean_job_s(self) -> float:
         """How long a call keeps a responder busy, were the nearest of `placement` always free."""
-        rates = self.city.mean_calls_per_hour
+        rates = self.mean_cell_rates
         to_hospital_s = float(np.average((hospital_seconds(self) * hospital_chances(self)).sum(axis=1), weights=rates))
         travel_s = placement_cost(cover_of(self.depot_travel_s, rates), self.placement.copy())
         total_s = 0.0
         for each in self.call_classes:
-            transport_s = each.transport_share * (to_hospital_s + each.handover.mean_s)
+            transport_s = each.transport_share * (to_hospital_s + float(self.handover_shares_s(each).sum()))
             job_s = each.delay.mean_s + each.pace * travel_s + each.scene.mean_s + transport_s + each.approach.mean_s
             total_s += each.share * job_s
         return total_s + self.turnaround.mean_s
 
+    def handover_shares_s(self, priority: Priority) -> np.ndarray:
+        """(hospitals,): each one's mean handover of such a patient, times the share of patients that it receives."""
+        shares = np.average(hospital_chances(self), axis=0, weights=self.mean_cell_rates)
+        return shares * [(each.handover or priority.handover).mean_s for each in self.all_hospitals]
+
     @cached_property
     def world(self) -> World:
         """The scenario as `erm_gym.compiled` reads it; like that module, outside the compatibility promise."""
-        return build_world(self, self.bases if self.shifts else np.empty(0, np.int64))
+        return build_world(self, self.bases)
 
     @cached_property
     def observation_layout(self) -> ObservationLayout:

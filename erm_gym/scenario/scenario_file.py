@@ -1,6 +1,7 @@
 """`scenario.toml`: the part of a scenario that people edit, beside its `city.npz`."""
 
 import dataclasses
+import json
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -30,7 +31,7 @@ _CITY_NAME = "city.npz"
 _MAX_BYTES = 2**25
 _SETTINGS = {
     "responders": "The fleet, constant through the day. Leave it out if there are shifts.",
-    "days": "The length of an episode, from Monday 00:00.",
+    "days": "The length of an episode.",
     "regions": "Regions for observations, PettingZoo and reports.",
     "speed_mps": "Straight-line speed in metres a second. Unused where the city has a travel table.",
     "delay": "From dispatch until en route. A duration is seconds, or { mean_s, sd_s } for a lognormal.",
@@ -41,6 +42,8 @@ _SETTINGS = {
     "failure_hours": "How long they stay out.",
 }
 _WHERE_SET = {  # written only where they differ from their defaults
+    "start_day": 'An episode starts at 00:00 on this day, "mon" to "sun", or with "any" on one that is drawn.',
+    "warm_up_h": "Hours that are simulated before an episode, and not scored.",
     "instant_moves": "If true, moves take no time: a reference, not an operation.",
     "intake": "Call-taking. It counts in the response, and holds no responder.",
     "approach": "The part of a drive to a call that distance does not explain.",
@@ -49,10 +52,12 @@ _WHERE_SET = {  # written only where they differ from their defaults
     "exact_places": "If true, calls fall anywhere in their cell, and depots and hospitals stand where they are.",
     "hospital_choice": "Seconds of further drive that make a hospital e times less likely. With 0 it is the nearest.",
     "demand": "A factor on all call rates.",
+    "district_demand": "A further factor on the rates of each named district.",
     "dispatch": '"nearest"; "divert" to also turn responders to more urgent calls and relieve them; or "agent".',
     "divert_margin_s": "The least gain for which that is done.",
     "move_cost_s": "What a move costs, in response seconds.",
     "km_cost_s": "What a kilometre driven to a depot costs, in response seconds.",
+    "overtime_cost_s": "What a second of overtime costs, in response seconds.",
     "posting_table": "Today's practice: the depots to fill when 1, 2, 3, ... responders are available.",
     "night_table": "The same for the night.",
     "night_hours": "The night's first hour, and the hour at which it ends.",
@@ -60,7 +65,14 @@ _WHERE_SET = {  # written only where they differ from their defaults
     "allow_overload": "If true, the scenario runs even if its crews cannot keep up with its calls.",
 }
 _ORDER = "The order of the responders that [depots] posts. Under shifts, the first places get the most crews."
-_BY_PRIORITY = ("share", "weight", "target_s", "pace", *STAGES)
+_BY_PRIORITY = ("share", "weight", "target_s", "pace", "max_wait_s", "referred_share", *STAGES)
+_HOSPITALS = (
+    """A hospital may have bays (handovers at once), a handover of its own, a weight on its odds, or closed = true."""
+)
+_HOSPITAL_EXAMPLE = """The hospitals are {0}. To change one, add:
+[[hospitals]]
+name = {1}
+bays = 4"""
 _SPIKE_EXAMPLE = """A recurring rise in demand looks like this:
 [[spikes]]
 name = "Friday evening"
@@ -93,7 +105,17 @@ def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
     check_format(path, settings.pop("format", None), FORMAT)
     city = read_city(path.parent / str(settings.pop("city", _CITY_NAME)))
     try:
-        others = ["priorities", "shifts", "spikes", "posting_order", "depots", "city", "format"]
+        others = [
+            "priorities",
+            "unit_types",
+            "shifts",
+            "hospitals",
+            "spikes",
+            "posting_order",
+            "depots",
+            "city",
+            "format",
+        ]
         check_names("key", settings, [*_SETTINGS, *_WHERE_SET, *others])
         city, posted = _apply_depots(city, checked("depots", settings.pop("depots", {}), dict[str, _Depot]))
         order = checked("posting_order", settings.pop("posting_order", ()), tuple[Any, ...])
@@ -166,11 +188,23 @@ def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
         table.update(values)
         return table
 
+    def inline_list(tables: Iterable[Mapping[str, Any]]) -> Any:
+        listed = tomlkit.array()
+        listed.extend(map(inline, tables))
+        return listed
+
     def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return inline(value)
         if not isinstance(value, Duration):
             return value
         fields: dict[str, Any] = {"sd_s": value.sd_s} if value.sd_s else {"kind": value.kind}
         return value.mean_s if value.kind == "fixed" else inline({"mean_s": value.mean_s} | fields)
+
+    def table_of(part: Any, *names: str) -> dict[str, Any]:
+        """Its fields that differ from their defaults, or of those only the named ones."""
+        values = {f.name: getattr(part, f.name) for f in dataclasses.fields(part) if getattr(part, f.name) != f.default}
+        return {name: plain(value) for name, value in values.items() if name in names or not names}
 
     def entry(comment: str, values: Mapping[str, Any]) -> str:
         return "".join(f"# {line}\n" for line in comment.splitlines()) + tomlkit.dumps(values)
@@ -199,17 +233,26 @@ def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
     )
     priorities = [
         {name: getattr(each, name) for name in ("name", "share", "weight", "target_s", "pace")}
+        | table_of(each, "referred_share")
         | {name: plain(value) for name, value in own_stages(each).items()}
         for each in scenario.priorities
     ]
     shifts = [
         {name: getattr(each, name) for name in ("start", "hours", "count", "days")}
         | ({} if each.base is None else {"base": city.depot_names[city.depot_index(each.base)]})
+        | table_of(each, "unit_type")
+        | ({"breaks": inline_list(map(table_of, each.breaks))} if each.breaks else {})
         for each in scenario.shifts
     ]
     by_priority = "\n".join(f"{name}: {notes[name]}" for name in _BY_PRIORITY if name in notes)
     parts += [entry(by_priority, {"priorities": priorities})] if priorities else []
+    types = [table_of(each) for each in scenario.unit_types]
+    parts += [entry(notes.get("unit_types", ""), {"unit_types": types})] if types else []
     parts += [entry(notes.get("shifts", ""), {"shifts": shifts})] if shifts else []
+    if hospitals := [table_of(each) for each in scenario.hospitals]:
+        parts.append(entry(f"{_HOSPITALS}\n{notes.get('hospitals', '')}", {"hospitals": hospitals}))
+    elif labels := [json.dumps(name, ensure_ascii=not name.isprintable()) for name in city.hospital_labels]:
+        parts.append(entry(f"{_HOSPITALS}\n{_HOSPITAL_EXAMPLE.format(', '.join(labels), labels[0])}", {}))
     spikes = [dataclasses.asdict(spike) for spike in scenario.spikes]
     parts.append(entry("", {"spikes": spikes}) if spikes else entry(_SPIKE_EXAMPLE.format(*city.origin), {}))
     return "\n".join(parts)

@@ -7,23 +7,34 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from erm_gym.engine.codes import WEEK_HOURS
+from erm_gym.engine.codes import HOUR_S, WEEK_HOURS
 from erm_gym.engine.travel import Place, free_drive_s
 from erm_gym.engine.world import MAX_SPIKES, Cell, Roads
-from erm_gym.errors import InputError, number, whole_number
+from erm_gym.errors import InputError, check_names, number, whole_number
 from erm_gym.scenario import limits
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration, default_duration
-from erm_gym.scenario.frozen import Frozen, index_array
-from erm_gym.scenario.priority import STAGES, Priority, Share, check_priorities, inheriting
+from erm_gym.scenario.frozen import Frozen, index_array, read_only
+from erm_gym.scenario.hospital import Hospital, as_hospitals
+from erm_gym.scenario.priority import STAGES, Priority, Share, answered_share, check_priorities, inheriting
 from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
-from erm_gym.scenario.spike import Hour, Spike, peak_calls_per_hour, spike_area
-from erm_gym.validation import Checked, Flag, Length, Range
+from erm_gym.scenario.spike import DAYS, Hour, Spike, peak_calls_per_hour, spike_area
+from erm_gym.scenario.unit_type import UnitType, check_unit_types
+from erm_gym.validation import Checked, Flag, Length, OneOf, Range
 
 _NO_TIME = default_duration(0)
 _TWENTY_MINUTES = default_duration(1200)
 _UNSET: Any = None
-_NO_RULES = {"demand", "divert_margin_s", "allow_overload"}
+_WARM_UP_H = 24.0
+_NO_RULES = {
+    "demand",
+    "district_demand",
+    "divert_margin_s",
+    "overtime_cost_s",
+    "allow_overload",
+    "warm_up_h",
+    "start_day",
+}
 _NO_RULES |= {"posting_table", "night_table", "night_hours", "posting_relays"}
 _Table = Annotated[tuple[tuple[Any, ...], ...], Length(1, limits.MAX_RESPONDERS)]
 _Seconds = Annotated[float, Range(0, limits.MAX_COST_S, unit="seconds")]
@@ -41,17 +52,21 @@ class Settings(Frozen, Checked):
     # The episode
     city: City
     days: Annotated[float, Range(0, limits.MAX_DAYS, above=True)] = 10
+    start_day: Annotated[str, OneOf(*DAYS, "any")] = "mon"  # "any" is drawn for each episode
+    warm_up_h: Annotated[float, Range(0, limits.MAX_WARM_UP_H)] | None = None  # see `warm_up_s`
     regions: Annotated[int, Range(1, limits.MAX_REGIONS)] = _UNSET  # 5, or as many as the depots allow
     allow_overload: Flag = dataclasses.field(default=False, compare=False)  # it changes no result, so no fingerprint
 
     # The calls
     demand: Annotated[float, Range(0, 1e12, above=True)] = 1.0
+    district_demand: dict[str, Annotated[float, Range(0, 1000)]] | None = None  # a further factor, by name
     spikes: Annotated[tuple[Spike, ...], Length(0, MAX_SPIKES)] = ()
     priorities: Annotated[tuple[Priority, ...], Length(0, limits.MAX_PRIORITIES)] = ()  # the most urgent first
 
     # The fleet
     responders: Annotated[int, Range(1, limits.MAX_RESPONDERS)] = _UNSET  # under shifts, the most on duty at once
     shifts: Annotated[tuple[Shift, ...], Length(0, limits.MAX_CREWS)] = ()
+    unit_types: Annotated[tuple[UnitType, ...], Length(0, limits.MAX_UNIT_TYPES)] = ()
     failures: Annotated[int, Range(0, limits.MAX_RESPONDERS)] = 0  # responders that fail together, once a day
     failure_hours: Annotated[float, Range(0, 168, above=True)] = 8
 
@@ -62,6 +77,7 @@ class Settings(Frozen, Checked):
     scene: Duration = _TWENTY_MINUTES
     transport_share: Share = 0.0
     hospital_choice: _Seconds = 0.0  # of further drive that make a hospital e times less likely; 0 for the nearest
+    hospitals: Annotated[tuple[Hospital, ...], Length(0, limits.MAX_DEPOTS)] = ()  # some or all of the city's
     handover: Duration = _NO_TIME
     turnaround: Duration = _NO_TIME
 
@@ -71,11 +87,12 @@ class Settings(Frozen, Checked):
     exact_places: Flag = False
     instant_moves: Flag = False  # available responders stand at their depots at once: a reference, not an operation
 
-    # Dispatch, and what moves cost
+    # Dispatch, and what moves and overtime cost
     dispatch: Literal["nearest", "divert", "agent"] = "nearest"
     divert_margin_s: _Seconds = 60.0
     move_cost_s: _Seconds = 0.0
     km_cost_s: _Seconds = 0.0
+    overtime_cost_s: _Seconds = 1.0  # of a second
 
     # Today's practice, which the agent `current` follows
     posting: tuple[Any, ...] | None = None  # the depot of each responder; see `placement`
@@ -90,7 +107,9 @@ class Settings(Frozen, Checked):
         check_priorities(self.priorities)
         self._check_shifts()
         self._check_fleet()
+        self._check_demand()
         self._check_service()
+        check_unit_types(self.unit_types, self.shifts, self.call_classes)
         self._check_tables()
         self._check_spikes()
         if self.regions is None:
@@ -103,10 +122,62 @@ class Settings(Frozen, Checked):
         rules = {field.name for field in dataclasses.fields(Settings)} - self._FIRST_FIELDS - _NO_RULES
         return all(getattr(self, name) == getattr(Settings, name) for name in rules)
 
-    @property
+    @cached_property
     def call_classes(self) -> tuple[Priority, ...]:
-        """The priorities, or the one that all calls have where none is given."""
-        return self.priorities or (inheriting(Priority("all", 1), self._stages()),)
+        """The priorities, or the one that all calls have. The shares are of the calls that need a responder."""
+        classes, answered = self.priorities, answered_share(self.priorities)
+        if answered == 1:
+            return classes or (inheriting(Priority("all", 1), self._stages()),)
+        return tuple(dataclasses.replace(p, share=min(1, p.share * (1 - p.referred_share) / answered)) for p in classes)
+
+    @cached_property
+    def received_rates(self) -> np.ndarray:
+        """Calls per hour, shaped as the city's, with `demand` and `district_demand` but without spikes."""
+        rates = self.demand * self.city.calls_per_hour
+        for name, factor in (self.district_demand or {}).items():
+            rates[..., self.city.cell_district == self.city.district_names.index(name)] *= factor
+        return read_only(rates)
+
+    @cached_property
+    def cell_rates(self) -> np.ndarray:
+        """Those of `received_rates` that need a responder."""
+        return read_only(answered_share(self.priorities) * self.received_rates)
+
+    @cached_property
+    def mean_cell_rates(self) -> np.ndarray:
+        """(cells,): over the whole week."""
+        return read_only(np.atleast_2d(self.cell_rates).mean(axis=0))
+
+    @cached_property
+    def calls_per_hour(self) -> float:
+        """That need a responder, in the whole city, over the whole week, without spikes."""
+        return float(self.mean_cell_rates.sum())
+
+    @property
+    def warm_up_s(self) -> float:
+        """By default, none for a constant fleet that is mostly idle: it forgets an empty start within one job."""
+        if self.warm_up_h is not None:
+            return self.warm_up_h * HOUR_S
+        is_busy = self.calls_per_hour * self.mean_stages_s / HOUR_S > self.responders / 2
+        return _WARM_UP_H * HOUR_S if self.shifts or is_busy else 0.0
+
+    @property
+    def all_hospitals(self) -> list[Hospital]:
+        """One for each of the city's, in its order."""
+        given = {each.name: each for each in self.hospitals}
+        return [given.get(name) or Hospital(name) for name in self.city.hospital_labels]
+
+    @property
+    def has_bays(self) -> bool:
+        return any(each.bays for each in self.hospitals)
+
+    @property
+    def has_breaks(self) -> bool:
+        return any(shift.breaks for shift in self.shifts)
+
+    @property
+    def has_backup(self) -> bool:
+        return not all(each.transports for each in self.unit_types)
 
     @property
     def mean_weight(self) -> float:
@@ -160,7 +231,7 @@ class Settings(Frozen, Checked):
         return {name: getattr(self, name) for name in STAGES}
 
     def _check_shifts(self) -> None:
-        self._set("shifts", as_shifts(self.shifts, self.city))
+        self._set("shifts", as_shifts(self.shifts, self.city, self.call_classes))
         if self.shifts:
             needed, places = most_at_once(roster_of(self.shifts)), self.city.depot_capacity.sum()
             if self.responders not in (None, needed):
@@ -175,9 +246,23 @@ class Settings(Frozen, Checked):
                 )
             self._set("responders", needed)
 
-    def _check_service(self) -> None:
+    def _check_demand(self) -> None:
         most = limits.MAX_CALLS_PER_HOUR / self.city.calls_per_hour.sum(axis=-1).max()
         number("demand", self.demand, 0, most, above=True)
+        self._set("district_demand", self.district_demand or None)
+        if self.district_demand:
+            if not self.city.district_names:
+                raise InputError("district_demand needs a city with districts. Build it with --districts.")
+            check_names("district", self.district_demand, self.city.district_names)
+            if not 0 < self.received_rates.sum(axis=-1).max() <= limits.MAX_CALLS_PER_HOUR:
+                raise InputError(
+                    f"district_demand must leave some calls, and at most {limits.MAX_CALLS_PER_HOUR:,} an hour."
+                )
+
+    def _check_service(self) -> None:
+        self._set("hospitals", as_hospitals(self.hospitals, self.city))
+        if self.hospitals and all(each.closed for each in self.all_hospitals):
+            raise InputError("All the hospitals are closed. Leave one open.")
         for each in self.call_classes:
             number("The mean of intake", each.intake.mean_s, 0, limits.MAX_INTAKE_S)
             if each.transport_share and not len(self.city.hospital_cell):
@@ -227,5 +312,5 @@ class Settings(Frozen, Checked):
         for spike in self.spikes:
             if not spike_area(self.city, spike).any():
                 raise InputError(f"The spike {spike.name!r} covers no cell. Check its position, or widen radius_m.")
-        if self.spikes and self.demand * peak_calls_per_hour(self.city, self.spikes) > 10 * limits.MAX_CALLS_PER_HOUR:
+        if self.spikes and peak_calls_per_hour(self.received_rates, self.spikes) > 10 * limits.MAX_CALLS_PER_HOUR:
             raise InputError("The spikes that run at the same time multiply to too many calls. Lower their sizes.")

@@ -9,14 +9,25 @@ import numpy as np
 
 from erm_gym.engine.codes import DAY_S, HOUR_S, WEEK_HOURS, WEEK_S
 from erm_gym.engine.world import ShiftStart
-from erm_gym.errors import InputError
+from erm_gym.errors import InputError, check_names
 from erm_gym.scenario.city import City
-from erm_gym.scenario.limits import MAX_CREWS, MAX_RESPONDERS, MAX_SHIFT_HOURS
+from erm_gym.scenario.frozen import stable_repr
+from erm_gym.scenario.limits import MAX_BREAKS, MAX_CREWS, MAX_RESPONDERS, MAX_SHIFT_HOURS
+from erm_gym.scenario.priority import Priority, PriorityNames
 from erm_gym.scenario.spike import DAYS, Days
-from erm_gym.validation import Checked, Range
+from erm_gym.validation import Checked, Length, Range
 
 
 @dataclass(frozen=True)
+class Break(Checked):
+    """It is due `after_h` hours into a shift. A call of a priority in `interrupted_by` may end it early."""
+
+    after_h: Annotated[float, Range(0, MAX_SHIFT_HOURS)]
+    minutes: Annotated[float, Range(0, 60 * MAX_SHIFT_HOURS, above=True)]
+    interrupted_by: PriorityNames = ()
+
+
+@dataclass(frozen=True, repr=False)
 class Shift(Checked):
     """On each of `days`, `count` crews work for `hours` from the hour `start`. They set out from the depot `base`."""
 
@@ -25,14 +36,29 @@ class Shift(Checked):
     count: Annotated[int, Range(1, MAX_RESPONDERS)]
     days: Days = DAYS
     base: Any = None  # an index or a name; without one, crews are spread over the scenario's placement
+    unit_type: str | None = None  # by default the scenario's first
+    breaks: Annotated[tuple[Break, ...], Length(0, MAX_BREAKS)] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self)["days"] = tuple(day for day in DAYS if day in self.days)
+        vars(self)["breaks"] = tuple(sorted(self.breaks, key=lambda each: each.after_h))
+        end_h = 0.0
+        for each in self.breaks:
+            if (end_h := max(end_h, each.after_h) + each.minutes / 60) > self.hours + 1e-9:
+                raise InputError(
+                    f"A break of {each.minutes:g} minutes after {each.after_h:g} hours does not fit in a shift of "
+                    f"{self.hours:g} hours. after_h counts from the start of the shift, not from midnight."
+                )
+
+    def __repr__(self) -> str:
+        return stable_repr(self, "unit_type", "breaks")
 
 
-def as_shifts(shifts: Sequence[Shift], city: City) -> tuple[Shift, ...]:
+def as_shifts(shifts: Sequence[Shift], city: City, priorities: Sequence[Priority]) -> tuple[Shift, ...]:
     """With their bases as indices."""
+    named = [name for shift in shifts for each in shift.breaks for name in each.interrupted_by]
+    check_names("priority", named, [each.name for each in priorities])
     if sum(shift.count for shift in shifts) > MAX_CREWS:
         raise InputError(
             f"The shifts' counts add up to more than {MAX_CREWS:,}. Join those that differ only in their days."
@@ -43,12 +69,16 @@ def as_shifts(shifts: Sequence[Shift], city: City) -> tuple[Shift, ...]:
     )
 
 
+def crews_of(shifts: Sequence[Shift]) -> list[Shift]:
+    """The shift of each crew. The crews are numbered through the shifts in their order."""
+    return [shift for shift in shifts for _ in range(shift.count)]
+
+
 def roster_of(shifts: Sequence[Shift]) -> np.ndarray:
-    """`ShiftStart` records, without their bases. The crews are numbered through the shifts in their order."""
-    crews = [shift for shift in shifts for _ in range(shift.count)]
+    """`ShiftStart` records, without their bases."""
     rows = [
         (DAYS.index(day) * DAY_S + round(shift.start * HOUR_S), round(shift.hours * HOUR_S), crew, 0)
-        for crew, shift in enumerate(crews)
+        for crew, shift in enumerate(crews_of(shifts))
         for day in shift.days
     ]
     return np.array(sorted(rows), ShiftStart.dtype)

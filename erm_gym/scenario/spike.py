@@ -53,7 +53,7 @@ def spike_area(city: City, spike: Spike) -> np.ndarray:
     return np.linalg.norm(city.cell_xy - city.to_xy(spike.latitude, spike.longitude), axis=1) <= spike.radius_m
 
 
-def peak_calls_per_hour(city: City, spikes: Sequence[Spike]) -> float:
-    """A bound on the whole city's rate."""
+def peak_calls_per_hour(rates: np.ndarray, spikes: Sequence[Spike]) -> float:
+    """A bound on the whole city's rate, from those of its cells."""
     sizes = np.prod([np.where(ages(spike) < 0, 1.0, spike.size[1]) for spike in spikes], axis=0)
-    return float(np.max(city.calls_per_hour.sum(axis=-1) * sizes))
+    return float(np.max(rates.sum(axis=-1) * sizes))

@@ -13,7 +13,7 @@ from erm_gym.engine.placement import greedily_filled
 from erm_gym.errors import InputError
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration
-from erm_gym.scenario.priority import DURATIONS, STAGES, Priority, own_stages
+from erm_gym.scenario.priority import DURATIONS, STAGES, own_stages
 from erm_gym.scenario.settings import Settings
 from erm_gym.scenario.shift import Shift, duty_by_hour, roster_of
 
@@ -29,7 +29,7 @@ def is_shift(value: Any) -> bool:
 
 
 def shifting(scenario: Settings, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """`changes`, with each signed duration added to the scenario's, and to that of any priority that has its own."""
+    """`changes`, with each signed duration added to the scenario's, and to any priority's or hospital's own."""
     changed = dict(changes)
     for name in (name for name in TIMES if is_shift(changes.get(name))):
         by_s, priorities = float(changes[name]), changed.get("priorities", scenario.priorities)
@@ -40,6 +40,11 @@ def shifting(scenario: Settings, changes: Mapping[str, Any]) -> dict[str, Any]:
                 if (own := own_stages(each).get(name))
                 else each
                 for each in priorities
+            ]
+        if name == "handover" and "hospitals" not in changes:
+            changed["hospitals"] = [
+                dataclasses.replace(each, handover=each.handover and _shifted(name, each.handover, by_s))
+                for each in scenario.hospitals
             ]
     return changed
 
@@ -64,10 +69,15 @@ def check_durations(scenario: Settings, options: Mapping[str, Any]) -> None:
             )
 
 
-def priorities_under(scenario: Settings, options: Mapping[str, Any]) -> tuple[Priority, ...]:
-    """Without their own value of any stage that `options` set, so that the new one holds for every call."""
+def overruled_by(scenario: Settings, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Priorities and hospitals without their own value of any stage that `options` set, so that it holds for all."""
     unset: dict[str, Any] = {name: None for name in STAGES if name in options and not is_shift(options[name])}
-    return tuple(dataclasses.replace(each, **unset) for each in scenario.priorities) if unset else ()
+    changes: dict[str, Any] = {}
+    if unset:
+        changes["priorities"] = [dataclasses.replace(each, **unset) for each in scenario.priorities]
+    if "handover" in unset:
+        changes["hospitals"] = [dataclasses.replace(each, handover=None) for each in scenario.hospitals]
+    return changes
 
 
 def with_depots(city: City, names: Sequence[str], xy: np.ndarray, capacity: Sequence[int]) -> City:

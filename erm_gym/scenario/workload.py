@@ -5,6 +5,7 @@ import numpy as np
 from erm_gym.engine.codes import HOUR_S, WEEK_HOURS
 from erm_gym.errors import InputError
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.shift import crews_of
 from erm_gym.scenario.spike import DAYS
 
 LONGEST_WAIT_H = 4  # `ERM-SanFranciscoStrained-v0`, a service at its limit, comes to 2.7
@@ -17,6 +18,9 @@ _ADD_CREWS = (
 def check_workload(scenario: Scenario) -> None:
     if not scenario.allow_overload and (cause := overload_of(scenario)):
         cure = _ADD_CREWS if scenario.shifts else "Give more responders, or lower demand."
+        cure = (
+            "Give that hospital more bays, or send it fewer patients." if cause == _overload_of_bays(scenario) else cure
+        )
         raise InputError(
             f"The service cannot keep up: {cause}. {cure} To study an overload on purpose, set allow_overload=true."
         )
@@ -24,10 +28,12 @@ def check_workload(scenario: Scenario) -> None:
 
 def overload_of(scenario: Scenario) -> str | None:
     """Why the crews would fall behind even if all calls and jobs were average ones, or None. Spikes do not count."""
-    calls = scenario.demand * np.resize(scenario.city.calls_per_hour.sum(axis=-1), WEEK_HOURS)
+    calls = np.resize(scenario.cell_rates.sum(axis=-1), WEEK_HOURS)
     load = calls * scenario.mean_job_s / HOUR_S  # the offered load, in crews
     failed = min(1, scenario.failures / scenario.responders * scenario.failure_hours / 24)
-    crews = scenario.on_duty * (1 - failed)
+    working = [1 - sum(each.minutes for each in shift.breaks) / 60 / shift.hours for shift in crews_of(scenario.shifts)]
+    duty = scenario.crew_duty * np.reshape(working or 1, (-1, 1)) * (1 - failed)
+    crews = duty.sum(axis=0)
     if load.mean() >= crews.mean():
         return f"its calls keep {load.mean():.1f} crews busy on average, and it has {crews.mean():.1f} in service"
     if len(empty := np.flatnonzero((crews == 0) & (calls > 0))):
@@ -38,6 +44,31 @@ def overload_of(scenario: Scenario) -> str | None:
             f"on {_named(hour)} its calls need {load[hour]:.1f} crews and it has {crews[hour]:.1f} in service, "
             f"so a call then waits {waits_h[hour]:.1f} hours"
         )
+    return _overload_of_types(scenario, duty.mean(axis=1)) or _overload_of_bays(scenario)
+
+
+def _overload_of_types(scenario: Scenario, crews: np.ndarray) -> str | None:
+    """Of those that serve each priority, and of those that transport. `crews` has each one's share of the week."""
+    types = {each.name: each for each in scenario.unit_types}
+    if len(types) < 2:
+        return None
+    own = [types[shift.unit_type or scenario.unit_types[0].name] for shift in crews_of(scenario.shifts)]
+    load, classes = scenario.calls_per_hour * scenario.mean_job_s / HOUR_S, scenario.call_classes
+    needs = {f"its {p.name} calls": (p.share, [each.answers(p) for each in own]) for p in classes}
+    needs["its transports"] = sum(p.share * p.transport_share for p in classes), [each.transports for each in own]
+    for work, (share, able) in needs.items():
+        if share and share * load >= crews @ able:
+            return f"{work} keep {share * load:.1f} crews busy, and its unit_types for them have {crews @ able:.1f}"
+    return None
+
+
+def _overload_of_bays(scenario: Scenario) -> str | None:
+    if not scenario.has_bays:
+        return None
+    call_s = np.sum([p.share * p.transport_share * scenario.handover_shares_s(p) for p in scenario.call_classes], 0)
+    for each, load in zip(scenario.all_hospitals, scenario.calls_per_hour * call_s / HOUR_S, strict=True):
+        if each.bays and load >= each.bays:
+            return f"the handovers at {each.name!r} fill {load:.1f} bays on average, and hospitals gives it {each.bays}"
     return None
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from erm_gym.engine.codes import AVAILABLE, END, HOUR_S, KILOMETRES, MOVES, RESPONDING, START
+from erm_gym.engine.codes import AVAILABLE, END, HOUR_S, KILOMETRES, MOVES, OVERTIME, RESPONDING, START
 from erm_gym.engine.compiling import kernel, unmasked
 from erm_gym.engine.demand import forecast_cells, hour_at
 from erm_gym.engine.drives import turning_point
@@ -30,6 +30,12 @@ def check_by_rule(scenario: Scenario) -> None:
             'The expected reward assumes that the nearest responder goes, which under dispatch="agent" it need not. '
             'Make the env with dispatch="divert", or leave out ExpectedResponseReward.'
         )
+    if scenario.unit_types or scenario.world.mixed:
+        field = "unit_types" if scenario.unit_types else "shifts whose breaks have interrupted_by"
+        raise InputError(
+            f"The expected reward assumes that every available responder, and no other, serves every call alike. "
+            f"That is not so with {field}. Leave out ExpectedResponseReward."
+        )
 
 
 def expected_reward(scenario: Scenario, before: Episode, after: Episode, sampled: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -41,14 +47,15 @@ def expected_reward(scenario: Scenario, before: Episode, after: Episode, sampled
 
 
 def effort_of(episodes: Episode) -> np.ndarray:
-    """What the moves and kilometres of each one's latest step cost."""
-    return episodes.rows["cost"][:, MOVES] + episodes.rows["cost"][:, KILOMETRES]
+    """What the moves, kilometres and overtime of each one's latest step cost."""
+    return episodes.rows["cost"][:, [MOVES, KILOMETRES, OVERTIME]].sum(axis=1)
 
 
 def _owed_s(scenario: Scenario, episodes: Episode) -> np.ndarray:
     """The cost still to come of the calls to which a responder is on its way."""
     rows, fleets = episodes.rows, episodes.array("fleet")
-    left_s = np.where(fleets["phase"] == RESPONDING, fleets["next_s"] - rows["time"][:, None], 0.0)
+    is_owed = (fleets["phase"] == RESPONDING) & (fleets["job"]["time"] >= rows["scored_from_s"][:, None])
+    left_s = np.where(is_owed, fleets["next_s"] - rows["time"][:, None], 0.0)
     return (rows["event"] != END) * (scenario.world.priorities["weight"][fleets["job"]["priority"]] * left_s).sum(
         axis=1
     )

@@ -70,7 +70,7 @@ def depot_features(scenario: Scenario, observation: Mapping[str, Any], rates: Ar
 
 @functools.lru_cache(maxsize=8)
 def _tables(scenario: Scenario) -> _Tables:
-    rates = scenario.city.mean_calls_per_hour
+    rates = scenario.mean_cell_rates
     cells = np.flatnonzero(rates)
     seconds = scenario.depot_travel_s[cells]
     travel_s = max(10.0, expected_travel(scenario.depot_travel_s, rates, scenario.placement))

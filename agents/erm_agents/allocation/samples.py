@@ -33,7 +33,7 @@ def rate_range(scenario: Scenario, region: int) -> tuple[float, float]:
 
 def simulate_region(scenario: Scenario, region: int, random: np.random.Generator) -> Samples:
     city = scenario.city
-    rates = np.where(scenario.cell_region == region, city.mean_calls_per_hour, 0.0)
+    rates = np.where(scenario.cell_region == region, scenario.mean_cell_rates, 0.0)
     capacity = np.where(scenario.depot_region == region, city.depot_capacity, 0)
     most = min(int(capacity.sum()), scenario.responders) if rates.any() else 0
     placement = greedy_add(scenario.depot_travel_s, rates, capacity, most)  # its first p are the placement for p

@@ -16,9 +16,9 @@ class Homes:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, city = scenario, scenario.city
-        self._problem = scenario.depot_travel_s, city.mean_calls_per_hour, city.depot_capacity
+        self._problem = scenario.depot_travel_s, scenario.mean_cell_rates, city.depot_capacity
         watches, hour_watch = np.unique(scenario.crew_duty.T > 0.5, axis=0, return_inverse=True)
-        calls = np.bincount(hour_watch.ravel(), np.resize(city.calls_per_hour.sum(axis=-1), len(hour_watch)))
+        calls = np.bincount(hour_watch.ravel(), np.resize(scenario.cell_rates.sum(axis=-1), len(hour_watch)))
         self._watches = list(zip(map(np.flatnonzero, watches), calls / calls.sum(), strict=True))
         self._watch_gains = functools.lru_cache(4 * len(watches))(self._move_gains)  # a move changes few watches
 

@@ -19,8 +19,8 @@ class Static(FixedPlacement):
 
 def busiest_cells(scenario: Scenario, planner: HighLevelPlanner) -> np.ndarray:
     city = scenario.city
-    counts = planner.allocate(scenario, scenario.demand * city.mean_calls_per_hour, scenario.responders)
-    ranked = np.argsort(-city.mean_calls_per_hour[city.depot_cell], kind="stable")
+    counts = planner.allocate(scenario, scenario.mean_cell_rates, scenario.responders)
+    ranked = np.argsort(-scenario.mean_cell_rates[city.depot_cell], kind="stable")
     # Every depot of a region gets its first responder before any gets a second.
     rounds = range(min(city.depot_capacity.max(), scenario.responders))
     places = np.concatenate([ranked[city.depot_capacity[ranked] > filled] for filled in rounds])

@@ -85,7 +85,7 @@ def _straight_s(scenario: Scenario, goals: Goals) -> np.ndarray:
 
 
 def _baseline_s(scenario: Scenario, far_s: float) -> np.ndarray:
-    travel_s, rates = scenario.depot_travel_s, scenario.city.mean_calls_per_hour
+    travel_s, rates = scenario.depot_travel_s, scenario.mean_cell_rates
     ranking = greedy_add(travel_s, rates, scenario.city.depot_capacity, scenario.responders)
     return np.append(far_s, np.average(np.minimum.accumulate(travel_s[:, ranking], axis=1), axis=0, weights=rates))
 

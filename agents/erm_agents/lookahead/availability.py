@@ -4,6 +4,7 @@ import numpy as np
 
 from erm_gym.compiled import (
     OFF_DUTY,
+    ON_BREAK,
     OUT_OF_SERVICE,
     PackedState,
     Responder,
@@ -36,7 +37,7 @@ def availability(world: World, packed: PackedState, edges_s: np.ndarray) -> tupl
         for index in range(slices):
             copy_record(fleets[0, responder], legs[responder, index])
             status, begin_s, end_s = packed.fleet[responder].status, time + edges_s[index], time + edges_s[index + 1]
-            if status == OUT_OF_SERVICE:
+            if status in (OUT_OF_SERVICE, ON_BREAK):
                 free[responder, index] = _share_after(fleets[0, responder].ready_s, begin_s, end_s)
             elif is_on_job(status):
                 free[responder, index] = _summarise(world, fleets[:, responder], begin_s, end_s, legs[responder, index])

@@ -21,7 +21,7 @@ class Points:
         count = max(_FEWEST_POINTS, _POINTS_PER_DEPOT * city.depots)
         nearest_m, self.owner = np.full(city.cells, 1e12), np.zeros(city.cells, np.int64)
         cells: list[int] = []
-        while len(cells) < count and (error := nearest_m * city.mean_calls_per_hour).any():
+        while len(cells) < count and (error := nearest_m * scenario.mean_cell_rates).any():
             distance_m = np.hypot(*(city.cell_xy - city.cell_xy[error.argmax()]).T)
             self.owner[distance_m < nearest_m] = len(cells)
             nearest_m = np.minimum(nearest_m, distance_m)

@@ -27,10 +27,10 @@ from erm_gym.compiled import (
     match,
     may_hold,
     may_send,
+    pace_of,
     place_of,
     reach_s,
     restored,
-    spare_responders,
 )
 
 # Costs are in seconds of a call of the mean weight.
@@ -44,7 +44,7 @@ _IMPOSSIBLE_S = 1e9
 
 class Sender:
     def __init__(self, scenario: Scenario) -> None:
-        classes, rates = scenario.call_classes, scenario.city.mean_calls_per_hour
+        classes, rates = scenario.call_classes, scenario.mean_cell_rates
         some = np.searchsorted(rates.cumsum(), rates.sum() * (np.arange(50) + 0.5) / 50)
         between_s = float(scenario.travel_s(some[:, None], some).mean())
         weight = sum(each.share * each.weight for each in classes) or 1.0
@@ -69,7 +69,7 @@ def _drive_s(world: World, episode: Episode, r: Responder, slot: int, approach_s
     """To an open call. What its own responder has done of the delay and the approach counts for that one."""
     call, time = episode.pool[slot].call, episode.time
     if r.slot != slot:
-        return reach_s(world, r, time, place_of(call), world.priorities[call.priority].pace)
+        return reach_s(world, r, time, place_of(call), pace_of(world, r, call))
     left_s = left_to_go_s(world, r, time)
     return max(left_s, -world.priorities[call.priority].mean_delay_s - _MOST_APPROACH * approach_s[call.priority])
 
@@ -90,14 +90,14 @@ def _best_orders(
         for place in range(calls):
             shown |= is_on_its_way(r) and r.slot == scratch[place]
         size, working, spare = size + shown, working + in_service(r, time), spare + (r.phase == AVAILABLE)
-    price, for_others = _BUSY * _FADING ** max(0, spare), spare_responders(episode)
+    price = _BUSY * _FADING ** max(0, spare)
     costs = np.full((calls, size + calls), _IMPOSSIBLE_S)
     for place in range(calls):
         slot = scratch[place]
         call, weight = episode.pool[slot].call, episode.pool[slot].weight / mean_weight
         for member in range(size):
             r = fleet[team[member]]
-            if may_send(episode, r, slot, for_others):
+            if may_send(world, episode, r, slot, 0):
                 seconds = _drive_s(world, episode, r, slot, approach_s)
                 busy_s = seconds + _on_shift_s(r, time, job_s) if in_service(r, time) else 0.0
                 costs[place, member] = weight * seconds + price * busy_s - _CHANGE_S * (r.slot == slot)

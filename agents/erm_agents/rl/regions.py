@@ -60,7 +60,7 @@ class RegionsConstant(Regions):
         city = model.scenario.city
         self._scores, places = np.zeros(city.depots), np.minimum(city.depot_capacity, 1)
         if self._ranked:
-            order = greedy_add(model.scenario.depot_travel_s, city.mean_calls_per_hour, places, int(places.sum()))
+            order = greedy_add(model.scenario.depot_travel_s, model.scenario.mean_cell_rates, places, int(places.sum()))
             self._scores[order] = np.linspace(1, 0, len(order))
 
     def scores(self, observation: Observation, model: Model) -> np.ndarray:

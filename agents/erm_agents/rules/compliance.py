@@ -52,7 +52,7 @@ class ComplianceTable(Rule):
 @functools.lru_cache(maxsize=16)
 def nested_table(scenario: Scenario, busy: float) -> np.ndarray:
     """Depots in the order in which they are filled: the best set for the usual number, then drops and additions."""
-    problem = (scenario.depot_travel_s, scenario.city.mean_calls_per_hour, scenario.city.depot_capacity)
+    problem = (scenario.depot_travel_s, scenario.mean_cell_rates, scenario.city.depot_capacity)
     usual = max(1, round(scenario.on_duty.mean() * (1 - usual_busy_share(scenario))))
     kept, dropped = improve(*problem, greedy_add(*problem, usual, busy), busy).tolist(), []
     cover = cover_of(*problem[:2], busy)

@@ -73,7 +73,7 @@ class Rule(BuiltIn, Checked):
 
 @functools.lru_cache(maxsize=1)
 def _posting_table(scenario: Scenario) -> Plan:
-    problem = scenario.depot_travel_s, scenario.city.mean_calls_per_hour, scenario.city.depot_capacity
+    problem = scenario.depot_travel_s, scenario.mean_cell_rates, scenario.city.depot_capacity
     ranking = greedy_add(*problem, scenario.responders, usual_busy_share(scenario) / 3).tolist()
     return table_plan([ranking[: count + 1] for count in range(len(ranking))])
 

@@ -33,7 +33,7 @@ class Dmexclp(Rule):
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)
         scenario = model.scenario
-        drive_s = expected_travel(scenario.depot_travel_s, scenario.city.mean_calls_per_hour, scenario.placement)
+        drive_s = expected_travel(scenario.depot_travel_s, scenario.mean_cell_rates, scenario.placement)
         radii, levels = _RADII.times(min(drive_s, 4000)).unless(self.radius_s), _BUSY.unless(self.busy)
         self.settings = settings = tuned("dmexclp", scenario, Dmexclp, radius_s=radii, busy=levels)
         self._covers = np.ascontiguousarray(settings["radius_s"] >= scenario.depot_travel_s.T, np.float64)

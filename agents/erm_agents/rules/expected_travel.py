@@ -42,7 +42,7 @@ class ExpectedTravel(Rule):
 
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)
-        scenario, rates = model.scenario, model.scenario.city.mean_calls_per_hour
+        scenario, rates = model.scenario, model.scenario.mean_cell_rates
         drive_s = max(1.0, coverage.expected_travel(scenario.depot_travel_s, rates, scenario.placement))
         likely = int(np.searchsorted(_BUSY, usual_busy_share(scenario) / 2).clip(1, len(_BUSY) - 2))
         self.settings = tuned(

@@ -38,8 +38,8 @@ class Axis(NamedTuple):
 def tuned(name: str, scenario: Scenario, rule: Callable[..., Agent], **axes: Axis) -> Settings:
     """The settings of a rule for the idle responders.
 
-    Its cost leaves out the waits in the queue. Where idle responders stand hardly changes them, and under load they
-    are so noisy that they would choose the settings by chance.
+    Its cost leaves out overtime and the waits in the queue. Where idle responders stand hardly changes them, and under
+    load they are so noisy that they would choose the settings by chance.
     """
 
     @functools.cache
@@ -48,7 +48,9 @@ def tuned(name: str, scenario: Scenario, rule: Callable[..., Agent], **axes: Axi
 
     def cost_s(settings: Settings, stage: int) -> float:
         episode = run_episode(env(stage), rule(**settings), FIRST_TUNING_SEED + stage)
-        return scenario.cost_s(episode.calls, episode.moves, episode.driven_m) - scenario.queued_cost_s(episode.calls)
+        return scenario.cost_s(episode.calls, episode.moves, episode.driven_m, 0) - scenario.queued_cost_s(
+            episode.calls
+        )
 
     return tuned_by(cost_s, name, scenario.by_rule, axes)
 

@@ -35,6 +35,8 @@ def lower_bound(scenario: Scenario) -> Bound:
     obstacles = {
         "priorities": len(scenario.priorities) > 1,
         "shifts": scenario.shifts,
+        "unit_types": scenario.unit_types,
+        f"start_day={scenario.start_day}": scenario.start_day == "any",
         f"dispatch={scenario.dispatch}": scenario.dispatch != "nearest",
         f"a city of more than {MOST_CELLS:,} cells": scenario.city.cells > MOST_CELLS,
         f"more than {_MOST_SPIKES} spikes at once": _spikes_by_hour(scenario).sum(axis=1).max() > _MOST_SPIKES,
@@ -55,7 +57,7 @@ def _bound_s(scenario: Scenario) -> float | None:
     if not sizes.any():
         return None
     free, waits_s = _without_driving(scenario, chains)
-    hour = (chains.calls["time"] // HOUR_S % WEEK_HOURS).astype(np.int64)
+    hour = ((chains.calls["time"] + env.model.state.week_offset_s) // HOUR_S % WEEK_HOURS).astype(np.int64)
     drives_s = calls.pace * min(scenario.traffic or [1]) * _least_drives_s(scenario, hour, np.maximum(1, free))
     stages_s = calls.intake.mean_s + calls.delay.mean_s + calls.approach.mean_s
     return stages_s + float(np.average(waits_s + drives_s, weights=np.repeat(1 / np.maximum(1, sizes), sizes)))
@@ -97,8 +99,8 @@ def _spikes_by_hour(scenario: Scenario) -> np.ndarray:
 def _least_drives_s(scenario: Scenario, hour: np.ndarray, free: np.ndarray) -> np.ndarray:
     """For each call. A spike's demand is a mixture of those at its least and greatest size, so the lower one holds."""
     city, running = scenario.city, _spikes_by_hour(scenario)
-    cells = np.flatnonzero(city.mean_calls_per_hour)
-    rates = np.broadcast_to(city.calls_per_hour, (WEEK_HOURS, city.cells))[:, cells]
+    cells = np.flatnonzero(scenario.mean_cell_rates)
+    rates = np.broadcast_to(scenario.cell_rates, (WEEK_HOURS, city.cells))[:, cells]
     ends = [[np.where(spike_area(city, s)[cells], size, 1.0) for size in s.size] for s in scenario.spikes]
     seconds, drives_s = seconds_from_anywhere(scenario, cells), np.zeros(len(hour))
     searches: dict[object, Prices] = collections.defaultdict(lambda: Prices(seconds))

@@ -103,7 +103,13 @@ def _live_advice(planned: Scenario, trials: Trials) -> Difference:
     for index in range(len(by_table)):
         env = ErmEnv(option.scenario, allow_overload=True)  # today's service has passed that check
         episode = erm_agents.run_episode(env, erm_agents.make("generalist"), FIRST_TEST_SEED + index)
-        live.append(unqueued_s(planned, planned.cost_s(episode.calls, episode.moves, episode.driven_m), episode.calls))
+        live.append(
+            unqueued_s(
+                planned,
+                planned.cost_s(episode.calls, episode.moves, episode.driven_m, episode.overtime_s),
+                episode.calls,
+            )
+        )
         trials.advance(round(40 * _LIVE_CALLS / len(by_table)))
     return paired(live, by_table)
 

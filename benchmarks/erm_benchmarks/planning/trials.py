@@ -12,8 +12,8 @@ from erm_agents.halving import halves, successive_halving
 from erm_benchmarks.runs.seeds import FIRST_SEED
 from erm_gym import Scenario
 from erm_gym.engine.draws import EPISODE, TUNING, make_key
-from erm_gym.engine.plans import Plan, log_plan
-from erm_gym.engine.world import World
+from erm_gym.engine.playing import log_plan
+from erm_gym.engine.world import Plan, World
 from erm_gym.model.simulation import seed_key
 from erm_gym.placement.current import current_plan
 

@@ -30,5 +30,5 @@ def region_names(scenario: Scenario) -> list[str]:
     """Each region is called after the area that has most of its calls."""
     areas = areas_of(scenario)
     calls = np.zeros((scenario.regions, len(areas.names)))
-    np.add.at(calls, (scenario.cell_region, areas.of_cell), scenario.city.mean_calls_per_hour + 1e-12)
+    np.add.at(calls, (scenario.cell_region, areas.of_cell), scenario.mean_cell_rates + 1e-12)
     return [f"around {areas.names[area]}" for area in calls.argmax(axis=1)]

@@ -165,9 +165,11 @@ def _versus(name: str, entry: Entry, other: Entry | None) -> Row:
 
 
 def _are_pairs(entry: Entry, other: Entry) -> bool:
-    """Whether two envs have the same calls, or draw them from the same rates apart from their `demand`."""
+    """Whether two envs have the same calls, or draw them from the same rates apart from factors on those."""
     ours, theirs = entry.env, other.env
-    if ours.replay is theirs.replay is None and ours.scenario.demand != theirs.scenario.demand:
+    if ours.replay is theirs.replay is None and not np.array_equal(
+        ours.scenario.cell_rates, theirs.scenario.cell_rates
+    ):
         same_rates = np.array_equal(ours.scenario.city.calls_per_hour, theirs.scenario.city.calls_per_hour)
         return same_rates and ours.scenario.spikes == theirs.scenario.spikes
     times = ([np.sort(result.episode.calls["time"]) for result in each.results] for each in (entry, other))

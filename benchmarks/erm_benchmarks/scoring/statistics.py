@@ -48,7 +48,8 @@ def scores(entry: Entry) -> list[float | None]:
     """Each episode's cost over the sum of its calls' weights."""
     scenario, episodes = entry.env.scenario, (result.episode for result in entry.results)
     return [
-        scenario.cost_s(each.calls, each.moves, each.driven_m) / float(scenario.weights_of(each.calls).sum())
+        scenario.cost_s(each.calls, each.moves, each.driven_m, each.overtime_s)
+        / float(scenario.weights_of(each.calls).sum())
         if len(each.calls)
         else None
         for each in episodes

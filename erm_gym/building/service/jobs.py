@@ -10,7 +10,7 @@ import numpy as np
 
 from erm_gym.engine.codes import AT_HOSPITAL, DAY_S, HOUR_S, RESPONDING, SERVICING
 from erm_gym.engine.draws import TUNING, make_key
-from erm_gym.engine.plans import replay_plan
+from erm_gym.engine.playing import replay_plan
 from erm_gym.envs.replay import Replay
 from erm_gym.placement.current import current_plan
 from erm_gym.records.job_clocks import LONGEST_S, Clocks

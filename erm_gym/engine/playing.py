@@ -1,0 +1,110 @@
+"""Beginning an episode, with its warm-up, and playing a whole one by standing orders."""
+
+import math
+
+import numpy as np
+
+from erm_gym.engine.calls import schedule_call
+from erm_gym.engine.codes import AVAILABLE, DAY_S, LONG_AGO, NEVER, NOBODY, OPEN_CALLS, START, WEEK_S
+from erm_gym.engine.compiling import kernel
+from erm_gym.engine.draws import START_DAY, fold
+from erm_gym.engine.episode import Call, Episode, clear_cost, grown, is_cramped, new_episodes
+from erm_gym.engine.failures import schedule_failure, today
+from erm_gym.engine.phases import stand_at
+from erm_gym.engine.plans import follow_plan, home_plan
+from erm_gym.engine.records import Array
+from erm_gym.engine.shifts import begin_shifts
+from erm_gym.engine.structs import reset
+from erm_gym.engine.world import Plan, World
+
+DRAWN = Call.zeros(0)  # in place of given calls
+USUAL_START = math.nan  # in place of a time: 00:00 on the scenario's start day
+_WARM_UP_DRAWS = -(2**40)  # the index of the first, so that the episode's own calls do not depend on the warm-up
+
+
+def begun(
+    world: World, episode: Episode, given: np.ndarray, placement: np.ndarray, key: int, zero_s: float = USUAL_START
+) -> Episode:
+    """`episode`, or a larger one, at its START, `zero_s` after a Monday 00:00. Its calls are the `given`, or drawn."""
+    _begin_empty(world, episode, DRAWN, np.array(placement), key, zero_s)
+    if world.warm_up_s:
+        episode = _followed(world, episode, DRAWN, world.practice)
+    _begin_scoring(world, episode, given)
+    return grown(world, episode) if world.warm_up_s and is_cramped(world, episode) else episode
+
+
+@kernel()
+def _begin_empty(
+    world: World, episode: Episode, drawn: Array[Call], placement: np.ndarray, key: int, zero_s: float
+) -> None:
+    """The warm-up runs at negative times, and ends at 0."""
+    reset(episode)
+    if math.isnan(zero_s):
+        zero_s = DAY_S * (fold(key, START_DAY) % 7 if world.start_day == NOBODY else world.start_day)
+    episode.key, episode.given_zero_s, episode.week_offset_s, episode.scored_from_s = key, zero_s, zero_s % WEEK_S, 0.0
+    episode.time = episode.next_call_s = 0.0 - world.warm_up_s
+    episode.timer_s, episode.calls, episode.arrival_draws = episode.time + world.timer_s, _WARM_UP_DRAWS, _WARM_UP_DRAWS
+    for index in range(len(episode.fleet)):
+        r = episode.fleet[index]
+        r.crew, r.shift_end_s, r.out_until_s, r.slot = index, NEVER, LONG_AGO, NOBODY
+        r.week_offset_s, r.unit_type, r.on_overtime = episode.week_offset_s, 0, False
+        r.breaks_done, r.break_due_s = 0, NEVER
+        stand_at(world, r, placement[index], episode.time)
+    if world.has_shifts:
+        begin_shifts(world, episode)
+    schedule_call(world, episode, drawn)
+    schedule_failure(world, episode, today(episode))
+
+
+@kernel()
+def _begin_scoring(world: World, episode: Episode, given: Array[Call]) -> None:
+    """Jobs and waiting calls stay. The available stand at their depots, from where the first action may take them."""
+    episode.end_s, episode.stop_s, episode.timer_s = world.length_s, world.length_s, world.timer_s
+    episode.event, episode.responder, episode.resumed_s = START, NOBODY, 0.0
+    episode.next_call_s, episode.calls, episode.arrival_draws = 0.0, 0, 0
+    episode.moves = episode.breaks_taken = episode.breaks_missed = episode.breaks_interrupted = 0
+    episode.driven_m = episode.busy_s = episode.overtime_s = episode.hospital_wait_s = 0.0
+    clear_cost(episode)
+    for r in episode.fleet:
+        if r.phase == AVAILABLE:
+            stand_at(world, r, r.depot, 0.0)
+    if len(given):
+        episode.next_given = 0
+        while episode.next_given < len(given) and given[episode.next_given].time < episode.given_zero_s:
+            episode.next_given += 1
+    schedule_call(world, episode, given)
+
+
+def run_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int) -> tuple[float, int]:
+    """The cost and the calls of a whole episode that begins at `placement`. Without a plan, nobody moves."""
+    episode = _play(world, placement, plan, key, DRAWN, USUAL_START, 0)
+    return float(episode.cost.sum()), int(episode.calls)
+
+
+def log_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: int) -> tuple[float, np.ndarray]:
+    """As `run_plan`, with the episode's log in place of its number of calls. `calls` is a guess at that."""
+    episode = _play(world, placement, plan, key, DRAWN, USUAL_START, calls + calls // 8 + 100)
+    return float(episode.cost.sum()), episode.log[: episode.logged]
+
+
+def replay_plan(
+    world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: np.ndarray, zero_s: float
+) -> np.ndarray:
+    """The log of a whole episode of recorded calls, which must not be empty. Its time 0 is their `zero_s`."""
+    episode = _play(world, placement, plan, key, calls, zero_s, len(calls) + 100)
+    return episode.log[: episode.logged]
+
+
+def _play(
+    world: World, placement: np.ndarray, plan: Plan | None, key: int, given: np.ndarray, zero_s: float, rows: int
+) -> Episode:
+    episode = begun(world, new_episodes(world, len(placement), 1, len(placement), rows), given, placement, key, zero_s)
+    episode.unobserved = True
+    return _followed(world, episode, given, plan or home_plan(np.empty(0) if world.has_shifts else placement))
+
+
+def _followed(world: World, episode: Episode, given: np.ndarray, plan: Plan) -> Episode:
+    action = np.empty(max(len(episode.fleet), OPEN_CALLS), np.int64)
+    while not follow_plan(world, episode, given, plan, action):
+        episode = grown(world, episode)
+    return episode
