@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from erm_benchmarks.report.page import joined, template
+from erm_benchmarks.validation.checks import Check
+from erm_benchmarks.validation.verdict import NOT_TRUSTED, QUESTIONS, TRUSTED, rule_of
 from erm_gym.building.response import quantiles
 from erm_gym.pictures import as_image
 
@@ -15,18 +17,43 @@ DRIVE_ONLY = (
     "This checks only the drive from the nearest depot, with a responder always free there. "
     "It says nothing of the fleet: for that, build with --preset service."
 )
+CHECK_HEADER = ("", "recorded [95%]", "simulated", "naive guess", "check")
+NAIVE = 'The naive guess is "the same as the fitted days", and for districts the city-wide median.'
 _COLOURS = {"recorded": "#333333", "simulated": "#d95f02"}
 _PRIORITIES_DRAWN = 4
 
 
-def render(name: str, figures: dict[str, Any], picture: bytes) -> str:
+def render(name: str, figures: dict[str, Any], checks: list[Check], picture: bytes) -> str:
     return template("validation.html").render(
         name=name,
         **figures,
+        questions={key: (each.title, rule_of(key)) for key, each in QUESTIONS.items()},
+        marks={TRUSTED: "met", NOT_TRUSTED: "missed", "passed": "met", "failed": "missed"},
+        check_header=CHECK_HEADER,
+        check_rows=check_rows(checks),
+        naive=NAIVE,
         drive_only=DRIVE_ONLY,
         picture=base64.b64encode(picture).decode(),
         style=joined(("page", "validation"), "css"),
     )
+
+
+def check_rows(checks: list[Check]) -> list[tuple[str, ...]]:
+    """Under `CHECK_HEADER`."""
+
+    def row(check: Check) -> tuple[str, ...]:
+        def number(value: float) -> str:
+            return f"{value:,.{int(check.kind == 'work')}f}"
+
+        def guess(value: float | None) -> str:
+            error = check.error(value)
+            return "" if value is None else number(value) + ("" if error is None else f" ({error:+.1%})")
+
+        recorded = "{} [{}, {}]".format(*map(number, [check.recorded or 0, *check.ci95])) if check.ci95 else ""
+        label = ", ".join(filter(None, [check.label, check.unit]))
+        return label, recorded, guess(check.simulated), guess(check.naive), check.outcome
+
+    return list(map(row, checks))
 
 
 def draw_drives(seconds_of: dict[str, np.ndarray], bands: list[dict[str, Any]], name: str) -> bytes:

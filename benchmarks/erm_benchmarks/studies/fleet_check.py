@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from erm_benchmarks.validation.checks import checks_of
 from erm_gym import Priority, Scenario
 from erm_gym.building.response import FEWEST_CALLS
+from erm_gym.building.service.fitted_days import ALL
 from erm_gym.building.service.jobs import CHECK, Record, busy_at, hour_of_day, resampled, thirds
 from erm_gym.engine.codes import DAY_S, HOUR_S
 from erm_gym.records.recorded import Recorded
@@ -30,19 +32,20 @@ def check_fleet(scenario: Scenario, recorded: Recorded, standard: float) -> dict
     if timed.sum() < FEWEST_CALLS:
         return None
     replayed = record.replayed(scenario, CHECK, record.runs_for(_SIMULATED_CALLS))
-    classes = [(each, jobs["priority"] == index) for index, each in enumerate(scenario.priorities)]
+    classes = [(each, timed & (jobs["priority"] == index)) for index, each in enumerate(scenario.priorities)]
     if not classes or (jobs["priority"] < 0).any():
-        classes = [(Priority("all", 1), timed)]
+        classes = [(Priority(ALL, 1), timed)]
     cleared = np.isfinite(jobs["cleared_s"]).mean() > 0.5
     return {
         "calls": int(timed.sum()),
         "replays": len(replayed),
         "standard": standard,
         "priorities": [
-            _priority(scenario, each, jobs[timed & rows], replayed[:, timed & rows], standard, cleared)
+            _priority(scenario, each, jobs[rows], replayed[:, rows], standard, cleared)
             for each, rows in classes
-            if (timed & rows).any()
+            if rows.any()
         ],
+        "checks": checks_of(scenario, jobs, replayed, {each.name: rows for each, rows in classes}, cleared),
         "busy": _busy(scenario, jobs, replayed) if cleared else None,
     }
 

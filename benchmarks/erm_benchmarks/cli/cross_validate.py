@@ -1,0 +1,63 @@
+"""`erm cross-validate`."""
+
+import dataclasses
+import itertools
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.console import Console
+
+from erm_benchmarks.cli._options import with_groups
+from erm_benchmarks.scoring.table import print_table, say
+from erm_gym import InputError, load_scenario
+from erm_gym.errors import require
+from erm_gym.records.options import ReadOptions
+
+
+@with_groups
+def command(
+    env: Annotated[list[str], typer.Option(metavar="CITY", help="A service fitted to one period. Give two or more.")],
+    calls: Annotated[list[Path], typer.Option(metavar="FILE", help="The calls that each was fitted to, in order.")],
+    flags: ReadOptions,
+) -> None:
+    """Check each period's model on every other period's calls and roster, beside "the same as the fitted days"."""
+    require("polars", "city")
+    from erm_benchmarks.report.validation import CHECK_HEADER, check_rows
+    from erm_benchmarks.studies.fleet_check import check_fleet
+    from erm_benchmarks.studies.validation import fitted_share
+    from erm_benchmarks.validation.checks import level_errors
+    from erm_gym.building.service.other_roster import with_roster
+    from erm_gym.records.recorded import read_recorded
+
+    if len(env) < 2 or len(env) != len(calls):
+        raise InputError("Give two or more --env, and after each the --calls that it was fitted to.")
+    scenarios, console, rows = [load_scenario(each) for each in env], Console(), []
+    for name, scenario in zip(env, scenarios, strict=True):
+        if not scenario.shifts or "responses" not in scenario.city._built_from:
+            raise InputError(f"{name} has no roster, or no record of its days. Build it with --preset service.")
+    for fitted, other in itertools.permutations(range(len(env)), 2):
+        model, owner = scenarios[fitted], scenarios[other]
+        # The file is read with the flags of the city that was built from it, and laid on the model's cells.
+        recorded = read_recorded(
+            [calls[other]], dataclasses.replace(model.city, _built_from=owner.city._built_from), flags
+        )
+        if fitted_share(model.city, recorded) or fitted_share(owner.city, recorded) != 1:
+            raise InputError(
+                f"{calls[other]} must hold the days that {env[other]} was fitted to, and none of {env[fitted]}'s. "
+                "Give each --env its own --calls, in the same order."
+            )
+        names = owner.city.depot_names
+        shifts = [
+            each if each.base is None else dataclasses.replace(each, base=names[each.base]) for each in owner.shifts
+        ]
+        checks = (check_fleet(with_roster(model, shifts), recorded, 0.9) or {}).get("checks", [])
+        ours, naive = level_errors(checks)
+        if ours is None or naive is None:
+            raise InputError(f"{env[fitted]} and {env[other]} need the same --priorities, and 100 calls of one.")
+        say(console, f"\nFitted to {env[fitted]}, with the calls and the roster of {env[other]}", "bold")
+        print_table(console, CHECK_HEADER, check_rows(checks))
+        rows.append((env[fitted], env[other], f"{ours:.1%}", f"{naive:.1%}", "model" if ours < naive else "guess"))
+    say(console, "\nThe mean error of the medians and p90s", "bold")
+    print_table(console, ("fitted to", "checked on", "model", "the same as\nthe fitted days", "closer"), rows, left=2)
+    say(console, f"The model is closer in {sum(row[-1] == 'model' for row in rows)} of {len(rows)} pairs.")

@@ -1,0 +1,31 @@
+"""A fitted service with the roster of other days, on which it is to be checked."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from erm_gym.building.inputs import Findings
+from erm_gym.building.service import duty
+from erm_gym.errors import InputError
+from erm_gym.records import span
+from erm_gym.records.calls import Calls
+from erm_gym.scenario.scenario import Scenario
+from erm_gym.scenario.shift import Shift, most_at_once, roster_of
+
+
+def inferred_shifts(scenario: Scenario, calls: Calls) -> list[Shift]:
+    """As the builder would infer them from these calls."""
+    if not calls.sent or not {"dispatched", "cleared"} <= calls.sent.at_s.keys():
+        raise InputError(
+            f"No roster can be read from {calls.report.label}: that takes each unit's name, and its clocks of dispatch "
+            "and clearing. Name them as in --column unit=NAME, or give --shifts FILE."
+        )
+    return duty.infer_shifts(duty.read_activity(calls.sent, Findings()), span.covered_hours(calls.time))
+
+
+def with_roster(scenario: Scenario, shifts: Sequence[Shift]) -> Scenario:
+    """These crews did work, so every open depot gets more places if they would not fit."""
+    capacity = scenario.city.depot_capacity
+    lacking = max(0, most_at_once(roster_of(shifts)) - int(capacity.sum()))
+    more = -(-lacking // np.count_nonzero(capacity))
+    return scenario.replace(shifts=shifts, capacity=capacity + more * (capacity > 0), allow_overload=True)

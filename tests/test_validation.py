@@ -1,0 +1,121 @@
+"""`erm validate` and `erm cross-validate`, on the exports of a service whose true model is known."""
+
+import dataclasses
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from erm_benchmarks.studies import fleet_check
+from erm_benchmarks.validation import checks
+from erm_benchmarks.validation.verdict import NOT_SHOWN, NOT_TRUSTED, QUESTIONS, TRUSTED
+from erm_benchmarks.validation.verdict_file import stored_verdict
+from erm_gym import Duration, Shift, load_scenario
+from erm_gym.building.service.fitted_days import with_fitted_days
+from erm_gym.building.service.jobs import Record
+from erm_gym.records.options import ReadOptions
+from erm_gym.records.recorded import read_recorded
+from exports import write_csv
+from services import HEADER, export_rows, true_service
+
+FLAGS = {"priorities": "hot=E|D,cold=A", "reached_only": True}
+LEAN, AMPLE = [Shift(7, 12, 12), Shift(19, 12, 9)], [Shift(7, 12, 16), Shift(19, 12, 14)]
+
+
+def fitted(folder, name, shifts, first_day, days):
+    """The true model, as if built from `name`.csv, which holds those days of April 2019 under these shifts."""
+    truth = true_service().replace(shifts=shifts)
+    outskirts = (np.hypot(*truth.city.cell_xy.T) > 4500).astype(int)
+    rows = export_rows(truth, first_day + days - 1, seed=first_day)
+    write_csv(folder / f"{name}.csv", [HEADER, *(row for row in rows if row[3] >= f"2019-04-{first_day:02}")])
+    span = [str(np.datetime64("2019-03-31") + day) for day in (first_day, first_day + days)]
+    built_from = {"preset": "service", "flags": FLAGS, "days": [span]}
+    city = dataclasses.replace(
+        truth.city, cell_district=outskirts, district_names=("Centre", "Outskirts"), _built_from=built_from
+    )
+    record = Record.of(read_recorded([folder / f"{name}.csv"], city, ReadOptions()), truth)
+    with_fitted_days(truth.replace(city=city), record, inferred_roster=False).save(folder / name)
+
+
+@pytest.fixture(scope="module")
+def periods(tmp_path_factory):
+    """A week with ample crews, and six later ones with few."""
+    folder = tmp_path_factory.mktemp("periods")
+    fitted(folder, "ample", AMPLE, 1, 7)
+    fitted(folder, "lean", LEAN, 8, 42)
+    return folder
+
+
+@pytest.fixture
+def validate(erm, periods, monkeypatch):
+    """Returns what was printed, and the figures. The model is saved in the folder `model`."""
+    monkeypatch.setattr(fleet_check, "_SIMULATED_CALLS", 20_000)
+    for module in (checks, fleet_check):
+        monkeypatch.setattr(module, "_RESAMPLES", 30)
+    monkeypatch.setattr("erm_benchmarks.report.validation.draw_fleet", lambda *_: b"picture")
+
+    def run(model, calls, *flags):
+        model.save("model")
+        status, out, err = erm("validate", "--env", "model", "--calls", periods / calls, *flags)
+        assert status == 0, err
+        return out, json.loads(Path("erm-results/validation.json").read_text())
+
+    return run
+
+
+def answers(figures):
+    return [figures["verdict"]["findings"][key]["answer"] for key in QUESTIONS]
+
+
+def seconds(path, priorities):
+    rows = [line.split(",") for line in path.read_text().splitlines()[1:]]
+    return [(np.datetime64(row[6]) - np.datetime64(row[3])).astype(float) for row in rows if row[2] in priorities]
+
+
+def test_the_true_model_is_trusted_once_it_has_the_roster_of_the_checked_days(validate, periods):
+    model = load_scenario(periods / "ample")
+    assert answers(validate(model, "lean.csv")[1])[:3] == [NOT_TRUSTED] * 3
+    write_csv(Path("roster.csv"), [["start", "hours", "count"], *([s.start, s.hours, s.count] for s in LEAN)])
+    out, figures = validate(model, "lean.csv", "--shifts", "roster.csv")
+    assert answers(figures) == [TRUSTED] * 4
+    assert (
+        "fitted to none of these days" in out.splitlines()[1] and "More demand: can be trusted" in out.splitlines()[2]
+    )
+    assert "can be trusted" in Path("erm-results/validation.html").read_text().split("Do we meet")[0]
+    p90 = next(each for each in figures["fleet"]["checks"] if each["label"] == "cold: p90")
+    expected = [np.percentile(seconds(periods / name, "A"), 90) for name in ("lean.csv", "ample.csv")]
+    assert [p90["recorded"], p90["naive"]] == pytest.approx(expected, abs=0.1)
+
+
+def test_an_inferred_roster_is_that_of_the_checked_days(validate, periods):
+    busy = validate(load_scenario(periods / "ample"), "lean.csv", "--shifts", "inferred")[1]["fleet"]["busy"]
+    assert np.mean(busy["on_duty"]) == pytest.approx(10.5, rel=0.1)
+
+
+def test_a_model_that_ignores_distance_is_not_trusted_with_posts_or_districts(validate, periods):
+    model = load_scenario(periods / "ample").replace(shifts=LEAN)
+    blind = [dataclasses.replace(each, pace=0.05, approach=Duration(600, 300)) for each in model.priorities]
+    figures = validate(model.replace(priorities=blind), "lean.csv")[1]
+    assert answers(figures)[2:] == [NOT_TRUSTED] * 2
+    assert [each["outcome"] for each in figures["fleet"]["checks"] if each["kind"] == "distance"] == ["failed"]
+
+
+def test_fitted_days_earn_no_trust_and_a_verdict_holds_for_its_model_alone(validate, periods):
+    model = load_scenario(periods / "lean")
+    out, figures = validate(model, "lean.csv")
+    assert answers(figures) == [NOT_SHOWN] * 4 and "earns no trust" in out
+    assert stored_verdict("model", model.replace(shifts=AMPLE, demand=1.1)).verdict.findings["crews"][0] == NOT_SHOWN
+    assert stored_verdict("model", model.replace(turnaround="+1")) is None
+    Path("model/verdict.json").write_text("my notes")
+    assert stored_verdict("model", model) is None
+    validate(model, "ample.csv")
+    assert Path("model/verdict.json").read_text() == "my notes"
+    assert stored_verdict("model", model).verdict.days == "2019-04-01 to 2019-04-07"
+
+
+def test_the_true_model_beats_the_naive_guess_across_rosters(erm, validate, periods):
+    ample, lean = ([f"--env={periods / name}", f"--calls={periods / name}.csv"] for name in ("ample", "lean"))
+    assert "closer in 2 of 2 pairs" in erm("cross-validate", *ample, *lean)[1]
+    assert "its own --calls" in erm("cross-validate", ample[0], lean[1], lean[0], ample[1])[2]
+    assert "two or more" in erm("cross-validate", *ample)[2]
