@@ -31,7 +31,7 @@ def build(options: BuildOptions, name: str, progress: Progress) -> Build:
     city = dataclasses.replace(city, _stored_regions={count: city.regions(count) for count in counts})
     scenario = Scenario(city=city, responders=city.depots)
     service = fit.fit_service(scenario, inputs, progress) if options.preset == "service" else None
-    scenario = service.splits["scenario"] if service else fleet.with_fleet(times.with_times(scenario, inputs), inputs)
+    scenario = service.best if service else fleet.with_fleet(times.with_times(scenario, inputs), inputs)
     if not service and inputs.calls.sent and set(fit.NEEDED) <= inputs.calls.after_s.keys():
         inputs.findings.notes.append("The file names its units and times their jobs, so --preset service fits shifts.")
     fleet.check_load(scenario)

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from erm_gym.building.build import Build
 from erm_gym.building.options import BuildOptions
-from erm_gym.building.service.fit import SPLITS
+from erm_gym.cities import fits
 from erm_gym.errors import InputError
 from erm_gym.output import RECORDS, Layout, Output
 from erm_gym.pictures import as_image, draw_cells
 from erm_gym.records.report import PART_LINES
-from erm_gym.scenario.scenario_file import as_toml, scenario_files
+from erm_gym.scenario.scenario_file import scenario_files
 
 _LAYOUT = Layout(
     "build-city",
@@ -25,13 +25,14 @@ _LAYOUT = Layout(
         "map.png": b"Matplotlib",
         "cells.csv": b"cell,latitude,longitude",
         "dropped.csv": b"file,line,reason",
-        **{f"{name}.toml": b"format" for name in SPLITS},
+        "scenario.toml": b"format",
+        fits.FILE_NAME: b"format",
     },
 )
 
 
 def city_output(out: Path, force: bool, options: BuildOptions) -> Output:
-    without = [] if options.preset == "service" else [f"{name}.toml" for name in SPLITS if name != "scenario"]
+    without = [] if options.preset == "service" else [fits.FILE_NAME]
     output = Output(out, _LAYOUT, options.files, without)
     if out.is_dir() and not force and any(path.name != RECORDS for path in out.iterdir()):
         raise InputError(f"{out} already exists. Choose another --out, or add --force to replace the city in it.")
@@ -41,10 +42,9 @@ def city_output(out: Path, force: bool, options: BuildOptions) -> Output:
 def city_files(built: Build, summary: dict[str, Any]) -> dict[str, bytes | str]:
     city, sources = built.scenario.city, built.inputs.findings.sources
     cells = pl.DataFrame(city.to_degrees(city.cell_xy), ["latitude", "longitude"], orient="row")
-    splits = built.service.splits if built.service else {}
     return {
         **scenario_files(built.scenario, sources),
-        **{f"{name}.toml": as_toml(split, sources) for name, split in splits.items()},
+        **({fits.FILE_NAME: fits.fits_toml(built.service.best, built.service.fits)} if built.service else {}),
         "summary.json": json.dumps(summary, indent=2) + "\n",
         "map.png": _map(built),
         "cells.csv": cells.with_row_index("cell").write_csv(float_precision=6),

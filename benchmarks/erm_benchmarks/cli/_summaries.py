@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 
 from erm_benchmarks.scoring.table import print_table, say
-from erm_benchmarks.text import with_interval
 from erm_gym import Duration, Priority, Scenario
 from erm_gym.records.report import ReadReport
 
@@ -63,19 +62,19 @@ def _print_service(console: Console, service: dict[str, Any]) -> None:
         for row in service["evidence"]
     ]
     print_table(console, ("", "recorded", "replayed", "standard error"), rows)
-    say(console, "\nThe splits of the drive that this evidence allows", "bold")
+    say(console, "\nThe fits that this evidence allows", "bold")
     rows = [
         (
-            f"{name}.toml",
-            f"{split['distance_share']:.0%}",
-            ", ".join(map(str, split["s_per_km"])),
-            with_interval(split["table_gain_s"], split["table_gain_ci95_s"]),
+            f"plausible {index}" if index else "best",
+            f"{fit['distance_share']:.0%}",
+            ", ".join(map(str, fit["s_per_km"])),
+            f"{fit['turnaround_s']:,.0f}",
+            f"{fit['table_gain_s']:+.0f}",
         )
-        for name, split in service["splits"].items()
+        for index, fit in enumerate(service["fits"])
     ]
-    print_table(
-        console, ("", "put down\nto distance", "s/km by\npriority", "s that a posting table\ngains over homes"), rows
-    )
+    heads = "put down\nto distance", "s/km by\npriority", "turnaround,\ns", "s that a posting table\ngains over homes"
+    print_table(console, ("", *heads), rows)
 
 
 def _demand(summary: dict[str, Any]) -> list[str]:

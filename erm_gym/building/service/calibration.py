@@ -1,11 +1,15 @@
-"""Pace, approach and turnaround: the values at which replays of the record show what the record shows.
+"""The values that no clock shows: those at which replays of the record show what the record shows.
 
-The search is Gauss-Newton over each priority's pace, the turnaround and the margin of the divert rule. At every point
-of it, each approach is what the recorded responses leave over. So all points match the totals, and only the `Evidence`
-tells them apart.
+They are each priority's pace, the turnaround, the margin of the divert rule, and how closely the posts follow demand.
+Wherever they stand, each approach is what the recorded responses leave over. So all candidates match the totals, and
+only the `Evidence` tells them apart.
+
+The search is an iterative ensemble smoother. Each member has its own resample of the record's days and its own draw
+of what is believed beforehand. A regression over the members' replays gives the slopes for a Gauss-Newton step of each.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,15 +17,18 @@ import numpy as np
 from scipy import optimize, special
 
 from erm_gym.building import response
+from erm_gym.building.service import practice
 from erm_gym.building.service.evidence import Evidence
-from erm_gym.building.service.jobs import CALIBRATION, Record
+from erm_gym.building.service.jobs import CALIBRATION, Record, resampled_days
 from erm_gym.scenario.duration import Duration, kernel_form
 from erm_gym.scenario.scenario import Scenario
 
-ROUNDS = 6
-_MOST_CALLS, _SIMULATED_CALLS = 15_000, 40_000  # of the record; in the replays at one point
+ROUNDS, FITS = 5, 8
+_MEMBERS_PER_VALUE = 5
+_MOST_CALLS = 15_000  # of the record
+_MEMBER_CALLS, _FINAL_CALLS = 10_000, 40_000  # in the replays of one candidate
 _TURNAROUND_S, _LONGEST_S = 300.0, 3600.0  # the unit in which it is searched; its limit
-_USUAL_S_PER_M = 0.09
+_USUAL_S_PER_M = 0.1
 _PACES = (0.05, 20)  # the limits of a priority's own
 _SPREADS = (0.3, 2)  # the turnaround's deviation over its mean. With more, too many would outlast a shift
 _MARGINS_S, _USUAL_MARGIN_S = (30, 1200), 180
@@ -29,106 +36,130 @@ _WEIGHTS = np.array([0.1, 0.1, 1, 0.1, 2])  # of the quantiles to which an appro
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
-    values: np.ndarray  # logs of the paces, the turnaround in its unit, logs of its spread and of any margin
-    scenario: Scenario
-    jobs: np.ndarray  # JOB, of its replays
-    misfit: np.ndarray  # in standard errors: of the evidence, and then of what is believed without any
+class Calibrated:
+    best: Scenario
+    fits: list[Scenario]  # from the least pace to the most
+    evidence: list[dict[str, object]]  # each figure, recorded and replayed
 
 
-class Calibration:
+def calibrate(start: Scenario, record: Record, least_turnaround_s: float, tick: Callable[[int], None]) -> Calibrated:
     """`least_turnaround_s` is recorded work that no call's own responder does. `tick` is called `ROUNDS` times."""
+    record = record.latest(_MOST_CALLS)
+    space, evidence = _Space(start, least_turnaround_s), Evidence(record.jobs, start)
+    size = _MEMBERS_PER_VALUE * len(space.believed)
+    days = list(resampled_days(record.jobs, size))
+    wanted = np.array([evidence.misfit(jobs) for jobs in days])
+    # Days tell nothing of the model's own error, so each member draws one
+    wanted += evidence.model_errors * _even_normals(size, len(evidence.errors), 1)
+    beliefs = space.believed + space.doubt * _even_normals(size, len(space.believed), 0)
+    members = (space.believed + 0.7 * (beliefs - space.believed)).clip(space.low, space.high)
+    best = _settled(space.at(start, space.believed), record, _MEMBER_CALLS)[0]
+    tried: list[np.ndarray] = []
+    misfits = []
+    for turn in range(ROUNDS):
+        for index, values in enumerate(members):
+            jobs = _settled(space.at(best, values), record, _MEMBER_CALLS, first_run=1000 * (turn * size + index))[1]
+            misfits.append(evidence.misfit(jobs))
+        tried.extend(members)
+        line = np.linalg.lstsq(np.insert(tried[-2 * size :], 0, 1, axis=1), np.array(misfits[-2 * size :]))[0]
+        centre = space.likeliest(line, 0, space.believed)
+        best = _settled(space.at(best, centre), record, _MEMBER_CALLS)[0]
+        members = np.array([space.likeliest(line, *own) for own in zip(wanted, beliefs, strict=True)])
+        tick(1)
+    best, jobs = _settled(best, record, _FINAL_CALLS)
+    wanted *= evidence.unexplained(jobs)
+    members = np.array([space.likeliest(line, *own, centre[-1]) for own in zip(wanted, beliefs, strict=True)])
+    fits = []
+    for index in _spanning(members[:, : len(start.priorities)] @ [each.share for each in start.priorities]):
+        fit = _with_longer_jobs(space.at(best, members[index]), _mean_job_s(days[index]) / _mean_job_s(record.jobs))
+        for _ in range(2):
+            fit = _settled(fit, record, _MEMBER_CALLS, days[index])[0]
+        fits.append(fit)
+    return Calibrated(best, fits, evidence.beside(jobs))
 
-    def __init__(self, start: Scenario, record: Record, least_turnaround_s: float, tick: Callable[[int], None]) -> None:
-        self._record = record.latest(_MOST_CALLS)
-        self._runs, self._classes = self._record.runs_for(_SIMULATED_CALLS), len(start.priorities)
-        self._usual_pace = np.log(_USUAL_S_PER_M * start.speed_mps)
+
+class _Space:
+    """The values: logs of the paces, the turnaround in its unit, logs of its spread and the margin, the posts' focus."""
+
+    def __init__(self, start: Scenario, least_turnaround_s: float) -> None:
         paces = np.ceil(1000 * start.speed_mps / np.array([response.FASTEST_MPS, response.SLOWEST_MPS])) / 1000
         least = np.clip(least_turnaround_s, 1, _LONGEST_S / 2) / _TURNAROUND_S
-        searched = [  # each with its start, the step for its slope, and its range
-            *[(self._usual_pace - 0.3, 0.25, *np.log(paces.clip(*_PACES)))] * self._classes,
-            (least + 0.5, 0.6, least, _LONGEST_S / _TURNAROUND_S),
-            (0.0, 0.5, *np.log(_SPREADS)),
-            *[(np.log(_USUAL_MARGIN_S), 0.5, *np.log(_MARGINS_S))] * (start.dispatch == "divert"),
+        rows = [  # what is believed beforehand, its standard deviation, and the range
+            *[(np.log(_USUAL_S_PER_M * start.speed_mps), 0.6, *np.log(paces.clip(*_PACES)))] * len(start.priorities),
+            (least + 1, 1.5, least, _LONGEST_S / _TURNAROUND_S),
+            (0.0, 0.7, *np.log(_SPREADS)),
+            (np.log(_USUAL_MARGIN_S), 1.0, *np.log(_MARGINS_S)),
+            (0.8, 0.4, 0, 1),
         ]
-        values, self._steps, self._low, self._high = np.transpose(searched)
-        start = self._settled(self._set(start, values), self._runs)[0]
-        pilot = self._record.replayed(start, CALIBRATION, 2 * self._runs + 2)[self._runs :]
-        usual_s = (pilot["drive_s"] - pilot["approach_s"]).mean(axis=0)
-        self.evidence = Evidence(self._record.jobs, [each.name for each in start.priorities], usual_s)
-        self.best = self._at(values, start)
-        for _ in range(ROUNDS):
-            self._slopes = self._slopes_at(self.best)
-            self.best = self._step(self.best)
-            tick(1)
+        self.believed, self.doubt, self.low, self.high = np.transpose(rows)
+        self.believed = self.believed.clip(self.low, self.high)
+        self._table = functools.cache(lambda focus: practice.table_for(start, focus))
 
-    def extremes(self) -> tuple[Point, Point]:
-        """With the least and the most of the drive put down to distance that the evidence allows, at 95%."""
-        slopes, misfit = self._robust(self.best)
-        unexplained = max(1.0, float(misfit @ misfit) / np.isfinite(self.evidence.recorded).sum().clip(1))
-        covariance = unexplained * np.linalg.inv(slopes.T @ slopes)
-        shares = np.zeros(len(self._steps))
-        shares[: self._classes] = [each.share for each in self.best.scenario.priorities]
-        shift = 1.96 * covariance @ shares / np.sqrt(shares @ covariance @ shares)
-        less, more = (self._at(self.best.values + side, self.best.scenario) for side in (-shift, shift))
-        return less, more
-
-    def _step(self, point: Point) -> Point:
-        slopes, misfit = self._robust(point)
-        bounds = (
-            np.maximum(self._low - point.values, -2 * self._steps),
-            np.minimum(self._high - point.values, 2 * self._steps),
-        )
-        step = optimize.lsq_linear(slopes, -misfit, bounds).x
-        tried = [self._at(point.values + share * step, point.scenario) for share in (1, 0.4)]
-        return min([point, *tried], key=lambda each: special.huber(2, each.misfit).sum())
-
-    def _robust(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """With Huber's weights, so that a figure which the model cannot match does not decide alone."""
-        weights = np.sqrt(2 / np.maximum(2, np.abs(point.misfit)))
-        return weights[:, None] * self._slopes, weights * point.misfit
-
-    def _slopes_at(self, point: Point) -> np.ndarray:
-        """Over long steps, as a replay's figures are noisy. Paces go down, where there is always room."""
-        upwards = (np.arange(len(self._steps)) >= self._classes) | (point.values - self._steps < self._low)
-        steps = np.where(upwards & (point.values + self._steps <= self._high), self._steps, -self._steps)
-        moved = [self._at(point.values + step, point.scenario).misfit for step in np.diag(steps)]
-        return (np.array(moved) - point.misfit).T / steps
-
-    def _at(self, values: np.ndarray, near: Scenario) -> Point:
-        values = np.clip(values, self._low, self._high)
-        roughly = self._settled(self._set(near, values), max(1, self._runs // 4))[0]
-        scenario, jobs = self._settled(roughly, self._runs)
-        paces, (turnaround, spread, *margin) = np.split(values, [self._classes])
-        beliefs = [(paces.mean() - self._usual_pace) / 0.7, *(paces - paces.mean()) / 0.5, turnaround / 4, spread]
-        beliefs += [each - np.log(_USUAL_MARGIN_S) for each in margin]
-        return Point(values, scenario, jobs, np.append(self.evidence.misfit(jobs), beliefs))
-
-    def _set(self, scenario: Scenario, values: np.ndarray) -> Scenario:
-        log_paces, (turnaround, spread, *margin) = np.split(values, [self._classes])
+    def at(self, scenario: Scenario, values: np.ndarray) -> Scenario:
+        *log_paces, turnaround, spread, margin, focus = values.tolist()
         paces, mean_s = np.exp(log_paces).round(3).tolist(), round(_TURNAROUND_S * turnaround)
-        priorities = [
-            dataclasses.replace(each, pace=pace) for each, pace in zip(scenario.priorities, paces, strict=True)
-        ]
         return scenario.replace(
-            priorities=priorities,
+            priorities=[dataclasses.replace(p, pace=pace) for p, pace in zip(scenario.priorities, paces, strict=True)],
             turnaround=Duration(mean_s, round(mean_s * np.exp(spread))),
-            divert_margin_s=round(np.exp(margin[0])) if margin else scenario.divert_margin_s,
+            divert_margin_s=round(np.exp(margin)) if scenario.dispatch == "divert" else scenario.divert_margin_s,
+            posting_table=scenario.posting_table and self._table(round(focus, 1)),
         )
 
-    def _settled(self, scenario: Scenario, runs: int) -> tuple[Scenario, np.ndarray]:
-        """With each approach fitted to what its replays leave over, and those replays as they would then be."""
-        recorded, priorities = self._record.jobs, []
-        jobs = self._record.replayed(scenario, CALIBRATION, runs).ravel()
-        timed, normal = np.isfinite(recorded["response_s"]), np.random.default_rng(0).standard_normal(len(jobs))
-        rest_s = jobs["response_s"] - jobs["approach_s"]
-        for index, each in enumerate(scenario.priorities):
-            rows = timed & (recorded["priority"] == index)
-            rows = rows if rows.sum() >= response.FEWEST_CALLS else timed
-            approach = response.fit_rest(rest_s[rows[jobs["call"]]], recorded["response_s"][rows], _WEIGHTS)
-            priorities.append(dataclasses.replace(each, approach=approach))
-            own, (_, centre, spread) = jobs["priority"] == index, kernel_form(approach)
-            change_s = np.exp(centre + spread * normal[own]) - jobs["approach_s"][own]
-            for name in ("approach_s", "drive_s", "response_s"):
-                jobs[name][own] += change_s
-        return scenario.replace(priorities=priorities), jobs
+    def likeliest(
+        self, line: np.ndarray, wanted: np.ndarray | float, believed: np.ndarray, focus: float | None = None
+    ) -> np.ndarray:
+        """Where the misfit that `line` predicts is nearest to `wanted`, and the values to `believed`."""
+        low, high = self.low.copy(), self.high.copy()
+        if focus is not None:
+            low[-1], high[-1] = round(focus, 1), round(focus, 1) + 1e-6
+        slopes = np.vstack([line[1:].T, np.diag(1 / self.doubt)])
+        return optimize.lsq_linear(slopes, np.append(wanted - line[0], believed / self.doubt), (low, high), "bvls").x
+
+
+def _even_normals(rows: int, columns: int, seed: int) -> np.ndarray:
+    """A Latin hypercube, so that few draws cover each column's range."""
+    ranks = np.random.default_rng(seed).random((rows, columns)).argsort(axis=0)
+    return special.ndtri((ranks + 0.5) / rows)
+
+
+def _spanning(paces: np.ndarray) -> np.ndarray:
+    """`FITS` members, evenly spaced in rank from the least pace to the most, since gains depend on that above all."""
+    return np.argsort(paces)[np.linspace(0, len(paces) - 1, FITS).round().astype(np.int64)]
+
+
+def _mean_job_s(jobs: np.ndarray) -> float:
+    """From arrival until clear."""
+    return float(np.nanmean(jobs["cleared_s"] - jobs["received_s"] - jobs["response_s"]))
+
+
+def _with_longer_jobs(scenario: Scenario, factor: float) -> Scenario:
+    def longer(duration: Duration) -> Duration:
+        return dataclasses.replace(duration, mean_s=factor * duration.mean_s, sd_s=factor * duration.sd_s)
+
+    return scenario.replace(
+        priorities=[
+            dataclasses.replace(each, scene=longer(each.scene), handover=longer(each.handover))
+            for each in scenario.priorities
+        ]
+    )
+
+
+def _settled(
+    scenario: Scenario, record: Record, calls: int, recorded: np.ndarray | None = None, first_run: int = 0
+) -> tuple[Scenario, np.ndarray]:
+    """With each approach fitted to what its replays leave of the `recorded` jobs, and the replays as they then are."""
+    recorded, priorities = record.jobs if recorded is None else recorded, []
+    jobs = record.replayed(scenario, CALIBRATION, record.runs_for(calls), first_run).ravel()
+    timed, normal = np.isfinite(recorded["response_s"]), np.random.default_rng(first_run).standard_normal(len(jobs))
+    rest_s, has_time = jobs["response_s"] - jobs["approach_s"], np.isfinite(record.jobs["response_s"])[jobs["call"]]
+    for index, each in enumerate(scenario.priorities):
+        rows, own = timed & (recorded["priority"] == index), jobs["priority"] == index
+        enough = rows.sum() >= response.FEWEST_CALLS
+        real_s = recorded["response_s"][rows if enough else timed]
+        approach = response.fit_rest(rest_s[has_time & own if enough else has_time], real_s, _WEIGHTS)
+        priorities.append(dataclasses.replace(each, approach=approach))
+        _, centre, spread = kernel_form(approach)
+        change_s = np.exp(centre + spread * normal[own]) - jobs["approach_s"][own]
+        for name in ("approach_s", "drive_s", "response_s"):
+            jobs[name][own] += change_s
+    return scenario.replace(priorities=priorities), jobs

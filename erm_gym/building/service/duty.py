@@ -5,21 +5,19 @@ change at a few hours and work a few lengths of shift, so those are estimated fr
 """
 
 import functools
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from erm_gym.building.inputs import Findings
-from erm_gym.engine.codes import HOUR_S, WEEK_HOURS
+from erm_gym.building.service.pattern import steady_roster
+from erm_gym.engine.codes import HOUR_S
 from erm_gym.errors import InputError
 from erm_gym.records import span
 from erm_gym.records.job_clocks import LONGEST_S
 from erm_gym.records.units import UnitRows
-from erm_gym.scenario.limits import MAX_SHIFT_HOURS
 from erm_gym.scenario.shift import Shift
-from erm_gym.scenario.spike import DAYS
 
 _BREAK_H = (4, 9)  # a gap ends a run if it is eight times the usual one, held to this range
 _REACH_H = 16  # how far a change of crew is looked for
@@ -60,12 +58,12 @@ def read_activity(sent: UnitRows, findings: Findings) -> Activity:
 
 
 def infer_shifts(activity: Activity, covered: np.ndarray) -> list[Shift]:
-    """`covered` lists the record's hours. One crew at least is always on duty, since every hour gets some calls."""
+    """`covered` lists the record's hours."""
     starts, ends = _spells(activity, covered)
     on_duty = np.searchsorted(np.sort(starts), covered, "right") - np.searchsorted(np.sort(ends), covered, "right")
     crews = np.concatenate([np.arange(*spell, 24) for spell in zip(starts, ends, strict=True)])  # a new one each day
     starting = np.bincount(np.searchsorted(covered, crews[np.isin(crews, covered)]), minlength=len(covered))
-    return _roster(np.maximum(1, _weekly(on_duty, covered)), _weekly(starting, covered))
+    return steady_roster(on_duty, starting, covered, ends - starts)
 
 
 def _spells(activity: Activity, covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -125,27 +123,3 @@ def _pick(starts: np.ndarray, ends: np.ndarray, likelihood: np.ndarray) -> tuple
     runs = np.arange(len(starts))
     picked = (chances(slice(None)).cumsum(axis=1) > (runs[:, None] + 1) * _GOLDEN % 1).argmax(axis=1)
     return starts[runs, picked // _REACH_H], ends[runs, picked % _REACH_H]
-
-
-def _weekly(counts: np.ndarray, covered: np.ndarray) -> np.ndarray:
-    """The mean in each hour of the week. One that the record lacks takes the other days' median, not a holiday's."""
-    totals, seen = (np.bincount(covered % WEEK_HOURS, each, WEEK_HOURS).reshape(7, 24) for each in (counts, None))
-    means = np.ma.masked_array(totals / np.maximum(1, seen), seen == 0)
-    return np.where(seen > 0, means.data, np.ma.median(means, axis=0).filled(0)).ravel()
-
-
-def _roster(on_duty: np.ndarray, starting: np.ndarray) -> list[Shift]:
-    """Shifts that put so many on duty in each hour of the week. Whoever started first leaves first."""
-    on_duty = np.floor(on_duty + 0.5).astype(np.int64)
-    change = on_duty - np.roll(on_duty, 1)
-    starting = np.diff(np.floor(np.append(0, starting.cumsum()) + 0.5)).astype(np.int64).clip(change.clip(0), on_duty)
-    starts, ends = (np.repeat(np.arange(WEEK_HOURS), each) for each in (starting, starting - change))
-    weeks, turn = np.divmod(np.arange(len(starts)) + on_duty[-1], max(1, len(ends)))
-    hours = np.minimum(ends[turn] + weeks * WEEK_HOURS - starts, MAX_SHIFT_HOURS)
-    counts = Counter(zip((starts % 24).tolist(), hours.tolist(), (starts // 24).tolist(), strict=True))
-    shifts = Counter(
-        (start, length, tuple(name for day, name in enumerate(DAYS) if counts[start, length, day] > crew))
-        for start, length in sorted({key[:2] for key in counts})
-        for crew in range(max(counts[start, length, day] for day in range(7)))
-    )
-    return [Shift(start, length, count, days) for (start, length, days), count in shifts.items()]

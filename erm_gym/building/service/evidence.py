@@ -1,11 +1,15 @@
 """What a record says about the pace and the turnaround, which no clock shows. Each figure is taken from replays too."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import spatial
 
 from erm_gym.building.response import FEWEST_CALLS
 from erm_gym.building.service.jobs import resampled, thirds
+from erm_gym.scenario.city import City
+from erm_gym.scenario.scenario import Scenario
 
 _SENT_ON_S = 600  # so soon after a job, a responder is still near its scene
 _FEWEST_SENT_ON = 10
@@ -13,14 +17,14 @@ _GAPS_S = (120, 600)
 _RESAMPLES = 100
 # No model is exact, so beside its sampling error each figure is allowed this share of its value
 _TIGHT, _DIRECT, _INDIRECT = 0.01, 0.05, 0.15
-_BLURRED = 0.6  # the usual drive is from assumed posts, so the record follows it less closely than a replay does
+_ROUGH = 0.3  # the model loses time only after a job, but real crews also lose it between jobs
+_TAIL = np.linspace(80, 95, 7)  # percentiles whose mean stands for the 90th, which alone is too noisy
 
 
 class Evidence:
-    """`usual_s` has each call's mean drive over some replays: long where the call is remote or the fleet busy."""
-
-    def __init__(self, jobs: np.ndarray, names: list[str], usual_s: np.ndarray) -> None:
-        self._names, self._usual_s, self._timed = names, usual_s, np.isfinite(jobs["response_s"])
+    def __init__(self, jobs: np.ndarray, scenario: Scenario) -> None:
+        self._names = names = [each.name for each in scenario.priorities]
+        self._timed, self._remote_km = np.isfinite(jobs["response_s"]), _remoteness_km(jobs["cell"], scenario.city)
         own = [jobs[self._timed & (jobs["priority"] == index)] for index in range(len(names))]
         self._classes = [index for index, rows in enumerate(own) if len(rows) >= FEWEST_CALLS]
         self._limits = {index: self._limits_of(own[index]) for index in self._classes}
@@ -30,14 +34,21 @@ class Evidence:
         sampling = np.ma.masked_invalid(again).std(axis=0).filled(np.nan)
         # The approach is fitted to the percentiles, so they differ only if the rest leaves it no room.
         self.errors = np.hypot(np.where(allowed == _TIGHT, 0, sampling), allowed * self.recorded) + 1e-3
+        self._free = np.isfinite(self.errors) & (allowed != _TIGHT)
+        self.model_errors = np.nan_to_num(np.abs(allowed * self.recorded) / self.errors)
 
     def measure(self, jobs: np.ndarray) -> np.ndarray:
         """NaN where there are too few calls."""
         return np.array([value for value, _ in self._figures(jobs).values()])
 
     def misfit(self, jobs: np.ndarray) -> np.ndarray:
-        """In standard errors."""
-        return np.nan_to_num((self.measure(jobs) - self.recorded) / self.errors)
+        """In standard errors. Large ones are compressed, so that a figure which no model matches cannot decide alone."""
+        return 2 * np.arcsinh(np.nan_to_num((self.measure(jobs) - self.recorded) / self.errors) / 2)
+
+    def unexplained(self, jobs: np.ndarray) -> float:
+        """How many times the standard errors must grow to cover what these replays miss."""
+        misfits = self.misfit(jobs)[self._free]
+        return float(np.sqrt(max(1, misfits @ misfits / max(1, len(misfits)))))
 
     def beside(self, jobs: np.ndarray) -> list[dict[str, Any]]:
         rows = zip(self.labels, self.recorded, self.errors, self.measure(jobs), strict=True)
@@ -66,20 +77,21 @@ class Evidence:
             drives_s, sent_on = np.minimum(own["drive_s"], drive_s), own["gap_s"] <= _SENT_ON_S
             median, p90 = np.percentile(own["response_s"], [50, 90]) if len(own) else (np.nan, np.nan)
             from_scene = _slope(own["from_m"][sent_on] / 1000, drives_s[sent_on])
-            from_usual = _slope(self._usual_s[own["call"]] / 100, drives_s)
+            outwards = _slope(self._remote_km[own["call"]], own["response_s"].clip(*limits_s))
             waited_long = own["dispatched_s"] - own["received_s"] > long_s
             figures |= {
                 f"{name}: median response, s": (median, _TIGHT),
                 f"{name}: 90th percentile, s": (p90, _TIGHT),
                 f"{name}: drive from a known scene, s/km": (from_scene, _DIRECT),
-                f"{name}: drive per 100 s of the usual one, s": (from_usual, _BLURRED),
+                f"{name}: response by remoteness, s/km": (outwards, _INDIRECT),
                 f"{name}: rise of the response with load, s": (_rise(own["response_s"].clip(*limits_s), load), _DIRECT),
+                f"{name}: rise of slow responses with load, s": (_rise(own["response_s"], load, _tail), _DIRECT),
                 f"{name}: rise of long waits with load, %": (_rise(100.0 * waited_long, load), _INDIRECT),
             }
         gaps_s = jobs["gap_s"][np.isfinite(jobs["gap_s"])]
         for limit_s in _GAPS_S:
             share = 100 * np.mean(gaps_s <= limit_s) if len(gaps_s) >= FEWEST_CALLS else np.nan
-            figures[f"sent again within {limit_s // 60} minutes, %"] = (float(share), _INDIRECT)
+            figures[f"sent again within {limit_s // 60} minutes, %"] = (float(share), _ROUGH)
         return figures
 
 
@@ -91,5 +103,16 @@ def _slope(x: np.ndarray, y: np.ndarray) -> float:
     return float(spread @ y[known] / (spread @ spread))
 
 
-def _rise(values: np.ndarray, load: np.ndarray) -> float:
-    return float(values[load == 2].mean() - values[load == 0].mean()) if {0, 2} <= set(np.unique(load)) else np.nan
+def _remoteness_km(cells: np.ndarray, city: City) -> np.ndarray:
+    """Each call's mean distance from the others. It needs no knowledge of the posts."""
+    others_xy, (own, index) = city.cell_xy[cells[:: len(cells) // 500 + 1]], np.unique(cells, return_inverse=True)
+    return spatial.distance.cdist(city.cell_xy[own], others_xy).mean(axis=1)[index] / 1000
+
+
+def _tail(values: np.ndarray) -> float:
+    return float(np.percentile(values, _TAIL).mean())
+
+
+def _rise(values: np.ndarray, load: np.ndarray, figure: Callable[[np.ndarray], float] = np.mean) -> float:
+    low, high = values[load == 0], values[load == 2]
+    return float(figure(high) - figure(low)) if len(low) and len(high) else np.nan

@@ -10,9 +10,10 @@ from erm_gym.building import response, stages, transports
 from erm_gym.building.inputs import Inputs
 from erm_gym.building.options import Progress
 from erm_gym.building.service import calibration, duty, practice
+from erm_gym.building.service.fitted_days import with_fitted_days
+from erm_gym.building.service.gains import fit_figures
 from erm_gym.building.service.jobs import CHECK, Record, thirds
-from erm_gym.building.service.splits import split_figures
-from erm_gym.building.service.staffing import with_staff
+from erm_gym.building.service.staffing import ordinary_days, with_staff
 from erm_gym.errors import InputError
 from erm_gym.records import names, span
 from erm_gym.records.recorded import Recorded
@@ -23,7 +24,6 @@ from erm_gym.scenario.scenario import Scenario
 
 NEEDED = ("dispatched", "arrived", "cleared")
 FEWEST_CALLS = 200
-SPLITS = ("less-distance", "scenario", "more-distance")  # the names of their files
 _SPEED_MPS, _DELAY = 9.0, Duration(45, 30)  # where nothing tells
 _RELIEVED = 0.01  # of calls; if more had a unit that gave way to another, the service diverts
 _CHECKED_CALLS = 40_000
@@ -31,7 +31,8 @@ _CHECKED_CALLS = 40_000
 
 @dataclass(frozen=True, eq=False)
 class Service:
-    splits: dict[str, Scenario]  # by the names in SPLITS
+    best: Scenario
+    fits: list[Scenario]  # others that the record allows
     figures: dict[str, Any]  # for the summary
     response_s: dict[str, Any]  # of all calls, recorded and simulated
 
@@ -49,11 +50,10 @@ def fit_service(scenario: Scenario, inputs: Inputs, progress: Progress) -> Servi
     scenario = _with_stages(scenario, load, inputs)
     scenario = _with_rules(with_staff(scenario, activity, inputs), inputs)
     other_s = _other_work_s(activity, inputs)
+    record = ordinary_days(record, scenario, findings)
     with progress("Calibrating", calibration.ROUNDS + 1) as tick:
-        found = calibration.Calibration(scenario, record, other_s, tick)
-        less, more = found.extremes()
-        splits = dict(zip(SPLITS, (less.scenario, found.best.scenario, more.scenario), strict=True))
-        replayed = record.replayed(found.best.scenario, CHECK, record.runs_for(_CHECKED_CALLS))  # on unseen draws
+        found = calibration.calibrate(scenario, record, other_s, tick)
+        replayed = record.replayed(found.best, CHECK, record.runs_for(_CHECKED_CALLS))  # on unseen draws
         jobs, timed = record.jobs, np.isfinite(record.jobs["response_s"])
 
         def responses(rows: np.ndarray) -> dict[str, Any]:
@@ -63,8 +63,8 @@ def fit_service(scenario: Scenario, inputs: Inputs, progress: Progress) -> Servi
         figures = {
             "on_duty": scenario.on_duty.round(2).tolist(),
             "response_s": {name: responses(rows) for name, rows in classes.items() if rows.any()},
-            "evidence": found.evidence.beside(found.best.jobs),
-            "splits": {name: split_figures(each, record) for name, each in splits.items()},
+            "evidence": found.evidence,
+            "fits": [fit_figures(each, record) for each in (found.best, *found.fits)],
         }
         tick(1)
     findings.sources |= {
@@ -74,7 +74,8 @@ def fit_service(scenario: Scenario, inputs: Inputs, progress: Progress) -> Servi
     }
     if scenario.dispatch == "divert":
         findings.sources["divert_margin_s"] = "Calibrated: urgent calls wait under load as they do in the record."
-    return Service(splits, figures, responses(timed))
+    best = with_fitted_days(found.best, record, inferred_roster=bool(scenario.shifts) and not inputs.roster)
+    return Service(best, found.fits, figures, responses(timed))
 
 
 def _check(inputs: Inputs) -> None:
@@ -202,7 +203,9 @@ def _with_rules(scenario: Scenario, inputs: Inputs) -> Scenario:
         posted = "the posting in the depots' file" if scenario.posting else "depots that the builder chose"
         findings.notes.append(f"Today's practice is assumed to be a home for each crew: its base, or one of {posted}.")
         return practice.with_homes(scenario)
-    findings.sources["posting_table"] = "Assumed: each row adds the depot that shortens the drives most."
+    findings.sources["posting_table"] = (
+        "Assumed: each row adds the depot that shortens the drives most, with remote areas weighted as the record shows."
+    )
     return practice.with_table(scenario)
 
 

@@ -27,7 +27,7 @@ JOB = np.dtype(
     + [("approach_s", "f8"), ("ready_s", "f8")]  # only in a replay
 )
 CALIBRATION, CHECK = 1, 2  # sets of replays that share no draw
-_BLOCK_S = 3 * HOUR_S
+_BLOCK_S, _FEWEST_DAYS = 3 * HOUR_S, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +54,19 @@ class Record:
         return cls(jobs, replay)
 
     def latest(self, most: int) -> "Record":
-        jobs, replay = self.jobs[-most:].copy(), self.replay
+        return self.only(slice(-most, None))
+
+    def only(self, rows: np.ndarray | slice) -> "Record":
+        jobs, replay = self.jobs[rows].copy(), self.replay
         jobs["call"] = np.arange(len(jobs))
-        xy, priority = (None if values is None else values[-most:] for values in (replay.xy, replay.priority))
-        return Record(jobs, Replay(replay.calls[-most:], replay.starts_s, 0, xy, priority, replay.priority_names))
+        xy, priority = (None if values is None else values[rows] for values in (replay.xy, replay.priority))
+        return Record(jobs, Replay(replay.calls[rows], replay.starts_s, 0, xy, priority, replay.priority_names))
 
     def runs_for(self, calls: int) -> int:
         """How many replays make that many calls."""
         return -(-calls // len(self.jobs))
 
-    def replayed(self, scenario: Scenario, family: int, runs: int) -> np.ndarray:
+    def replayed(self, scenario: Scenario, family: int, runs: int, first_run: int = 0) -> np.ndarray:
         """JOB, (runs, calls): with the scenario's own shifts and practice, and the calls' own places and priorities."""
         first_s, last_s = self.jobs["received_s"][[0, -1]] // HOUR_S * HOUR_S
         # A scenario without any rule of a service is replayed at the calls' exact places.
@@ -71,7 +74,7 @@ class Record:
             days=(last_s + HOUR_S - first_s) / DAY_S, exact_places=True if scenario.is_plain else scenario.exact_places
         )
         plan = current_plan(whole)
-        keys, calls = (make_key(TUNING, family, run) for run in range(runs)), self.replay.records(whole)
+        keys, calls = (make_key(TUNING, family, first_run + n) for n in range(runs)), self.replay.records(whole)
         logs = (replay_plan(whole.world, whole.placement.copy(), plan, key, calls, first_s) for key in keys)
         return np.stack([self._jobs_of(log[np.argsort(log["id"])], first_s) for log in logs])
 
@@ -96,12 +99,17 @@ def busy_at(begins_s: np.ndarray, ends_s: np.ndarray, time_s: np.ndarray) -> np.
     return np.searchsorted(np.sort(begins_s[known]), time_s) - np.searchsorted(np.sort(ends_s[known]), time_s)
 
 
-def resampled(jobs: np.ndarray, times: int) -> Iterator[np.ndarray]:
+def resampled(jobs: np.ndarray, times: int, block_s: float = _BLOCK_S) -> Iterator[np.ndarray]:
     """A bootstrap by blocks of some hours, as calls near in time meet the same load."""
-    blocks = np.split(np.arange(len(jobs)), np.flatnonzero(np.diff(jobs["received_s"] // _BLOCK_S)) + 1)
+    blocks = np.split(np.arange(len(jobs)), np.flatnonzero(np.diff(jobs["received_s"] // block_s)) + 1)
     random = np.random.default_rng(0)
     for _ in range(times):
         yield jobs[np.concatenate([blocks[index] for index in random.integers(len(blocks), size=len(blocks))])]
+
+
+def resampled_days(jobs: np.ndarray, times: int) -> Iterator[np.ndarray]:
+    """By blocks of hours instead, if there are too few days to show how they vary."""
+    return resampled(jobs, times, DAY_S if len(np.unique(jobs["received_s"] // DAY_S)) >= _FEWEST_DAYS else _BLOCK_S)
 
 
 def hour_of_day(time_s: np.ndarray) -> np.ndarray:

@@ -17,11 +17,16 @@ def with_homes(scenario: Scenario) -> Scenario:
 
 
 def with_table(scenario: Scenario) -> Scenario:
-    """Each row adds one depot to the row before it."""
-    ranking = _ranking(scenario, _TABLE_BUSY).tolist()
-    return with_homes(scenario).replace(posting_table=[ranking[: count + 1] for count in range(len(ranking))])
+    return with_homes(scenario).replace(posting_table=table_for(scenario, 1))
 
 
-def _ranking(scenario: Scenario, busy: float) -> np.ndarray:
-    city = scenario.city
-    return greedy_add(scenario.depot_travel_s, city.mean_calls_per_hour, city.depot_capacity, scenario.responders, busy)
+def table_for(scenario: Scenario, focus: float) -> list[list[int]]:
+    """Each row adds one depot to the row before it. With a `focus` of 1 the posts follow demand; with 0, the area."""
+    ranking = _ranking(scenario, _TABLE_BUSY, focus).tolist()
+    return [ranking[: count + 1] for count in range(len(ranking))]
+
+
+def _ranking(scenario: Scenario, busy: float, focus: float = 1) -> np.ndarray:
+    rates = scenario.city.mean_calls_per_hour
+    weights = np.where(rates > 0, rates**focus, 0)
+    return greedy_add(scenario.depot_travel_s, weights, scenario.city.depot_capacity, scenario.responders, busy)

@@ -3,15 +3,18 @@
 import numpy as np
 
 from erm_gym.building import fleet
-from erm_gym.building.inputs import Inputs
+from erm_gym.building.inputs import Findings, Inputs
 from erm_gym.building.service.duty import Activity, infer_shifts
+from erm_gym.building.service.jobs import Record, busy_at
+from erm_gym.engine.codes import DAY_S, HOUR_S, WEEK_HOURS
 from erm_gym.errors import InputError
-from erm_gym.records import span
+from erm_gym.records import names, span
 from erm_gym.records.units import UnitRows
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
 
+_MOST_BEYOND = 0.05  # of an ordinary day's calls find more units at work than the roster has
 _MOST_UNNAMED = 0.05  # of the jobs. A roster inferred without more of them would lack whole crews
 
 
@@ -37,6 +40,24 @@ def with_staff(scenario: Scenario, activity: Activity | None, inputs: Inputs) ->
             "Lower the counts, or leave out --responders."
         )
     return scenario.replace(shifts=shifts, **fleet.places_for(needed, inputs, based))
+
+
+def ordinary_days(record: Record, scenario: Scenario, findings: Findings) -> Record:
+    """Without the few days that had extra crews, such as New Year's Eve: the roster could not replay them."""
+    jobs = record.jobs
+    busy = busy_at(jobs["dispatched_s"], jobs["cleared_s"], jobs["received_s"])
+    beyond = busy > 1.1 * scenario.on_duty[(jobs["received_s"] // HOUR_S).astype(np.int64) % WEEK_HOURS] + 1
+    days, day_of = np.unique(jobs["received_s"] // DAY_S, return_inverse=True)
+    odd = np.bincount(day_of, beyond) > _MOST_BEYOND * np.bincount(day_of)
+    if not 0 < odd.mean() <= 0.25:
+        return record
+    zero_s = span.seconds_since_monday(np.zeros(1, "datetime64[s]"))[0]
+    dates = (days[odd] - zero_s // DAY_S).astype(np.int64).astype("datetime64[D]").astype(str).tolist()
+    findings.warnings.append(
+        f"On {names.quoted(dates)}, more units were on calls than the roster has on duty. The calibration leaves such "
+        "days out, but their calls count in the rates. If they were not ordinary days, drop them with --leave-out."
+    )
+    return record.only(~odd[day_of])
 
 
 def _shifts(activity: Activity | None, inputs: Inputs) -> list[Shift]:
