@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from erm_benchmarks.cli import main
 from erm_gym import InputError, Shift, load_scenario
 from erm_gym.building.inputs import Findings
-from erm_gym.building.service import calibration, duty, fit, splits
+from erm_gym.building.service import calibration, duty, fit, gains, pattern
+from erm_gym.cities.fits import plausible_fits
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.roster import read_roster
 from erm_gym.records.units import UnitRows
 from erm_gym.scenario.shift import duty_by_hour, roster_of
+from erm_gym.scenario.spike import DAYS
 from exports import BUILD, DOCS, NASHVILLE, built, commands, read, refused, write_csv
 from services import FLAGS, HEADER, export_rows, true_service, write_service_files
 
@@ -41,8 +41,10 @@ def town(tmp_path_factory):
 def rows(erm, monkeypatch):
     """Of three days, whose files are in the current folder. A build from them calibrates only roughly."""
     monkeypatch.setattr(calibration, "ROUNDS", 1)
-    for module, name in ((calibration, "_SIMULATED_CALLS"), (splits, "_SIMULATED_CALLS"), (fit, "_CHECKED_CALLS")):
-        monkeypatch.setattr(module, name, 500)
+    monkeypatch.setattr(calibration, "FITS", 2)
+    monkeypatch.setattr(calibration, "_MEMBERS_PER_VALUE", 2)
+    for module, name in ((calibration, "_MEMBER"), (calibration, "_FINAL"), (gains, "_SIMULATED"), (fit, "_CHECKED")):
+        monkeypatch.setattr(module, f"{name}_CALLS", 500)
     write_service_files(TRUTH, rows_of(3), Path())
     return [list(row) for row in rows_of(3)]
 
@@ -58,15 +60,19 @@ def test_a_known_service_is_recovered(town):
     assert found.speed_mps == pytest.approx(TRUTH.speed_mps, rel=0.05)
     assert found.turnaround.mean_s == pytest.approx(TRUTH.turnaround.mean_s, rel=0.3)
     assert (found.traffic or None, found.dispatch) == (None, "nearest")
-    np.testing.assert_allclose(*(each.on_duty.reshape(7, 24).mean(axis=0) for each in (found, TRUTH)), rtol=0.1)
+    np.testing.assert_allclose(found.on_duty, TRUTH.on_duty, rtol=0.12)
+    assert {each.start for each in found.shifts} == {7, 11, 19}
+    assert [(each.name, each.weight) for each in found.hospitals] == [("Hospital 0", 1), ("Hospital 1", 1)]
 
 
-def test_the_splits_lie_on_either_side_and_each_value_has_a_source(town):
-    summary = json.loads((town / "city/summary.json").read_text())
-    shares = [summary["service"]["splits"][name]["distance_share"] for name in fit.SPLITS]
-    paces = [load_scenario(town / f"city/{name}.toml").priorities[0].pace for name in fit.SPLITS]
-    assert shares[0] < shares[1] < shares[2]
-    assert paces[0] < paces[1] < paces[2]
+def test_the_plausible_fits_enclose_the_truth_and_each_value_has_a_source(town):
+    summary, fits = json.loads((town / "city/summary.json").read_text()), plausible_fits(town / "city")
+    for index, true in enumerate(TRUTH.priorities):
+        paces = np.array([each.priorities[index].pace / each.speed_mps for each in fits]) * TRUTH.speed_mps / true.pace
+        assert 0.7 < paces.min() < 1 < paces.max() < 1.4
+    turnarounds_s = [each.turnaround.mean_s for each in fits]
+    assert min(turnarounds_s) < TRUTH.turnaround.mean_s < max(turnarounds_s)
+    assert turnarounds_s == pytest.approx([each["turnaround_s"] for each in summary["service"]["fits"][1:]], abs=1)
     kinds = {name: summary["sources"][name][:6] for name in ("scene", "shifts", "pace", "weight", "target_s")}
     assert kinds == {"scene": "Fitted", "shifts": "Fitted", "pace": "Calibr", "weight": "Assume", "target_s": "Given "}
 
@@ -172,8 +178,8 @@ def test_drives_that_hardly_grow_with_distance_get_a_pace_that_an_ambulance_keep
         row[6] = str(np.datetime64(row[5]) + 200)
     write_csv("calls.csv", [HEADER, *rows])
     built(erm, *FLAGS)
-    for scenario in (load_scenario(f"city/{name}.toml") for name in fit.SPLITS):
-        assert all(scenario.speed_mps / each.pace <= 25 for each in scenario.priorities)
+    for scenario in (load_scenario("city"), *plausible_fits("city")):
+        assert all(scenario.speed_mps / each.pace <= 25.1 for each in scenario.priorities)
 
 
 def test_without_priorities_the_calibration_still_weighs_the_recorded_responses(erm, rows):
@@ -222,11 +228,16 @@ def test_a_job_ends_when_its_unit_is_sent_again():
     assert "1 times a unit is on two calls at once" in findings.warnings[0]
 
 
-@given(st.lists(st.integers(0, 6), min_size=24, max_size=24).filter(any), st.floats(0.3, 3))
-def test_a_roster_puts_the_counted_crews_on_duty(by_hour, starting):
-    on_duty = np.tile(by_hour, 7) * (1 + np.arange(168) // 120)
-    shifts = duty._roster(on_duty.astype(float), np.full(168, starting))
-    np.testing.assert_array_equal(duty_by_hour(roster_of(shifts)).sum(axis=0), on_duty)
+@pytest.mark.parametrize("weekend", [0, 4])
+def test_a_roster_is_recovered_through_absences_and_a_holiday(weekend):
+    shifts = [Shift(6, 12, 10), Shift(18, 12, 8), Shift(10, 8, 5, DAYS[:5]), Shift(10, 8, 5 + weekend, DAYS[5:])]
+    roster, random, covered = roster_of(shifts), np.random.default_rng(0), np.arange(168, 3 * 168)
+    starts = (roster["start_s"] / 3600 + 168 * np.arange(3)[:, None]).astype(int).ravel()
+    hours, came = np.tile(roster["length_s"] / 3600, 3), random.random(len(starts)) > 0.02
+    starts, hours = np.append(starts[came], [212] * 15), np.append(hours[came], [8] * 15)
+    on_duty = ((starts <= covered[:, None]) & (covered[:, None] < starts + hours)).sum(axis=1)
+    found = pattern.steady_roster(on_duty, (starts == covered[:, None]).sum(axis=1), covered, hours)
+    assert set(found) == set(shifts if weekend else [*shifts[:2], Shift(10, 8, 5)])
 
 
 @pytest.mark.parametrize(

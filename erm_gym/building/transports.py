@@ -1,10 +1,9 @@
 """From the scene until clear: who is taken to hospital, to which, how fast, and in what traffic."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from erm_gym.building import stages
 from erm_gym.building.inputs import Inputs
@@ -16,7 +15,9 @@ from erm_gym.scenario.world import chances_by_drive, hospital_seconds
 
 _MOST_PAIRS = 100_000  # of a transport and a hospital
 _CHOICES = np.append(0, np.geomspace(0.02, 20, 37))  # in mean drives to the nearest hospital
-_NOISE = (0.02, 0.05, 0.1, 0.2, 0.35)  # in mean transports
+_BLUR_S = 120.0  # is added to a drive before errors are taken in proportion to it
+_ROUNDS, _PRIOR_PATIENTS = 30, 5  # of expectation-maximisation; so many pull a hospital's weight towards 1
+_AS_LIKELY = 1.92  # in log-likelihood: the edge of a 95% interval
 _HARMONICS = 4
 
 
@@ -64,6 +65,13 @@ def sources_of(ends: JobEnds) -> dict[str, str]:
     }
 
 
+class Choice(NamedTuple):
+    likelihood: float  # its log
+    choice_s: float  # the `hospital_choice`
+    weights: np.ndarray  # of the open hospitals
+    slowness: float  # the factor on all drives that gives the recorded mean
+
+
 class Transports:
     """Recorded drives to hospitals that the record does not name. Seconds are at the speed of `scenario`."""
 
@@ -73,33 +81,45 @@ class Transports:
         xy: Any = inputs.call_xy[rows, None]
         cell: Any = inputs.cell_of(inputs.call_xy[rows])[:, None]
         scenes = Place(xy[..., 0], xy[..., 1], cell) if scenario.exact_places else scenario.city.centres(cell)
-        self.seconds, self._drive_s = carry_s[rows], scenario.drive_s(scenes, scenario.hospital_places)
+        is_open = [not each.closed for each in scenario.all_hospitals]
+        self.seconds, self._drive_s = carry_s[rows], scenario.drive_s(scenes, scenario.hospital_places)[:, is_open]
+        self._weights = np.array([each.weight for each in scenario.all_hospitals])[is_open]
         self._choices = _CHOICES * max(1.0, self._drive_s.min(axis=1).mean())
 
-    def expected_s(self, choice: float) -> np.ndarray:
-        return np.maximum(1.0, (chances_by_drive(self._drive_s, choice) * self._drive_s).sum(axis=1))
+    def expected_s(self, choice: float, weights: np.ndarray | None = None) -> np.ndarray:
+        odds = chances_by_drive(self._drive_s, choice) * (self._weights if weights is None else weights)
+        return np.maximum(1.0, np.average(self._drive_s, 1, odds))
 
     def choice_at_this_speed(self) -> float:
         """The `hospital_choice` that comes nearest to the recorded mean."""
         return float(min(self._choices, key=lambda c: round(abs(self.expected_s(c).mean() - self.seconds.mean()))))
 
-    def choice_and_slowness(self) -> tuple[float, float]:
-        """The likeliest `hospital_choice`, each with the factor on all drives that gives the recorded mean."""
+    def likeliest_choice(self) -> Choice:
+        """The least `hospital_choice` that the drives allow. Weights must earn their place by the Bayesian criterion."""
+        plain, weighted = ([self._fitted(choice, free) for choice in self._choices] for free in (False, True))
+        plain_best, weighted_best = (max(each.likelihood for each in fits) for fits in (plain, weighted))
+        price = (len(self._weights) - 1) * np.log(len(self.seconds)) / 2
+        fits, best = (weighted, weighted_best) if weighted_best - price > plain_best else (plain, plain_best)
+        return next(each for each in fits if each.likelihood >= best - _AS_LIKELY)
 
-        def slowness(choice: float) -> float:
-            return float(self.seconds.mean() / self.expected_s(choice).mean())
+    def _fitted(self, choice: float, free: bool) -> Choice:
+        """A mixture over the hospitals. The errors are Laplace, for its long tails."""
+        by_drive, weights, noise = chances_by_drive(self._drive_s, choice), self._weights, 0.3
+        for _ in range(_ROUNDS if free else _ROUNDS // 3):
+            chances = by_drive * weights / (by_drive @ weights)[:, None]
+            slowness = self.seconds.mean() / max(1.0, (chances * self._drive_s).sum(axis=1).mean())
+            errors = np.abs(np.log((self.seconds[:, None] + _BLUR_S) / (slowness * self._drive_s + _BLUR_S)))
+            density = chances * (np.exp(-errors / noise) / noise + 1e-12)
+            found = Choice(np.log(density.sum(axis=1)).sum(), float(choice), weights, float(slowness))
+            taken = density / density.sum(axis=1, keepdims=True)
+            noise = max(0.02, (taken * errors).sum(axis=1).mean())
+            if free:
+                weights = (taken.sum(axis=0) + _PRIOR_PATIENTS) / (chances.sum(axis=0) / weights + _PRIOR_PATIENTS)
+        return found
 
-        def likelihood(choice: float) -> float:
-            chances, errors_s = chances_by_drive(self._drive_s, choice), slowness(choice) * self._drive_s
-            errors = np.abs(errors_s - self.seconds[:, None]) / self.seconds.mean()  # Laplace, for its long tails
-            return max((special.logsumexp(-errors / noise, 1, chances) - np.log(noise)).sum() for noise in _NOISE)
-
-        best = float(max(self._choices, key=likelihood))
-        return best, slowness(best)
-
-    def traffic(self, choice: float, hour_of_week: np.ndarray) -> list[float] | None:
+    def traffic(self, choice: Choice, hour_of_week: np.ndarray) -> list[float] | None:
         """Waves through the day, on weekends apart, as many as the Bayesian information criterion allows."""
-        expected_s = self.expected_s(choice)
+        expected_s = self.expected_s(choice.choice_s, choice.weights)
         ratios, weights = self.seconds / expected_s * expected_s.sum() / self.seconds.sum(), np.sqrt(expected_s)
         hours, best = np.arange(WEEK_HOURS), (np.inf, np.ones(WEEK_HOURS))
         weekend = hours >= 5 * 24

@@ -96,6 +96,8 @@ def _setting(scenario: Scenario, name: str) -> str:
         return f"{scenario.on_duty.sum():,.0f} hours a week"
     if name == "posting_table":
         return f"{len(scenario.posting_table or ())} rows"
+    if name == "hospitals":
+        return "; ".join(f"{each.name}: {each.weight:g}" for each in scenario.hospitals)
     if name == "traffic":
         return f"{min(scenario.traffic):g} to {max(scenario.traffic):g}" if scenario.traffic else "none"
     if scenario.priorities and name in Priority.__dataclass_fields__:

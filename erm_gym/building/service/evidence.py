@@ -17,6 +17,7 @@ _GAPS_S = (120, 600)
 _RESAMPLES = 100
 # No model is exact, so beside its sampling error each figure is allowed this share of its value
 _TIGHT, _DIRECT, _INDIRECT = 0.01, 0.05, 0.15
+_BY_POSTS = 0.1  # it rests on posts that are assumed
 _ROUGH = 0.3  # the model loses time only after a job, but real crews also lose it between jobs
 _TAIL = np.linspace(80, 95, 7)  # percentiles whose mean stands for the 90th, which alone is too noisy
 
@@ -83,7 +84,7 @@ class Evidence:
                 f"{name}: median response, s": (median, _TIGHT),
                 f"{name}: 90th percentile, s": (p90, _TIGHT),
                 f"{name}: drive from a known scene, s/km": (from_scene, _DIRECT),
-                f"{name}: response by remoteness, s/km": (outwards, _INDIRECT),
+                f"{name}: response by remoteness, s/km": (outwards, _BY_POSTS),
                 f"{name}: rise of the response with load, s": (_rise(own["response_s"].clip(*limits_s), load), _DIRECT),
                 f"{name}: rise of slow responses with load, s": (_rise(own["response_s"], load, _tail), _DIRECT),
                 f"{name}: rise of long waits with load, %": (_rise(100.0 * waited_long, load), _INDIRECT),

@@ -74,7 +74,8 @@ def fit_service(scenario: Scenario, inputs: Inputs, progress: Progress) -> Servi
     }
     if scenario.dispatch == "divert":
         findings.sources["divert_margin_s"] = "Calibrated: urgent calls wait under load as they do in the record."
-    best = with_fitted_days(found.best, record, inferred_roster=bool(scenario.shifts) and not inputs.roster)
+    listed = found.best.replace(hospitals=found.best.all_hospitals)
+    best = with_fitted_days(listed, record, inferred_roster=bool(scenario.shifts) and not inputs.roster)
     return Service(best, found.fits, figures, responses(timed))
 
 
@@ -168,8 +169,8 @@ def _with_transports(scenario: Scenario, carry_s: np.ndarray, inputs: Inputs) ->
         findings.sources["hospital_choice"] = "Assumed: the nearest."
         return scenario
     drives = transports.Transports(scenario, inputs, carry_s)
-    choice, slowness = drives.choice_and_slowness()
-    pace = slowness * response.model_pace(scenario)
+    choice = drives.likeliest_choice()
+    pace = choice.slowness * response.model_pace(scenario)
     if not response.SLOWEST_MPS <= 1 / pace <= response.FASTEST_MPS:
         raise InputError(
             f"The drives to a hospital take {drives.seconds.mean():,.0f} s on average, which makes {3.6 / pace:,.0f} "
@@ -182,7 +183,13 @@ def _with_transports(scenario: Scenario, carry_s: np.ndarray, inputs: Inputs) ->
     fitted = stages.fitted_to(carry_s, "drives to a hospital")
     findings.sources |= dict.fromkeys(["speed_mps", "hospital_choice"], fitted)
     findings.sources["traffic"] = fitted if traffic else "Assumed: the drives to a hospital show no clear pattern."
-    return response.at_pace(scenario, pace, findings).replace(hospital_choice=round(choice * slowness), traffic=traffic)
+    weights = iter((choice.weights / choice.weights.max()).round(2).clip(0.01).tolist())
+    hospitals = [p if p.closed else dataclasses.replace(p, weight=next(weights)) for p in scenario.all_hospitals]
+    if np.ptp(choice.weights):
+        findings.sources["hospitals"] = "The weights are fitted to how long the drives take, and so are rough."
+    return response.at_pace(scenario, pace, findings).replace(
+        hospital_choice=round(choice.choice_s * choice.slowness), hospitals=hospitals, traffic=traffic
+    )
 
 
 def _with_rules(scenario: Scenario, inputs: Inputs) -> Scenario:
@@ -198,7 +205,7 @@ def _with_rules(scenario: Scenario, inputs: Inputs) -> Scenario:
     dispatch = options.dispatch or ("divert" if relieved > _RELIEVED * len(calls.time) else "nearest")
     costs = {name: getattr(options, name) for name in ("move_cost_s", "km_cost_s") if getattr(options, name)}
     findings.sources |= {name: f"Given by --{name.replace('_', '-')}." for name in costs}
-    scenario = scenario.replace(dispatch=dispatch, **costs)
+    scenario = scenario.replace(dispatch=dispatch, start_day="any", **costs)
     if options.practice == "homes":
         posted = "the posting in the depots' file" if scenario.posting else "depots that the builder chose"
         findings.notes.append(f"Today's practice is assumed to be a home for each crew: its base, or one of {posted}.")

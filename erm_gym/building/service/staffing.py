@@ -19,7 +19,7 @@ _MOST_UNNAMED = 0.05  # of the jobs. A roster inferred without more of them woul
 
 
 def with_staff(scenario: Scenario, activity: Activity | None, inputs: Inputs) -> Scenario:
-    options, shifts = inputs.options, as_shifts(_shifts(activity, inputs), scenario.city)
+    options, shifts = inputs.options, as_shifts(_shifts(activity, inputs), scenario.city, scenario.call_classes)
     if not shifts:
         if not options.responders and not (inputs.depots.units > 0).any():
             raise InputError(
