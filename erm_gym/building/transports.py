@@ -95,7 +95,7 @@ class Transports:
         return float(min(self._choices, key=lambda c: round(abs(self.expected_s(c).mean() - self.seconds.mean()))))
 
     def likeliest_choice(self) -> Choice:
-        """The least `hospital_choice` that the drives allow. Weights must earn their place by the Bayesian criterion."""
+        """The least `hospital_choice` that the drives allow. Weights must pass the Bayesian criterion."""
         plain, weighted = ([self._fitted(choice, free) for choice in self._choices] for free in (False, True))
         plain_best, weighted_best = (max(each.likelihood for each in fits) for fits in (plain, weighted))
         price = (len(self._weights) - 1) * np.log(len(self.seconds)) / 2

@@ -79,7 +79,7 @@ def calibrate(start: Scenario, record: Record, least_turnaround_s: float, tick: 
 
 
 class _Space:
-    """The values: logs of the paces, the turnaround in its unit, logs of its spread and the margin, the posts' focus."""
+    """The values: logs of the paces, the turnaround in its unit, logs of its spread and the margin, and the focus."""
 
     def __init__(self, start: Scenario, least_turnaround_s: float) -> None:
         paces = np.ceil(1000 * start.speed_mps / np.array([response.FASTEST_MPS, response.SLOWEST_MPS])) / 1000

@@ -43,7 +43,7 @@ class Evidence:
         return np.array([value for value, _ in self._figures(jobs).values()])
 
     def misfit(self, jobs: np.ndarray) -> np.ndarray:
-        """In standard errors. Large ones are compressed, so that a figure which no model matches cannot decide alone."""
+        """In standard errors. Large ones are compressed, so that a figure which no model matches cannot rule."""
         return 2 * np.arcsinh(np.nan_to_num((self.measure(jobs) - self.recorded) / self.errors) / 2)
 
     def unexplained(self, jobs: np.ndarray) -> float:

@@ -211,7 +211,7 @@ def _with_rules(scenario: Scenario, inputs: Inputs) -> Scenario:
         findings.notes.append(f"Today's practice is assumed to be a home for each crew: its base, or one of {posted}.")
         return practice.with_homes(scenario)
     findings.sources["posting_table"] = (
-        "Assumed: each row adds the depot that shortens the drives most, with remote areas weighted as the record shows."
+        "Assumed: each row adds the depot that shortens the drives most, with remote areas weighted to suit the record."
     )
     return practice.with_table(scenario)
 

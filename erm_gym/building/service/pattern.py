@@ -10,9 +10,11 @@ from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.scenario.shift import Shift, duty_by_hour, roster_of
 from erm_gym.scenario.spike import DAYS
 
-_LENGTHS_H, _USUAL_SHARE = np.array([8, 10, 12, 24]), 0.2
+_LENGTHS_H = np.array([8, 10, 12, 24])
+_USUAL_SHARES = np.array([0.1, 0.1, 0.1, 0.3])  # of the spells. A long one may be two crews on one vehicle
+_SHORTEST_H = 6  # of a spell that is a whole shift
 _MOST_STARTS = 6
-_CLOSE_ENOUGH = (0.4, 0.025)  # the error of the number on duty: in crews, or as a share of its mean
+_CLOSE_ENOUGH = (0.4, 0.025)  # an hour's error: in crews, or as a share of the mean on duty
 _STARTS_WEIGHT = 0.3  # of the recorded starts beside the number on duty, which many rosters would give
 _ODD_START = 1.5  # a crew that starts when none really does counts as an error of so many crews for an hour
 _WEEKEND = np.arange(WEEK_HOURS) >= 5 * 24
@@ -39,8 +41,8 @@ def steady_roster(on_duty: np.ndarray, starting: np.ndarray, covered: np.ndarray
 def _usual_lengths(spells_h: np.ndarray) -> list[int]:
     """A spell midway between two lengths counts for both."""
     off_h = np.abs(spells_h[:, None] - _LENGTHS_H)
-    shares = (off_h == off_h.min(axis=1, keepdims=True)).mean(axis=0)
-    return _LENGTHS_H[shares >= min(_USUAL_SHARE, shares.max())].tolist()
+    nearest = (off_h == off_h.min(axis=1, keepdims=True))[spells_h >= min(_SHORTEST_H, spells_h.max())]
+    return _LENGTHS_H[nearest.mean(axis=0) >= _USUAL_SHARES].tolist()
 
 
 def _weekends_differ(on_duty: np.ndarray, covered: np.ndarray) -> bool:
@@ -50,9 +52,10 @@ def _weekends_differ(on_duty: np.ndarray, covered: np.ndarray) -> bool:
     groups = means[weekend], means[~weekend]
     if min(map(len, groups)) < 2:
         return False
-    variance = sum(len(each) * each.var() for each in groups) / (len(means) - 2)
-    error = np.sqrt(variance * sum(1 / len(each) for each in groups))
-    return bool(abs(groups[0].mean() - groups[1].mean()) > max(3 * error, 0.05 * means.mean()))
+    medians = np.median(groups[0]), np.median(groups[1])
+    spread = 1.5 * np.median(np.abs(means - np.where(weekend, *medians)))  # a deviation that a holiday does not widen
+    error = spread * np.sqrt(sum(1 / len(each) for each in groups))
+    return bool(abs(medians[0] - medians[1]) > max(4 * error, 0.05 * means.mean()))
 
 
 def _usual_week(counts: np.ndarray, covered: np.ndarray, apart: bool) -> np.ndarray:
@@ -72,7 +75,7 @@ def _column(start: int, hours: int, days: tuple[str, ...]) -> np.ndarray:
 
 
 def _choose_starts(columns: np.ndarray, target: np.ndarray) -> list[int]:
-    """Add the hour that helps most, and choose the earlier ones again, until the number on duty is close enough."""
+    """Add the hour that helps most, and choose the earlier ones again, until the roster is close enough."""
 
     def errors(starts: Sequence[int]) -> np.ndarray:
         matrix = np.vstack(columns[list(starts)]).T
@@ -87,8 +90,8 @@ def _choose_starts(columns: np.ndarray, target: np.ndarray) -> list[int]:
         starts = with_best(starts)
         for _ in range(2 * len(starts)):
             starts = with_best(starts[1:])
-        off = errors(starts)[:WEEK_HOURS]
-        if np.sqrt(np.mean(off**2)) <= enough and (off + target[:WEEK_HOURS]).min() > 0.1:
+        off = errors(starts)
+        if np.sqrt(off @ off / WEEK_HOURS) <= enough and (off + target)[:WEEK_HOURS].min() > 0.1:
             break
     return sorted(starts)
 
