@@ -34,8 +34,10 @@ def steady_roster(on_duty: np.ndarray, starting: np.ndarray, covered: np.ndarray
     columns = np.array([[np.append(_column(start, *kind), odd[start]) for kind in kinds] for start in range(24)])
     starts = _choose_starts(columns, target)
     counts = _whole_counts(np.vstack(columns[starts]).T, target)
-    shifts = zip(itertools.product(starts, kinds), counts.tolist(), strict=True)
-    return [Shift(start, hours, count, days) for (start, (hours, days)), count in shifts if count]
+    days_of: dict[tuple[int, int, int], tuple[str, ...]] = {}
+    for (start, (hours, days)), count in zip(itertools.product(starts, kinds), counts.tolist(), strict=True):
+        days_of[start, hours, count] = days_of.get((start, hours, count), ()) + days
+    return [Shift(start, hours, count, days) for (start, hours, count), days in days_of.items() if count]
 
 
 def _usual_lengths(spells_h: np.ndarray) -> list[int]:
