@@ -217,8 +217,9 @@ def roster(folder, *rows, **flags):
 def test_a_roster_names_its_unused_columns_and_loses_its_engines(tmp_path):
     header = ["Start Date", "Start Time", "Hours", "Type"]
     found = roster(tmp_path, header, ["2024-01-01", 7, 12, "ALS"], ["2024-01-01", 19, 12, "BLS"])
-    assert (found.shifts, found.report.unused) == ([Shift(7, 12, 1), Shift(19, 12, 1)], ["Start Date", "Type"])
-    assert roster(tmp_path, header, ["", 7, 12, "ALS"], ["", 8, 24, "Engine"]).shifts == [Shift(7, 12, 1)]
+    als, bls = Shift(7, 12, 1, unit_type="ALS"), Shift(19, 12, 1, unit_type="BLS")
+    assert (found.shifts, found.report.unused) == ([als, bls], ["Start Date"])
+    assert roster(tmp_path, header, ["", 7, 12, "ALS"], ["", 8, 24, "Engine"]).shifts == [als]
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from erm_gym.building import districts, fleet, grid, rates, times, travel
+from erm_gym.building import districts, fleet, given, grid, rates, times, travel
 from erm_gym.building.inputs import Inputs, read_inputs
 from erm_gym.building.options import BuildOptions, Progress
-from erm_gym.building.service import fit
+from erm_gym.building.service import fit, hospitals
 from erm_gym.records import span
 from erm_gym.records.remembered import to_remember
 from erm_gym.scenario.city import City
@@ -29,13 +29,18 @@ def build(options: BuildOptions, name: str, progress: Progress) -> Build:
     city = travel.with_travel(districts.with_districts(_city(name, inputs), inputs), inputs, progress)
     counts = [count for count in _STORED_REGIONS if count <= len(np.unique(city.depot_cell))]
     city = dataclasses.replace(city, _stored_regions={count: city.regions(count) for count in counts})
-    scenario = Scenario(city=city, responders=city.depots)
+    scenario = Scenario(city=city, responders=city.depots, hospitals=hospitals.listed(inputs))
     service = fit.fit_service(scenario, inputs, progress) if options.preset == "service" else None
-    scenario = service.best if service else fleet.with_fleet(times.with_times(scenario, inputs), inputs)
+    scenario = given.with_changes(service.best if service else _without_service(scenario, inputs), inputs)
     if not service and inputs.calls.sent and set(fit.NEEDED) <= inputs.calls.after_s.keys():
         inputs.findings.notes.append("The file names its units and times their jobs, so --preset service fits shifts.")
     fleet.check_load(scenario)
     return Build(scenario, inputs, service)
+
+
+def _without_service(scenario: Scenario, inputs: Inputs) -> Scenario:
+    scenario = hospitals.with_hospitals(times.with_times(scenario, inputs), inputs)
+    return fleet.with_fleet(given.with_rules(scenario, inputs), inputs)
 
 
 def _city(name: str, inputs: Inputs) -> City:
@@ -51,6 +56,7 @@ def _city(name: str, inputs: Inputs) -> City:
         depot_cell=inputs.cell_of(inputs.depot_xy),
         depot_names=inputs.depots.names,
         hospital_cell=inputs.cell_of(inputs.hospital_xy),
+        hospital_names=inputs.hospitals.names if inputs.hospitals else (),
         depot_xy=inputs.depot_xy.round() if exact else None,
         hospital_xy=inputs.hospital_xy.round() if exact and inputs.hospitals else None,
         _built_from={

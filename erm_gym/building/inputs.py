@@ -1,5 +1,6 @@
 """The files of a city, read and placed on its grid."""
 
+import dataclasses
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,12 +9,16 @@ import numpy as np
 from erm_gym.building import grid
 from erm_gym.building.options import BuildOptions
 from erm_gym.errors import InputError, require
+from erm_gym.records import breaks, entries
 from erm_gym.records.calls import Calls, read_calls
+from erm_gym.records.district_demand import DistrictDemand, read_district_demand
 from erm_gym.records.formats import read_shapes
+from erm_gym.records.hospitals import HospitalList, read_hospitals
 from erm_gym.records.place import timezone_at
 from erm_gym.records.report import ReadReport
 from erm_gym.records.roster import Roster, read_roster
 from erm_gym.records.sites import Sites, read_sites
+from erm_gym.records.unit_types import TypeList, read_unit_types
 from erm_gym.scenario.limits import MAX_CELLS, MAX_TABLE_CELLS
 from erm_gym.scenario.projection import to_xy
 
@@ -26,19 +31,31 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def say(self, text: str, *, warn: bool = False) -> None:
+        """Once, however often a part is fitted."""
+        if text not in (said := self.warnings if warn else self.notes):
+            said.append(text)
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
     options: BuildOptions
     calls: Calls
     depots: Sites
-    hospitals: Sites | None
+    hospital_list: HospitalList | None
     roster: Roster | None
+    breaks: tuple[list[breaks.Wanted], tuple[str, ...]]  # of --breaks, and the priorities that may interrupt them
+    unit_types: TypeList | None
+    district_demand: DistrictDemand | None
     origin: tuple[float, float]
     timezone: str
     call_xy: np.ndarray
     codes: np.ndarray  # of the city's cells, in order
     findings: Findings = field(default_factory=Findings)
+
+    @property
+    def hospitals(self) -> Sites | None:
+        return self.hospital_list.sites if self.hospital_list else None
 
     @cached_property
     def depot_xy(self) -> np.ndarray:
@@ -50,8 +67,9 @@ class Inputs:
 
     @property
     def reports(self) -> dict[str, ReadReport]:
-        files: dict[str, Calls | Sites | Roster | None]
+        files: dict[str, Calls | Sites | Roster | TypeList | DistrictDemand | None]
         files = {"calls": self.calls, "depots": self.depots, "hospitals": self.hospitals, "shifts": self.roster}
+        files |= {"unit_types": self.unit_types, "district_demand": self.district_demand}
         return {kind: file.report for kind, file in files.items() if file}
 
     def cell_of(self, xy: np.ndarray) -> np.ndarray:
@@ -60,24 +78,40 @@ class Inputs:
 
 def read_inputs(options: BuildOptions) -> Inputs:
     """The city's cells are those of the boundary, or else those with a call; and those of depots and hospitals."""
+    wanted, path = _breaks(options), options.service.unit_types
+    types = read_unit_types(path, options.reader.about("unit_types")) if path else None
+    kept_types = [value for row in types.rows for value in row.values] if types else ()
+    options = dataclasses.replace(options, reader=dataclasses.replace(options.reader, kept_types=kept_types))
     reader, size_m = options.reader, options.cell_size_m
+    demand = read_district_demand(path, reader.about("district_demand")) if (path := options.district_demand) else None
     depots = read_sites(options.depots, reader.about("depots"))
     origin = _origin(depots)
     timezone = options.timezone or _timezone(origin, depots)
-    hospitals = read_sites(options.hospitals, reader.about("hospitals"), depots.degrees) if options.hospitals else None
+    hospitals = read_hospitals(path, reader.about("hospitals"), depots.degrees) if (path := options.hospitals) else None
     roster = read_roster(path, reader.about("shifts"), depots.names) if (path := options.service.shifts) else None
     outline = _outline_cells(options, origin)
     calls = read_calls(options.calls, timezone, depots.degrees, reader)
     call_xy = to_xy(origin, calls.latitude, calls.longitude)
     call_codes = grid.cell_codes(call_xy, size_m)
-    site_codes = [grid.cell_codes(_site_xy(origin, sites), size_m) for sites in (depots, hospitals)]
+    site_codes = [
+        grid.cell_codes(_site_xy(origin, sites), size_m) for sites in (depots, hospitals.sites if hospitals else None)
+    ]
     codes = np.unique(np.concatenate([call_codes if outline is None else outline, *site_codes]))
     _check_cells(len(codes), options)
     if outline is not None and not np.isin(call_codes, outline).any():
         raise InputError(f"No call lies within {options.boundary}. Check that it is the outline of this city.")
     inside = np.isin(call_codes, codes)
     calls = calls.keep(inside, "outside the boundary")
-    return Inputs(options, calls, depots, hospitals, roster, origin, timezone, call_xy[inside], codes)
+    return Inputs(
+        options, calls, depots, hospitals, roster, wanted, types, demand, origin, timezone, call_xy[inside], codes
+    )
+
+
+def _breaks(options: BuildOptions) -> tuple[list[breaks.Wanted], tuple[str, ...]]:
+    with entries.located("In --breaks"):
+        wanted = breaks.from_words(options.service.breaks) if options.service.breaks else []
+    with entries.located("In --breaks-interrupted-by"):
+        return wanted, entries.priorities(options.service.breaks_interrupted_by or "none", options.reader)
 
 
 def _origin(depots: Sites) -> tuple[float, float]:

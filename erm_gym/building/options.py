@@ -13,12 +13,13 @@ from typer import Option
 from erm_gym.errors import InputError
 from erm_gym.records.options import ROLES, ReadOptions
 from erm_gym.scenario.city import MILE_M
-from erm_gym.scenario.limits import MAX_COST_S, MAX_DURATION_S, MAX_RESPONDERS
+from erm_gym.scenario.limits import MAX_COST_S, MAX_DURATION_S, MAX_RESPONDERS, MAX_WARM_UP_H
 from erm_gym.validation import Checked, OneOf, Range, checked
 
 Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]  # from a title and a total
 _Count = Annotated[int, Range(1, MAX_RESPONDERS)]
 _Cost = Annotated[float, Range(0, MAX_COST_S)]
+_Hours = Annotated[float, Range(0, MAX_WARM_UP_H, unit="hours")]
 _Metres = Annotated[float, Range(50, 100_000, unit="metres")]
 _Practice = Annotated[str, OneOf("table", "homes")]
 _Dispatch = Annotated[str, OneOf("nearest", "divert")]
@@ -32,6 +33,13 @@ _PRESET_HELP = (
     "ems: hourly rates, and fitted or EMS times. service: also priorities and shifts, from a row for each unit sent. "
     "paper: constant rates and the paper's times."
 )
+_BY_PRIORITY = {
+    "targets_s": Range(0, MAX_DURATION_S, above=True),
+    "weights": Range(0, 1000, above=True),
+    "max_waits_s": Range(0, MAX_DURATION_S, above=True),
+    "referred_shares": Range(0, 1),
+}
+_NEEDS = {"bays": "hospitals", "district_demand": "districts", "breaks_interrupted_by": "breaks"}
 CallFiles = Annotated[list[Path], Option(metavar="FILE", help=_CALLS_HELP)]
 
 
@@ -64,14 +72,20 @@ class ServiceOptions(_Flags):
     priorities: Annotated[str | None, _for_service("LIST", "Most urgent first: '3,2', 'hot=E|D,cold=C|B|A'.")] = None
     targets_s: Annotated[str | None, _for_service("LIST", "Each priority's target: 600,1200. Default: 480.")] = None
     weights: Annotated[str | None, _for_service("LIST", "What a second of each costs: 3,1. Default: 1.")] = None
+    max_waits_s: Annotated[str | None, _for_service("LIST", "Each one's longest wait. Default: 3 targets.")] = None
+    referred_shares: Annotated[str | None, _for_service("LIST", "Of each, to be settled by telephone: 0,0.1.")] = None
     shifts: Annotated[Path | None, _for_service("FILE", "The roster. Default: from the units' jobs.")] = None
+    breaks: Annotated[str | None, _for_service("LIST", "For every shift: '30 min after 4 h; 20 min at 15:00'.")] = None
+    breaks_interrupted_by: Annotated[str | None, _for_service("LIST", "Priorities that may end those early.")] = None
+    unit_types: Annotated[Path | None, _for_service("FILE", "What each type of unit does. Default: fitted.")] = None
     practice: Annotated[_Practice | None, _for_service("NAME", "Where crews wait: table (default) or homes.")] = None
     dispatch: Annotated[_Dispatch | None, _for_service("RULE", "nearest or divert. Default: as recorded.")] = None
     move_cost_s: Annotated[_Cost, _for_service("SECONDS", "What a move costs.")] = 0.0
     km_cost_s: Annotated[_Cost, _for_service("SECONDS", "What a kilometre to a depot costs.")] = 0.0
+    overtime_cost_s: Annotated[_Cost | None, _for_service("SECONDS", "What a second of overtime costs.")] = None
 
     def by_priority(self, name: str) -> list[float]:
-        """The numbers of `targets_s` or `weights`; none if they were not given."""
+        """The numbers of `targets_s`, `weights` or the like; none if they were not given."""
         flag, text = self._label(name), getattr(self, name)
         try:
             values = [] if text is None else [float(part) for part in text.split(",")]
@@ -79,8 +93,9 @@ class ServiceOptions(_Flags):
             raise InputError(f"Cannot read {flag} {text!r}. Write a number for each priority, with commas.") from None
         if values and len(values) != (classes := len((self.priorities or "").split(","))):
             raise InputError(f"{flag} needs a value for each of the {classes} --priorities, not {len(values)}.")
-        limit = Range(0, 1000 if name == "weights" else MAX_DURATION_S, above=True)
-        return [checked(flag, value, Annotated[float, limit]) for value in values]
+        if name == "referred_shares" and min(values, default=0) == 1:
+            raise InputError(f"{flag} refers every call, so none needs a responder. Lower one of them.")
+        return [checked(flag, value, Annotated[float, _BY_PRIORITY[name]]) for value in values]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,8 +103,11 @@ class BuildOptions(_Flags):
     calls: CallFiles
     depots: Annotated[Path, Option(metavar="FILE", help="The places where responders can wait.")]
     hospitals: Annotated[Path | None, Option(metavar="FILE", help="Where patients are taken.")] = None
+    bays: Annotated[_Count | None, Option(metavar="N", help="Bays at each hospital whose row gives none.")] = None
     boundary: Annotated[Path | None, Option(metavar="FILE", help="The city's outline.")] = None
     districts: Annotated[Path | None, Option(metavar="FILE", help="Named areas, for the results.")] = None
+    district_demand: Annotated[Path | None, Option(metavar="FILE", help="A factor on each district's calls.")] = None
+    warm_up_h: Annotated[_Hours | None, Option(metavar="HOURS", help="Simulated before an episode, unscored.")] = None
     responders: Annotated[_Count | None, Option(metavar="N", help=_FLEET_HELP)] = None
     capacity: Annotated[_Count | None, Option(metavar="N", help=_CAPACITY_HELP)] = None
     cell_size: Annotated[_Metres | None, Option(metavar="METRES", help=_CELL_HELP)] = None
@@ -108,12 +126,16 @@ class BuildOptions(_Flags):
         if self.preset == "service":
             reader = dataclasses.replace(self.reader, priorities=self.service.priorities, reached_only=True)
             vars(self)["reader"] = reader
-        elif given := [name for name, value in vars(self.service).items() if value]:
+        elif given := [name for name, value in vars(self.service).items() if value != getattr(ServiceOptions, name)]:
             raise InputError(f"{self._label(given[0])} needs --preset service.")
         for kind in ROLES:  # so that a mistyped flag is refused before any file is read
             self.reader.about(kind)
-        for name in ("targets_s", "weights"):
+        for name in _BY_PRIORITY:
             self.service.by_priority(name)
+        given_too = vars(self) | vars(self.service)
+        for name, needed in _NEEDS.items():
+            if given_too[name] and not given_too[needed]:
+                raise InputError(f"{self._label(name)} needs {self._label(needed)}.")
 
     @property
     def cell_size_m(self) -> float:
@@ -122,4 +144,5 @@ class BuildOptions(_Flags):
     @property
     def files(self) -> list[Path]:
         others = self.hospitals, self.boundary, self.districts, self.travel.roads, self.travel.travel_table
-        return [*self.calls, self.depots, *filter(None, [*others, self.service.shifts])]
+        sheets = self.service.shifts, self.service.unit_types, self.district_demand
+        return [*self.calls, self.depots, *filter(None, [*others, *sheets])]

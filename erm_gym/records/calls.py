@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from erm_gym.records import crs, periods, place, repeats, roles, units, zones
+from erm_gym.records import crs, periods, place, repeats, roles, unit_labels, units, zones
 from erm_gym.records.formats import Paths, open_table
 from erm_gym.records.job_clocks import Clocks, as_times, check_stages, read_job_clocks, stage_lengths
 from erm_gym.records.options import CHECKED_TIME, ReadOptions
@@ -37,6 +37,7 @@ class Calls:
     priority_names: tuple[str, ...]
     priority_column: PriorityColumn | None  # also where it was not read
     sent: UnitRows | None  # if the file names its units
+    labels: pl.DataFrame  # for each of the file's rows, under --preset service: see `read_labels`
 
     @property
     def clocks(self) -> Clocks:
@@ -68,6 +69,7 @@ def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptio
         options = with_usual(options, table)
         source, urgency = find_source(table, options), find_priority_column(table, options)
         clocks, labels = find_time_columns(table, options, timezone), _find_labels(table, options, urgency)
+        labels |= unit_labels.find_columns(table, options, clocks) if options.reached_only else {}
         columns = {**clocks, "position": source[::-1], **labels}
         frame, report = load_rows(table, [name for spec in columns.values() for name in spec], options)
         report.take_columns(columns, table.columns, options)
@@ -96,17 +98,21 @@ def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptio
     if "incident" not in options.columns and clocks["time"] != (CHECKED_TIME,):
         repeats.check_duplicates(rows.filter(kept), (*clocks["time"], *source), report)
     report.stages = [(*pair, float(np.median(seconds))) for pair, seconds in stage_lengths(at_s, kept).items()]
+    said, job_s = (
+        unit_labels.read_labels(text, at_s, kept, repeated) if options.reached_only else (pl.DataFrame(), at_s)
+    )
     found = Calls(
         time=as_times(time_s[kept]),
         timezone=timezone,
         latitude=positions.latitude[kept],
         longitude=positions.longitude[kept],
-        after_s={stage: (seconds - time_s)[kept] for stage, seconds in at_s.items() if stage != "call"},
+        after_s={stage: (seconds - time_s)[kept] for stage, seconds in job_s.items() if stage != "call"},
         report=report,
         priority=read_priorities(text["priority"], options, report)[kept] if "priority" in text else None,
         priority_names=tuple(options.priority_values),
         priority_column=urgency,
         sent=UnitRows.of(wanted, text["unit"], at_s, degrees) if "unit" in text else None,
+        labels=said,
     ).keep(~_lone(time_s[kept] // DAY_S), "date far from all others")
     periods.check_complete(found.time, options.periods + (options.usual or options).periods, report.label)
     return found

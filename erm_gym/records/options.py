@@ -14,12 +14,17 @@ from erm_gym.scenario.limits import MAX_PRIORITIES
 
 POSITION = ("latitude", "longitude", "x", "y", "position")
 STAGES = ("dispatched", "enroute", "arrived", "transport", "hospital", "cleared")  # in their order
+LABELS = ("incident", "unit", "unit_type", "level", "destination", "priority")
+BREAKS, BREAK_FIELDS = ("break", "break2", "break3"), ("", "_after", "_at", "_end")  # the first field is the length
+_BREAK_ROLES = [stem + field for stem in BREAKS for field in BREAK_FIELDS]
 ROLES = {
-    "calls": ("time", *POSITION, "incident", *STAGES, "response", "unit", "unit_type", "priority"),
+    "calls": ("time", *POSITION, *STAGES, "response", *LABELS),
     "depots": (*POSITION, "name", "units", "capacity"),
-    "hospitals": POSITION,
+    "hospitals": (*POSITION, "name", "code", "bays", "handover", "closed", "open"),
     "districts": ("name",),
-    "shifts": ("start", "end", "hours", "count", "days", "base", "unit_type"),
+    "shifts": ("start", "end", "hours", "count", "days", "base", "unit_type", "interrupted_by", *_BREAK_ROLES),
+    "unit_types": ("name", "recorded_as", "serves", "transports", "pace"),
+    "district_demand": ("district", "factor"),
 }
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 CHECKED_TIME = "local_time"  # the time column of a file from `erm clean-calls` that is to be read as it stands
@@ -59,6 +64,7 @@ class ReadOptions:
     kind: str = "calls"  # of the file that is being read
     priorities: str | None = None
     reached_only: bool = False  # drop the calls at which no unit arrived
+    kept_types: Sequence[str] = ()  # of units that count whatever their names say, and whether or not they transport
     usual: "ReadOptions | None" = None  # for a later file: the options with which the city was built
 
     def __post_init__(self) -> None:

@@ -8,7 +8,18 @@ from erm_gym.records import names
 from erm_gym.records.options import CHECKED_TIME, POSITION, ReadOptions
 from erm_gym.records.table import Table
 
-_KEPT = ("column", "where", "sheet", "crs", "date_order", "clock", "leave_out", "priorities", "reached_only")
+_KEPT: tuple[str, ...] = (
+    "column",
+    "where",
+    "sheet",
+    "crs",
+    "date_order",
+    "clock",
+    "leave_out",
+    "priorities",
+    "reached_only",
+)
+_KEPT += ("kept_types",)
 _CLEANED = {"time", CHECKED_TIME, "latitude", "longitude", "priority"}  # the columns of `as_plain_csv`
 
 
@@ -48,7 +59,8 @@ def with_usual(options: ReadOptions, table: Table) -> ReadOptions:
     if applied:
         table.notes.append(f"Read as when the city was built, with {' '.join(applied)}.")
     taken |= {"column": [*column, *options.column], "where": [*where, *options.where]}
-    return dataclasses.replace(options, **taken, priorities=usual.priorities, reached_only=usual.reached_only)
+    taken |= {name: getattr(usual, name) for name in ("priorities", "reached_only", "kept_types")}
+    return dataclasses.replace(options, **taken)
 
 
 def _has(table: Table, wanted: Iterable[str]) -> bool:

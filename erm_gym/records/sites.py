@@ -1,5 +1,6 @@
 """Depots and hospitals."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,7 +18,8 @@ from erm_gym.records.roles import named_as, several
 from erm_gym.records.table import LINE, Table, load_rows
 from erm_gym.scenario.limits import MAX_DEPOTS, MAX_RESPONDERS
 
-_NAME_WORDS = ("^name$", "name|^nom", "^(station|stn|depot|post|base|caserne|site|facility)(id|no|number)?$", "^id$")
+_PLACES = "station|stn|depot|post|base|caserne|site|facility|hospital"
+_NAME_WORDS = ("^name$", "name|^nom", f"^({_PLACES})(id|no|number)?$", "^id$")
 _COUNTS = ("units", "capacity")
 
 
@@ -30,13 +32,18 @@ class Sites:
     report: ReadReport
 
 
-def read_sites(path: Path, options: ReadOptions, city: np.ndarray | None = None) -> Sites:
-    """`city` is (points, 2): the latitude and longitude of some places in it, if any are known yet."""
+def read_sites(
+    path: Path, options: ReadOptions, city: np.ndarray | None = None, others: Mapping[str, str] | None = None
+) -> Sites:
+    """`city` is (points, 2): the latitude and longitude of some places in it, if any are known yet.
+
+    `others` are the columns, by role, that the caller reads itself.
+    """
     with open_table(path, options) as table:
         source = find_source(table, options)
-        roles = _find_roles(table, options, source) if options.kind == "depots" else {}
+        roles = _find_roles(table, options, (*source, *(others or {}).values()))
         frame, report = load_rows(table, [*source, *roles.values()], options)
-        taken = {role: [name] for role, name in roles.items()}
+        taken = {role: [name] for role, name in [*roles.items(), *(others or {}).items()]}
         report.take_columns({"position": source[::-1]} | taken, table.columns, options)
         rival, apart_m = rival_distances(table, source, options)
         doubted = np.isin(report.line, table.sample[LINE].filter(apart_m > 0))
@@ -49,7 +56,7 @@ def read_sites(path: Path, options: ReadOptions, city: np.ndarray | None = None)
     labels = frame[roles["name"]].filter(kept).fill_null("").to_list() if "name" in roles else [""] * kept.sum()
     units, capacity = (_counts(frame, roles.get(role), role, options, report) for role in _COUNTS)
     degrees = np.column_stack([positions.latitude, positions.longitude])[kept]
-    labels = names.distinct((label[:200] for label in labels), "Depot")
+    labels = names.distinct((label[:200] for label in labels), options.kind[:-1].title())
     if doubted[kept].any():
         named = names.quoted([label for label, apart in zip(labels, doubted[kept], strict=True) if apart])
         subject = named if "name" in roles else report.listed(report.line[kept & doubted])
@@ -57,9 +64,10 @@ def read_sites(path: Path, options: ReadOptions, city: np.ndarray | None = None)
     return Sites(degrees, labels, units, capacity, report)
 
 
-def _find_roles(table: Table, options: ReadOptions, source: tuple[str, ...]) -> dict[str, str]:
-    sample = table.sample.filter(pl.col(source[0]).is_not_null())
-    telling = [n for n in table.columns if n not in source and sample[n].drop_nulls().n_unique() > len(sample) / 2]
+def _find_roles(table: Table, options: ReadOptions, taken: tuple[str, ...]) -> dict[str, str]:
+    """`taken` are the columns of other roles, the position first."""
+    sample = table.sample.filter(pl.col(taken[0]).is_not_null())
+    telling = [n for n in table.columns if n not in taken and sample[n].drop_nulls().n_unique() > len(sample) / 2]
     found = {"name": [name for words in _NAME_WORDS for name in names.matching(words, telling)]}
     found["name"] += [name for name in telling if np.isnan(read_numbers(sample[name])).all()]
     for role in _COUNTS:

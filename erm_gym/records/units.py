@@ -34,16 +34,29 @@ class UnitRows:
         return cls(rows, codes[rows], {role: seconds[rows] for role, seconds in at_s.items()}, degrees[rows], unit.name)
 
 
+def kinds_of(text: Mapping[str, pl.Series]) -> pl.Series:
+    """Each row's type of unit. Without a column of types, the letters of call signs stand in."""
+    kinds = text["unit_type"] if "unit_type" in text else text["unit"].str.replace_all(r"[\d\W_]", "")
+    return kinds.fill_null("")
+
+
+def seldom_transport(rows: np.ndarray, carried: np.ndarray, common: np.ndarray) -> np.ndarray:
+    """For each type, from its rows and its transports: whether it clearly has far fewer than another type."""
+    due = rows * (carried / np.maximum(1, rows))[common | (carried == carried.max())].max()
+    return (carried < _SELDOM * due) & (due >= _FEWEST_ROWS / 2)
+
+
 def keep_ambulances(
     text: Mapping[str, pl.Series], at_s: Mapping[str, np.ndarray], options: ReadOptions, report: ReadReport
 ) -> None:
-    """Drop the rows of engines and the like. Without a column of types, the letters of call signs stand in."""
+    """Drop the rows of engines and the like."""
     column = text.get("unit_type", text.get("unit"))
     if column is None or _user_chose(text, options):
         return
-    kinds = (column if "unit_type" in text else column.str.replace_all(r"[\d\W_]", "")).fill_null("")
+    kinds = kinds_of(text)
     types = _by_type(kinds, at_s, report.kept)
-    others, doubt = _tell_apart(types)
+    listed = [names.key(kind) in map(names.key, options.kept_types) for kind in types["kind"]]
+    others, doubt = _tell_apart(types, np.array(listed, bool))
     is_other = kinds.is_in(others).to_numpy()
     ambulances = values_of(column.filter(report.kept & ~is_other))
     if doubt:
@@ -60,6 +73,8 @@ def keep_ambulances(
             f"Only the ambulances under {column.name!r} are kept: {names.quoted(ambulances)}. Left out: "
             f"{names.quoted(others)}{f', with {carried:,} of the transports' * bool(carried)}. "
             f"{options.flag('where', 'NAME=VALUE')} on that column chooses otherwise."
+            + " To model one of them, such as a response car, list it in --unit-types."
+            * options.reached_only
         )
 
 
@@ -82,6 +97,11 @@ def check_first_arrivals(
         )
 
 
+def carried_by(at_s: Mapping[str, np.ndarray]) -> np.ndarray:
+    """Marks the rows whose unit took a patient to hospital."""
+    return np.isfinite(at_s.get("transport", np.nan)) | np.isfinite(at_s.get("hospital", np.nan))
+
+
 def _user_chose(text: Mapping[str, pl.Series], options: ReadOptions) -> bool:
     chosen = {names.key(each.column) for each in options.filters if each.keep}
     ours = {names.key(text[role].name) for role in ("unit", "unit_type") if role in text}
@@ -92,7 +112,7 @@ def _by_type(kinds: pl.Series, at_s: Mapping[str, np.ndarray], kept: np.ndarray)
     """For each kind, the commonest first: its rows, how many of them transported, and its mean time until clear."""
     never = np.full(len(kinds), np.nan)
     busy_s = at_s.get("cleared", never) - at_s.get("arrived", at_s.get("call", never))
-    carried = np.isfinite(at_s.get("transport", never)) | np.isfinite(at_s.get("hospital", never))
+    carried = np.broadcast_to(carried_by(at_s), len(kinds))
     rows = pl.DataFrame({"kind": kinds, "carried": carried, "busy_s": busy_s}).filter(kept)
     plausible_s = pl.col("busy_s").filter(pl.col("busy_s").is_between(1, 6 * 3600))
     return (
@@ -103,17 +123,19 @@ def _by_type(kinds: pl.Series, at_s: Mapping[str, np.ndarray], kept: np.ndarray)
     )
 
 
-def _tell_apart(types: pl.DataFrame) -> tuple[list[str], str | None]:
-    """The kinds that are no ambulances, by their names and by who transports; and any reason to doubt that."""
+def _tell_apart(types: pl.DataFrame, listed: np.ndarray) -> tuple[list[str], str | None]:
+    """The kinds that are no ambulances, by their names and by who transports; and any reason to doubt that.
+
+    Those that the user has `listed` are kept without a doubt.
+    """
     kinds = types["kind"].to_numpy()
     rows, carried, busy_s, common = (types[name].to_numpy() for name in ("rows", "carried", "busy_s", "common"))
-    named = np.array([roles.match("unit_types", kind).role for kind in kinds])
-    other, ambulance = named == "other", named == "ambulance"
+    named = np.array([roles.match("type_names", kind).role for kind in kinds])
+    other, ambulance = (named == "other") & ~listed, (named == "ambulance") | listed
     if other.all():
         return [], None
     if carried.sum() >= _FEWEST_ROWS:
-        due = rows * (carried / rows)[common | (carried == carried.max())].max()
-        seldom = (carried < _SELDOM * due) & (due >= _FEWEST_ROWS / 2)
+        seldom = seldom_transport(rows, carried, common) & ~listed
         other |= seldom & ~ambulance
         doubted = (seldom & ambulance & common) | (other & ~seldom & (carried[other].sum() > carried.sum() / 3))
         why = "the names of {} disagree with how often they transport"

@@ -92,6 +92,10 @@ def _demand(summary: dict[str, Any]) -> list[str]:
 
 
 def _setting(scenario: Scenario, name: str) -> str:
+    from erm_gym.building.given import described
+
+    if (words := described(scenario, name)) is not None:
+        return words
     if name == "shifts":
         return f"{scenario.on_duty.sum():,.0f} hours a week"
     if name == "posting_table":

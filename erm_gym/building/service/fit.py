@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.building import response, stages, transports
+from erm_gym.building import given, response, stages, transports
 from erm_gym.building.inputs import Inputs
 from erm_gym.building.options import Progress
-from erm_gym.building.service import calibration, duty, practice
+from erm_gym.building.service import calibration, duty, hospitals, practice
 from erm_gym.building.service.fitted_days import with_fitted_days
 from erm_gym.building.service.gains import fit_figures
 from erm_gym.building.service.jobs import CHECK, Record, thirds
@@ -47,7 +47,7 @@ def fit_service(scenario: Scenario, inputs: Inputs, progress: Progress) -> Servi
     record = Record.of(recorded, scenario)
     load = np.empty(len(record.jobs))
     load[recorded.in_order()[1]] = record.jobs["load"]
-    scenario = _with_stages(scenario, load, inputs)
+    scenario = given.with_rules(hospitals.with_hospitals(_with_stages(scenario, load, inputs), inputs), inputs)
     scenario = _with_rules(with_staff(scenario, activity, inputs), inputs)
     other_s = _other_work_s(activity, inputs)
     record = ordinary_days(record, scenario, findings)

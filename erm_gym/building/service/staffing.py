@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from erm_gym.building import fleet
+from erm_gym.building import fleet, given
 from erm_gym.building.inputs import Findings, Inputs
 from erm_gym.building.service.duty import Activity, infer_shifts
 from erm_gym.building.service.jobs import Record, busy_at
@@ -20,6 +20,7 @@ _MOST_UNNAMED = 0.05  # of the jobs. A roster inferred without more of them woul
 
 def with_staff(scenario: Scenario, activity: Activity | None, inputs: Inputs) -> Scenario:
     options, shifts = inputs.options, as_shifts(_shifts(activity, inputs), scenario.city, scenario.call_classes)
+    crews = given.crews(shifts, scenario, inputs)
     if not shifts:
         if not options.responders and not (inputs.depots.units > 0).any():
             raise InputError(
@@ -39,7 +40,7 @@ def with_staff(scenario: Scenario, activity: Activity | None, inputs: Inputs) ->
             f"The shifts need {needed} vehicles at once, but --responders says that there are {options.responders}. "
             "Lower the counts, or leave out --responders."
         )
-    return scenario.replace(shifts=shifts, **fleet.places_for(needed, inputs, based))
+    return scenario.replace(**crews, **fleet.places_for(needed, inputs, based))
 
 
 def ordinary_days(record: Record, scenario: Scenario, findings: Findings) -> Record:

@@ -1,0 +1,145 @@
+"""The small sheets that people type: their rows, and the numbers, times and names in their cells."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+import polars as pl
+
+from erm_gym.errors import InputError, unknown
+from erm_gym.records import names, roles
+from erm_gym.records.options import ROLES, ReadOptions
+from erm_gym.records.report import ReadReport
+from erm_gym.records.table import Table, load_rows
+
+Cells = dict[str, str]  # a row's filled cells, by role
+
+_CLOCK = r"(?:\d{4}-\d\d-\d\d[ t])?(\d{1,2})(?:[:h]?(\d\d)(?::\d\d)?|([.,]\d+))? ?(?:([ap])\.?m\.?)?"
+_UNITS = {"h|hrs?|hours?": 3600, "m|mins?|minutes?": 60, "s|secs?|seconds?": 1}
+_NOTHING = r"(?i)[-\u2013\u2014]+|n/a"
+_YES, _NO = ("yes", "y", "true", "t", "1", "10", "x"), ("no", "n", "false", "f", "0", "00")  # as keys: 1.0 is 10
+
+
+def find_columns(table: Table, options: ReadOptions) -> dict[str, str]:
+    return {role: spec[0] for role in ROLES[options.kind] if (spec := roles.find(role, table, options))}
+
+
+def lacking(table: Table, options: ReadOptions, wanted: str, role: str) -> InputError:
+    return InputError(
+        f"{table.label} needs the columns {wanted}. It has {names.quoted(table.columns)}. Rename them, or name them "
+        f"as in {options.flag('column', f'{role}=NAME')}."
+    )
+
+
+def load_sheet(table: Table, columns: Mapping[str, str], options: ReadOptions) -> tuple[pl.DataFrame, ReadReport]:
+    """Without any row of totals. A misshapen row is refused, since each row of such a sheet matters."""
+    frame, report = load_rows(table, [table.columns[0], *columns.values()], options)
+    totals = frame.select(pl.any_horizontal(pl.col(pl.String).str.contains(r"(?i)^(grand )?totals?:?$")))
+    report.drop("a row of totals", totals.to_series().fill_null(False).to_numpy())
+    report.take_columns({role: [name] for role, name in columns.items()}, table.columns, options)
+    for line in report.dropped.get("more cells than the header", ())[:1]:
+        raise InputError(
+            f"Line {line} of {table.label} has more cells than the header. Put quotation marks around any list in it."
+        )
+    return frame, report
+
+
+def rows_of(frame: pl.DataFrame, columns: Mapping[str, str], report: ReadReport) -> Iterator[tuple[int, Cells]]:
+    """Each kept row, with its line."""
+    for line, row in zip(report.line[report.kept], frame.filter(report.kept).iter_rows(named=True), strict=True):
+        cells = {role: names.tidy(row[name] or "") for role, name in columns.items()}
+        yield int(line), {role: text for role, text in cells.items() if text and not re.fullmatch(_NOTHING, text)}
+
+
+@contextlib.contextmanager
+def located(where: str) -> Iterator[None]:
+    """Says where a bad entry stands."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def on_line(line: int, report: ReadReport) -> contextlib.AbstractContextManager[None]:
+    return located(f"Line {line} of {report.label}")
+
+
+def number(text: str, example: float = 12) -> float:
+    """A whole number comes as an int, so that a count can refuse any other."""
+    if not re.fullmatch(r"-?(\d{1,9}([.,]\d+)?|[.,]\d+)([eE][-+]?\d\d?)?", text):
+        shown = repr(text[:40]) if text else "An empty cell"
+        raise InputError(f"{shown} is not a number. Write one such as {example}.")
+    value = float(text.replace(",", "."))
+    return int(value) if value.is_integer() else value
+
+
+def unit_s(header: str) -> int | None:
+    """The seconds in the unit that a column's name gives, as `Handover (min)` does."""
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower().replace("second b", "b"))
+    return next((seconds for word in words[::-1] for unit, seconds in _UNITS.items() if re.fullmatch(unit, word)), None)
+
+
+def seconds(text: str, usual_s: int | None) -> float:
+    """A length of time: with its unit, as hours:minutes, or a bare number of `usual_s` seconds each."""
+    if found := re.fullmatch(r"(\d\d?)(?::|\s*h\s*)([0-5]\d)(?::([0-5]\d)|\s*m(?:in)?)?", text.lower()):
+        return 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0)
+    amount, word = re.findall(r"(?s)\A(.*?)\s*([a-z]*)\.?\Z", text.lower())[0]
+    scale = next((each for unit, each in _UNITS.items() if re.fullmatch(unit, word)), None) if word else usual_s
+    if not re.fullmatch(r"-?[\d.,]+(e[-+]?\d+)?", amount) or (word and not scale):
+        raise InputError(f"{text[:40]!r} is not a length of time. Write one such as 30 min, 4 h or 4:30.")
+    if scale is None:
+        raise InputError(
+            f"{text[:40]!r} could be minutes or seconds. Write '{text[:40]} min' or '{text[:40]} s', or add (min) or "
+            "(s) to the column's name."
+        )
+    return scale * number(re.sub(r"^([1-9]\d?)[.,](\d{3})$", r"\1\2", amount) if scale == 1 else amount)
+
+
+def hour(text: str) -> float:
+    """Of the day."""
+    if re.fullmatch(r"[\d.,]+[eE][-+]?\d+", text):
+        text = f"{number(text):g}"
+    if found := re.fullmatch(_CLOCK, " ".join(text.lower().split())):
+        hours, minute = int(found[1]), int(found[2] or 0)
+        hours = hours % 12 + 12 * (found[4] == "p") if found[4] and hours <= 12 else hours
+        if minute < 60 and (whole := hours + minute / 60 + number(f"0{found[3] or ''}")) <= 24:
+            return whole
+    raise InputError(f"{text[:40]!r} is not a time of day. Write one such as 7, 07:30 or 7 PM.")
+
+
+def truth(text: str) -> bool | None:
+    return True if names.key(text) in _YES else False if names.key(text) in _NO else None
+
+
+def yes_or_no(text: str, role: str) -> bool:
+    if (answer := truth(text)) is None:
+        raise InputError(f"{role} must be yes or no, not {text[:40]!r}.")
+    return answer
+
+
+def listed(text: str) -> list[str]:
+    return [part for part in re.split(r"\s*(?:[|,;+&]|\s(?:and|or)\s)\s*", text.strip()) if part]
+
+
+def one_of(kind: str, name: str, valid: Sequence[str]) -> str:
+    """In any case and punctuation."""
+    fitting = [name] if name in valid else [each for each in valid if names.key(each) == names.key(name)]
+    if len(fitting) != 1:
+        raise unknown(kind, name, valid)
+    return fitting[0]
+
+
+def priorities(text: str, options: ReadOptions) -> tuple[str, ...]:
+    """The names of those listed, each by its name or by one of its values in the export. Also all, or none."""
+    groups = options.priority_values or {"all": ()}
+    known: dict[str, tuple[str, ...]] = {
+        names.key(value): (name,) for name, values in groups.items() for value in values
+    }
+    known |= {names.key(name): (name,) for name in groups}
+    known = dict.fromkeys(["all", "any", "yes"], tuple(groups)) | dict.fromkeys(["none", "no", "nobody"], ()) | known
+    found: set[str] = set()
+    for part in [text] if text in groups else listed(text):
+        if (key := names.key(part.removesuffix(".0"))) not in known:
+            raise InputError(f"{unknown('priority', part[:60], [*groups, 'none'])} --priorities names them.")
+        found.update(known[key])
+    return tuple(name for name in groups if name in found)
