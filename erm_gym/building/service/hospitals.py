@@ -31,7 +31,7 @@ def listed(inputs: Inputs) -> tuple[Hospital, ...]:
 
 
 def with_hospitals(scenario: Scenario, inputs: Inputs) -> Scenario:
-    """`scenario` has its stages, and the `listed` hospitals. What the list gives is kept, and a handover there gets the usual spread."""
+    """`scenario` has its stages, and the `listed` hospitals. A handover in the list gets the usual spread."""
     given, earlier = scenario.all_hospitals, inputs.findings.sources.get("hospitals")
     said = [f for f in ("bays", "handover", "closed") if any(getattr(each, f) for each in given)]
     sources = [f"Given: {', '.join(said)}."] * bool(said)
