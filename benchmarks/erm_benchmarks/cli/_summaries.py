@@ -19,7 +19,7 @@ def print_report(console: Console, report: ReadReport) -> None:
     medians = {last: f", a median of {seconds:,.0f} s after {first}" for first, last, seconds in report.stages}
     medians["response"] = medians.get("arrived", "")
     for role, name in report.columns.items():
-        say(console, f"  {role:<11}{name!r}{medians.get(role, '')}")
+        say(console, f"  {role:<10} {name!r}{medians.get(role, '')}")
     unused = [f"Columns not used: {', '.join(repr(name[:60]) for name in report.unused)}."] * bool(report.unused)
     for line in [*unused, *report.notes, *report.losses()]:
         say(console, f"  {line}")
