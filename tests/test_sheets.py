@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from erm_gym import Break, Duration, Hospital, InputError, Priority, Scenario, Shift, UnitType, load_scenario
-from erm_gym.building import build, given
+from erm_gym.building import build
 from erm_gym.building.inputs import read_inputs
 from erm_gym.building.options import BuildOptions, ServiceOptions, TravelOptions
-from erm_gym.building.service import hospitals
+from erm_gym.building.service import given, hospitals
 from erm_gym.records.hospitals import read_hospitals
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.recorded import read_later_calls

@@ -92,7 +92,7 @@ def _demand(summary: dict[str, Any]) -> list[str]:
 
 
 def _setting(scenario: Scenario, name: str) -> str:
-    from erm_gym.building.given import described
+    from erm_gym.building.service.given import described
 
     if (words := described(scenario, name)) is not None:
         return words

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.building import given, response, stages, transports
+from erm_gym.building import response, stages, transports
 from erm_gym.building.inputs import Inputs
 from erm_gym.building.options import Progress
-from erm_gym.building.service import calibration, duty, hospitals, practice
+from erm_gym.building.service import calibration, duty, given, hospitals, practice
 from erm_gym.building.service.fitted_days import with_fitted_days
 from erm_gym.building.service.gains import fit_figures
 from erm_gym.building.service.jobs import CHECK, Record, thirds
