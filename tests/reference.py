@@ -161,6 +161,7 @@ class Reference:
             self.log[call.row] = (call.time, call.cell, index, responder.arrives - call.time)
             call.unit_type = responder.unit_type
         responder.state, responder.call, responder.hop_left, responder.at = "busy", call, 0.0, scene
+        call.first = None if call.first is responder else call.first  # with its next crew, it is its own back-up
         responder.job_ends, responder.next_step = math.inf, (responder.arrives, "arrive")
         if call.handover_s >= 0 and not self.types[responder.unit_type].transports:
             responder.next_step = responder.arrives, "ask"
