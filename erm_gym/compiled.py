@@ -44,7 +44,7 @@ from erm_gym.engine.episode import Call, Episode, Responder, copy_episode, new_e
 from erm_gym.engine.matching import match, take_places
 from erm_gym.engine.observable import PackedState, SeenCall, SeenClock, SeenResponder, packed_state_of
 from erm_gym.engine.orders import give_moves, move
-from erm_gym.engine.phases import in_service, make_available, pace_of, project, send, stand_at
+from erm_gym.engine.phases import in_service, make_available, pace_of, project, send, stand_at, transports
 from erm_gym.engine.placement import (
     LEAST_GAIN_S,
     cover_of,

@@ -248,5 +248,5 @@ def test_lookahead_lets_two_responders_trade_calls():
 def test_lookahead_gains_by_its_own_dispatch_and_gives_no_impossible_order():
     env = ErmEnv(choosing(calls_per_hour=2.5, speed_mps=5, days=30), strict=True)
     own, ruled = (erm_agents.run_episode(env, erm_agents.make("lookahead", dispatch=d), 0) for d in ("own", "rule"))
-    costs_s = [env.scenario.cost_s(each.calls, each.moves, each.driven_m) for each in (own, ruled)]
+    costs_s = [env.scenario.cost_s(each.calls, each.moves, each.driven_m, each.overtime_s) for each in (own, ruled)]
     assert costs_s[0] < 0.95 * costs_s[1]

@@ -219,6 +219,6 @@ def test_totals_count_driving_and_busy_time_up_to_now():
     city = City(cell_xy=[[0, 0], [1000, 0]], calls_per_hour=[0, 0.05], depot_cell=[0])
     env = started(Scenario(city=city, responders=1, speed_mps=10, days=30))
     next(step for step in play(env) if step[3]["event"] == "call")
-    assert env.totals() == pytest.approx({"moves": 0, "driven_m": 0, "busy_s": 0})
+    assert set(env.totals().values()) == {0}
     assert [info["event"] for *_, info in play(env, steps=2)] == ["free", "timer"]
-    assert env.totals() == pytest.approx({"moves": 0, "driven_m": 1000, "busy_s": 1300})
+    assert env.totals() == pytest.approx(dict.fromkeys(env.totals(), 0) | {"driven_m": 1000, "busy_s": 1300})

@@ -1,6 +1,7 @@
 """Each feature of a scenario, crossed with each part that takes one: it is honoured, or refused by its field's name."""
 
 import copy
+import dataclasses
 import datetime
 import functools
 import inspect
@@ -14,13 +15,33 @@ import pytest
 import erm_agents
 from erm_agents.advice import advise, situation_of
 from erm_benchmarks.bound.score import lower_bound
-from erm_gym import Duration, ErmEnv, InputError, Model, Scenario, Shift, Spike, Status, load_scenario, parallel_env
+from erm_gym import (
+    Break,
+    Duration,
+    ErmEnv,
+    Hospital,
+    InputError,
+    Model,
+    Scenario,
+    Shift,
+    Spike,
+    Status,
+    UnitType,
+    load_scenario,
+    parallel_env,
+)
 from erm_gym.wrappers import ExpectedResponseReward
 from towns import ROUTINE, URGENT, assert_same_observation, play, restless, started, stay, town
 
 TOWN = town(calls_per_hour=4, responders=5, capacity=2, regions=2, days=0.5, speed_mps=6, scene=Duration(900, 400))
-TOWN = TOWN.replace(city=TOWN.city.replace(hospital_cell=[2, 22]))
+TOWN = TOWN.replace(
+    city=TOWN.city.replace(hospital_cell=[2, 22], district_names=["west", "east"], cell_district=np.arange(25) // 13)
+)
 TRANSPORTS = {"transport_share": 0.6, "handover": Duration(600, 200)}
+SHIFTS = {"shifts": [Shift(4, 12, 5), Shift(16, 12, 4)]}
+RESTING = [dataclasses.replace(each, breaks=[Break(2, 45), Break(6, 45, ["urgent"])]) for each in SHIFTS["shifts"]]
+MIXED = [Shift(0, 24, 3), Shift(0, 24, 2, unit_type="other")]
+TYPED = {"priorities": (URGENT, ROUTINE), "shifts": MIXED, "unit_types": [UnitType("first"), UnitType("other")]}
 TABLE = {"posting_table": [[0], [0, 1], [0, 1, 2], [0, 1, 2, 3], [0, 1, 2, 3, 4]]}
 NIGHT_TABLE = [[5], [5, 4], [5, 4, 3], [5, 4, 3, 2], [5, 4, 3, 2, 1]]
 
@@ -52,7 +73,24 @@ FEATURES = {
     "demand": Feature("demand", 1.3),
     "failures": Feature("failures", 1, {"failure_hours": 6, "days": 1.5}),
     "priorities": Feature("priorities", (URGENT, ROUTINE)),
-    "shifts": Feature("shifts", [Shift(4, 12, 5), Shift(16, 12, 4)]),
+    "district demand": Feature("district_demand", {"east": 1.5}),
+    "referrals": Feature(
+        "priorities", (URGENT, dataclasses.replace(ROUTINE, referred_share=0.3)), {"priorities": (URGENT, ROUTINE)}
+    ),
+    "bays": Feature(
+        "hospitals", [Hospital(0, bays=1, handover=1200), Hospital(1, closed=True)], TRANSPORTS | {"demand": 0.9}
+    ),
+    "basic units": Feature("unit_types", [UnitType("first"), UnitType("other", serves=["routine"])], TYPED),
+    "back-up": Feature(
+        "unit_types",
+        [UnitType("first"), UnitType("other", transports=False, pace=0.8)],
+        TYPED | {"transport_share": 0.3},
+    ),
+    "breaks": Feature("shifts", RESTING, SHIFTS | {"priorities": (URGENT, ROUTINE)}),
+    "overtime cost": Feature("overtime_cost_s", 0.1, {"shifts": [Shift(hour, 3, 5) for hour in range(0, 24, 3)]}),
+    "warm-up": Feature("warm_up_h", 6, {"scene": Duration(2000, 400)}),
+    "start day": Feature("start_day", "sat", {"traffic": [1] * 120 + [1.5] * 48}),
+    "shifts": Feature("shifts", SHIFTS["shifts"]),
     "traffic": Feature("traffic", [1.2 + 0.4 * (hour % 2) for hour in range(24)]),
     "exact places": Feature("exact_places", True),
     "divert": Feature("dispatch", "divert", {"speed_mps": 4}),
@@ -81,10 +119,12 @@ AGENTS = {
 TRAINED = {"ppo": {}, "regions-ppo": {}, "hierarchical-forest": SEARCH}
 
 
-def cost_s(scenario, calls, moves, driven_m):
+def cost_s(scenario, calls, totals):
     """As docs/service.md defines it."""
     weights = [scenario.priorities[each].weight for each in calls["priority"]] if scenario.priorities else 1
-    return (weights * calls["response_s"]).sum() + scenario.move_cost_s * moves + scenario.km_cost_s * driven_m / 1000
+    waits_s = calls["response_s"] + (calls["backup_wait_s"] if scenario.unit_types else 0)
+    effort_s = scenario.move_cost_s * totals["moves"] + scenario.km_cost_s * totals["driven_m"] / 1000
+    return (weights * waits_s).sum() + effort_s + scenario.overtime_cost_s * totals["overtime_s"]
 
 
 def policy_for(name, env):
@@ -112,8 +152,7 @@ def test_the_env_is_changed_by_it_and_returns_minus_the_cost(name):
     env = started(FEATURES[name].on)
     total, calls = outcome(name, env)
     assert (total, calls) != outcome(name, started(FEATURES[name].off))
-    totals = env.totals()
-    assert -total == pytest.approx(cost_s(env.scenario, env.call_log(), totals["moves"], totals["driven_m"]))
+    assert -total == pytest.approx(cost_s(env.scenario, env.call_log(), env.totals()))
 
 
 @each_feature
@@ -153,10 +192,18 @@ def test_the_regions_of_the_parallel_env_share_the_envs_cost(name):
         total += sum(rewards.values())
     episode = erm_agents.run_episode(ErmEnv(scenario), erm_agents.from_parallel_policy(predict), 0)
     assert regions.scenario == scenario and regions.call_log().tolist() == episode.calls.tolist()
-    assert -total == pytest.approx(cost_s(scenario, episode.calls, episode.moves, episode.driven_m))
+    assert -total == pytest.approx(cost_s(scenario, episode.calls, vars(episode)))
 
 
-@pytest.mark.parametrize("name", [name for name in FEATURES if name != "agent dispatch"])
+UNEXPECTED = {
+    "agent dispatch": "dispatch",
+    "basic units": "unit_types",
+    "back-up": "unit_types",
+    "breaks": "interrupted_by",
+}
+
+
+@pytest.mark.parametrize("name", [name for name in FEATURES if name not in UNEXPECTED])
 def test_the_expected_reward_has_the_mean_of_the_sampled_one(name):
     env = ExpectedResponseReward(ErmEnv(FEATURES[name].on, days=15))
     env.reset(seed=0)
@@ -167,9 +214,10 @@ def test_the_expected_reward_has_the_mean_of_the_sampled_one(name):
     assert np.mean(expected != sampled) > 0.5
 
 
-def test_the_expected_reward_refuses_an_agent_that_dispatches():
-    with pytest.raises(InputError, match="dispatch"):
-        env = ExpectedResponseReward(ErmEnv(FEATURES["agent dispatch"].on))
+@pytest.mark.parametrize("name", UNEXPECTED)
+def test_the_expected_reward_refuses_where_the_nearest_available_need_not_go(name):
+    with pytest.raises(InputError, match=UNEXPECTED[name]):
+        env = ExpectedResponseReward(ErmEnv(FEATURES[name].on))
         env.step(env.reset(seed=0)[0]["depot"])
 
 
@@ -197,8 +245,15 @@ def test_a_replay_plays_the_recorded_calls_under_it(name, recorded):
     env, plain = (started(each, steps=20, calls=recorded) for each in (feature.on, feature.off))
     forecasts = env.model.forecast().sum(), plain.model.forecast().sum()
     total, calls = outcome(name, env)
-    assert sorted(time for time, *_ in calls) == list(range(60, round(86_400 * feature.on.days), 900))
-    if name in ("spikes", "demand"):  # the record says which calls come, and these say which the agent expects
+    times, listed = sorted(time for time, *_ in calls), list(range(60, round(86_400 * feature.on.days), 900))
+    assert set(times) < set(listed) if name == "referrals" else times == listed
+    if name == "start day":  # a replay begins with its window
+        assert (total, calls) == outcome(name, plain)
+    elif name in (
+        "spikes",
+        "demand",
+        "district demand",
+    ):  # the record says which calls come, and these say which the agent expects
         assert forecasts[0] > forecasts[1]
     else:
         assert (total, calls) != outcome(name, plain)
@@ -224,8 +279,8 @@ def test_the_bound_lies_below_a_good_score_or_names_what_rules_it_out(name, monk
     monkeypatch.setattr("erm_benchmarks.bound.score._CALLS", 3000)
     feature = FEATURES[name]
     bound_s, reason = lower_bound(feature.on)
-    if feature.field in ("priorities", "shifts", "dispatch", "divert_margin_s"):
-        assert bound_s is None and feature.field.replace("divert_margin_s", "dispatch") in reason
+    if causes := {"priorities", "shifts", "unit_types", "dispatch"} & {feature.field, *(feature.needs or ())}:
+        assert bound_s is None and all(cause in reason for cause in causes)
         return
     env = ErmEnv(feature.on, days=5, instant_moves=True)
     calls = erm_agents.run_episode(env, erm_agents.make("compliance-table", **AGENTS["compliance-table"]), 0).calls
@@ -239,7 +294,7 @@ def played_by(agent, scenario):
     """The cost and the calls. The env is strict, so it raises at an order that cannot be carried out."""
     options = (AGENTS | TRAINED)[agent]
     episode = erm_agents.run_episode(ErmEnv(scenario, strict=True), erm_agents.make(agent, **options), 0)
-    return cost_s(scenario, episode.calls, episode.moves, episode.driven_m), episode.calls
+    return cost_s(scenario, episode.calls, vars(episode)), episode.calls
 
 
 @each_feature
@@ -267,7 +322,7 @@ def test_the_agents_that_weigh_prices_keep_still_at_a_high_one(agent, field):
 def test_the_agents_that_are_trained_for_a_city_run_under_all_features_at_once(agent):
     """The shipped weights fit no town, and a forest for each feature would take minutes."""
     fields = {each.field: each.value for each in FEATURES.values() if each.field not in ("city", "spikes", "posting")}
-    fields |= {"days": 0.5, "allow_overload": True}
+    fields |= {"days": 0.5, "allow_overload": True, "district_demand": None, "hospitals": [Hospital(0, bays=1)]}
     if agent == "hierarchical-forest":
         scenario = TOWN.replace(**fields | {"regions": 1})
     else:

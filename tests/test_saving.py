@@ -8,7 +8,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from erm_gym import City, InputError, Scenario, Shift
-from towns import DAILY_SPIKE, service, services, town, towns
+from towns import DAILY_SPIKE, FURTHER_RULES, service, services, town, towns, with_further_rules
 
 TEXT = st.text(min_size=1, max_size=6).filter(str.strip)
 ODD_NAMES = ['a "b"', "<b>A&B</b>", "=1+1", "x\n[y]\r", "é # z\\e", "a.b\x1b\x7f"]
@@ -20,7 +20,9 @@ def with_every_field_set():
     districts = {"district_names": ODD_NAMES[:2], "cell_district": np.arange(25) % 2}
     city = scenario.city.replace(name="\x1b", origin=(0.01, -0.01), timezone="Asia/Tokyo", depot_names=ODD_NAMES)
     changes = {"speed_mps": 9.1, "scene": 1000, "failure_hours": 1 / 3, "instant_moves": True, "demand": 1.2}
-    return scenario.replace(city=city.replace(**districts), posting=[4, 0, 2, 0], **changes)
+    changes |= {"district_demand": {ODD_NAMES[0]: 1.5}, "overtime_cost_s": 2}
+    city = city.replace(**districts, hospital_names=ODD_NAMES[3:5])
+    return with_further_rules(scenario.replace(city=city, posting=[4, 0, 2, 0], **changes), FURTHER_RULES)
 
 
 @st.composite
@@ -28,10 +30,13 @@ def scenarios(draw):
     scenario = draw(towns() | services())
     names = draw(st.lists(TEXT, min_size=6, max_size=6, unique=True))
     places = np.repeat(np.arange(6), scenario.city.depot_capacity).tolist()
+    suffix = "" if scenario.unit_types or scenario.has_breaks else draw(TEXT)  # those name the priorities
     return scenario.replace(
-        city=scenario.city.replace(depot_names=names, name=draw(TEXT)),
+        city=scenario.city.replace(
+            depot_names=names, name=draw(TEXT), hospital_names=names[:2] * (not scenario.hospitals)
+        ),
         posting=draw(st.permutations(places))[: draw(st.integers(0, 6))],
-        priorities=[dataclasses.replace(each, name=each.name + draw(TEXT)) for each in scenario.priorities],
+        priorities=[dataclasses.replace(each, name=each.name + suffix) for each in scenario.priorities],
         spikes=[dataclasses.replace(each, name=draw(TEXT)) for each in scenario.spikes],
         days=draw(st.floats(1e-9, 3660)),
         traffic=draw(st.sampled_from([None, [0.5, 2] * 12, np.linspace(0.1, 10, 168)])),

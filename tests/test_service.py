@@ -227,7 +227,9 @@ def test_a_whole_episode_in_one_call_equals_current_in_the_env(scenario, table, 
     episode = erm_agents.run_episode(ErmEnv(scenario, strict=True), erm_agents.make("current"), seed)
     plan = table_plan(table, night, (22, 7), relays) if table else home_plan(scenario.bases)
     found = run_plan(scenario.world, scenario.placement.copy(), plan, seed_key(draws.EPISODE, seed))
-    assert found == pytest.approx((scenario.cost_s(episode.calls, episode.moves, episode.driven_m), len(episode.calls)))
+    assert found[0] == pytest.approx(
+        scenario.cost_s(episode.calls, episode.moves, episode.driven_m, episode.overtime_s)
+    )
 
 
 @pytest.mark.parametrize("relays", [False, True])
@@ -315,12 +317,18 @@ def test_the_leaderboard_ranks_by_score_and_gives_each_priority(tmp_path):
     episodes = [erm_agents.run_episode(ErmEnv(scenario), erm_agents.make("current"), 10**9 + n) for n in range(2)]
     weights = [np.where(each.calls["priority"], 1, 3) for each in episodes]
     costs = [
-        w @ e.calls["response_s"] + 10 * e.moves + e.driven_m / 1000 for e, w in zip(episodes, weights, strict=True)
+        w @ e.calls["response_s"] + 10 * e.moves + e.driven_m / 1000 + scenario.overtime_cost_s * e.overtime_s
+        for e, w in zip(episodes, weights, strict=True)
     ]
     assert row["score"] == pytest.approx(np.mean(np.divide(costs, [w.sum() for w in weights])))
     routine = np.concatenate([each.calls["response_s"][each.calls["priority"] == 1] for each in episodes])
     assert row["priorities"][1]["within_target"] == np.mean(routine <= 1200)
     assert row["utilisation"] == pytest.approx(sum(e.busy_s for e in episodes) / 7200 / scenario.on_duty[:24].sum())
     assert [row["score_vs_best_static"] for row in rows] == sorted(row["score_vs_best_static"] for row in rows)
-    assert (tmp_path / "calls.csv").read_text().splitlines()[0].endswith(",priority")
+    assert (
+        (tmp_path / "calls.csv")
+        .read_text()
+        .splitlines()[0]
+        .endswith(",priority,unit_type,hospital_wait_s,backup_wait_s")
+    )
     assert "routine in 20 min" in (tmp_path / "report.html").read_text()

@@ -23,6 +23,7 @@ class Episode:
     rejected_orders: int = 0
     rollouts: int | None = None  # the agent's `rollouts_run`, if it counts them
     overtime_s: float = 0.0
+    hour_of_week: float | None = None  # at which it began; None in the files of the first release
 
 
 def run_episode(
@@ -35,7 +36,7 @@ def run_episode(
 ) -> Episode:
     """Run `agent` from `env.reset(seed=seed, options=options)` to the end, calling `on_epoch` at every epoch."""
     observation, info = env.reset(seed=seed, options=options)
-    model = env.model
+    model, hour = env.model, float(observation["hour_of_week"][0])
     if hasattr(agent, "reset"):
         # Not the episode's seed, with which an agent's own simulation would replay the very calls that are to come.
         agent.reset(model, int(np.random.SeedSequence(seed).generate_state(1)[0] >> 1))
@@ -54,4 +55,4 @@ def run_episode(
     totals, rollouts = env.totals(), getattr(agent, "rollouts_run", None)
     effort = int(totals["moves"]), rejected, totals["driven_m"], totals["busy_s"]
     counted = rollouts if type(rollouts) is int else None
-    return Episode(env.call_log(), *effort, decisions, cpu_s, impossible, counted, totals["overtime_s"])
+    return Episode(env.call_log(), *effort, decisions, cpu_s, impossible, counted, totals["overtime_s"], hour)

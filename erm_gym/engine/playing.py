@@ -19,6 +19,7 @@ from erm_gym.engine.world import Plan, World
 
 DRAWN = Call.zeros(0)  # in place of given calls
 USUAL_START = math.nan  # in place of a time: 00:00 on the scenario's start day
+_JUST_AFTER_S = 1e-12
 _WARM_UP_DRAWS = -(2**40)  # the index of the first, so that the episode's own calls do not depend on the warm-up
 
 
@@ -43,6 +44,7 @@ def _begin_empty(
         zero_s = DAY_S * (fold(key, START_DAY) % 7 if world.start_day == NOBODY else world.start_day)
     episode.key, episode.given_zero_s, episode.week_offset_s, episode.scored_from_s = key, zero_s, zero_s % WEEK_S, 0.0
     episode.time = episode.next_call_s = 0.0 - world.warm_up_s
+    episode.stop_s = _JUST_AFTER_S  # so that the crews due at 0 have changed
     episode.timer_s, episode.calls, episode.arrival_draws = episode.time + world.timer_s, _WARM_UP_DRAWS, _WARM_UP_DRAWS
     for index in range(len(episode.fleet)):
         r = episode.fleet[index]
@@ -60,7 +62,7 @@ def _begin_empty(
 def _begin_scoring(world: World, episode: Episode, given: Array[Call]) -> None:
     """Jobs and waiting calls stay. The available stand at their depots, from where the first action may take them."""
     episode.end_s, episode.stop_s, episode.timer_s = world.length_s, world.length_s, world.timer_s
-    episode.event, episode.responder, episode.resumed_s = START, NOBODY, 0.0
+    episode.event, episode.responder, episode.time, episode.resumed_s = START, NOBODY, 0.0, 0.0
     episode.next_call_s, episode.calls, episode.arrival_draws = 0.0, 0, 0
     episode.moves = episode.breaks_taken = episode.breaks_missed = episode.breaks_interrupted = 0
     episode.driven_m = episode.busy_s = episode.overtime_s = episode.hospital_wait_s = 0.0
@@ -76,7 +78,7 @@ def _begin_scoring(world: World, episode: Episode, given: Array[Call]) -> None:
 
 
 def run_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int) -> tuple[float, int]:
-    """The cost and the calls of a whole episode that begins at `placement`. Without a plan, nobody moves."""
+    """The cost and the calls received of a whole episode that begins at `placement`. Without a plan, nobody moves."""
     episode = _play(world, placement, plan, key, DRAWN, USUAL_START, 0)
     return float(episode.cost.sum()), int(episode.calls)
 

@@ -34,7 +34,7 @@ def check_by_rule(scenario: Scenario) -> None:
         field = "unit_types" if scenario.unit_types else "shifts whose breaks have interrupted_by"
         raise InputError(
             f"The expected reward assumes that every available responder, and no other, serves every call alike. "
-            f"That is not so with {field}. Leave out ExpectedResponseReward."
+            f"That is not so with {field}. Leave out ExpectedResponseReward, or give parallel_env expected=False."
         )
 
 
@@ -46,9 +46,10 @@ def expected_reward(scenario: Scenario, before: Episode, after: Episode, sampled
     return np.where(covered, 0.0 - (seconds.sum(axis=1, dtype=np.float64) + effort_of(after)), sampled), calls
 
 
-def effort_of(episodes: Episode) -> np.ndarray:
+def effort_of(episodes: Episode, with_overtime: bool = True) -> np.ndarray:
     """What the moves, kilometres and overtime of each one's latest step cost."""
-    return episodes.rows["cost"][:, [MOVES, KILOMETRES, OVERTIME]].sum(axis=1)
+    cost = episodes.rows["cost"]
+    return cost[:, MOVES] + cost[:, KILOMETRES] + with_overtime * cost[:, OVERTIME]
 
 
 def _owed_s(scenario: Scenario, episodes: Episode) -> np.ndarray:

@@ -17,7 +17,7 @@ from erm_gym.errors import InputError, check_names, flag, number
 from erm_gym.model.generative import simulation_of
 from erm_gym.model.simulation import Simulation
 from erm_gym.scenario.scenario import Scenario
-from erm_gym.wrappers.expected import effort_of, expected_response
+from erm_gym.wrappers.expected import check_by_rule, effort_of, expected_response
 from erm_gym.wrappers.features import FEATURES, depot_features, feature_space
 from erm_gym.wrappers.observed import rows
 from erm_gym.wrappers.region_costs import RegionCosts
@@ -46,6 +46,8 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
             raise InputError(f"allocator must be a function of the model, as HighLevelPlanner() is, not {allocator!r}.")
         self._env, self._allocator, self._shared = env, allocator, reward == "shared"
         self._expected, self._power = flag("expected", expected), number("power", power, 1, 4)
+        if self._expected:
+            check_by_rule(env.scenario)
         self._flat, self._window = flag("flat", flat), Window(ErmEnv.metadata["render_fps"])
         self.render_mode = "human" if human else env.render_mode
         self.possible_agents = [f"region_{region}" for region in range(self.scenario.regions)]
@@ -134,7 +136,7 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
         return scores
 
     def _cost_s(self, simulation: Simulation, before: Episode, sampled: RegionCosts) -> np.ndarray:
-        """(regions,): the step's cost. That of moves and kilometres is shared equally."""
+        """(regions,): the step's cost. That of moves, kilometres and overtime is shared equally."""
         scenario, covered = self.scenario, np.zeros(1, np.bool_)
         effort_s = effort_of(simulation.episode)[0]
         if self._expected:

@@ -24,7 +24,7 @@ class CityEpisodes:
 
     Their cost is the expected score above a baseline, with the moves' price. The baseline depends on how many are
     available, which orders hardly change, so it takes out noise and leaves the best policy as it is. Calls that find
-    nobody are left out.
+    nobody are left out, and so is overtime, which depots hardly change either.
     """
 
     def __init__(self, scenario: Scenario, episodes: int, seed: int) -> None:
@@ -50,7 +50,7 @@ class CityEpisodes:
         before, resting = batch.snapshot(), self._turns > 0
         observation, _, (_, elapsed_s, _) = batch.step(self._actions, resting)
         self._actions = np.where(resting[:, None], self._actions, observation["depot"])
-        effort_s, (fixed_s, pace) = ~resting * effort_of(batch.episodes), call_cost(scenario)
+        effort_s, (fixed_s, pace) = ~resting * effort_of(batch.episodes, with_overtime=False), call_cost(scenario)
         seconds, calls, covered = expected_response(scenario, before, batch.episodes)
         above_s = covered * (seconds.sum(axis=1, dtype=np.float64) - calls * (fixed_s + pace * self._baseline_s))
         self._look()

@@ -1,7 +1,8 @@
 """Whom `lookahead` sends: the cheapest matching of the open calls to responders, or to waiting.
 
-A responder's time has a price, which rises as fewer are to spare. So a crew whose shift is about to end is cheap, and
-in a queue the calls that are near go first. The constants were chosen on training keys of the two dispatch ids.
+A responder's time has a price, which rises as fewer are to spare. So in a queue the calls that are near go first. The
+part of a job that falls after the shift costs overtime instead. The constants were chosen on training keys of the
+dispatch ids.
 """
 
 import numpy as np
@@ -11,6 +12,7 @@ from erm_gym.compiled import (
     AVAILABLE,
     HOLD,
     NOBODY,
+    ON_BREAK,
     OPEN_CALLS,
     SEND,
     Episode,
@@ -31,6 +33,7 @@ from erm_gym.compiled import (
     place_of,
     reach_s,
     restored,
+    transports,
 )
 
 # Costs are in seconds of a call of the mean weight.
@@ -86,7 +89,7 @@ def _best_orders(
         calls += 1
     for index in range(len(fleet)):
         r, team[size] = fleet[index], index
-        shown = r.phase == AVAILABLE
+        shown = r.phase in (AVAILABLE, ON_BREAK)
         for place in range(calls):
             shown |= is_on_its_way(r) and r.slot == scratch[place]
         size, working, spare = size + shown, working + in_service(r, time), spare + (r.phase == AVAILABLE)
@@ -95,14 +98,19 @@ def _best_orders(
     for place in range(calls):
         slot = scratch[place]
         call, weight = episode.pool[slot].call, episode.pool[slot].weight / mean_weight
+        stages = world.priorities[call.priority]
+        later_s = stages.pace * between_s
         for member in range(size):
             r = fleet[team[member]]
             if may_send(world, episode, r, slot, 0):
                 seconds = _drive_s(world, episode, r, slot, approach_s)
-                busy_s = seconds + _on_shift_s(r, time, job_s) if in_service(r, time) else 0.0
-                costs[place, member] = weight * seconds + price * busy_s - _CHANGE_S * (r.slot == slot)
+                on_shift_s = 0.0 if r.on_overtime else _on_shift_s(r, time, job_s)
+                busy_s = (seconds + on_shift_s) * in_service(r, time) + (time - r.since_s) * (r.phase == ON_BREAK)
+                late_s = (job_s - on_shift_s) * world.overtime_cost_s / mean_weight
+                if not transports(world, r):  # most of its patients wait a second time
+                    seconds += stages.transport_share * (stages.mean_delay_s + approach_s[call.priority] + later_s / 2)
+                costs[place, member] = weight * seconds + price * busy_s + late_s - _CHANGE_S * (r.slot == slot)
         # A call that waits takes a later responder, for a whole job. Among equals the newer one waits.
-        later_s = world.priorities[call.priority].pace * between_s
         wait_s = weight * (_FREES * job_s / max(1, working) + later_s) + price * (later_s + job_s) - 1e-3 * place
         if spare >= 0:
             wait_s += _HOLD_S * _FADING**spare if may_hold(world, call, time) else _IMPOSSIBLE_S / 100

@@ -9,6 +9,7 @@ from erm_benchmarks.text import as_csv
 
 FORMAT = 1
 _CALL_FIELDS = ("time", "cell", "responder", "response_s", "queued_s", "in_outage")
+_SERVICE_FIELDS = ("priority", "unit_type", "hospital_wait_s", "backup_wait_s")  # 0 where a log has none
 
 
 def leaderboard_files(leaderboard: dict[str, Any]) -> dict[str, str]:
@@ -20,7 +21,7 @@ def leaderboard_files(leaderboard: dict[str, Any]) -> dict[str, str]:
 
 
 def calls_csv(envs: list[EnvRuns]) -> str:
-    header = ("env", "agent", "episode", *_CALL_FIELDS, "region", "latitude", "longitude", "priority")
+    header = ("env", "agent", "episode", *_CALL_FIELDS, "region", "latitude", "longitude", *_SERVICE_FIELDS)
     return as_csv(header, (row for runs in envs for row in _calls(runs)))
 
 
@@ -41,6 +42,7 @@ def _calls(runs: EnvRuns) -> Iterator[tuple[object, ...]]:
     for entry in runs.entries:
         for index, result in enumerate(entry.results):
             calls = result.episode.calls
-            priorities = calls["priority"].tolist() if scenario.priorities else [0] * len(calls)
-            for call, priority in zip(calls[list(_CALL_FIELDS)].tolist(), priorities, strict=True):
-                yield runs.env.label, entry.agent.label, index, *call, regions[call[1]], *degrees[call[1]], priority
+            names = calls.dtype.names or ()
+            further = (calls[name].tolist() if name in names else [0] * len(calls) for name in _SERVICE_FIELDS)
+            for call, *rest in zip(calls[list(_CALL_FIELDS)].tolist(), *further, strict=True):
+                yield runs.env.label, entry.agent.label, index, *call, regions[call[1]], *degrees[call[1]], *rest

@@ -151,7 +151,8 @@ def _effort(entry: Entry) -> Row:
 def _duty_hours(entry: Entry, episode: int) -> float:
     """By the roster."""
     scenario, replay = entry.env.scenario, entry.env.replay
-    hours = (replay.zero_s(episode) / 3600 % 168 if replay else 0) + np.array([0, 24 * scenario.days])
+    first = replay.zero_s(episode) / 3600 % 168 if replay else entry.results[episode].episode.hour_of_week or 0
+    hours = first + np.array([0, 24 * scenario.days])
     so_far = np.append(0, scenario.on_duty.cumsum())
     return float(np.diff(hours // 168 * so_far[-1] + np.interp(hours % 168, np.arange(169), so_far))[0])
 
