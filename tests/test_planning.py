@@ -1,6 +1,8 @@
 """`erm plan`: against enumeration, on a town with known faults, and with requests that cannot be met."""
 
 import csv
+import dataclasses
+import functools
 import html
 import itertools
 import re
@@ -14,11 +16,16 @@ import pytest
 import erm_agents
 from erm_agents.baselines.fixed import current_plan
 from erm_benchmarks.planning.answer import Change
+from erm_benchmarks.planning.crews import Crews
 from erm_benchmarks.planning.files import findings
 from erm_benchmarks.planning.sites import _anywhere, _promising
 from erm_benchmarks.planning.trials import DAYS, FIRST_TEST_SEED
 from erm_benchmarks.scoring.statistics import Difference
-from erm_gym import City, Duration, ErmEnv, Scenario, Shift
+from erm_benchmarks.validation.verdict import QUESTIONS, Finding, Verdict
+from erm_benchmarks.validation.verdict_file import store_verdict
+from erm_gym import Break, City, Duration, ErmEnv, Priority, Scenario, Shift, UnitType
+from erm_gym.building.service.provenance import rounded_duty
+from erm_gym.cities.fits import fits_toml, plausible_fits
 from erm_gym.engine.draws import TUNING, make_key
 from erm_gym.engine.playing import run_plan
 from erm_gym.scenario.what_if import with_depots
@@ -33,8 +40,10 @@ SCRIPT, FORMULA = "</text><img src=x>", "=1+1"
 def plan(erm):
     """Returns what the command printed, the rows of plan.csv, and the plan's scenario."""
 
-    def run(kind, scenario, *options, effort=0.03):
+    def run(kind, scenario, *options, effort=0.01, fits=()):
         scenario.save("today")
+        if fits:
+            Path("today/fits.toml").write_text(fits_toml(scenario, fits))
         status, out, err = erm("plan", kind, "--env", "today", "--effort", effort, "--out", "plan", *options)
         assert status == 0, err
         rows = list(csv.DictReader(Path("plan/plan.csv").read_text().splitlines()))
@@ -68,7 +77,7 @@ def test_posting_finds_the_best_of_all_tables(plan):
 
 
 def test_the_gain_is_that_of_current_in_the_env_on_the_test_episodes(plan):
-    today = town(posting=[0, 1, 2, 3], days=DAYS)
+    today = town(posting=[0, 1, 2, 3], days=DAYS, start_day="any", warm_up_h=24)
     out, _, planned = plan("posting", today, effort=0.001)
     before, after = (
         [
@@ -81,6 +90,8 @@ def test_the_gain_is_that_of_current_in_the_env_on_the_test_episodes(plan):
         [old["response_s"].mean() - new["response_s"].mean() for old, new in zip(before, after, strict=True)]
     )
     assert f"gains {gain_s:.1f} s a call" in out and "live advice" in out
+    assert all(np.array_equal(np.sort(a["time"]), np.sort(b["time"])) for a, b in zip(before, after, strict=True))
+    assert "has not been validated" in out and "noise alone" in out
 
 
 def test_the_night_gets_a_table_of_its_own_where_the_calls_move(plan):
@@ -131,11 +142,11 @@ def test_the_fewest_hours_for_a_standard_meet_it_and_fewer_do_not(plan):
         log = erm_agents.run_episode(ErmEnv(scenario, days=300), erm_agents.make("current"), 0).calls
         return np.mean(log["response_s"] <= 480)
 
-    out, _, planned = plan("shifts", peaked(), "--standard", 0.9, effort=0.015)
+    out, _, planned = plan("shifts", peaked(), "--standard", 0.9, effort=0.008)
     hours = planned.on_duty.sum()
     assert f"takes {hours:,.0f} unit hours" in out and within(planned) > 0.89
-    assert within(plan("shifts", peaked(), "--unit-hours", 0.85 * hours, effort=0.005)[2]) < 0.9
-    assert "No roster reaches 99.9%" in plan("shifts", peaked(delay=300), "--standard", 0.999, effort=0.005)[0]
+    assert within(plan("shifts", peaked(), "--unit-hours", 0.85 * hours, effort=0.001)[2]) < 0.9
+    assert "No roster reaches 99.9%" in plan("shifts", peaked(delay=300), "--standard", 0.999, effort=0.001)[0]
 
 
 def faulty_town():
@@ -156,7 +167,7 @@ def faulty_town():
 
 
 def test_a_towns_three_faults_are_found(plan):
-    today = faulty_town()
+    today, plan = faulty_town(), functools.partial(plan, effort=0.004)
     out, _, planned = plan("sites", today, "--add", 1)
     assert np.linalg.norm(planned.city.depot_xy[-1] - [15_000, 1500]) <= 1500 and " gains " in out
     out, rows, _ = plan("sites", today, "--close", 1)
@@ -164,6 +175,85 @@ def test_a_towns_three_faults_are_found(plan):
     assert [float(row["change_ci95_low_s"]) > 0 for row in rows] == [False, True, True]
     out, _, planned = plan("shifts", today)
     assert planned.on_duty[PEAK > 1].mean() > planned.on_duty[PEAK < 1].mean() + 1.5 and " gains " in out
+
+
+def paced(scenario, pace):
+    return scenario.replace(priorities=[Priority("all", 1, pace=pace)])
+
+
+def test_a_gain_has_its_range_over_the_fits_and_is_recommended_only_if_it_holds_in_all(plan):
+    """Responders are nearly always free, so the drive that a post saves grows as the pace does."""
+    today = paced(town(depots=2, responders=1, calls_per_hour=0.1, scene=1, transport_share=0), 1)
+    out, (row,), _ = plan("sites", today, "--add", 1, effort=0.003, fits=[paced(today, 0.5), paced(today, 2)])
+    mean, low, high = map(float, re.search(r"gains (\S+) s a call \((\S+) to (\S+) over the plausible", out).groups())
+    assert (low, high) == pytest.approx((mean / 2, 2 * mean), rel=0.15) and "noise alone" not in out
+    assert float(row["change_fits_low_s"]) == pytest.approx(-high, rel=0.2)
+    assert [each.priorities[0].pace for each in plausible_fits("plan")] == [0.5, 2]
+    today = paced(town(posting=[0, 1, 2, 3], move_cost_s=5), 1)
+    out = plan("posting", today, effort=0.002, fits=[paced(today, 0.05)])[0]
+    assert out.startswith("Keep today's practice") and "in the best fit, but not in all" in out
+
+
+def test_a_plan_repeats_its_part_of_the_verdict_on_this_very_model(plan):
+    today, findings = peaked(), {key: Finding("cannot be trusted", f"It misses <{key}>.") for key in QUESTIONS}
+    today.save("today")
+    store_verdict("today", today, Verdict("some days", "", findings), [])
+    out, _, planned = plan("shifts", today, effort=0.001)
+    assert re.findall("<(.*?)>", out) == ["crews"] and "&lt;crews&gt;" in Path("plan/plan.html").read_text()
+    assert "<crews>" in Path("plan/verdict.json").read_text()
+    out = plan("sites", planned.replace(demand=1.1), "--close", 1, effort=0.001)[0]
+    assert re.findall("<(.*?)>", out) == ["posts", "demand"]
+    assert "has not been validated" in plan("sites", today.replace(scene="+1"), "--close", 1, effort=0.001)[0]
+
+
+def test_sites_get_no_credit_for_mending_a_weak_practice(plan):
+    """Today's only responder waits in the empty north, and a second depot stands where the calls are."""
+    city = faulty_town().city
+    west = np.where(city.cell_xy[:, 0] < 5000, city.mean_calls_per_hour / 5, 0)
+    homes = Scenario(city=city.replace(calls_per_hour=west), regions=1, responders=1, posting=[2])
+    for today in (homes, homes.replace(posting_table=[["North"]])):
+        for question in ("--close", "--add"):
+            out = plan("sites", today, question, 1, effort=0.002)[0]
+            headline, rest = out.split("This model")
+            assert " gains " not in headline and "among today's depots gains" in rest
+
+
+def test_evening_out_a_roster_counts_as_a_gain_only_if_it_was_given(plan):
+    weekdays, others = ["mon", "wed", "fri"], ["tue", "thu", "sat", "sun"]
+    shifts = [Shift(hour, 12, count, days) for hour in (0, 12) for count, days in ((6, weekdays), (1, others))]
+    today = town(calls_per_hour=1.5, responders=None, shifts=shifts, overtime_cost_s=0)
+    given = plan("shifts", today, effort=0.002)[0]
+    city = dataclasses.replace(today.city, _built_from={"inferred_on_duty": rounded_duty(today)})
+    inferred = plan("shifts", today.replace(city=city), effort=0.002)[0]
+    gain_s, left_s = (float(re.search(r"([\d.]+) s a call", out)[1]) for out in (given, inferred))
+    assert left_s < gain_s / 10 and "was inferred" in inferred and "was inferred" not in given
+
+
+def test_a_new_roster_keeps_the_unit_types_bases_and_breaks(plan):
+    meal = Break(4, 30, ["urgent"])
+    today = town(
+        calls_per_hour=1,
+        responders=None,
+        priorities=[Priority("urgent", 0.5), Priority("routine", 0.5)],
+        unit_types=[UnitType("advanced"), UnitType("basic", ["routine"])],
+        shifts=[*(Shift(hour, 8, 2, breaks=[meal]) for hour in (0, 8, 16)), Shift(8, 12, 2, base=3, unit_type="basic")],
+    )
+    _, rows, planned = plan("shifts", today, effort=0.001)
+    hours = {(each.unit_type, each.base, each.breaks): 0 for each in planned.shifts}
+    for each in planned.shifts:
+        hours[each.unit_type, each.base, each.breaks] += each.hours * each.count * len(each.days)
+    assert hours == {("advanced", None, (Break(6, 45, ["urgent"]),)): 7 * 48, ("basic", 3, ()): 7 * 24}
+    assert {(row["unit_type"], row["breaks"]) for row in rows} == {("advanced", "45 min after 6 h"), ("basic", "")}
+    starts = np.tile(np.bincount([8] * 4 + [20] * 2, minlength=24), 7)
+    assert {each.start for each in Crews(today, 12).shifts(starts) if each.unit_type == "basic"} == {8}
+
+
+def test_a_new_post_follows_the_demand_of_districts(plan):
+    today = faulty_town()
+    north = (today.city.cell_xy[:, 1] > 5000).astype(int)
+    today = today.replace(city=today.city.replace(cell_district=north, district_names=("South", "North")))
+    planned = plan("sites", today.replace(district_demand={"South": 0, "North": 50}), "--add", 1, effort=0.003)[2]
+    assert planned.city.depot_xy[-1][1] > 5000 and planned.district_demand == {"South": 0, "North": 50}
 
 
 def test_new_posts_are_tried_in_the_gaps_of_the_cover_and_among_the_most_calls():
@@ -174,10 +264,10 @@ def test_new_posts_are_tried_in_the_gaps_of_the_cover_and_among_the_most_calls()
 
 
 def test_the_first_new_post_is_worth_the_same_whatever_follows_it(plan):
-    today = town(4, depots=5, responders=3, calls_per_hour=1, posting_table=[[4], [0, 4], [0, 1, 4]])
-    places = today.city.to_degrees(today.city.cell_xy[[12, 18]])
+    today = faulty_town().replace(posting_table=[[1], [0, 1], [0, 1, 1]])
+    places = today.city.to_degrees(today.city.cell_xy[[61, 49]])
     write_csv(Path("sites.csv"), [["name", "lat", "lon"], ["A", *places[0]], ["B", *places[1]]])
-    one, two = (plan("sites", today, "--add", count, "--candidates", "sites.csv")[1] for count in (1, 2))
+    one, two = (plan("sites", today, "--add", count, "--candidates", "sites.csv", effort=0.001)[1] for count in (1, 2))
     assert two[0] == one[0] and float(one[0]["change_s"]) < 0
 
 

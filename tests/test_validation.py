@@ -52,7 +52,7 @@ def validate(erm, periods, monkeypatch):
     """Returns what was printed, and the figures. The model is saved in the folder `model`."""
     monkeypatch.setattr(fleet_check, "_SIMULATED_CALLS", 20_000)
     for module in (checks, fleet_check):
-        monkeypatch.setattr(module, "_RESAMPLES", 30)
+        monkeypatch.setattr(module, "_RESAMPLES", 20)
     monkeypatch.setattr("erm_benchmarks.report.validation.draw_fleet", lambda *_: b"picture")
 
     def run(model, calls, *flags):
@@ -88,11 +88,6 @@ def test_the_true_model_is_trusted_once_it_has_the_roster_of_the_checked_days(va
     assert [p90["recorded"], p90["naive"]] == pytest.approx(expected, abs=0.1)
 
 
-def test_an_inferred_roster_is_that_of_the_checked_days(validate, periods):
-    busy = validate(load_scenario(periods / "ample"), "lean.csv", "--shifts", "inferred")[1]["fleet"]["busy"]
-    assert np.mean(busy["on_duty"]) == pytest.approx(10.5, rel=0.1)
-
-
 def test_a_model_that_ignores_distance_is_not_trusted_with_posts_or_districts(validate, periods):
     model = load_scenario(periods / "ample").replace(shifts=LEAN)
     blind = [dataclasses.replace(each, pace=0.05, approach=Duration(600, 300)) for each in model.priorities]
@@ -102,16 +97,17 @@ def test_a_model_that_ignores_distance_is_not_trusted_with_posts_or_districts(va
 
 
 def test_fitted_days_earn_no_trust_and_a_verdict_holds_for_its_model_alone(validate, periods):
-    model = load_scenario(periods / "lean")
-    out, figures = validate(model, "lean.csv")
+    model = load_scenario(periods / "ample")
+    out, figures = validate(model, "ample.csv")
     assert answers(figures) == [NOT_SHOWN] * 4 and "earns no trust" in out
-    assert stored_verdict("model", model.replace(shifts=AMPLE, demand=1.1)).verdict.findings["crews"][0] == NOT_SHOWN
+    assert stored_verdict("model", model.replace(shifts=LEAN, demand=1.1)).findings["crews"][0] == NOT_SHOWN
     assert stored_verdict("model", model.replace(turnaround="+1")) is None
     Path("model/verdict.json").write_text("my notes")
     assert stored_verdict("model", model) is None
-    validate(model, "ample.csv")
+    busy = validate(model, "lean.csv", "--shifts", "inferred")[1]["fleet"]["busy"]
+    assert np.mean(busy["on_duty"]) == pytest.approx(10.5, rel=0.1)
     assert Path("model/verdict.json").read_text() == "my notes"
-    assert stored_verdict("model", model).verdict.days == "2019-04-01 to 2019-04-07"
+    assert stored_verdict("model", model).days == "2019-04-08 to 2019-05-19"
 
 
 def test_the_true_model_beats_the_naive_guess_across_rosters(erm, validate, periods):

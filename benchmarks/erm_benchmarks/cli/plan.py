@@ -7,9 +7,10 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from erm_benchmarks.runs.specs import env_spec
+from erm_benchmarks.runs.specs import env_spec, parse_spec
 from erm_benchmarks.scoring.table import say
 from erm_gym import InputError, Scenario
+from erm_gym.cities import GENERATED, load_scenario
 from erm_gym.errors import number, whole_number
 from erm_gym.output import Output
 
@@ -25,8 +26,8 @@ def posting(env: Env, out: Out = Path("erm-plan"), effort: Effort = 1.0) -> None
     """The posts to fill for each number of available responders."""
     from erm_benchmarks.planning.posting import WORK, plan_posting
 
-    today, output = _open(env, out)
-    _plan(lambda trials: plan_posting(today, trials), today, WORK, effort, output)
+    today, plan = _open(env, out, effort)
+    plan(lambda trials: plan_posting(today, trials), WORK)
 
 
 @command.command()
@@ -43,16 +44,16 @@ def sites(
 
     if (add is None) == (close is None) or (candidates and add is None):
         raise InputError("Give either --add N, perhaps with --candidates FILE, or --close N.")
-    today, output = _open(env, out, candidates)
+    today, plan = _open(env, out, effort, candidates)
     if add is None:
         count = whole_number("--close", close, 1, 10**9)
-        return _plan(lambda trials: search.plan_closures(today, count, trials), today, search.WORK, effort, output)
+        return plan(lambda trials: search.plan_closures(today, count, trials), search.WORK)
     count, offered = whole_number("--add", add, 1, search.MOST), None
     if candidates:
         offered, remarks = search.read_candidates(candidates, today)
         for remark in remarks:
             say(Console(stderr=True), remark, "yellow")
-    _plan(lambda trials: search.plan_new_posts(today, count, offered, trials), today, search.WORK, effort, output)
+    plan(lambda trials: search.plan_new_posts(today, count, offered, trials), search.WORK)
 
 
 @command.command()
@@ -79,29 +80,42 @@ def shifts(
         number("--unit-hours", unit_hours, 0, 1e6, above=True)
     if standard is not None:
         number("--standard, a share such as 0.9,", standard, 0, 1, above=True)
-    today, output = _open(env, out)
+    today, plan = _open(env, out, effort)
     work = WORK if standard is None else STANDARD_WORK
-    _plan(lambda trials: plan_shifts(today, length, unit_hours, standard, trials), today, work, effort, output)
+    plan(lambda trials: plan_shifts(today, length, unit_hours, standard, trials), work)
 
 
-def _open(env: str, out: Path, candidates: Path | None = None) -> tuple[Scenario, Output]:
-    from erm_benchmarks.planning.files import PLAN
+def _open(
+    env: str, out: Path, effort: float, candidates: Path | None = None
+) -> tuple[Scenario, Callable[[Callable[[Any], Any], float], None]]:
+    """Today's scenario, and a function that runs a search of so much work and writes its plan."""
+    from erm_benchmarks.planning import files
+    from erm_benchmarks.planning.trust import Model, caveats
+    from erm_benchmarks.validation.verdict_file import model_digest, store_verdict, stored_verdict
+    from erm_gym.cities import fits
 
-    spec = env_spec(env)
+    number("--effort", effort, 0, 100, above=True)
+    spec, (source, options) = env_spec(env), parse_spec(env)
     if spec.replay is not None:
         raise InputError("erm plan draws its calls from the scenario's rates. Leave out calls=.")
-    return spec.scenario, Output(out, PLAN, [*spec.inputs, *filter(None, [candidates])])
+    options = {name: value for name, value in options.items() if name not in ("calls", "strict")}
+    inputs = [*spec.inputs, *filter(None, [candidates])]
+    # A what-if is asked of the stored model, so it is that model's verdict which counts.
+    stored = spec.scenario if source == GENERATED else load_scenario(source := options.pop("scenario", source))
+    model = Model(spec.scenario, fits.plausible_fits(source, **options), stored_verdict(source, stored))
+    output = Output(out, files.PLAN, inputs, [] if model.fits else [fits.FILE_NAME])
 
+    def plan(search: Callable[[Any], Any], work: float) -> None:
+        answer, console = files.searched(search, model, work, effort), Console()
+        output.write(files.plan_files(answer, model))
+        if model.verdict and model_digest(answer.scenario) == model_digest(stored):
+            store_verdict(str(out), answer.scenario, model.verdict, inputs)
+        say(console, answer.headline, "bold")
+        for caveat in caveats(model, answer.kind):
+            say(console, caveat, "yellow")
+        for finding in files.findings(answer):
+            say(console, finding)
+        say(console, f"Wrote {out / 'plan.html'} and {out / 'plan.csv'}.")
+        say(console, f"To score the plan: erm benchmark --env {out} --agent current")
 
-def _plan(search: Callable[[Any], Any], today: Scenario, work: float, effort: float, output: Output) -> None:
-    from erm_benchmarks.planning import files
-
-    effort, console = number("--effort", effort, 0, 100, above=True), Console()
-    answer = files.searched(search, today, work, effort)
-    output.write(files.plan_files(answer, today))
-    say(console, answer.headline, "bold")
-    for finding in files.findings(answer):
-        say(console, finding)
-    out = output.folder
-    say(console, f"Wrote {out / 'plan.html'} and {out / 'plan.csv'}.")
-    say(console, f"To score the plan: erm benchmark --env {out} --agent current")
+    return spec.scenario, plan

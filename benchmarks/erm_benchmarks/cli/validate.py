@@ -48,7 +48,7 @@ def command(
     require("polars", "city")
     from erm_benchmarks.report import validation as page
     from erm_benchmarks.studies import fleet_check, validation
-    from erm_benchmarks.validation.verdict import verdict_of
+    from erm_benchmarks.validation.rules import verdict_of
     from erm_benchmarks.validation.verdict_file import store_verdict
     from erm_gym.records.recorded import read_recorded
     from erm_gym.records.sites import read_sites

@@ -6,23 +6,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from erm_benchmarks.planning.trials import Trials, as_practised, score_s
+from erm_benchmarks.planning.trials import ACROSS, Trials, score_s
 from erm_benchmarks.scoring.areas import Areas, areas_of
 from erm_benchmarks.scoring.statistics import Difference, paired
 from erm_gym import Scenario
 
-TEST_CALLS = 1_500_000  # for today's practice, and as many for the plan
+_TEST_CALLS = 1_000_000  # on the best fit, for today's practice and as many for the plan
+TEST_WORK = 2 * ACROSS * _TEST_CALLS
 _FEWEST_CALLS = 30  # of an area whose change is given
 
 
 class Change(NamedTuple):
-    """One figure, today and under the plan."""
+    """One figure, today and under the plan, on the best fit."""
 
     name: str
     calls: int
     today: float
     planned: float
     difference: Difference
+    span: list[float] | None = None  # the least and the greatest difference over the plausible fits, if there are any
+    planned_span: list[float] | None = None
+
+    @property
+    def gains(self) -> bool:
+        """Beyond noise, and in every plausible fit."""
+        return self.difference.verdict == "better" and max(self.span or [-1]) < 0
 
 
 @dataclass(frozen=True)
@@ -48,13 +56,30 @@ class Answer:
     details: dict[str, Any] = field(default_factory=dict)
 
 
-def in_words(difference: Difference, gains: str = "gains", loses: str = "loses") -> str:
-    """Such as "gains 3.1 s a call (95% interval, 2.0 to 4.2)"."""
-    mean, (low, high) = difference.mean or 0.0, difference.ci95 or (0, 0)
+def in_words(change: Change, gains: str = "gains", loses: str = "loses") -> str:
+    """Such as "gains 3.1 s a call (1.9 to 6.0 over the plausible fits; 95% interval of the simulation, 2.0 to 4.2)"."""
+    difference, span = change.difference, change.span
+    mean, interval = difference.mean or 0.0, "95% interval of the simulation" if span else "95% interval"
+
+    def limits(values: Sequence[float]) -> str:
+        if difference.verdict == "unclear":
+            return "{:+.1f} to {:+.1f}".format(*values)
+        return "{:.1f} to {:.1f}".format(*sorted(np.sign(mean) * np.array(values) + 0.0))
+
+    ranges = f"{limits(span)} over the plausible fits; " if span else ""
+    ranges += f"{interval}, {limits(difference.ci95 or (0, 0))}"
     if difference.verdict == "unclear":
-        return f"makes no difference beyond noise ({mean:+.1f} s a call; 95% interval, {low:+.1f} to {high:+.1f})"
-    low, high = sorted([abs(low), abs(high)])
-    return f"{gains if mean < 0 else loses} {abs(mean):.1f} s a call (95% interval, {low:.1f} to {high:.1f})"
+        return f"makes no difference beyond noise ({mean:+.1f} s a call; {ranges})"
+    doubt = " in the best fit, but not in all" if span and span[0] <= 0 <= span[1] else ""
+    return f"{gains if mean < 0 else loses} {abs(mean):.1f} s a call{doubt} ({ranges})"
+
+
+def change_of(fits: Sequence[Sequence[Sequence[float]]], name: str = "", calls: int = 0) -> Change:
+    """From the figure by episode, today and under the plan, in each fit. The best fit comes first."""
+    means = np.array([[float(np.mean(each)) for each in fit] for fit in fits if len(fit[0])] or [[0.0, 0.0]])
+    spans = [[float(min(each)), float(max(each))] for each in (means[:, 1] - means[:, 0], means[:, 1])]
+    today, planned = means[0].tolist()
+    return Change(name, calls, today, planned, paired(fits[0][1], fits[0][0]), *(spans if len(fits) > 1 else ()))
 
 
 def gain_of(trials: Trials, today: Scenario, planned: Scenario) -> Gain:
@@ -69,12 +94,12 @@ def gain_of(trials: Trials, today: Scenario, planned: Scenario) -> Gain:
         by_priority = [[counts, np.bincount(priority, each, len(classes))] for each in (seconds, 100.0 * in_time)]
         return np.hstack([whole, *by_priority, areas.totals(calls)])
 
-    before, after = map(np.array, trials.test([as_practised(today), as_practised(planned)], TEST_CALLS, totals))
+    fits = [np.array(each) for each in trials.across([today, planned], _TEST_CALLS, totals)]
     names = ["Score", "All calls", *[each.name for each in classes] * 2, *areas.names]
-    changes = [_change(name, before[..., index], after[..., index]) for index, name in enumerate(names)]
+    changes = [_change(name, [each[..., index] for each in fits]) for index, name in enumerate(names)]
     first_area = 2 + 2 * len(classes)
     return Gain(
-        episodes=len(before),
+        episodes=fits[0].shape[1],
         score=changes[0],
         response=changes[1],
         by_priority=list(zip(changes[2:], changes[2 + len(classes) :], targets_s.tolist(), strict=False)),
@@ -83,9 +108,7 @@ def gain_of(trials: Trials, today: Scenario, planned: Scenario) -> Gain:
     )
 
 
-def _change(name: str, before: np.ndarray, after: np.ndarray) -> Change:
-    """From (episodes, 2) calls and sums. Each episode counts alike, as on the leaderboard."""
-    both = (before[:, 0] > 0) & (after[:, 0] > 0)
-    today, planned = (each[both, 1] / each[both, 0] for each in (before, after))
-    today_mean, planned_mean = (float(each.mean()) if len(each) else 0.0 for each in (today, planned))
-    return Change(name, int(before[:, 0].sum()), today_mean, planned_mean, paired(planned.tolist(), today.tolist()))
+def _change(name: str, fits: list[np.ndarray]) -> Change:
+    """From each fit's (today and plan, episodes, calls and sum). Each episode counts alike, as on the leaderboard."""
+    with_calls = (each[:, (each[..., 0] > 0).all(axis=0)] for each in fits)
+    return change_of([(each[..., 1] / each[..., 0]).tolist() for each in with_calls], name, int(fits[0][0, :, 0].sum()))

@@ -6,19 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import erm_agents
-from erm_benchmarks.planning.answer import TEST_CALLS, Answer, gain_of, in_words
+from erm_benchmarks.planning.answer import TEST_WORK, Answer, Change, change_of, gain_of, in_words
 from erm_benchmarks.planning.tables import Table, Tables, table_of
-from erm_benchmarks.planning.trials import FIRST_TEST_SEED, Option, Trials, as_practised, unqueued_s
-from erm_benchmarks.scoring.statistics import Difference, paired
+from erm_benchmarks.planning.trials import ACROSS, FIRST_TEST_SEED, Option, Trials, as_practised, unqueued_s
 from erm_gym import ErmEnv, Scenario
 from erm_gym.engine.plans import hours_between, table_plan
 
 _BUSY_SHARES = (0, 0.2, 0.45, 0.8, 1.3)  # of the fleet's own
 _SLACKS = (0.01, 0.05, 1.0)
-_POLISHES, _RIVALS = 4, 8
-_SHAPE_CALLS, _POLISH_CALLS, _RELAY_CALLS, _NIGHT_CALLS, _LIVE_CALLS = 5e6, 1.5e6, 1e6, 3e6, 6e4
+_POLISHES, _RIVALS = 3, 8
+_SHAPE_CALLS, _POLISH_CALLS, _RELAY_CALLS, _NIGHT_CALLS, _LIVE_CALLS = 3.5e6, 1.2e6, 8e5, 2e6, 2e4
 _PROOF = 2.0  # in standard errors, for what makes the table harder to work from
-WORK = _SHAPE_CALLS + _POLISHES * _POLISH_CALLS + _RELAY_CALLS + _NIGHT_CALLS + 2 * TEST_CALLS + 41 * _LIVE_CALLS
+WORK = _SHAPE_CALLS + _POLISHES * _POLISH_CALLS + _RELAY_CALLS + _NIGHT_CALLS + TEST_WORK + 41 * ACROSS * _LIVE_CALLS
 _NIGHTS = ((22, 7), (19, 7), (0, 8))
 _COLUMNS = 50  # of the grid on one page
 
@@ -38,10 +37,12 @@ def plan_posting(today: Scenario, trials: Trials) -> Answer:
     gain, live = gain_of(trials, today, planned), _live_advice(planned, trials)
     if gain.score.difference.ci95 == [0, 0]:
         headline = "Keep today's posting table. The search found no better one."
-    elif gain.score.difference.verdict == "worse":
-        headline = f"Keep today's practice. The best posting table found {in_words(gain.score.difference)}."
+    elif gain.score.gains:
+        headline = f"Against today's practice, this posting table {in_words(gain.score)}."
     else:
-        headline = f"Against today's practice, this posting table {in_words(gain.score.difference)}."
+        headline = f"Keep today's practice. The best posting table found {in_words(gain.score)}."
+    notes = [f"Against this table, live advice by generalist {in_words(live)}, apart from waits in the queue."]
+    notes += ["The table counts and posts responders of all unit types alike."] * (len(today.unit_types) > 1)
     periods = _periods(best)
     return Answer(
         "posting",
@@ -55,7 +56,7 @@ def plan_posting(today: Scenario, trials: Trials) -> Answer:
             for count, row in enumerate(table, 1)
             for depot, number in collections.Counter(row).items()
         ],
-        [f"Against this table, live advice by generalist {in_words(live)}, apart from waits in the queue."],
+        notes,
         {depot: "post" for table in periods.values() for depot in table[-1]},
         {"grids": [grid for each in periods.items() for grid in _grids(today, *each)], "relays": best.posting_relays},
     )
@@ -95,23 +96,21 @@ def _todays(scenario: Scenario) -> list[_Posting]:
     return [_Posting(table_of(scenario.posting_table), night, scenario.night_hours, scenario.posting_relays)]
 
 
-def _live_advice(planned: Scenario, trials: Trials) -> Difference:
+def _live_advice(planned: Scenario, trials: Trials) -> Change:
     """`generalist` against the table, on the same calls. It is nearly as good as `lookahead`, and ten times as fast."""
-    option = as_practised(planned)
-    (by_table,) = trials.test([option], _LIVE_CALLS, unqueued_s)
-    live = []
-    for index in range(len(by_table)):
-        env = ErmEnv(option.scenario, allow_overload=True)  # today's service has passed that check
-        episode = erm_agents.run_episode(env, erm_agents.make("generalist"), FIRST_TEST_SEED + index)
-        live.append(
-            unqueued_s(
-                planned,
-                planned.cost_s(episode.calls, episode.moves, episode.driven_m, episode.overtime_s),
-                episode.calls,
-            )
-        )
-        trials.advance(round(40 * _LIVE_CALLS / len(by_table)))
-    return paired(live, by_table)
+
+    def advised(scenario: Scenario, index: int) -> float:
+        env = ErmEnv(scenario, allow_overload=True)  # today's service has passed that check
+        played = erm_agents.run_episode(env, erm_agents.make("generalist"), FIRST_TEST_SEED + index)
+        cost_s = scenario.cost_s(played.calls, played.moves, played.driven_m, played.overtime_s)
+        return unqueued_s(scenario, cost_s, played.calls)
+
+    by_table, fits = trials.across([planned], _LIVE_CALLS, unqueued_s, least=4), []
+    for fit, (scores,) in zip(trials.under_fits(planned), by_table, strict=True):
+        scenario = as_practised(fit).scenario
+        fits.append([scores, [advised(scenario, index) for index in range(len(scores))]])
+        trials.advance(round(40 * ACROSS * _LIVE_CALLS / len(by_table)))
+    return change_of(fits)
 
 
 def _periods(posting: _Posting) -> dict[str, Table]:

@@ -1,14 +1,11 @@
 """Candidates for a roster, from a queueing model of each hour. A roster is the crews that start in each hour."""
 
-import collections
-
 import numpy as np
 
 from erm_agents.allocation.queueing import erlang_b
-from erm_gym import Scenario, Shift
+from erm_gym import Scenario
 from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.scenario.limits import MAX_RESPONDERS
-from erm_gym.scenario.spike import DAYS
 
 
 class Rosters:
@@ -42,21 +39,13 @@ class Rosters:
         moved = [starts - out + into for out in days for into in days if out @ into == 0]
         return sorted(filter(self.fits, moved), key=lambda each: self._total_s(each @ self._covers, costs_s))
 
-    def as_shifts(self, starts: np.ndarray) -> list[Shift]:
-        """The n-th crew to start at an hour works on the days that have n or more."""
-        shifts = []
-        for hour, counts in enumerate(starts.reshape(7, 24).T):
-            crews = (tuple(np.array(DAYS)[counts > crew].tolist()) for crew in range(counts.max()))
-            shifts += [Shift(hour, self.length, count, days) for days, count in collections.Counter(crews).items()]
-        return shifts
-
     def _costs_s(self, strain: float) -> np.ndarray:
         """(168, places + 2): the response seconds of each hour's calls that depend on the number on duty.
 
         They are infinite for nobody, and for more than there are places.
         """
         scenario = self._scenario
-        rates = scenario.demand * np.resize(scenario.city.calls_per_hour.sum(axis=-1), WEEK_HOURS)
+        rates = np.resize(scenario.cell_rates.sum(axis=-1), WEEK_HOURS)
         job_h, ago_h = max(scenario.mean_job_s, 1.0) / 3600, np.arange(0.05, 24, 0.1)
         still_busy = np.exp(-np.pi / 4 * (ago_h / job_h) ** 2)
         began = np.floor(np.arange(WEEK_HOURS)[:, None] + 0.5 - ago_h).astype(int) % WEEK_HOURS
@@ -66,7 +55,7 @@ class Rosters:
         delayed = blocked / (1 - np.minimum(load / crews, 1) * (1 - blocked))
         wait_s = job_h * 3600 * (delayed / (spare + 1) + np.maximum(load - crews, 0) ** 2 / crews)
         nearest_s = np.average(
-            scenario.depot_travel_s[:, scenario.placement].min(axis=1), weights=scenario.city.mean_calls_per_hour
+            scenario.depot_travel_s[:, scenario.placement].min(axis=1), weights=scenario.mean_cell_rates
         )
         pace = sum(each.share * each.pace for each in scenario.call_classes)
         drive_s = pace * nearest_s * np.sqrt(scenario.responders / (spare + 1))

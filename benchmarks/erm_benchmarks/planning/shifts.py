@@ -1,21 +1,27 @@
 """`erm plan shifts`: the best roster for some unit hours, or the fewest hours that meet a standard."""
 
+import contextlib
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from erm_benchmarks.planning.answer import TEST_CALLS, Answer, gain_of, in_words
+from erm_benchmarks.planning.answer import TEST_WORK, Answer, gain_of, in_words
+from erm_benchmarks.planning.crews import Crews, evened
 from erm_benchmarks.planning.rosters import Rosters
 from erm_benchmarks.planning.trials import Measure, Option, Trials, as_practised, score_s
 from erm_benchmarks.scoring.statistics import paired
-from erm_gym import InputError, Scenario
+from erm_gym import InputError, Scenario, Shift
+from erm_gym.building.service.provenance import fitted_day_count, roster_is_inferred
 
 _STRAINS = (0.85, 1.0, 1.15, 1.3)
 _POLISHES, _RIVALS, _BISECTIONS = 3, 6, 10
-_SHAPE_CALLS, _POLISH_CALLS, _BISECTION_CALLS, _POINT_CALLS = 3e6, 2e6, 3e5, 2e5
+_SHAPE_CALLS, _POLISH_CALLS, _BISECTION_CALLS, _POINT_CALLS = 2.2e6, 1.3e6, 3e5, 1.5e5
+_EVEN_CALLS = 6e5
+_FEWEST_DAYS = 14  # of a record that can tell a busy weekday from a busy date
 _CURVE = (0.85, 0.92, 1.0, 1.1, 1.25, 1.5, 2.0)  # times the plan's hours
-WORK = 2 * _SHAPE_CALLS + _POLISHES * _POLISH_CALLS + (len(_CURVE) + 1) * _POINT_CALLS + 2 * TEST_CALLS
+WORK = 2 * _SHAPE_CALLS + _POLISHES * _POLISH_CALLS + (len(_CURVE) + 1) * _POINT_CALLS + _EVEN_CALLS + TEST_WORK
 STANDARD_WORK = WORK + (_BISECTIONS + 1) * _BISECTION_CALLS
 
 
@@ -47,8 +53,8 @@ def plan_shifts(
             f"shifts of {length} hours, not {hours:,.0f}. Lower --unit-hours, or raise the depots' capacity."
         )
     starts = search.best(count, score_s if standard is None else _late)
-    planned = search.staffed(starts)
-    gain, hours = gain_of(trials, today, planned), float(planned.on_duty.sum())
+    planned, baseline = search.staffed(starts), _without_noise(today, trials)
+    gain, hours = gain_of(trials, baseline, planned), float(planned.on_duty.sum())
     counts = {int(np.clip(round(factor * starts.sum()), rosters.fewest, rosters.most)) for factor in _CURVE}
     curve = [
         starts if each == starts.sum() else rosters.built(each)
@@ -57,32 +63,61 @@ def plan_shifts(
     urgent, within, target_s = gain.by_priority[0]
     calls = f"of {urgent.name} calls within {target_s / 60:g} min"
     roster = f"{hours:,.0f} unit hours a week in {length}-hour shifts (today {todays_hours:,.0f})"
-    if standard is None:
-        headline = f"This roster of {roster} {in_words(gain.score.difference)}."
+    if standard is None and hours >= todays_hours - length and not gain.score.gains:
+        headline = f"Keep today's roster. The best one found, of {roster}, {in_words(gain.score)}."
+    elif standard is None:
+        headline = f"This roster of {roster} {in_words(gain.score)}."
     elif reach is None:
-        headline = f"{100 * standard:g}% {calls} takes {roster}. This roster reaches {within.planned:.1f}%."
+        span = " ({:.1f} to {:.1f}% over the plausible fits)".format(*limits) if (limits := within.planned_span) else ""
+        headline = f"{100 * standard:g}% {calls} takes {roster}. This roster reaches {within.planned:.1f}%{span}."
     else:
         headline = (
             f"No roster reaches {100 * standard:g}% {calls}. With every place at the depots filled round the clock, "
-            f"{100 * reach:.1f}% are. This is the best roster of {roster}."
+            f"{100 * reach:.1f}% are{' in the best fit' * bool(within.span)}. This is the best roster of {roster}."
         )
-    rows = [(f"{each.start:02.0f}:00", length, each.count, " ".join(each.days)) for each in planned.shifts]
+    cells = [_cells(each, planned) for each in planned.shifts]
+    header = [name for name in cells[0] if any(row[name] for row in cells)]
+    rows: list[Sequence[object]] = [[row[name] for name in header] for row in cells]
     details = {
         "curve": search.points([search.staffed(each) for each in curve]),
         "today": Point(todays_hours, within.today, []),
         "planned": Point(hours, within.planned, []),
         "standard": standard,
         "calls": calls,
+        "kinds": len(header) > 4,
         "starts": {f"{hour:02}:00": each.tolist() for hour, each in enumerate(starts.reshape(7, 24).T) if each.any()},
     }
-    notes = [
-        f"The most vehicles on duty at once are {planned.responders}, against {today.responders} today.",
-        f"Against today, it {in_words(gain.score.difference)}.",
-    ]
-    header = ("start", "hours", "crews", "days")
-    return Answer(
-        "shifts", headline, planned, gain, header, list(rows), notes[: 1 + (standard is not None)], {}, details
-    )
+    notes = [f"The most vehicles on duty at once are {planned.responders}, against {today.responders} today."]
+    notes += [f"Against today, it {in_words(gain.score)}."] * (standard is not None)
+    if baseline is not today:
+        notes.append(
+            "Evening out the days of the inferred roster would gain by itself. That only undoes the noise of the "
+            "inference, so it is not counted: today stands for the evened roster."
+        )
+    return Answer("shifts", headline, planned, gain, header, rows, notes, {}, details)
+
+
+def _without_noise(today: Scenario, trials: Trials) -> Scenario:
+    """A roster that the user gave is what it is. An inferred one has the accidents of its days, which may be evened."""
+    field = [today]
+    if roster_is_inferred(today):
+        with contextlib.suppress(InputError):  # the depots may not hold the evened one
+            field.append(today.replace(shifts=evened(today.shifts), posting=today.placement.tolist()))
+    return field[trials.best(list(map(as_practised, field)), _EVEN_CALLS, score_s)]
+
+
+def _cells(shift: Shift, scenario: Scenario) -> dict[str, object]:
+    """Its row of plan.csv, as --shifts reads it."""
+    return {
+        "start": f"{shift.start:02.0f}:00",
+        "hours": round(shift.hours),
+        "crews": shift.count,
+        "days": " ".join(shift.days),
+        "base": "" if shift.base is None else scenario.city.depot_names[shift.base],
+        "unit_type": shift.unit_type or "",
+        "breaks": "; ".join(f"{each.minutes:g} min after {each.after_h:g} h" for each in shift.breaks),
+        "interrupted_by": "|".join(dict.fromkeys(name for each in shift.breaks for name in each.interrupted_by)),
+    }
 
 
 def _late(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
@@ -93,18 +128,19 @@ def _late(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
 
 class _Search:
     def __init__(self, today: Scenario, length: int, trials: Trials) -> None:
-        self.rosters, self._trials = Rosters(today, length), trials
+        self.rosters, self._crews, self._trials = Rosters(today, length), Crews(today, length), trials
         self._today = today.replace(posting=today.placement.tolist())
 
     def staffed(self, starts: np.ndarray) -> Scenario:
         """Crews set out from today's depots, and then follow today's practice."""
-        shifts = self.rosters.as_shifts(starts)
-        scenario = self._today.replace(shifts=shifts, failures=0)
+        scenario = self._today.replace(shifts=self._crews.shifts(starts), failures=0)
         return dataclasses.replace(scenario, failures=min(self._today.failures, scenario.responders))
 
     def best(self, count: int, measure: Measure[float]) -> np.ndarray:
-        """The days' rosters differ only where that pays beyond doubt."""
-        daily, weekly = ([self.rosters.built(count, strain, each) for strain in _STRAINS] for each in (True, False))
+        """The days' rosters differ only where that pays beyond doubt, and the record has each weekday twice."""
+        daily = [self.rosters.built(count, strain) for strain in _STRAINS]
+        known = (fitted_day_count(self._today) or _FEWEST_DAYS) >= _FEWEST_DAYS
+        weekly = [self.rosters.built(count, strain, daily=False) for strain in _STRAINS if known]
         best, tried = self._best_of([daily[1], *daily], _SHAPE_CALLS, measure, 1), set[bytes]()
         best = self._best_of([best, *weekly], _SHAPE_CALLS, measure, 2)
         for _ in range(_POLISHES):

@@ -1,6 +1,5 @@
 """`erm plan sites`: where new posts help most, and which depots cost least to close."""
 
-import dataclasses
 from collections.abc import Sequence
 from itertools import compress
 from pathlib import Path
@@ -9,22 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_agents.agent import usual_busy_share
-from erm_agents.baselines.homes import Homes
-from erm_benchmarks.planning.answer import TEST_CALLS, Answer, Gain, gain_of, in_words
-from erm_benchmarks.planning.trials import Option, Trials, as_practised, unqueued_s
+from erm_benchmarks.planning import reposting
+from erm_benchmarks.planning.answer import TEST_WORK, Answer, Change, Gain, change_of, gain_of, in_words
+from erm_benchmarks.planning.trials import ACROSS, Trials, as_practised, unqueued_s
 from erm_benchmarks.scoring.areas import areas_of
-from erm_benchmarks.scoring.statistics import Difference, paired
+from erm_benchmarks.scoring.statistics import Difference
 from erm_gym import InputError, Scenario
-from erm_gym.engine.plans import home_plan, table_plan
 from erm_gym.errors import require
 from erm_gym.records.options import ReadOptions
 from erm_gym.scenario.limits import MAX_DEPOTS
-from erm_gym.scenario.what_if import tables_of, with_depots
+from erm_gym.scenario.what_if import with_depots
 
 MOST = 20  # new posts
 _NEW = "New post"
-_SEARCH_CALLS, _RANKING_CALLS = 1.2e7, 1e7
-WORK = _SEARCH_CALLS + _RANKING_CALLS + 2 * TEST_CALLS
+_SEARCH_CALLS, _RANKING_CALLS = 9e6, 2.5e6
+WORK = _SEARCH_CALLS + ACROSS * _RANKING_CALLS + reposting.WORK + TEST_WORK
 _SHORTLIST, _RIVALS, _MOST_CELLS, _FLEETS = 16, 8, 1500, 12
 
 
@@ -54,28 +52,36 @@ def read_candidates(path: Path, scenario: Scenario) -> tuple[Sites, list[str]]:
 
 def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials: Trials) -> Answer:
     """One after the other, each the best beside those before it. Practice changes only to use them."""
-    sites, planned, chosen = candidates or _anywhere(today), _pinned(today), list[int]()
+    sites, today, chosen = candidates or _anywhere(today), _pinned(today), list[int]()
     if count > min(len(sites.names), MAX_DEPOTS - _SHORTLIST - today.city.depots):
         raise InputError(f"There is no room for {count} new posts among {len(sites.names)} candidates. Add fewer.")
-    steps = [today]
+    planned = baseline = reposting.reposted(today, trials)
+    steps = [baseline]
     for _ in range(count):
         shortlist = _promising(planned, sites, chosen)
         offer = as_practised(_with_sites(planned, Sites([f"\0{each}" for each in shortlist], sites.xy[shortlist])))
-        options = [_using(offer.scenario, planned.city.depots + index) for index in range(len(shortlist))]
+        options = [
+            reposting.option_using(offer.scenario, planned.city.depots + index) for index in range(len(shortlist))
+        ]
         chosen.append(shortlist[trials.best(options, _SEARCH_CALLS / count, unqueued_s, proof=0)])
-        planned = _opened(planned, _unused_name(sites.names[chosen[-1]], planned), sites.xy[chosen[-1]])
+        site = Sites([_unused_name(sites.names[chosen[-1]], planned)], sites.xy[chosen[-1:]])
+        planned = reposting.using(_with_sites(planned, site), [planned.city.depots])
         steps.append(planned)
-    new, gain = range(today.city.depots, planned.city.depots), gain_of(trials, today, planned)
-    scores = trials.test([as_practised(each) for each in steps], _RANKING_CALLS / max(4, len(steps)), unqueued_s)
-    ranking = [(depot, paired(scores[index + 1], scores[index])) for index, depot in enumerate(new)]
-    names = _listed([planned.city.depot_names[depot] for depot in new])
-    headline = f"Opening {names.replace(_NEW, f'a {_NEW.lower()}')} {in_words(gain.score.difference)}."
-    return _answer(today, planned, headline, gain, ranking, dict.fromkeys(new, "new"))
+    new, gain = range(today.city.depots, planned.city.depots), gain_of(trials, baseline, planned)
+    fits = trials.across(steps, _RANKING_CALLS / max(6, len(steps)), unqueued_s)
+    ranking = [(depot, change_of([each[index : index + 2] for each in fits])) for index, depot in enumerate(new)]
+    names = _listed([planned.city.depot_names[depot] for depot in new]).replace(_NEW, f"a {_NEW.lower()}")
+    headline = "No new post is recommended. " * (not gain.score.gains) + f"Opening {names} {in_words(gain.score)}."
+    notes = reposting.notes_on(today, baseline, trials)
+    return _answer(today, planned, headline, gain, ranking, dict.fromkeys(new, "new"), notes)
 
 
 def plan_closures(today: Scenario, count: int, trials: Trials) -> Answer:
-    """One after the other, each the cheapest given those before it."""
-    capacity, planned, closed = today.city.depot_capacity, _pinned(today), list[int]()
+    """One after the other, each the cheapest given those before it.
+
+    Whatever the crews can do without a depot, they can do with it too. So today gets any such posting that is better.
+    """
+    capacity, today, closed = today.city.depot_capacity, _pinned(today), list[int]()
     opened = np.flatnonzero(capacity).tolist()
     if count >= len(opened):
         raise InputError(f"{today.city.name} has {len(opened)} open depots, so {count} cannot close. Close fewer.")
@@ -86,20 +92,34 @@ def plan_closures(today: Scenario, count: int, trials: Trials) -> Answer:
             f"The {needed} responders need all but {spare} of the depots' places, so at most "
             f"{np.searchsorted(smallest, spare, 'right')} can close. Close fewer, or raise the others' capacity."
         )
-    alone = {depot: as_practised(planned.replace(closed=depot)) for depot in opened if capacity[depot] <= spare}
-    costs = trials.sample(list(alone.values()), _SEARCH_CALLS / 2, unqueued_s).mean(axis=1)
-    order = [depot for _, depot in sorted(zip(costs.tolist(), alone, strict=True))]
+    baseline = reposting.reposted(today, trials)
+    alone = {depot: baseline.replace(closed=depot) for depot in opened if capacity[depot] <= spare}
+    costs = trials.sample(list(map(as_practised, alone.values())), _SEARCH_CALLS / 2, unqueued_s).mean(axis=1)
+    order, steps = [depot for _, depot in sorted(zip(costs.tolist(), alone, strict=True))], []
     for left in range(count - 1, -1, -1):
         field = [depot for depot in order if depot not in closed and _can_close(today, [*closed, depot], left, spare)]
-        field = field[:_RIVALS]
-        options = [as_practised(planned.replace(closed=[*closed, depot])) for depot in field]
-        closed.append(field[trials.best(options, _SEARCH_CALLS / 2 / count, unqueued_s, proof=0)])
-    base, *scores = trials.test([as_practised(today), *alone.values()], _RANKING_CALLS / (len(alone) + 1), unqueued_s)
-    ranking = sorted(zip(alone, (paired(each, base) for each in scores), strict=True), key=lambda row: row[1].mean or 0)
-    planned = planned.replace(closed=closed)
-    gain, names = gain_of(trials, today, planned), _listed([today.city.depot_names[depot] for depot in closed])
-    headline = f"Closing {names} costs least: it {in_words(gain.score.difference)}."
-    return _answer(today, planned, headline, gain, ranking, dict.fromkeys(closed, "closed"))
+        rivals = [baseline.replace(closed=[*closed, depot]) for depot in field[:_RIVALS]]
+        best = trials.best(list(map(as_practised, rivals)), _SEARCH_CALLS / 2.5 / count, unqueued_s, proof=0)
+        closed.append(field[best])
+        steps.append(rivals[best])
+    fits = trials.across([baseline, *alone.values()], _RANKING_CALLS / (len(alone) + 1), unqueued_s)
+    changes = (change_of([[each[0], each[index + 1]] for each in fits]) for index in range(len(alone)))
+    ranked = sorted(zip(alone, changes, strict=True), key=lambda row: row[1].difference.mean or 0)
+    planned, todays = steps[-1], [baseline, *(each.replace(city=today.city) for each in steps)]
+    baseline = todays[trials.best(list(map(as_practised, todays)), reposting.CHOICE_CALLS, unqueued_s)]
+    if (gain := gain_of(trials, baseline, planned)).score.difference.verdict == "better" and baseline != todays[-1]:
+        baseline, gain = todays[-1], gain_of(trials, todays[-1], planned)
+    names = _listed([today.city.depot_names[depot] for depot in closed])
+    headline = f"Closing {names} costs least: it {in_words(gain.score)}."
+    ranking, notes = [(depot, _as_cost(each)) for depot, each in ranked], reposting.notes_on(today, baseline, trials)
+    return _answer(today, planned, headline, gain, ranking, dict.fromkeys(closed, "closed"), notes)
+
+
+def _as_cost(change: Change) -> Change:
+    """Of a closure, against the better of today and the same posting with the depot left open."""
+    (mean, ci95), span = change.difference, change.span
+    ci95, span = (each and [max(0.0, value) for value in each] for each in (ci95, span))
+    return change._replace(difference=Difference(max(0.0, mean or 0.0), ci95), span=span)
 
 
 def _answer(
@@ -107,8 +127,9 @@ def _answer(
     planned: Scenario,
     headline: str,
     gain: Gain,
-    ranking: list[tuple[int, Difference]],
+    ranking: list[tuple[int, Change]],
     marks: dict[int, str],
+    notes: list[str],
 ) -> Answer:
     city, areas = planned.city, areas_of(today)
     xy = city.cell_xy[city.depot_cell] if city.depot_xy is None else city.depot_xy
@@ -118,15 +139,17 @@ def _answer(
             {"new": "open", "closed": "close"}.get(marks.get(depot, ""), "keep"),
             *city.to_degrees(xy[depot]).round(5).tolist(),
             areas.names[areas.of_cell[city.depot_cell[depot]]],
-            *(round(value or 0.0, 2) for value in (cost.mean, *(cost.ci95 or (0, 0)))),
+            *(
+                round(value or 0.0, 2)
+                for value in (cost.difference.mean, *(cost.difference.ci95 or (0, 0)), *(cost.span or ()))
+            ),
         )
         for depot, cost in ranking
     ]
     header = ("depot", "plan", "latitude", "longitude", "area", "change_s", "change_ci95_low_s", "change_ci95_high_s")
-    adds, notes = "new" in marks.values(), []
-    if not adds and gain.score.difference.verdict == "better":
-        notes.append("The gain comes from posting those crews elsewhere, which takes no closure: see erm plan posting.")
-    return Answer("sites", headline, planned, gain, header, rows, notes, marks, {"adds": adds})
+    spans = ("change_fits_low_s", "change_fits_high_s") if gain.score.span else ()
+    details = {"adds": "new" in marks.values()}
+    return Answer("sites", headline, planned, gain, (*header, *spans), rows, notes, marks, details)
 
 
 def _listed(names: list[str]) -> str:
@@ -147,7 +170,7 @@ def _pinned(scenario: Scenario) -> Scenario:
 def _anywhere(scenario: Scenario) -> Sites:
     """The busiest cells that have no open depot."""
     city, areas = scenario.city, areas_of(scenario)
-    order = np.argsort(-city.mean_calls_per_hour, kind="stable")
+    order = np.argsort(-scenario.mean_cell_rates, kind="stable")
     cells = order[~np.isin(order, city.depot_cell[city.depot_capacity > 0])][:_MOST_CELLS]
     where = "in" if areas.kind == "district" else "near"
     return Sites([f"{_NEW} {where} {areas.names[area]}" for area in areas.of_cell[cells]], city.cell_xy[cells])
@@ -177,42 +200,11 @@ def _promising(scenario: Scenario, sites: Sites, taken: list[int]) -> list[int]:
         table[min(size, len(table)) - 1] if table else random.permutation(scenario.placement)[:size] for size in sizes
     ]
     nearest_s = [scenario.depot_travel_s[:, list(fleet)].min(axis=1) for fleet in fleets]
-    saved = np.sum([np.maximum(each - from_site_s, 0) @ city.mean_calls_per_hour for each in nearest_s], axis=0)
-    gains = np.array([saved, city.mean_calls_per_hour[cells]]) + 1e-9
+    saved = np.sum([np.maximum(each - from_site_s, 0) @ scenario.mean_cell_rates for each in nearest_s], axis=0)
+    gains = np.array([saved, scenario.mean_cell_rates[cells]]) + 1e-9
     gains[:, taken], shortlist = -1, list[int]()
     while len(shortlist) < min(_SHORTLIST, len(cells) - len(taken)):
         shortlist.append(int(gains[len(shortlist) % 2].argmax()))
         gains[:, np.linalg.norm(sites.xy - sites.xy[shortlist[-1]], axis=1) < 1.5 * city.cell_size_m] *= 0.85
         gains[:, shortlist] = -1
     return shortlist
-
-
-def _using(scenario: Scenario, depot: int) -> Option:
-    """Today's practice, where it draws on this depot too."""
-    if not scenario.posting_table:
-        return Option(scenario, home_plan(_homes_using(scenario, depot)))
-    return Option(scenario, table_plan(*_tables_using(scenario, depot).values()))
-
-
-def _opened(scenario: Scenario, name: str, xy: np.ndarray) -> Scenario:
-    scenario, depot = _with_sites(scenario, Sites([name], xy[None])), scenario.city.depots
-    if scenario.posting_table:
-        return scenario.replace(**_tables_using(scenario, depot))
-    homes = _homes_using(scenario, depot).tolist()
-    if not scenario.shifts:
-        return scenario.replace(posting=homes)
-    crews = zip((shift for shift in scenario.shifts for _ in range(shift.count)), homes, strict=True)
-    return scenario.replace(shifts=[dataclasses.replace(shift, count=1, base=base) for shift, base in crews])
-
-
-def _tables_using(scenario: Scenario, depot: int) -> dict:
-    city = scenario.city
-    return tables_of(scenario, scenario.depot_travel_s, city.mean_calls_per_hour, city.depot_capacity, [depot])
-
-
-def _homes_using(scenario: Scenario, depot: int) -> np.ndarray:
-    """Crews move to the depot while that shortens the drives."""
-    homes, judge, busy = scenario.bases.copy(), Homes(scenario), usual_busy_share(scenario)
-    while (gains := judge.gains(homes, busy)[:, depot]).max() > 1e-3:
-        homes[gains.argmax()] = depot
-    return homes

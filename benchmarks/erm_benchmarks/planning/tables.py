@@ -23,10 +23,10 @@ class Tables:
 
     def __init__(self, scenario: Scenario, hours: np.ndarray) -> None:
         week, city = np.tile(hours, 7), scenario.city
-        by_hour = np.broadcast_to(city.calls_per_hour, (len(week), city.cells))[week]
+        by_hour = np.broadcast_to(scenario.cell_rates, (len(week), city.cells))[week]
         self._problem = scenario.depot_travel_s, by_hour.mean(axis=0) + 1e-12, city.depot_capacity
         self._size, on_duty = scenario.responders, float(scenario.on_duty[week].mean())
-        self.busy = busy_share(scenario, scenario.demand * by_hour.sum(axis=1).mean(), on_duty)
+        self.busy = busy_share(scenario, by_hour.sum(axis=1).mean(), on_duty)
         self._usual = int(np.clip(round(on_duty * (1 - self.busy)), 1, self._size))
         self._spread = 1 + np.sqrt(on_duty * self.busy) + scenario.on_duty[week].std() / 2
 

@@ -1,5 +1,6 @@
 """Compiled episodes of standing plans, on all cores, and the search that picks among them."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -11,17 +12,19 @@ import numpy as np
 from erm_agents.halving import halves, successive_halving
 from erm_benchmarks.runs.seeds import FIRST_SEED
 from erm_gym import Scenario
+from erm_gym.engine.codes import HOUR_S
 from erm_gym.engine.draws import EPISODE, TUNING, make_key
 from erm_gym.engine.playing import log_plan
 from erm_gym.engine.world import Plan, World
 from erm_gym.model.simulation import seed_key
 from erm_gym.placement.current import current_plan
 
-DAYS = 14  # of an episode: whole weeks, so that every day counts alike
+DAYS = 14  # of an episode: whole weeks, so that every day counts alike whichever is the first
 FIRST_TEST_SEED = FIRST_SEED - 50_000_000  # above those of tuning and validation
 _SEARCH_KEYS = 1000  # among the keys for tuning, which no `reset` reaches
 _FULL_FLEET = 50  # a larger one gets fewer calls, as each takes longer
 _MOST_EPISODES = 2000
+ACROSS = 3  # the work of `across`, in units of that on the best fit
 
 Figures = TypeVar("Figures")
 Measure = Callable[[Scenario, float, np.ndarray], Figures]  # from an episode's cost and log
@@ -50,18 +53,40 @@ def unqueued_s(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
 class Trials:
     """Work is given in calls, for an `effort` of 1, so that a result does not depend on the machine."""
 
-    def __init__(self, scenario: Scenario, effort: float, pool: Executor, advance: Callable[[int], object]) -> None:
-        self._calls = 24 * DAYS * scenario.calls_per_hour
-        self._scale = effort * min(1, _FULL_FLEET / scenario.responders) ** 2
+    def __init__(
+        self, today: Scenario, fits: Sequence[Scenario], effort: float, pool: Executor, advance: Callable[[int], object]
+    ) -> None:
+        self._today, self._fits = today, fits
+        self._calls = (24 * DAYS + today.warm_up_s / HOUR_S) * today.calls_per_hour  # the work of an episode
+        self._scale = effort * min(1, _FULL_FLEET / today.responders) ** 2
         self.pool, self.advance, self._drawn = pool, advance, itertools.count()
 
     def episodes(self, calls: float, least: int = 2) -> int:
         return min(_MOST_EPISODES, max(least, round(calls * self._scale / self._calls)))
 
-    def test(self, options: Sequence[Option], calls: float, measure: Measure[Figures]) -> list[list[Figures]]:
+    def test(
+        self, options: Sequence[Option], calls: float, measure: Measure[Figures], least: int = 8
+    ) -> list[list[Figures]]:
         """On episodes that no search sees, `calls` for each option: those of `reset(seed=FIRST_TEST_SEED + i)`."""
-        keys = [seed_key(EPISODE, FIRST_TEST_SEED + index) for index in range(self.episodes(calls, 8))]
+        keys = [seed_key(EPISODE, FIRST_TEST_SEED + index) for index in range(self.episodes(calls, least))]
         return self._run(options, keys, measure, calls * len(options))
+
+    def under_fits(self, scenario: Scenario) -> list[Scenario]:
+        """The scenario itself, and then each plausible fit with whatever the scenario changes from today."""
+        todays = self._today.__getstate__()
+        changes = {name: value for name, value in scenario.__getstate__().items() if value != todays[name]}
+        return [scenario, *(dataclasses.replace(fit, **changes) for fit in self._fits)]
+
+    def across(
+        self, scenarios: Sequence[Scenario], calls: float, measure: Measure[Figures], least: int = 8
+    ) -> list[list[list[Figures]]]:
+        """(fits, scenarios, episodes): a `test` on the best fit, and shorter ones on the others."""
+        best, *others = zip(*map(self.under_fits, scenarios), strict=True)
+        figures = [self.test(list(map(as_practised, best)), calls, measure, least)]
+        for fit in others:
+            figures.append(self.test(list(map(as_practised, fit)), (ACROSS - 1) * calls / len(others), measure, 2))
+        self.advance(0 if others else round((ACROSS - 1) * calls * len(scenarios)))
+        return figures
 
     def sample(self, options: Sequence[Option], calls: float, measure: Measure[float]) -> np.ndarray:
         """(options, episodes), on new episodes of the search, with `calls` for all the options together."""

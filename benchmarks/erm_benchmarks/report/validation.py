@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from erm_benchmarks.report.page import joined, template
 from erm_benchmarks.validation.checks import Check
-from erm_benchmarks.validation.verdict import NOT_TRUSTED, QUESTIONS, TRUSTED, rule_of
+from erm_benchmarks.validation.rules import rule_of
+from erm_benchmarks.validation.verdict import NOT_TRUSTED, QUESTIONS, TRUSTED
 from erm_gym.building.response import quantiles
 from erm_gym.pictures import as_image
 

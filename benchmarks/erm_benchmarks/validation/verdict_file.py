@@ -4,7 +4,6 @@ import contextlib
 import json
 import time
 from pathlib import Path
-from typing import NamedTuple
 
 from erm_benchmarks.validation.verdict import Verdict
 from erm_gym import InputError, Scenario, cities
@@ -19,11 +18,6 @@ _LAYOUT = Layout("verdict", {FILE_NAME: b'"findings"'})
 _ASKED = {"city", "responders", "shifts", "posting", "posting_table", "night_table", "night_hours", "posting_relays"}
 _ASKED |= {"demand", "district_demand", "days", "start_day", "regions", "allow_overload"}
 _ASKED |= {"move_cost_s", "km_cost_s", "overtime_cost_s"}
-
-
-class Stored(NamedTuple):
-    verdict: Verdict
-    text: str  # of the file
 
 
 def model_digest(scenario: Scenario) -> str:
@@ -46,14 +40,14 @@ def store_verdict(source: str, scenario: Scenario, verdict: Verdict, inputs: lis
     return None
 
 
-def stored_verdict(source: str, scenario: Scenario) -> Stored | None:
+def stored_verdict(source: str, scenario: Scenario) -> Verdict | None:
     """The latest on this very model. A file that is damaged, or about another model, counts as none."""
     model, found = model_digest(scenario), {}
     for folder in _folders(source, model):
         with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
-            content = json.loads(text := (folder / FILE_NAME).read_text("utf-8"))
+            content = json.loads((folder / FILE_NAME).read_bytes())
             if (content["format"], content["model"]) == (FORMAT, model):
-                found[float(content["written"])] = Stored(Verdict.parsed(content), text)
+                found[float(content["written"])] = Verdict.parsed(content)
     return found[max(found)] if found else None
 
 

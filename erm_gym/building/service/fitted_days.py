@@ -5,6 +5,8 @@ import dataclasses
 import numpy as np
 
 from erm_gym.building.service.jobs import Record, thirds
+from erm_gym.building.service.provenance import rounded_duty
+from erm_gym.scenario.frozen import digest
 from erm_gym.scenario.scenario import Scenario
 
 ALL = "all"  # the name under which the calls of every priority are taken together
@@ -18,7 +20,7 @@ def response_figures(jobs: np.ndarray) -> dict[str, float]:
 
 
 def with_fitted_days(scenario: Scenario, record: Record, inferred_roster: bool) -> Scenario:
-    """The finished scenario, with a city that remembers the record's responses and any roster inferred from it."""
+    """The finished scenario, with a city that remembers the record's responses and what was inferred or assumed."""
     jobs = record.jobs[np.isfinite(record.jobs["response_s"])]
     classes = {ALL: jobs} | {each.name: jobs[jobs["priority"] == n] for n, each in enumerate(scenario.priorities)}
     responses = {
@@ -26,19 +28,9 @@ def with_fitted_days(scenario: Scenario, record: Record, inferred_roster: bool) 
         for name, rows in classes.items()
         if len(rows)
     }
-    kept = {"responses": responses, "inferred_on_duty": _on_duty(scenario) if inferred_roster else None}
+    kept: dict[str, object] = {
+        "responses": responses,
+        "inferred_on_duty": rounded_duty(scenario) if inferred_roster else None,
+    }
+    kept["assumed_table"] = scenario.posting_table and digest(scenario.posting_table)
     return scenario.replace(city=dataclasses.replace(scenario.city, _built_from={**scenario.city._built_from, **kept}))
-
-
-def fitted_responses(scenario: Scenario, priority: str) -> dict[str, float]:
-    """The `response_figures` of the fitted days. There are none for a city that an earlier release built."""
-    return scenario.city._built_from.get("responses", {}).get(priority, {})
-
-
-def roster_is_inferred(scenario: Scenario) -> bool:
-    """Whether the shifts are still those that the builder inferred."""
-    return scenario.city._built_from.get("inferred_on_duty") == _on_duty(scenario)
-
-
-def _on_duty(scenario: Scenario) -> list[float]:
-    return scenario.on_duty.round(2).tolist()
