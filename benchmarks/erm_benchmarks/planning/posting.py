@@ -8,7 +8,16 @@ import numpy as np
 import erm_agents
 from erm_benchmarks.planning.answer import TEST_WORK, Answer, Change, change_of, gain_of, in_words
 from erm_benchmarks.planning.tables import Table, Tables, table_of
-from erm_benchmarks.planning.trials import ACROSS, FIRST_TEST_SEED, Option, Trials, as_practised, unqueued_s
+from erm_benchmarks.planning.trials import (
+    ACROSS,
+    FIRST_TEST_SEED,
+    Option,
+    Trials,
+    as_posted,
+    as_practised,
+    unpaid,
+    unqueued_s,
+)
 from erm_gym import ErmEnv, Scenario
 from erm_gym.engine.plans import hours_between, table_plan
 
@@ -32,16 +41,16 @@ class _Posting(NamedTuple):
 
 
 def plan_posting(today: Scenario, trials: Trials) -> Answer:
-    best = _search(as_practised(today).scenario, trials)
+    best = _search(as_posted(today).scenario, trials)
     planned = today.replace(**best._asdict())
-    gain, live = gain_of(trials, today, planned), _live_advice(planned, trials)
+    gain, live = gain_of(trials, today, planned), _live_advice(unpaid(planned), trials)
     if gain.score.difference.ci95 == [0, 0]:
         headline = "Keep today's posting table. The search found no better one."
     elif gain.score.gains:
         headline = f"Against today's practice, this posting table {in_words(gain.score)}."
     else:
         headline = f"Keep today's practice. The best posting table found {in_words(gain.score)}."
-    notes = [f"Against this table, live advice by generalist {in_words(live)}, apart from waits in the queue."]
+    notes = [f"Against this table, live advice by generalist {in_words(live)}, apart from queues and overtime."]
     notes += ["The table counts and posts responders of all unit types alike."] * (len(today.unit_types) > 1)
     periods = _periods(best)
     return Answer(

@@ -8,7 +8,7 @@ import numpy as np
 from erm_agents.agent import usual_busy_share
 from erm_agents.baselines.homes import Homes
 from erm_benchmarks.planning.answer import change_of, in_words
-from erm_benchmarks.planning.trials import Option, Trials, as_practised, unqueued_s
+from erm_benchmarks.planning.trials import Option, Trials, as_posted, unpaid, unqueued_s
 from erm_gym import Scenario
 from erm_gym.engine.plans import home_plan, table_plan
 from erm_gym.scenario.shift import crews_of
@@ -45,15 +45,15 @@ def reposted(today: Scenario, trials: Trials) -> Scenario:
             [today, using(today, np.repeat(np.arange(len(capacity)), capacity.clip(0, today.responders)).tolist())]
         )
     )
-    return field[trials.best(list(map(as_practised, field)), CHOICE_CALLS, unqueued_s, proof=2)]
+    return field[trials.best(list(map(as_posted, field)), CHOICE_CALLS, unqueued_s, proof=2)]
 
 
 def notes_on(today: Scenario, baseline: Scenario, trials: Trials) -> list[str]:
     if baseline == today:
         return []
-    change = change_of(trials.across([today, baseline], _GAIN_CALLS, unqueued_s))
+    change = change_of(trials.across(list(map(unpaid, [today, baseline])), _GAIN_CALLS, unqueued_s))
     return [
-        f"Posting the crews differently among today's depots {in_words(change)}, apart from waits in the queue. That "
+        f"Posting the crews differently among today's depots {in_words(change)}, apart from queues and overtime. That "
         "takes no change of sites, so it is not counted: today and the plan both include it. See erm plan posting."
     ]
 

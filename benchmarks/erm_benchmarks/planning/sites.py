@@ -10,7 +10,7 @@ import numpy as np
 from erm_agents.agent import usual_busy_share
 from erm_benchmarks.planning import reposting
 from erm_benchmarks.planning.answer import TEST_WORK, Answer, Change, Gain, change_of, gain_of, in_words
-from erm_benchmarks.planning.trials import ACROSS, Trials, as_practised, unqueued_s
+from erm_benchmarks.planning.trials import ACROSS, Trials, as_posted, unpaid, unqueued_s
 from erm_benchmarks.scoring.areas import areas_of
 from erm_benchmarks.scoring.statistics import Difference
 from erm_gym import InputError, Scenario
@@ -59,7 +59,7 @@ def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials
     steps = [baseline]
     for _ in range(count):
         shortlist = _promising(planned, sites, chosen)
-        offer = as_practised(_with_sites(planned, Sites([f"\0{each}" for each in shortlist], sites.xy[shortlist])))
+        offer = as_posted(_with_sites(planned, Sites([f"\0{each}" for each in shortlist], sites.xy[shortlist])))
         options = [
             reposting.option_using(offer.scenario, planned.city.depots + index) for index in range(len(shortlist))
         ]
@@ -68,7 +68,7 @@ def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials
         planned = reposting.using(_with_sites(planned, site), [planned.city.depots])
         steps.append(planned)
     new, gain = range(today.city.depots, planned.city.depots), gain_of(trials, baseline, planned)
-    fits = trials.across(steps, _RANKING_CALLS / max(6, len(steps)), unqueued_s)
+    fits = trials.across(list(map(unpaid, steps)), _RANKING_CALLS / max(6, len(steps)), unqueued_s)
     ranking = [(depot, change_of([each[index : index + 2] for each in fits])) for index, depot in enumerate(new)]
     names = _listed([planned.city.depot_names[depot] for depot in new]).replace(_NEW, f"a {_NEW.lower()}")
     headline = "No new post is recommended. " * (not gain.score.gains) + f"Opening {names} {in_words(gain.score)}."
@@ -94,19 +94,19 @@ def plan_closures(today: Scenario, count: int, trials: Trials) -> Answer:
         )
     baseline = reposting.reposted(today, trials)
     alone = {depot: baseline.replace(closed=depot) for depot in opened if capacity[depot] <= spare}
-    costs = trials.sample(list(map(as_practised, alone.values())), _SEARCH_CALLS / 2, unqueued_s).mean(axis=1)
+    costs = trials.sample(list(map(as_posted, alone.values())), _SEARCH_CALLS / 2, unqueued_s).mean(axis=1)
     order, steps = [depot for _, depot in sorted(zip(costs.tolist(), alone, strict=True))], []
     for left in range(count - 1, -1, -1):
         field = [depot for depot in order if depot not in closed and _can_close(today, [*closed, depot], left, spare)]
         rivals = [baseline.replace(closed=[*closed, depot]) for depot in field[:_RIVALS]]
-        best = trials.best(list(map(as_practised, rivals)), _SEARCH_CALLS / 2.5 / count, unqueued_s, proof=0)
+        best = trials.best(list(map(as_posted, rivals)), _SEARCH_CALLS / 2.5 / count, unqueued_s, proof=0)
         closed.append(field[best])
         steps.append(rivals[best])
-    fits = trials.across([baseline, *alone.values()], _RANKING_CALLS / (len(alone) + 1), unqueued_s)
+    fits = trials.across(list(map(unpaid, [baseline, *alone.values()])), _RANKING_CALLS / (len(alone) + 1), unqueued_s)
     changes = (change_of([[each[0], each[index + 1]] for each in fits]) for index in range(len(alone)))
-    ranked = sorted(zip(alone, changes, strict=True), key=lambda row: row[1].difference.mean or 0)
+    ranked = sorted(zip(alone, changes, strict=True), key=lambda row: (row[0] not in closed, row[1].difference.mean))
     planned, todays = steps[-1], [baseline, *(each.replace(city=today.city) for each in steps)]
-    baseline = todays[trials.best(list(map(as_practised, todays)), reposting.CHOICE_CALLS, unqueued_s)]
+    baseline = todays[trials.best(list(map(as_posted, todays)), reposting.CHOICE_CALLS, unqueued_s)]
     if (gain := gain_of(trials, baseline, planned)).score.difference.verdict == "better" and baseline != todays[-1]:
         baseline, gain = todays[-1], gain_of(trials, todays[-1], planned)
     names = _listed([today.city.depot_names[depot] for depot in closed])

@@ -41,6 +41,15 @@ def as_practised(scenario: Scenario) -> Option:
     return Option(scenario, current_plan(scenario))
 
 
+def unpaid(scenario: Scenario) -> Scenario:
+    """With free overtime, for comparing posts: who is on a job as a shift ends is chance, and would drown the rest."""
+    return scenario.replace(overtime_cost_s=0)
+
+
+def as_posted(scenario: Scenario) -> Option:
+    return as_practised(unpaid(scenario))
+
+
 def score_s(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
     return cost_s / float(scenario.weights_of(calls).sum() or 1)
 
