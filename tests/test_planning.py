@@ -245,7 +245,12 @@ def test_a_new_roster_keeps_the_unit_types_bases_and_breaks(plan):
     assert hours == {("advanced", None, (Break(6, 45, ["urgent"]),)): 7 * 48, ("basic", 3, ()): 7 * 24}
     assert {(row["unit_type"], row["breaks"]) for row in rows} == {("advanced", "45 min after 6 h"), ("basic", "")}
     starts = np.tile(np.bincount([8] * 4 + [20] * 2, minlength=24), 7)
-    assert {each.start for each in Crews(today, 12).shifts(starts) if each.unit_type == "basic"} == {8}
+    assert {each.start for each in Crews(today).starting(starts, 12) if each.unit_type == "basic"} == {8}
+    plain = [dataclasses.replace(each, unit_type=None, breaks=()) for each in today.shifts]
+    completed = today.replace(shifts=Crews(today, with_bases=False).completed(plain))
+    basic_h = sum(each.hours * each.count * len(each.days) for each in completed.shifts if each.unit_type == "basic")
+    assert basic_h == pytest.approx(7 * 24, abs=12) and np.array_equal(completed.on_duty, today.on_duty)
+    assert all(bool(each.breaks) == (each.unit_type == "advanced") for each in completed.shifts)
 
 
 def test_a_new_post_follows_the_demand_of_districts(plan):

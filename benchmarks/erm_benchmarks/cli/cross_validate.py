@@ -10,7 +10,7 @@ from rich.console import Console
 
 from erm_benchmarks.cli._options import with_groups
 from erm_benchmarks.scoring.table import print_table, say
-from erm_gym import InputError, load_scenario
+from erm_gym import InputError, Scenario, Shift, load_scenario
 from erm_gym.errors import require
 from erm_gym.records.options import ReadOptions
 
@@ -23,12 +23,13 @@ def command(
 ) -> None:
     """Check each period's model on every other period's calls and roster, beside "the same as the fitted days"."""
     require("polars", "city")
+    from erm_benchmarks.planning.crews import Crews
     from erm_benchmarks.report.validation import CHECK_HEADER, check_rows
     from erm_benchmarks.studies.fleet_check import check_fleet
-    from erm_benchmarks.studies.validation import fitted_share
+    from erm_benchmarks.studies.validation import on_fitted_days
     from erm_benchmarks.validation.checks import level_errors
     from erm_gym.building.service.other_roster import with_roster
-    from erm_gym.records.recorded import read_recorded
+    from erm_gym.records.recorded import Recorded, read_recorded
 
     if len(env) < 2 or len(env) != len(calls):
         raise InputError("Give two or more --env, and after each the --calls that it was fitted to.")
@@ -42,16 +43,15 @@ def command(
         recorded = read_recorded(
             [calls[other]], dataclasses.replace(model.city, _built_from=owner.city._built_from), flags
         )
-        if fitted_share(model.city, recorded) or fitted_share(owner.city, recorded) != 1:
+        own = on_fitted_days(owner.city, recorded)
+        if not own.any() or on_fitted_days(model.city, recorded)[own].any():
             raise InputError(
-                f"{calls[other]} must hold the days that {env[other]} was fitted to, and none of {env[fitted]}'s. "
+                f"{calls[other]} must hold the days that {env[other]} was fitted to, and {env[fitted]} was not. "
                 "Give each --env its own --calls, in the same order."
             )
-        names = owner.city.depot_names
-        shifts = [
-            each if each.base is None else dataclasses.replace(each, base=names[each.base]) for each in owner.shifts
-        ]
-        checks = (check_fleet(with_roster(model, shifts), recorded, 0.9) or {}).get("checks", [])
+        recorded = Recorded(recorded.calls.keep(own, "not on the fitted days"), recorded.cell[own])
+        staffed = with_roster(model, Crews(model, with_bases=False).completed(_shifts_for(model, owner)))
+        checks = (check_fleet(staffed, recorded, 0.9) or {}).get("checks", [])
         ours, naive = level_errors(checks)
         if ours is None or naive is None:
             raise InputError(f"{env[fitted]} and {env[other]} need the same --priorities, and 100 calls of one.")
@@ -61,3 +61,15 @@ def command(
     say(console, "\nThe mean error of the medians and p90s", "bold")
     print_table(console, ("fitted to", "checked on", "model", "the same as\nthe fitted days", "closer"), rows, left=2)
     say(console, f"The model is closer in {sum(row[-1] == 'model' for row in rows)} of {len(rows)} pairs.")
+
+
+def _shifts_for(model: Scenario, owner: Scenario) -> list[Shift]:
+    """The owner's, with bases by name. Their unit types stay only if the model has the same."""
+    alike = {each.name for each in model.unit_types} == {each.name for each in owner.unit_types}
+    names = owner.city.depot_names
+    return [
+        dataclasses.replace(
+            each, base=None if each.base is None else names[each.base], unit_type=each.unit_type if alike else None
+        )
+        for each in owner.shifts
+    ]

@@ -1,5 +1,6 @@
 """`erm validate`."""
 
+import dataclasses
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -112,16 +113,31 @@ def _staffed(
     scenario: Scenario, shifts: str | None, calls: "Calls", flags: ReadOptions
 ) -> tuple[Scenario, str, list[str]]:
     """With the roster that --shifts asks for; what that is, in words; and warnings about its file."""
+    from erm_benchmarks.planning.crews import Crews
     from erm_gym.building.service.other_roster import inferred_shifts, with_roster
+    from erm_gym.records import entries
     from erm_gym.records.roster import read_roster
 
     if shifts is None:
         return scenario, "the scenario's own shifts", []
     if shifts == _INFERRED:
-        return with_roster(scenario, inferred_shifts(scenario, calls)), "the shifts inferred from these days", []
-    roster = read_roster(Path(shifts), flags.about("shifts"), scenario.city.depot_names)
-    remarks = [*roster.report.warnings, *roster.report.losses()]
-    return with_roster(scenario, roster.shifts), f"the shifts of {shifts}", remarks
+        given, words, remarks = inferred_shifts(scenario, calls), "the shifts inferred from these days", []
+    else:
+        priorities = scenario.city._built_from.get("flags", {}).get("priorities")
+        priorities = priorities or ",".join(each.name for each in scenario.priorities) or None
+        options = dataclasses.replace(flags.about("shifts"), priorities=priorities)
+        roster, types = read_roster(Path(shifts), options, scenario.city.depot_names), scenario.unit_types
+        given, words, remarks = [], f"the shifts of {shifts}", [*roster.report.warnings, *roster.report.losses()]
+        for line, shift in zip(roster.lines, roster.shifts, strict=True):
+            with entries.on_line(line, roster.report):
+                named = shift.unit_type if types else None
+                name = named and entries.one_of("unit type", named, [each.name for each in types])
+                given.append(dataclasses.replace(shift, unit_type=name))
+        if not types and any(each.unit_type for each in roster.shifts):
+            remarks.append(f"The scenario has no unit_types, so the crews of {shifts} all count alike.")
+    completed = Crews(scenario, with_bases=False).completed(given)
+    words += " (their unit types and breaks completed from the scenario's)" * (completed != given)
+    return with_roster(scenario, completed), words, remarks
 
 
 def _print_figures(console: Console, figures: dict[str, Any]) -> None:

@@ -2,7 +2,8 @@
 
 import collections
 import dataclasses
-from collections.abc import Iterable
+import functools
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -11,47 +12,67 @@ from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.scenario.shift import crews_of
 from erm_gym.scenario.spike import DAYS
 
+Tour = tuple[Shift, int]  # a single crew's shift, and the day on which it starts
+
 
 class Crews:
-    """For shifts of `length` whole hours. A *kind* of crew is a unit type with a base, either of which may be None."""
+    """A *kind* of crew is a unit type with a base, either of which may be None."""
 
-    def __init__(self, today: Scenario, length: int) -> None:
+    def __init__(self, today: Scenario, with_bases: bool = True) -> None:
         first = today.unit_types[0].name if today.unit_types else None
-        own = [dataclasses.replace(each, unit_type=each.unit_type or first) for each in today.shifts]
-        kinds = [(each.unit_type, each.base) for each in crews_of(own)] or [(first, None)] * today.responders
-        self._length, self._kinds = length, list(dict.fromkeys(kinds))
+        self._shifts = [dataclasses.replace(each, unit_type=each.unit_type or first) for each in today.shifts]
+        kinds = [(each.unit_type, each.base if with_bases else None) for each in crews_of(self._shifts)]
+        kinds = kinds or [(first, None)] * today.responders
+        self._kinds = list(dict.fromkeys(kinds))
         self._duty = np.array([today.crew_duty[[kind == each for each in kinds]].sum(axis=0) for kind in self._kinds])
-        self._breaks = {name: _breaks([s for s in own if s.unit_type == name], length) for name, _ in self._kinds}
 
-    def shifts(self, starts: np.ndarray) -> list[Shift]:
-        """From the crews that start in each hour of the week. Each kind keeps its share of the hours.
-
-        A shift goes to the kind that its hours lack most, by today's mix in those hours.
-        """
+    def starting(self, starts: np.ndarray, length: int) -> list[Shift]:
+        """From the number of crews that start in each hour of the week, for `length` hours."""
+        at = [Shift(hour, length, 1) for hour in range(24)]
         hours = [hour for crew in range(starts.max()) for hour in np.flatnonzero(starts > crew).tolist()]
-        covers = (np.arange(WEEK_HOURS) - np.array(hours)[:, None]) % WEEK_HOURS < self._length
-        shares = self._duty.sum(axis=1) / self._duty.sum()
-        left = np.diff(np.round(np.append(0, shares.cumsum()) * len(hours)))
-        mix, lacking, tours = self._duty / self._duty.sum(axis=0).clip(1e-9), np.zeros(self._duty.shape), []
-        for hour, cover in zip(hours, covers, strict=True):
+        return self._with_breaks(self._dealt([(at[hour % 24], hour // 24) for hour in hours]))
+
+    def completed(self, shifts: Sequence[Shift]) -> list[Shift]:
+        """With today's types if these shifts name none, and with today's breaks if they have none."""
+        if len(self._kinds) > 1 and not any(each.unit_type for each in shifts):
+            shifts = self._dealt(_tours(shifts))
+        return list(shifts) if any(each.breaks for each in shifts) else self._with_breaks(shifts)
+
+    def _dealt(self, tours: list[Tour]) -> list[Shift]:
+        """Each kind keeps its share of the hours. A tour goes to the one that its hours lack most, by today's mix."""
+        left_h = self._duty.sum(axis=1) / self._duty.sum() * sum(shift.hours for shift, _ in tours)
+        mix, lacking, dealt = self._duty / self._duty.sum(axis=0).clip(1e-9), np.zeros(self._duty.shape), []
+        typed = functools.cache(lambda shift, name, base: dataclasses.replace(shift, unit_type=name, base=base))
+        for shift, day in tours:
+            cover = (np.arange(WEEK_HOURS) - 24 * day - shift.start) % WEEK_HOURS < shift.hours
             lacking += mix * cover
-            kind = int(np.where(left > 0, lacking @ cover, -np.inf).argmax())
+            kind = int(np.where(left_h >= min(shift.hours / 2, left_h.max()), lacking @ cover, -np.inf).argmax())
             lacking[kind] -= cover
-            left[kind] -= 1
+            left_h[kind] -= shift.hours
             name, base = self._kinds[kind]
-            tours.append((Shift(hour % 24, self._length, 1, DAYS, base, name, self._breaks[name]), hour // 24))
-        return _joined(tours)
+            dealt.append((typed(shift, name, shift.base if base is None else base), day))
+        return _joined(dealt)
+
+    def _with_breaks(self, shifts: Sequence[Shift]) -> list[Shift]:
+        def like(shift: Shift) -> list[Shift]:
+            return [each for each in self._shifts if shift.unit_type in (None, each.unit_type)]
+
+        return [dataclasses.replace(each, breaks=_breaks(like(each), each.hours)) for each in shifts]
 
 
 def evened(shifts: Iterable[Shift]) -> list[Shift]:
     """The very same shifts, dealt out to the days in turn, so that the days are nearly alike."""
     ordered = sorted(shifts, key=lambda each: (each.unit_type or "", each.start, each.hours))
-    tours = [dataclasses.replace(each, count=1, days=DAYS) for each in crews_of(ordered) for _ in each.days]
-    return _joined((each, index % 7) for index, each in enumerate(tours))
+    return _joined((shift, index % 7) for index, (shift, _) in enumerate(_tours(ordered)))
 
 
-def _joined(tours: Iterable[tuple[Shift, int]]) -> list[Shift]:
-    """From single crews, each with its day. The n-th crew of a shift works on the days that have n or more."""
+def _tours(shifts: Sequence[Shift]) -> list[Tour]:
+    crews = [(dataclasses.replace(each, count=1, days=DAYS), each.days) for each in crews_of(shifts)]
+    return [(shift, DAYS.index(day)) for shift, days in crews for day in days]
+
+
+def _joined(tours: Iterable[Tour]) -> list[Shift]:
+    """The n-th crew of a shift works on the days that have n or more."""
     counts: dict[Shift, np.ndarray] = collections.defaultdict(lambda: np.zeros(7, np.int64))
     for shift, day in tours:
         counts[shift][day] += 1
@@ -62,7 +83,7 @@ def _joined(tours: Iterable[tuple[Shift, int]]) -> list[Shift]:
     return shifts
 
 
-def _breaks(shifts: list[Shift], length: int) -> tuple[Break, ...]:
+def _breaks(shifts: list[Shift], length: float) -> tuple[Break, ...]:
     """Those of the commonest shift with breaks, stretched so that breaks take the same share of the hours as today."""
 
     def tours(shift: Shift) -> int:

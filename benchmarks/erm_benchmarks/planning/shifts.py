@@ -128,12 +128,12 @@ def _late(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
 
 class _Search:
     def __init__(self, today: Scenario, length: int, trials: Trials) -> None:
-        self.rosters, self._crews, self._trials = Rosters(today, length), Crews(today, length), trials
+        self.rosters, self._crews, self._trials = Rosters(today, length), Crews(today), trials
         self._today = today.replace(posting=today.placement.tolist())
 
     def staffed(self, starts: np.ndarray) -> Scenario:
         """Crews set out from today's depots, and then follow today's practice."""
-        scenario = self._today.replace(shifts=self._crews.shifts(starts), failures=0)
+        scenario = self._today.replace(shifts=self._crews.starting(starts, self.rosters.length), failures=0)
         return dataclasses.replace(scenario, failures=min(self._today.failures, scenario.responders))
 
     def best(self, count: int, measure: Measure[float]) -> np.ndarray:

@@ -19,12 +19,15 @@ _BANDS_KM = (0, 1, 2, 3, 4, 6, 10, 50)
 _SPARES = 8  # responders at each depot, so that one is always free
 
 
+def on_fitted_days(city: City, recorded: Recorded) -> np.ndarray:
+    """(calls,): whether each is on a day that the city remembers being fitted to."""
+    edges = np.array(city._built_from.get("days", []), "datetime64[D]").ravel()
+    return np.searchsorted(edges, recorded.calls.time.astype("datetime64[D]"), "right") % 2 == 1
+
+
 def fitted_share(city: City, recorded: Recorded) -> float | None:
     """Of the calls, on days that the city was fitted to; None if it does not remember those."""
-    if not (stretches := city._built_from.get("days")):
-        return None
-    edges = np.array(stretches, "datetime64[D]").ravel()
-    return float(np.mean(np.searchsorted(edges, recorded.calls.time.astype("datetime64[D]"), "right") % 2))
+    return float(on_fitted_days(city, recorded).mean()) if city._built_from.get("days") else None
 
 
 def rate_gain(city: City, recorded: Recorded) -> dict[str, Any]:
