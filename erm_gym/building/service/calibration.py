@@ -62,16 +62,16 @@ def calibrate(start: Scenario, record: Record, least_turnaround_s: float, tick: 
             misfits.append(evidence.misfit(jobs))
         tried.extend(members)
         line = np.linalg.lstsq(np.insert(tried[-2 * size :], 0, 1, axis=1), np.array(misfits[-2 * size :]))[0]
-        centre = space.likeliest(line, 0, space.believed)
-        best = _settled(space.at(best, centre), record, _MEMBER_CALLS)[0]
+        best = _settled(space.at(best, space.likeliest(line, 0, space.believed)), record, _MEMBER_CALLS)[0]
         members = np.array([space.likeliest(line, *own) for own in zip(wanted, beliefs, strict=True)])
         tick(1)
     best, jobs = _settled(best, record, _FINAL_CALLS)
     wanted *= evidence.unexplained(jobs)
-    members = np.array([space.likeliest(line, *own, centre[-1]) for own in zip(wanted, beliefs, strict=True)])
+    members = np.array([space.likeliest(line, *own) for own in zip(wanted, beliefs, strict=True)])
     fits = []
     for index in _spanning(members[:, : len(start.priorities)] @ [each.share for each in start.priorities]):
-        fit = _with_longer_jobs(space.at(best, members[index]), _mean_job_s(days[index]) / _mean_job_s(record.jobs))
+        fit = space.at(best, members[index]).replace(posting_table=best.posting_table)  # which a user may replace
+        fit = _with_longer_jobs(fit, _mean_job_s(days[index]) / _mean_job_s(record.jobs))
         for _ in range(2):
             fit = _settled(fit, record, _MEMBER_CALLS, days[index])[0]
         fits.append(fit)
@@ -105,15 +105,11 @@ class _Space:
             posting_table=scenario.posting_table and self._table(round(focus, 1)),
         )
 
-    def likeliest(
-        self, line: np.ndarray, wanted: np.ndarray | float, believed: np.ndarray, focus: float | None = None
-    ) -> np.ndarray:
+    def likeliest(self, line: np.ndarray, wanted: np.ndarray | float, believed: np.ndarray) -> np.ndarray:
         """Where the misfit that `line` predicts is nearest to `wanted`, and the values to `believed`."""
-        low, high = self.low.copy(), self.high.copy()
-        if focus is not None:
-            low[-1], high[-1] = round(focus, 1), round(focus, 1) + 1e-6
         slopes = np.vstack([line[1:].T, np.diag(1 / self.doubt)])
-        return optimize.lsq_linear(slopes, np.append(wanted - line[0], believed / self.doubt), (low, high), "bvls").x
+        targets = np.append(wanted - line[0], believed / self.doubt)
+        return optimize.lsq_linear(slopes, targets, (self.low, self.high), "bvls").x
 
 
 def _even_normals(rows: int, columns: int, seed: int) -> np.ndarray:

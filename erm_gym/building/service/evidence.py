@@ -18,7 +18,8 @@ _RESAMPLES = 100
 # No model is exact, so beside its sampling error each figure is allowed this share of its value
 _TIGHT, _DIRECT, _INDIRECT = 0.01, 0.05, 0.15
 _BY_POSTS = 0.1  # it rests on posts that are assumed
-_ROUGH = 0.3  # the model loses time only after a job, but real crews also lose it between jobs
+# The turnaround also stands for time lost between jobs. So a replay may well send fewer crews on at once, but not more
+_ROUGH = 1.0
 _TAIL = np.linspace(80, 95, 7)  # percentiles whose mean stands for the 90th, which alone is too noisy
 
 
