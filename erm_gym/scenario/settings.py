@@ -92,7 +92,7 @@ class Settings(Frozen, Checked):
     divert_margin_s: _Seconds = 60.0
     move_cost_s: _Seconds = 0.0
     km_cost_s: _Seconds = 0.0
-    overtime_cost_s: _Seconds = 1.0  # of a second
+    overtime_cost_s: _Seconds = 0.2  # of a second
 
     # Today's practice, which the agent `current` follows
     posting: tuple[Any, ...] | None = None  # the depot of each responder; see `placement`
