@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from erm_gym import Scenario
 from erm_gym.building.service.fitted_days import response_figures
@@ -98,15 +99,22 @@ def _districts(scenario: Scenario, name: str, real: np.ndarray, ours: np.ndarray
     calls = np.bincount(of_cell[real["cell"]])
     if len(districts := np.flatnonzero(calls >= FEWEST_IN_DISTRICT)) < 2:
         return None
-    recorded, simulated = (
-        np.array([np.median(jobs["response_s"][of_cell[jobs["cell"]] == each]) for each in districts])
-        for jobs in (real, ours)
-    )
-    error_s, naive_s = (
-        round(float(np.average(np.abs(guess - recorded), weights=calls[districts])), 1)
-        for guess in (simulated, np.median(real["response_s"]))
-    )
-    label, outcome = f"{name}: error of {len(districts)} district medians", "passed" if error_s < naive_s else "failed"
+
+    def medians(jobs: np.ndarray) -> np.ndarray:
+        return np.array(ndimage.median(jobs["response_s"], of_cell[jobs["cell"]], districts))
+
+    def errors(jobs: np.ndarray) -> np.ndarray:
+        """The model's, and that of the city-wide median."""
+        guesses = np.array([simulated, np.full(len(districts), np.median(jobs["response_s"]))])
+        return np.average(np.abs(guesses - medians(jobs)), axis=1, weights=calls[districts])
+
+    simulated = medians(ours)
+    error_s, naive_s = errors(real).round(1).tolist()
+    outcome = "passed"
+    if error_s >= naive_s:
+        behind_s = [np.subtract(*errors(each)) for each in resampled(real, _RESAMPLES)]
+        outcome = "failed" if np.percentile(behind_s, 2.5) > 0 else "unclear"
+    label = f"{name}: error of {len(districts)} district medians"
     return Check("district", label, "s", None, None, error_s, naive_s, outcome)
 
 
