@@ -9,6 +9,8 @@ import pytest
 import erm_agents
 from erm_benchmarks import evaluate
 from erm_benchmarks.runs import runner
+from erm_benchmarks.runs.specs import env_spec
+from erm_benchmarks.studies import published
 from erm_gym import ErmEnv, InputError
 from towns import finished, started, town
 
@@ -82,3 +84,19 @@ def test_a_sealed_run_resumes_shows_its_key_at_the_end_and_can_be_repeated(erm, 
 def test_a_seed_or_a_bad_key_is_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         evaluate(TOWN, "current", **options)
+
+
+def test_a_part_of_the_leaderboard_is_rerun_as_a_whole_run_would_have_it(erm, monkeypatch, quick_benchmark):
+    ids = ["ERM-Nashville-v0", "ERM-Seattle-v0"]
+    monkeypatch.setattr(published, "EPISODES", {each: {"static": 1} for each in ids})
+    monkeypatch.setattr(published, "env_spec", lambda name: env_spec(name, 0.5))
+
+    def run(*flags):
+        status, _, err = erm("leaderboard", "--workers", 1, *flags)
+        found = json.loads(Path("erm-results/leaderboard.json").read_text())
+        return status, err, found["key"], [(row["env"], row["score"]) for row in found["rows"]]
+
+    _, _, key, whole = run()
+    assert run("--key", key, "--env", ids[1])[::3] == (0, whole) and [env for env, _ in whole] == ids
+    status, err, *_ = run("--env", ids[1])
+    assert status and "--key" in err

@@ -12,6 +12,7 @@ import erm_gym
 from erm_agents.rl.ppo import has_weights
 from erm_benchmarks.report.content import report_content
 from erm_benchmarks.report.files import RESULTS, report_files
+from erm_benchmarks.report.merging import merged
 from erm_benchmarks.runs.agents import AgentSpec, agent_spec
 from erm_benchmarks.runs.runner import DEFAULT_TIMEOUT_S, Entry, Machines, run_entries
 from erm_benchmarks.runs.seeds import PUBLIC, Seeds
@@ -115,7 +116,9 @@ def run_and_report(
     threshold_s: float = DEFAULT_THRESHOLD_S,
     export_calls: bool = False,
     reuse: bool = False,
+    earlier: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
+    """`earlier` is the content of a report, whose other envs are kept."""
     entries = [entry for each in env_runs for entry in [*each.entries, each.reference]]
     store, seeds = Store(output.folder), env_runs[0].reference.seeds
     run_entries(entries, store, machines, reuse)
@@ -130,11 +133,11 @@ def run_and_report(
         "rows": score(env_runs, baseline, threshold_s),
     }
     exported = {"calls.csv": files.calls_csv(env_runs)} if export_calls else {}
-    output.write(
-        {**files.leaderboard_files(leaderboard), **report_files(report_content(leaderboard, env_runs)), **exported}
-    )
+    content = report_content(leaderboard, env_runs)
+    content = merged(earlier, content) if earlier else content
+    output.write({**files.leaderboard_files(content["leaderboard"]), **report_files(content), **exported})
     store.reveal(seeds.key)
-    return leaderboard
+    return content["leaderboard"]
 
 
 def _agent_specs(agents: Any, baseline: str | None) -> list[AgentSpec]:

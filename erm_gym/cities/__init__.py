@@ -1,4 +1,4 @@
-"""The bundled scenarios. Once released, an id's dynamics, data and spaces never change."""
+"""The bundled scenarios. Once released, an id changes only to mend a wrong result, and the changelog says so."""
 
 import functools
 import os
@@ -24,10 +24,12 @@ BUNDLED = {
     "ERM-SanFrancisco-v0": "sanfrancisco/scenario.toml",
     "ERM-SanFranciscoDispatch-v0": "sanfrancisco/scenario.toml",
     "ERM-SanFranciscoStrained-v0": "sanfrancisco/scenario.toml",
+    "ERM-SanFranciscoFull-v0": "sanfrancisco-full/scenario.toml",
 }
 _CHANGES: dict[str, dict[str, Any]] = {
     "ERM-SanFranciscoDispatch-v0": {"dispatch": "agent"},
     "ERM-SanFranciscoStrained-v0": {"dispatch": "agent", "demand": 1.15, "failures": 2},
+    "ERM-SanFranciscoFull-v0": {"dispatch": "agent"},
 }
 _SAME_WORKLOAD = {
     "days",

@@ -80,7 +80,7 @@ def _start_shift(world: World, episode: Episode, start: int) -> int:
     r.depot, r.crew = depot, shift.crew
     r.shift_end_s = start_s(world, episode.week_offset_s, start) + shift.length_s
     schedule_break(world, r, 0)
-    while r.break_due_s < time:  # of a shift that was under way when the simulation began
+    while r.break_due_s < time - 1e-3:  # of a shift that was under way when the simulation began
         schedule_break(world, r, r.breaks_done + 1)
     if r.phase == OFF_DUTY:
         base = depot_place(world, shift.base)

@@ -106,7 +106,7 @@ def closing(scenario: Settings, travel_s: np.ndarray, bases: np.ndarray, closed:
             f"The depots that stay open have {capacity.sum()} places, too few for the {scenario.responders} responders "
             "and their posts. Close fewer, or raise the others' capacity."
         )
-    problem = travel_s, city.mean_calls_per_hour, capacity
+    problem = travel_s, scenario.mean_cell_rates, capacity
     posting = np.array(scenario.posting or (), np.int64)
     kept = capacity[posting] > 0
     posting[~kept] = greedily_filled(*problem, len(posting), _BUSY, posting[kept])[kept.sum() :]

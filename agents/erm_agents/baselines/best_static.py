@@ -22,13 +22,14 @@ class BestStatic(FixedPlacement):
 
     def placement(self, model: Model) -> np.ndarray:
         scenario = model.scenario.by_rule.replace(days=_TUNING_DAYS, regions=1, instant_moves=False, posting_table=None)
+        scenario = scenario.replace(overtime_cost_s=0) if scenario.shifts else scenario
         return np.array(fitted("best-static", scenario, __file__, lambda: _tune(scenario), _CALLS_TIMES_FLEET))
 
 
 class _Trials:
     """Placements compared on the same simulated episodes.
 
-    In a real service the waits in the queue are left out, as for the rules: their noise would choose by chance.
+    In a real service overtime and waits in the queue are left out, as for the rules: their noise would decide.
     """
 
     def __init__(self, scenario: Scenario) -> None:

@@ -29,28 +29,37 @@ RESULTS = Layout(
 def report_files(content: dict[str, Any]) -> dict[str, bytes | str]:
     text = json.dumps({"format": FORMAT, **content}, separators=(",", ":"), allow_nan=False)
     packed = gzip.compress(text.encode(), mtime=0)
-    return {_CONTENT: packed, _PAGE: _page(packed, Path(_CONTENT))}
+    return {_CONTENT: packed, _PAGE: _page(json.loads(text), packed)}
+
+
+def read_content(folder: Path) -> dict[str, Any]:
+    return _read(folder)[0]
 
 
 def redraw(folder: Path) -> Path:
+    page = _read(folder)[1]
+    Output(folder, RESULTS, without=RESULTS.files.keys() - {_PAGE}).write({_PAGE: page}, keep_others=True)
+    return folder / _PAGE
+
+
+def _read(folder: Path) -> tuple[dict[str, Any], str]:
+    """The content and its page, whose drawing shows that it is whole."""
     finish_writing(folder)
     path = folder / _CONTENT
     if not path.is_file():
         raise InputError(f"There is no {_CONTENT} in {folder}. {_CURE}")
     packed = path.read_bytes()
     try:
-        page = _page(packed, path)
+        content = json.loads(gzip.decompress(packed))
+        check_format(path, content["format"], FORMAT)
+        return content, _page(content, packed)
     except InputError:
         raise
     except (OSError, EOFError, zlib.error, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}). {_CURE}") from None
-    Output(folder, RESULTS, without=RESULTS.files.keys() - {_PAGE}).write({_PAGE: page}, keep_others=True)
-    return folder / _PAGE
 
 
-def _page(packed: bytes, path: Path) -> str:
+def _page(content: dict[str, Any], packed: bytes) -> str:
     from erm_benchmarks.report.page import render
 
-    content = json.loads(gzip.decompress(packed))
-    check_format(path, content["format"], FORMAT)
     return render(content, packed)
