@@ -10,7 +10,7 @@ import pytest
 
 import erm_agents
 from erm_agents.advice import Budget, advise, situation_of
-from erm_gym import InputError, Shift, load_scenario
+from erm_gym import Break, Hospital, InputError, Shift, UnitType, load_scenario
 from towns import play, restless, service, started, town
 
 EMS = "ERM-NashvilleEMS-v0"
@@ -116,6 +116,68 @@ def test_a_responder_on_its_way_to_a_routine_call_is_turned_to_an_urgent_one(dis
     medic.update(status="responding", call=at(far, id="sprain", priority="routine"))
     (sent,) = advise(scenario, situation | {"waiting_calls": [at(medic, id="arrest", priority="urgent")]})["dispatches"]
     assert (sent["call"], sent["leaves_call"]) == ("arrest", "sprain")
+
+
+def mixed_fleet(*changes):
+    """Two kinds of ambulance and a car, and a situation at 17:30 with these changes to its responders."""
+    breaks = [Break(4, 30, interrupted_by=["urgent"])]
+    types = [UnitType("advanced"), UnitType("basic", ["routine"]), UnitType("car", ["urgent"], transports=False)]
+    shifts = [Shift(start, 12, 1, unit_type=each.name, breaks=breaks) for start in (0, 12) for each in types]
+    scenario = service(unit_types=types, shifts=shifts, hospitals=[Hospital(0, bays=1)])
+    situation = standing(scenario, list(range(len(changes))))
+    for responder, change in zip(situation["responders"], changes, strict=True):
+        responder.update(change, shift_left_s=6.5 * 3600)
+    return scenario, situation
+
+
+@pytest.mark.parametrize(
+    ("near", "priority", "expected"),
+    [
+        ({"unit_type": "basic"}, "urgent", {"responder": "M1"}),
+        ({"unit_type": "basic"}, "routine", {"responder": "M0"}),
+        ({"unit_type": "advanced", "status": "on_break"}, "routine", {"responder": "M1"}),
+        ({"unit_type": "advanced", "status": "on_break"}, "urgent", {"responder": "M0", "interrupts_break": True}),
+        (
+            {"unit_type": "advanced", "status": "waiting_for_bay", "hospital": "Hospital 1"},
+            "urgent",
+            {"responder": "M1"},
+        ),
+    ],
+)
+def test_a_call_gets_the_nearest_that_may_serve_it(near, priority, expected):
+    scenario, situation = mixed_fleet(near, {"unit_type": "advanced"})
+    (sent,) = advise(scenario, situation | {"waiting_calls": [at(situation["responders"][0], priority=priority)]})[
+        "dispatches"
+    ]
+    assert sent == expected | {"drive_s": sent["drive_s"]}
+
+
+def test_a_call_that_nobody_may_serve_waits_and_types_are_checked():
+    scenario, situation = mixed_fleet({"unit_type": "basic"}, {"unit_type": "basic"})
+    assert advise(scenario, situation | {"waiting_calls": [at(situation["responders"][0])]})["dispatches"] == []
+    assert "M0 is guessed" in advise(*mixed_fleet({}))["warnings"][0]
+    with pytest.raises(InputError, match="M0: Unknown unit type 'basik'"):
+        advise(*mixed_fleet({"unit_type": "basik"}))
+
+
+def test_a_car_with_a_patient_gets_backup_unless_that_is_on_its_way():
+    scenario, situation = mixed_fleet(
+        {"unit_type": "car", "status": "waiting_for_backup"}, {"unit_type": "basic"}, {"unit_type": "advanced"}
+    )
+    car, _, medic = situation["responders"]
+    car["call"] = at(car, id=7, priority="urgent", waiting_s=400)
+    (sent,) = advise(scenario, situation)["dispatches"]
+    assert (sent["call"], sent["backup"]) == (7, True)
+    medic.update(status="responding", call=at(car, id=7))
+    assert advise(scenario, situation)["dispatches"] == []
+
+
+@pytest.mark.parametrize("status", ["on_break", "waiting_for_bay", "waiting_for_backup"])
+def test_a_status_whose_rule_the_scenario_lacks_is_busy(status):
+    situation = standing(scenario := town(transport_share=0.5), [0, 1]) | {"event": "break"}
+    situation["responders"][0]["status"] = status
+    (sent,) = advise(scenario, situation | {"waiting_calls": [at(situation["responders"][0])]})["dispatches"]
+    assert sent["responder"] == "M1"
 
 
 def test_a_crew_whose_shift_is_ending_is_not_sent_across_town():

@@ -8,8 +8,10 @@ import pytest
 
 import erm_agents
 from erm_agents.advice import advise, situation_of
-from erm_gym import Event, Shift
-from towns import play, restless, service, started, town
+from erm_agents.advice.live import live_model
+from erm_agents.advice.situation import read_situation
+from erm_gym import Event, Hospital, Shift, Status
+from towns import play, restless, service, started, town, with_further_rules
 
 # Crews change every few hours, some together, and the fleet is seldom whole.
 SHORT_SHIFTS = [Shift(start, 5, count) for start, count in [(0, 2), (3, 2), (5, 1), (8, 3), (12, 2), (16, 3), (20, 2)]]
@@ -105,6 +107,32 @@ def test_dispatches_and_the_moves_that_follow(dispatch, settings):
         assert advised_moves(reply) == (moves_of("lookahead", after) if is_epoch else {})
         kinds.update(*reply["dispatches"])
     assert {"leaves_call", "relieves"} <= kinds
+
+
+@pytest.mark.parametrize(("dispatch", "table"), [("divert", False), ("agent", True)])
+def test_bays_types_and_breaks_survive_the_round_trip(dispatch, table):
+    scenario = service(shifts=SHORT_SHIFTS, calls_per_hour=3, dispatch=dispatch, table=table)
+    scenario = scenario.replace(city=scenario.city.replace(hospital_names=["General", "St Mary"]))
+    scenario, seen = with_further_rules(scenario, ["types", "breaks", "max wait"]), set()
+    scenario = scenario.replace(hospitals=[Hospital("General", bays=1, handover=2400), Hospital("St Mary", bays=1)])
+    for env in at_dispatch_epochs(scenario, 300):
+        state, situation = env.model.state, with_ids(exported(env.model))
+        read = live_model(scenario, read_situation(situation, scenario))[0].state
+        for name in ("status", "hospital", "backup", "unit_type", "on_overtime", "crew", "breaks_done"):
+            rows = state.crew >= 0 if name == "breaks_done" else slice(None)
+            np.testing.assert_array_equal(getattr(read, name)[rows], getattr(state, name)[rows], name)
+        twin = env.clone(0)
+        twin.step(fresh_action("lookahead", env.model) if dispatch == "agent" else state.depot)
+        after, reply = twin.model.state, advise(scenario, situation)
+        if after.time == state.time and after.event == state.cause:
+            sent = (after.status == Status.RESPONDING) & (
+                (state.status != after.status) | (state.ring_s != after.ring_s)
+            )
+            expected = {(f"Medic {r + 1}", round(state.time - after.ring_s[r], 3)) for r in np.flatnonzero(sent)}
+            assert {(each["responder"], each["call"]) for each in reply["dispatches"]} == expected
+            assert advised_moves(reply) == moves_of("lookahead", twin.model)
+        seen.update(*reply["dispatches"], *({each["status"], each.get("hospital")} for each in situation["responders"]))
+    assert {"waiting_for_bay", "waiting_for_backup", "on_break", "General", "backup", "interrupts_break"} <= seen
 
 
 def test_held_calls_keep_waiting_between_dispatch_epochs():

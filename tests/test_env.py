@@ -1,5 +1,6 @@
 """The Gymnasium interface."""
 
+import re
 import subprocess
 import sys
 import warnings
@@ -10,7 +11,18 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from erm_gym import ErmEnv, InputError
-from towns import IDS, assert_same_observation, finished, play, started, town
+from erm_gym.envs.rendering import as_picture
+from towns import (
+    FURTHER_RULES,
+    IDS,
+    assert_same_observation,
+    finished,
+    play,
+    service,
+    started,
+    town,
+    with_further_rules,
+)
 
 
 @pytest.mark.parametrize("env_id", [*IDS, "ERM-Custom-v0"])
@@ -100,6 +112,18 @@ def test_unseeded_resets_differ_and_follow_from_the_seed():
 def test_bad_options_are_refused_with_their_cause(options, cause):
     with pytest.raises(InputError, match=cause):
         gym.make("ERM-Nashville-v0", **options)
+
+
+def test_rendering_shows_every_status_of_a_full_service():
+    env, words = started(with_further_rules(service(), FURTHER_RULES), render_mode="ansi"), set()
+    for _ in play(env, steps=300):
+        if (
+            fresh := set(re.findall(r"for bay|for backup|on break|overtime|back-up|car|Hospital 1", env.render()))
+            - words
+        ):
+            assert as_picture(env.model).shape == (560, 720, 3)
+            words |= fresh
+    assert len(words) == 7
 
 
 def test_rendering_shows_the_fleet_as_it_moves():

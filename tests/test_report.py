@@ -20,14 +20,16 @@ from erm_benchmarks.report.files import RESULTS
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Machines
 from erm_benchmarks.runs.specs import env_spec
-from erm_gym import ErmEnv
+from erm_gym import ErmEnv, Status
 from erm_gym.output import Output
-from towns import finished, play, started, stay, town
+from erm_gym.scenario.spike import DAYS
+from towns import FURTHER_RULES, finished, play, service, started, stay, town, with_further_rules
 from workshop import FIRST_SEED, write
 
 BOLD, FORMULA, SCRIPT = "<b>A&B</b>", "=1+1", "</script><img src=x>"
 BUSY = town(days=1, transport_share=0.5, handover=600, failures=1, failure_hours=2, delay=60, responders=4)
 BUSY = BUSY.replace(city=BUSY.city.replace(name=SCRIPT, depot_names=[f"{SCRIPT}{index}" for index in range(6)]))
+FULL = with_further_rules(service(days=1, calls_per_hour=2.5), FURTHER_RULES)
 AGENTS = f"""
 class Rotates:
     def act(self, observation, model): return (observation["depot"] + 1) % 6
@@ -44,7 +46,7 @@ def rotate(observation):
 
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
-    """Four envs: rows of unequal length; a second fleet; no calls at all; no agent that works."""
+    """Five envs: rows of unequal length; a second fleet; no calls at all; no agent that works; every rule."""
     folder = tmp_path_factory.mktemp("report")
     write(folder / "mine.py", AGENTS)
     names = {"Rotates": BOLD, "Stays": FORMULA, "Raises": SCRIPT}
@@ -58,6 +60,7 @@ def results(tmp_path_factory):
                 ("five", town(responders=5, days=0.25), {stays: 1, best: 1}),
                 ("quiet", town(days=1e-4), {stays: 1}),
                 ("broken", town(days=0.1), {raises: 1}),
+                ("full", FULL, {stays: 1}),
             ]
         ),
     ]
@@ -123,13 +126,17 @@ def test_playing_moves_the_clock_and_the_responders(page):
     assert page.inner_text("#clock") == "Tue 00:00"
 
 
-def test_the_playback_shows_what_happened_in_the_env(page, results):
-    env = ErmEnv(BUSY)
+@pytest.mark.parametrize(
+    ("index", "scenario", "policy", "expected"),
+    [(0, BUSY, rotate, set(range(7))), (4, FULL, stay, set(Status) - {Status.OUT_OF_SERVICE})],
+)
+def test_the_playback_shows_what_happened_in_the_env(page, results, index, scenario, policy, expected):
+    env = ErmEnv(scenario)
     env.reset(seed=FIRST_SEED)
-    states = [env.model.state for *_, info in play(env, rotate) if info["event"] == "call"]
-    states = [state for state in states if state.time < 86_000]
+    states = [env.model.state for *_, info in play(env, policy) if info["event"] in ("call", "free", "break")]
+    states = [state for state in states if state.time < 86_000 and state.time % 20]  # a frame shows one epoch
     assets = Path(report.__file__).with_name("assets")
-    content = json.loads(gzip.decompress((results / "report.json.gz").read_bytes()))["envs"][0]
+    content = json.loads(gzip.decompress((results / "report.json.gz").read_bytes()))["envs"][index]
     shown = page.evaluate(
         f"([env, times]) => {{ {(assets / 'day.js').read_text()}; const day = new Day(env, env.agents[0]);"
         "return times.map((time) => day.fleet(time)); }",
@@ -137,13 +144,18 @@ def test_the_playback_shows_what_happened_in_the_env(page, results):
     )
     positions = np.array([[responder["xy"] for responder in fleet] for fleet in shown])
     error_m = np.linalg.norm(positions - [state.position for state in states], axis=2)
-    assert len(states) > 40 and error_m.max() < 20 * BUSY.speed_mps + 30  # one frame's travel
     settled = np.array([state.time - state.since_s > 20 for state in states])
+    frame_m = 20 * scenario.speed_mps / (0.7 * 0.7 if index else 1)  # at the pace of a car to an urgent call
+    assert len(states) > 40 and error_m[settled | (index == 0)].max() < frame_m + 30
     statuses = np.array([[responder["status"] for responder in fleet] for fleet in shown])[settled]
     assert statuses.tolist() == np.array([state.status for state in states])[settled].tolist()
-    assert set(statuses) == set(range(7))
+    assert set(statuses) == expected
 
+    page.select_option("#env", index=index)
+    for state in states[::5]:  # each status is drawn
+        scrub(page, 20 * round(state.time / 20))
     scrub(page, 43_200)
+    assert page.inner_text("#clock") == f"{DAYS[int(states[0].week_offset_s // 86_400) % 7].title()} 12:00"
     log = env.call_log()
     reached_s = log["response_s"][log["time"] + log["response_s"] <= 43_200]
     assert page.locator(".reached").first.inner_text() == str(len(reached_s))

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from erm_agents.advice.crews import can_serve
 from erm_agents.advice.live import call_xy
 from erm_agents.advice.situation import Call, Responder
-from erm_gym import Event, Model, Scenario, State
+from erm_gym import Event, Model, Scenario, State, Status
 from erm_gym.compiled import (
     AVAILABLE,
     CALL,
@@ -18,11 +19,9 @@ from erm_gym.compiled import (
     PackedState,
     SeenCall,
     World,
-    count_available,
     follow_rule,
     give_call_orders,
     is_return,
-    jitable,
     kernel,
     packed_state_of,
     restored,
@@ -35,8 +34,13 @@ def dispatch_waiting(
     """From a model without the waiting calls: the one after the dispatches, and those as the reply has them."""
     scenario, state = model.scenario, model.state
     packed = model.packed_state._replace(queue=_queue(scenario, waiting))
-    is_back = is_return(state.event) and state.responder is not None and state.available[state.responder]
-    if not _has_cause(model, waiting, is_back):
+    back = fleet[state.responder] if is_return(state.event) and state.responder is not None else None
+    is_back = back is not None and back.status in (Status.WAITING, Status.IN_TRANSIT, Status.ON_BREAK)
+    # One of each type and kind of break stands for the others, as a long queue may meet a large fleet.
+    others = {(r.status, r.type_index, r.interrupted_by): r for r in fleet if r is not back}
+    servable = sum(any(can_serve(scenario, each, call) for each in others.values()) for call in waiting)
+    is_served = servable > 0 or (back is not None and any(can_serve(scenario, back, call) for call in waiting))
+    if not _has_cause(model, waiting, is_back, is_served):
         return (_model_of(model, packed) if waiting else model), []
     clock, action = packed.clock[0], state.depot
     if not is_back:
@@ -47,7 +51,8 @@ def dispatch_waiting(
         asked.clone(0).step(action := act(asked))  # which checks it
     episode = restored(scenario.world, packed)
     slots = episode.fleet["slot"].copy()
-    _dispatch(scenario.world, episode, np.array(action, np.int64)[scenario.responders :])
+    first_as_new = scenario.dispatch != "agent" and servable > (not is_back)
+    _dispatch(scenario.world, episode, np.array(action, np.int64)[scenario.responders :], first_as_new)
     after = packed_state_of(scenario.world, episode)
     dispatches = _replies(fleet, waiting, slots, episode.fleet["slot"], after.fleet["cell_s"])
     if not dispatches:
@@ -55,12 +60,12 @@ def dispatch_waiting(
     return _model_of(model, after), dispatches
 
 
-def _has_cause(model: Model, waiting: Sequence[Call], is_back: bool) -> bool:
-    """Whether the env would look at the open calls now. Under a rule, none waits beside an available responder."""
+def _has_cause(model: Model, waiting: Sequence[Call], is_back: bool, is_served: bool) -> bool:
+    """Whether the env would look at the open calls now. Under a rule, none waits beside one that can serve it."""
     dispatch = model.scenario.dispatch
     if not waiting:
         return is_back and dispatch != "nearest"
-    return not all(call.decided for call in waiting) or (dispatch != "agent" and bool(model.state.available.any()))
+    return not all(call.decided for call in waiting) or (dispatch != "agent" and is_served)
 
 
 def _replies(
@@ -76,6 +81,8 @@ def _replies(
             "call": calls[slot].id,
             "leaves_call": None if before[index] == NOBODY else calls[before[index]].id,
             "relieves": holders[slot].name if slot < len(holders) else None,
+            "backup": calls[slot].backup or None,
+            "interrupts_break": fleet[index].status == Status.ON_BREAK or None,
         }
         replies.append({key: value for key, value in reply.items() if value is not None})
     return replies
@@ -86,7 +93,7 @@ def _queue(scenario: Scenario, waiting: Sequence[Call]) -> np.ndarray:
     queue = SeenCall.zeros(len(waiting))
     for row, call in zip(queue, waiting, strict=True):
         row["time"], row["cell"] = -call.waiting_s, call.place.cell
-        row["priority"], row["xy"] = call.priority_index, call_xy(scenario, call)
+        row["priority"], row["xy"], row["backup"] = call.priority_index, call_xy(scenario, call), call.backup
     return queue
 
 
@@ -106,19 +113,14 @@ def _model_of(model: Model, packed: PackedState) -> Model:
 
 
 @kernel()
-def _dispatch(world: World, episode: Episode, orders: np.ndarray) -> None:
-    """The env meets one call at a time. Where several wait beside idle responders, each is taken as new in its turn."""
+def _dispatch(world: World, episode: Episode, orders: np.ndarray, first_as_new: bool) -> None:
+    """The env meets one call at a time. Where more wait beside idle responders, they are `first` taken as new."""
     if len(orders):
         give_call_orders(world, episode, orders)
     event, concerned = episode.event, episode.responder
-    while event != DISPATCH and episode.queued and count_available(episode) > _is_back(episode, event, concerned):
+    if first_as_new:
         episode.event = CALL
         follow_rule(world, episode)
-    if _is_back(episode, event, concerned):
-        episode.event, episode.responder = event, concerned
+        if is_return(event) and episode.fleet[concerned].phase == AVAILABLE:
+            episode.event, episode.responder = event, concerned
     follow_rule(world, episode)
-
-
-@jitable
-def _is_back(episode: Episode, event: int, concerned: int) -> bool:
-    return is_return(event) and episode.fleet[concerned].phase == AVAILABLE

@@ -18,6 +18,7 @@ def situation_of(model: Model) -> dict[str, Any]:
     calls = [
         _call(scenario, cell, state.time - time, state.queue_priority, state.queue_xy, index)
         | {"decided": state.event != Event.DISPATCH}
+        | ({"backup": True} if state.queue_backup is not None and state.queue_backup[index] else {})
         for index, (time, cell) in enumerate(zip(state.queue_time, state.queue_cell, strict=True))
     ]
     off_duty = [each | {"index": index} for index, each in enumerate(fleet) if each["status"] == "off_duty"]
@@ -57,20 +58,25 @@ def _responder(scenario: Scenario, state: Any, index: int) -> dict[str, Any]:
     if is_on_job(status):
         age_s = None if scenario.is_plain else -from_now_s(state.ring_s)
         fields["call"] = _call(scenario, cell, age_s, state.priority, state.call_xy, index)
+        fields["call"] |= {"backup": True} if scenario.has_backup and state.backup[index] else {}
     elif cell >= 0:
         origin = city.cell_xy[cell] if scenario.is_plain else state.origin[index]
         fields["origin"] = _place(city, origin) | {"left_s": -from_now_s(state.cell_s)}
-    elif status == Status.OFF_DUTY and city.travel_s is not None:
+    elif status in (Status.OFF_DUTY, Status.ON_BREAK) and city.travel_s is not None:
         fields["origin"] = _place(city, city.cell_xy[state.origin_cell[index]]) | {"left_s": 0.0}
     if status == Status.RESPONDING:
         fields |= {"eta_s": from_now_s(state.cell_s), "rolling": bool(state.rolling[index])}
         if not scenario.is_plain:
             fields["origin"] = _place(city, state.origin[index]) | {"left_s": -from_now_s(state.origin_s)}
     if not scenario.is_plain and state.hospital[index] >= 0:
-        fields["hospital"] = int(state.hospital[index])
+        hospital = int(state.hospital[index])
+        fields["hospital"] = city.hospital_names[hospital] if city.hospital_names else hospital
     if state.failed[index]:
         fields["out_for_s"] = from_now_s(state.out_until_s)
     if scenario.shifts:
         fields["shift_left_s"] = from_now_s(state.shift_end_s)
         fields |= {"crew": int(state.crew[index])} if state.crew[index] >= 0 else {}
+        fields |= {"on_overtime": True} if state.on_overtime[index] else {}
+        fields |= {"breaks_done": int(state.breaks_done[index])} if scenario.has_breaks else {}
+        fields |= {"unit_type": scenario.unit_types[state.unit_type[index]].name} if scenario.unit_types else {}
     return fields

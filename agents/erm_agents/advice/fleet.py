@@ -33,7 +33,10 @@ def live_scenario(scenario: Scenario, situation: Situation) -> Scenario:
     further: tuple[Shift, ...] = ()
     if in_shifts and size > rostered:
         # Only a shift can add to the fleet. This one changes at least six hours from now, beyond any agent's horizon.
-        further = (Shift(0 if 6 <= situation.week_s % DAY_S / HOUR_S < 18 else 12, 24, size - rostered),)
+        start = 0 if 6 <= situation.week_s % DAY_S / HOUR_S < 18 else 12
+        types = [None] if rostered else list(dict.fromkeys(each.unit_type for each in scenario.shifts)) or [None]
+        counts = np.bincount(np.arange(size - rostered) % len(types)).tolist()
+        further = tuple(Shift(start, 24, count, unit_type=name) for count, name in zip(counts, types, strict=False))
     shifts = (tuple(scenario.shifts) if rostered else ()) + further
     if (size, shifts) == (scenario.responders, scenario.shifts) and not closed:
         return scenario

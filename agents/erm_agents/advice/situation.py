@@ -66,11 +66,13 @@ class Call(Point):
     waiting_s: _Seconds = 0.0  # since it was received
     id: Any = None
     decided: Flag = False
+    backup: Flag = False  # a unit that does not transport is with the patient
 
     def locate(self, scenario: Scenario) -> None:
         super().locate(scenario)
         names = [each.name for each in scenario.priorities]
         self.priority_index = _index("priority", self.priority, names) if names and self.priority is not None else 0
+        self.backup &= scenario.has_backup
 
 
 @dataclass(kw_only=True, eq=False)
@@ -84,7 +86,10 @@ class Responder(Point):
     crew: _Index | None = None
     eta_s: _SignedSeconds | None = None
     rolling: Flag | None = None
-    hospital: _Index | None = None
+    hospital: Any = None  # a name or an index
+    unit_type: str | None = None
+    breaks_done: _Index | None = None
+    on_overtime: Flag = False
     out_for_s: _Seconds | None = None
     origin: Origin | None = None
     index: _Index = MAX_ITEMS
@@ -99,6 +104,7 @@ class Responder(Point):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.status = _member("status", str(self.status).strip().replace(" ", "_").replace("-", "_"), _STATUSES)
+        self.interrupted_by: tuple[str, ...] = ()  # the priorities that may end the break that it is on
         self.is_lost = self.latitude == self.longitude == 0 and not self.xy_m
         self.is_past_shift = self.status == Status.OFF_DUTY or (
             self.shift_left_s is not None and self.shift_left_s <= 0
@@ -113,8 +119,12 @@ class Responder(Point):
         self.depot_index = NOBODY if self.depot is None else _index("depot", self.depot, city.depot_names)
         if self.crew is not None:
             whole_number("crew", self.crew, 0, len(scenario.crew_duty) - 1)
-        if self.hospital is not None:
+        if isinstance(self.hospital, str):
+            self.hospital = city.hospital_index(self.hospital)
+        elif self.hospital is not None:
             whole_number("hospital", self.hospital, 0, max(1, len(city.hospital_cell)) - 1)
+        types = [each.name for each in scenario.unit_types]
+        self.type_index = _index("unit type", self.unit_type, types) if types and self.unit_type else NOBODY
 
 
 @dataclass(kw_only=True, eq=False)
@@ -160,7 +170,6 @@ def read_situation(given: Any, scenario: Scenario) -> Situation:
     live.closed_depots = tuple(_index("depot", name, scenario.city.depot_names) for name in live.closed_depots)
     for call in live.waiting_calls:
         call.locate(scenario)
-    live.waiting_calls = tuple(sorted(live.waiting_calls, key=lambda call: (call.priority_index, -call.waiting_s)))
     spikes, sizes = scenario.spikes, live.spike_sizes or [None] * len(scenario.spikes)
     if len(sizes) != len(spikes):
         raise InputError(f"spike_sizes needs a number or null for each of the scenario's {len(spikes)} spikes.")

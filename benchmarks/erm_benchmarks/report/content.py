@@ -10,7 +10,7 @@ from erm_benchmarks.scoring.areas import Areas, areas_of
 from erm_benchmarks.scoring.rows import BEST_STATIC, EnvRuns
 from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls, scores, t95
 from erm_gym import Scenario
-from erm_gym.model.state import statuses_of
+from erm_gym.envs.rendering import open_hospitals, shown_statuses
 
 _CURVE_POINTS = 241
 
@@ -27,19 +27,19 @@ def _env(runs: EnvRuns, threshold_s: float) -> dict[str, Any]:
     return {
         "label": runs.env.label,
         "responders": runs.env.scenario.responders,
-        "statuses": statuses_of(runs.env.scenario),
+        "shown_statuses": [int(status) for status in shown_statuses(runs.env.scenario)],
         "replay": runs.env.replay is not None,
         "city": _city(runs.env.scenario),
         "reference": _reference(runs),
         "curve_s": grid_s.tolist(),
         "areas": _areas(areas, longest),
-        "day": first_day(runs.env),
+        "day": first_day(runs.env, longest.results[0] if longest else None),
         "agents": [_agent(entry, grid_s, areas) for entry in scored],
     }
 
 
 def _city(scenario: Scenario) -> dict[str, Any]:
-    city, rates = scenario.city, scenario.city.mean_calls_per_hour
+    city, rates = scenario.city, scenario.mean_cell_rates
     return {
         "name": city.name,
         "cell_size_m": city.cell_size_m,
@@ -49,7 +49,7 @@ def _city(scenario: Scenario) -> dict[str, Any]:
         "depot_cell": city.depot_cell.tolist(),
         "depot_xy": np.rint(np.column_stack(scenario.depot_places[:2])).astype(int).tolist(),
         "depot_names": list(city.depot_names),
-        "hospital_cell": city.hospital_cell.tolist() if any(c.transport_share for c in scenario.call_classes) else [],
+        "hospital_xy": np.rint(open_hospitals(scenario)).astype(int).tolist(),
     }
 
 

@@ -8,16 +8,17 @@ from erm_benchmarks.runs.playback import FRAME_S
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_benchmarks.runs.tasks import Result
 from erm_gym import Status
-from erm_gym.engine.codes import DAY_S
+from erm_gym.engine.codes import DAY_S, HOUR_S
 
 _STEP_M = 20
-_STANDING = (Status.WAITING, Status.SERVICING, Status.AT_HOSPITAL, Status.TURNAROUND, Status.OFF_DUTY)
+_STANDING = sorted({*Status} - {Status.IN_TRANSIT, Status.RESPONDING, Status.TRANSPORTING, Status.OUT_OF_SERVICE})
 
 
-def first_day(env: EnvSpec) -> dict[str, Any]:
+def first_day(env: EnvSpec, first: Result | None) -> dict[str, Any]:
+    drawn_s = round(HOUR_S * (first.episode.hour_of_week or 0)) if first else 0
     return {
         "length_s": min(1, env.scenario.days) * DAY_S,
-        "week_offset_s": env.replay.zero_s(0) % (7 * DAY_S) if env.replay else 0,
+        "week_offset_s": env.replay.zero_s(0) % (7 * DAY_S) if env.replay else drawn_s,
         "frame_s": FRAME_S,
         "step_m": _STEP_M,
         "standing": [int(status) for status in _STANDING],

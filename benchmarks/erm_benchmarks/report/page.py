@@ -1,6 +1,7 @@
 """The page, with its styles, scripts and content inlined."""
 
 import base64
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -32,17 +33,23 @@ _SCRIPTS = (
 
 def render(content: dict[str, Any], packed: bytes) -> str:
     """`packed` is `content` as gzipped JSON, which the browser unpacks."""
-    # Nobody off duty is drawn. The content of the first release does not say how many statuses it has.
-    shown = list(Status)[: min(Status.OFF_DUTY, max(env.get("statuses", Status.TURNAROUND) for env in content["envs"]))]
+    shown = {status for env in content["envs"] for status in _statuses(env)}
     return template("page.html").render(
         leaderboard=content["leaderboard"],
         rankings=[ranking(env, content["leaderboard"]) for env in content["envs"]],
         best_static=BEST_STATIC,
-        statuses=[(status.name.lower().replace("_", " "), STATUS_COLOURS[status]) for status in shown],
+        statuses=[
+            (int(s), s.name.lower().replace("_", " "), colour) for s, colour in STATUS_COLOURS.items() if s in shown
+        ],
         packed=base64.b64encode(packed).decode(),
         style=joined(_STYLES, "css"),
         script=joined(_SCRIPTS, "js"),
     )
+
+
+def _statuses(env: dict[str, Any]) -> Iterable[int]:
+    """The content of earlier releases has their number, or not even that."""
+    return env.get("shown_statuses") or range(env.get("statuses", Status.TURNAROUND))
 
 
 def template(name: str) -> jinja2.Template:

@@ -1,7 +1,9 @@
 // The playback's symbols. Every status has a shape of its own, as well as a colour.
 
 const [WAITING, IN_TRANSIT, RESPONDING, TRANSPORTING, OFF_DUTY] = [0, 1, 2, 4, 8];
-const STATUS_COLOURS = [...document.querySelectorAll("[data-colour]")].map((swatch) => swatch.dataset.colour);
+const STATUS_COLOURS = Object.fromEntries(
+  [...document.querySelectorAll("[data-colour]")].map(({ dataset }) => [dataset.status, dataset.colour]),
+);
 const STATUS_SHAPES = [
   "M-5.5 0a5.5 5.5 0 1 0 11 0a5.5 5.5 0 1 0 -11 0",
   "M9 0L1.5 4.8A5 5 0 1 1 1.5 -4.8Z",
@@ -11,6 +13,10 @@ const STATUS_SHAPES = [
   "M-2.4 -6.5h4.8v4.1h4.1v4.8h-4.1v4.1h-4.8v-4.1h-4.1v-4.8h4.1Z",
   "M0 -3l4 -4l3 3l-4 4l4 4l-3 3l-4 -4l-4 4l-3 -3l4 -4l-4 -4l3 -3Z",
   "M-5.5 -6h11l-4.5 6l4.5 6h-11l4.5 -6Z",
+  "", // off duty
+  "M-7 0a7 7 0 1 0 14 0a7 7 0 1 0 -14 0M-3.5 0a3.5 3.5 0 1 1 7 0a3.5 3.5 0 1 1 -7 0",
+  "M-6 -6h12v12h-12ZM-3 -3v6h6v-6Z",
+  "M-5.5 -6h4v12h-4ZM1.5 -6h4v12h-4Z",
 ].map((path) => new Path2D(path));
 const CALL_COLOUR = "#b3124b";
 const BORDER_COLOUR = "#66758a";

@@ -59,7 +59,8 @@ class Stage {
       pen.fillRect(...view.cell(cell).map((centre) => centre - side / 2), side, side);
     });
     stroke(pen, new Path2D(borders(city, view, city.region)), BORDER_COLOUR, 1.1);
-    for (const cell of city.hospital_cell) placed(pen, view.cell(cell), this.size, SYMBOLS.hospital);
+    const hospitals = city.hospital_xy?.map(view.at) ?? city.hospital_cell.map(view.cell); // as earlier releases stored them
+    for (const spot of hospitals) placed(pen, spot, this.size, SYMBOLS.hospital);
     for (const spot of this.depots) placed(pen, spot, this.size, SYMBOLS.depot);
     const taken = this.depots.map(([x, y]) => ({ x: x - 6, y: y - 6, width: 12, height: 12 }));
     this.depots.forEach((_, depot) => this.drawName(pen, depot, 9.5, taken));
