@@ -20,7 +20,7 @@ EMS = "ERM-NashvilleEMS-v0"
     ("env_id", "options", "name"),
     [
         (EMS, {"failures": 3}, "lookahead"),
-        (EMS, {"responders": 4, "allow_overload": True}, "lookahead"),
+        (EMS, {"responders": 4, "allow_overload": True, "warm_up_h": 0}, "lookahead"),
         ("ERM-NashvilleFailures-v0", {}, "lookahead"),
         ("ERM-NashvilleRoads-v0", {}, "hierarchical"),
         ("ERM-Seattle-v0", {}, "static"),

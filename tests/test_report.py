@@ -20,7 +20,7 @@ from erm_benchmarks.report.files import RESULTS
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Machines
 from erm_benchmarks.runs.specs import env_spec
-from erm_gym import ErmEnv, Status
+from erm_gym import ErmEnv, Hospital, Status
 from erm_gym.output import Output
 from erm_gym.scenario.spike import DAYS
 from towns import FURTHER_RULES, finished, play, service, started, stay, town, with_further_rules
@@ -30,6 +30,7 @@ BOLD, FORMULA, SCRIPT = "<b>A&B</b>", "=1+1", "</script><img src=x>"
 BUSY = town(days=1, transport_share=0.5, handover=600, failures=1, failure_hours=2, delay=60, responders=4)
 BUSY = BUSY.replace(city=BUSY.city.replace(name=SCRIPT, depot_names=[f"{SCRIPT}{index}" for index in range(6)]))
 FULL = with_further_rules(service(days=1, calls_per_hour=2.5), FURTHER_RULES)
+FULL = FULL.replace(hospitals=[Hospital(0, bays=1, handover=2400), Hospital(1, closed=True)], demand=1.5)
 AGENTS = f"""
 class Rotates:
     def act(self, observation, model): return (observation["depot"] + 1) % 6
