@@ -89,6 +89,7 @@ def test_who_may_interrupt_and_columns_that_are_named_or_missed():
     [
         ("Ambulance bays,Handover (min),Closed,Beds", "4,25,no,300", {"bays": 4, "handover": Duration(1500)}),
         ("handover_s", '"1,500"', {"handover": Duration(1500)}),
+        ("Handover (sec)", '"1.500,2"', {"handover": Duration(1500)}),
         ("Offload time,Status", "0:25:00,CLOSED", {"handover": Duration(1500), "closed": True}),
         ("Handover,Status,Bays", "25 min,Trauma centre,", {"handover": Duration(1500)}),
         ("Handover", "25", "Line 3 .* minutes or seconds"),
@@ -194,6 +195,7 @@ def test_a_listed_car_is_kept_and_its_patients_leave_with_its_backup(export):
         (20, "car"): 1,
     }
     assert set(inputs.calls.clocks.between("arrived", "transport")) == {900}
+    assert set(inputs.calls.labels.filter("backup")["unit_type"]) == {"MEDIC"}
     assert len(read_later_calls(export, found.city, ReadOptions()).report.dropped["repeats an incident number"]) > 100
 
 

@@ -37,7 +37,7 @@ def find_columns(table: Table, options: ReadOptions) -> dict[str, str]:
     taken = set(map(names.key, options.columns.values()))
     for name in table.columns if given.get("break") != "" else ():
         key = names.key(name)
-        found = _COLUMN.fullmatch(key) if key not in taken else None
+        found = _COLUMN.fullmatch(key) if key not in {*taken, "rest"} else None
         if found and (found["kind"] or "break" in key or (breaks and re.match("after|min", key))):
             nth = (found["before"] or found["number"] or found["last"] or "1")[0]
             field = next((field for field in BREAK_FIELDS[1:] if found[field[1:]]), "")
@@ -69,7 +69,7 @@ def in_row(cells: Mapping[str, str], columns: Mapping[str, str]) -> list[Wanted]
         if at and end and abs(minutes - _between(at, end)) > 0.5:
             raise InputError(
                 f"A break's minutes and its end disagree. If the end is the latest time for it, ignore that with "
-                f"--column shifts.{stem}_end="
+                f"--column shifts.{stem}_end= alone."
             )
         after_s = entries.seconds(after, entries.unit_s(columns[f"{stem}_after"]) or 3600) if after else None
         found.append(_wanted(minutes, None if after_s is None else after_s / 3600, entries.hour(at) if at else None))

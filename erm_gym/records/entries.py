@@ -8,6 +8,7 @@ import polars as pl
 
 from erm_gym.errors import InputError, unknown
 from erm_gym.records import names, roles
+from erm_gym.records.numbers import read_numbers
 from erm_gym.records.options import ROLES, ReadOptions
 from erm_gym.records.report import ReadReport
 from erm_gym.records.table import Table, load_rows
@@ -52,24 +53,25 @@ def rows_of(frame: pl.DataFrame, columns: Mapping[str, str], report: ReadReport)
 
 
 @contextlib.contextmanager
-def located(where: str) -> Iterator[None]:
-    """Says where a bad entry stands."""
+def located(where: str, cure: str = "") -> Iterator[None]:
+    """Says where a bad entry stands, and any further way out."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{where}: {error}{cure and f' {cure}'}") from None
 
 
-def on_line(line: int, report: ReadReport) -> contextlib.AbstractContextManager[None]:
-    return located(f"Line {line} of {report.label}")
+def on_line(line: int, report: ReadReport, cure: str = "") -> contextlib.AbstractContextManager[None]:
+    return located(f"Line {line} of {report.label}", cure)
 
 
-def number(text: str, example: float = 12) -> float:
-    """A whole number comes as an int, so that a count can refuse any other."""
-    if not re.fullmatch(r"-?(\d{1,9}([.,]\d+)?|[.,]\d+)([eE][-+]?\d\d?)?", text):
-        shown = repr(text[:40]) if text else "An empty cell"
-        raise InputError(f"{shown} is not a number. Write one such as {example}.")
-    value = float(text.replace(",", "."))
+def number(text: str, example: float = 12, *, grouped: bool = False) -> float:
+    """A whole number comes as an int, so that a count can refuse any other. With `grouped`, 1,500 is 1500."""
+    written = re.sub(r"^([1-9]\d?)\.(\d{3})$", r"\1\2", text) if grouped else text
+    if not abs(value := float(read_numbers(pl.Series([written]), grouped=grouped)[0])) < 1e9:
+        raise InputError(
+            f"{repr(text[:40]) if text else 'An empty cell'} is not a number. Write one such as {example}."
+        )
     return int(value) if value.is_integer() else value
 
 
@@ -85,14 +87,14 @@ def seconds(text: str, usual_s: int | None) -> float:
         return 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0)
     amount, word = re.findall(r"(?s)\A(.*?)\s*([a-z]*)\.?\Z", text.lower())[0]
     scale = next((each for unit, each in _UNITS.items() if re.fullmatch(unit, word)), None) if word else usual_s
-    if not re.fullmatch(r"-?[\d.,]+(e[-+]?\d+)?", amount) or (word and not scale):
+    if not re.fullmatch(r"-?[\d., ]+(e[-+]?\d+)?", amount) or (word and not scale):
         raise InputError(f"{text[:40]!r} is not a length of time. Write one such as 30 min, 4 h or 4:30.")
     if scale is None:
         raise InputError(
             f"{text[:40]!r} could be minutes or seconds. Write '{text[:40]} min' or '{text[:40]} s', or add (min) or "
             "(s) to the column's name."
         )
-    return scale * number(re.sub(r"^([1-9]\d?)[.,](\d{3})$", r"\1\2", amount) if scale == 1 else amount)
+    return scale * number(amount, grouped=scale == 1)
 
 
 def hour(text: str) -> float:

@@ -49,7 +49,7 @@ def read_hospitals(path: Path, options: ReadOptions, city: np.ndarray) -> Hospit
     sites = read_sites(path, options, city, columns)
     hospitals, codes = [], []
     for name, (line, cells) in zip(sites.names, entries.rows_of(frame, columns, sites.report), strict=True):
-        with entries.on_line(line, sites.report):
+        with entries.on_line(line, sites.report, "To ignore a column, give its role as in --column hospitals.closed="):
             hospitals.append(_hospital(name, cells, columns))
         codes.append(cells.get("code", ""))
     if all(each.closed for each in hospitals):

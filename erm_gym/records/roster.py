@@ -44,11 +44,14 @@ def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Rost
     shifts = {}
     for line, cells in entries.rows_of(frame, columns, report):
         with entries.on_line(line, report):
-            if count := entries.number(cells.get("count", "" if "count" in columns else "1")):
-                shift = _shift(cells, count, depots)
-                by = entries.priorities(cells.get("interrupted_by", "none"), options)
-                taken = breaks.placed(breaks.in_row(cells, columns), shift, by, strict=True)
-                shifts[line] = dataclasses.replace(shift, breaks=taken)
+            if "count" in columns and "count" not in cells:
+                raise InputError(f"An empty cell under {columns['count']!r} is no number of crews. Write one, or 0.")
+            if not (count := entries.number(cells.get("count", "1"))):
+                continue
+            shift, by = _shift(cells, count, depots), entries.priorities(cells.get("interrupted_by", "none"), options)
+        with entries.on_line(line, report, "To ignore all breaks, give --column shifts.break="):
+            taken = breaks.placed(breaks.in_row(cells, columns), shift, by, strict=True)
+            shifts[line] = dataclasses.replace(shift, breaks=taken)
     if not shifts:
         raise InputError(f"{path} puts nobody on duty. Give a shift a count above 0.")
     return Roster(list(shifts.values()), list(shifts), report)

@@ -26,7 +26,7 @@ def find_columns(table: Table, options: ReadOptions, clocks: Mapping[str, roles.
 def read_labels(
     text: Mapping[str, pl.Series], at_s: Mapping[str, np.ndarray], first: np.ndarray, repeated: np.ndarray
 ) -> tuple[pl.DataFrame, dict[str, np.ndarray]]:
-    """For each row: any unit_type, level and destination, and whether its unit `arrived` and `carried` a patient.
+    """For each row: any unit_type, level and destination, and whether its unit `arrived`, `carried` or was `backup`.
 
     Also the clocks, in which a call that a car reached `first` goes on as its back-up's job did. Those clocks count
     from the back-up's own arrival, since the simulator adds the wait for it.
@@ -41,7 +41,7 @@ def read_labels(
         labels["unit_type"] = units.kinds_of(text)
     carried = (first | repeated) & units.carried_by(at_s)
     arrived = carried | (first | repeated) & np.isfinite(at_s.get("arrived", 0))
-    frame, clocks = pl.DataFrame({**labels, "carried": carried, "arrived": arrived}), dict(at_s)
+    frame, clocks = pl.DataFrame({**labels, "carried": carried, "arrived": arrived, "backup": False}), dict(at_s)
     if "unit_type" in labels and "incident" in text and "arrived" in at_s and (repeated & carried).any():
         rows = pl.DataFrame({"incident": text["incident"], "call": at_s["call"]}).with_row_index()
         backups = rows.filter(repeated & carried & np.isfinite(at_s["arrived"])).unique(
@@ -52,6 +52,7 @@ def read_labels(
         for stage in at_s.keys() & {"transport", "hospital", "cleared"}:
             clocks[stage] = at_s[stage].copy()
             clocks[stage][car] = at_s[stage][backup] - at_s["arrived"][backup] + at_s["arrived"][car]
+        frame = frame.with_columns(backup=np.isin(np.arange(len(frame)), backup))
         if "destination" in labels and len(car):
             source = np.arange(len(frame))
             source[car] = backup

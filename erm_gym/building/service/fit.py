@@ -217,8 +217,8 @@ def _with_rules(scenario: Scenario, inputs: Inputs) -> Scenario:
 
 
 def _other_work_s(activity: duty.Activity | None, inputs: Inputs) -> float:
-    """For each call: the time of further units, and of runs that were called off."""
+    """For each call: the time of further units other than back-up, and of runs that were called off."""
     if activity is None:
         return 0.0
-    others = ~np.isin(activity.row, inputs.calls.row)
+    others = ~np.isin(activity.row, inputs.calls.row) & ~inputs.calls.labels["backup"].to_numpy()[activity.row]
     return float(3600 * (activity.ends_h - activity.begins_h)[others].sum() / len(inputs.calls.time))

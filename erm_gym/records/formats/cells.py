@@ -15,7 +15,9 @@ from erm_gym.records.table import LINE, SPILLED, Table, trimmed
 
 HEAD_ROWS = 100
 _BATCH_ROWS = 500  # larger batches outlive the garbage collector's young generations, which triples the time
-_FAMILIAR = re.compile(r"^(lat|lon|lng|[xy]$|name|geom|wkt|incident)|itude|(date|time|location|position|point|name)$")
+_FAMILIAR = re.compile(
+    r"^(lat|lon|lng|[xy]$|name|geom|wkt|incident|factor$)|itude|(date|time|location|position|point|name)$"
+)
 _DATA = re.compile(r"\d[.,:/-]\d|^\W*\d+\W*$")
 _OPENS_PAIR, _CLOSES_PAIR = re.compile(r"(c?\(|\[)\s*-?[\d.]+"), re.compile(r"\s*-?[\d.]+\s*[)\]]")
 

@@ -16,6 +16,7 @@ from erm_gym.records.options import ReadOptions
 from erm_gym.records.table import FROM_1904, Table, choose_part
 
 _POSITION, _TIME = r"^lat|latitud|^y|northing|location|position|geom|wkt|coord", r"time|date|received"
+_SHEET_NAMES = {"shifts": "roster|rota|shift", "unit_types": "type", "district_demand": "district|demand"}
 _PART_ROWS = 10_000
 _1904_IN_XML = rb'date1904="(1|true)"|null-date [^>]*date-value="1904'  # xlsx, ods
 _1904_IN_XLS = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"  # the record Date1904, and the start of the next
@@ -33,7 +34,8 @@ def read(path: Path, label: str, options: ReadOptions) -> Table:
     headers = {name: _header(sheet) for name, sheet in sheets.items()}
     placed = [name for name, header in headers.items() if len(header) > 1 and names.matching(_POSITION, header)]
     fitting = [name for name in placed if bool(names.matching(_TIME, headers[name])) == (options.kind == "calls")]
-    chosen = choose_part(label, list(sheets), fitting or placed, options)
+    likely = names.matching(_SHEET_NAMES[options.kind], sheets) if options.kind in _SHEET_NAMES else fitting or placed
+    chosen = choose_part(label, list(sheets), likely, options)
     sheet = sheets[chosen]
     layout = Layout.of(label, enumerate(sheet.iter_rows(), 1))
     table = layout.table(label, lambda wanted: _frames(sheet, layout, wanted))
