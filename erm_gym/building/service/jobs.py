@@ -4,7 +4,7 @@ Whatever is measured on the one is measured on the other by the same code, so th
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,6 +73,8 @@ class Record:
         whole = scenario.replace(
             days=(last_s + HOUR_S - first_s) / DAY_S, exact_places=True if scenario.is_plain else scenario.exact_places
         )
+        if any(each.referred_share for each in whole.priorities):  # every recorded call did get a responder
+            whole = whole.replace(priorities=[replace(each, referred_share=0) for each in whole.priorities])
         plan = current_plan(whole)
         keys, calls = (make_key(TUNING, family, first_run + n) for n in range(runs)), self.replay.records(whole)
         logs = (replay_plan(whole.world, whole.placement.copy(), plan, key, calls, first_s) for key in keys)
