@@ -10,7 +10,6 @@ from erm_agents.advice.fleet import rostered_s
 from erm_agents.advice.situation import Call, Responder, Situation
 from erm_gym import InputError, Scenario, Status
 from erm_gym.compiled import DAY_S, HOUR_S, NOBODY, has_patient
-from erm_gym.scenario.shift import crews_of
 
 _LONG_SHIFT_S = DAY_S  # what is left of one whose end is not given
 _OTHER_TYPE_S = 1e7  # in matching responders to crews, more than any difference in their shifts
@@ -42,7 +41,7 @@ def match_crews(scenario: Scenario, week_s: float, fleet: list[Responder], depot
 
 def settle_crews(scenario: Scenario, situation: Situation, fleet: Sequence[Responder], crews: Sequence[int]) -> None:
     """Fill in types and breaks. A status that the scenario's rules do not allow becomes the nearest that they do."""
-    shifts, types = crews_of(scenario.shifts), _types(scenario)
+    shifts, types = [shift for shift in scenario.shifts for _ in range(shift.count)], _types(scenario)
     if not scenario.unit_types and any(each.unit_type for each in fleet):
         situation.warnings.append("The scenario has no unit types, so every responder can take every call.")
     unsure = [each.name for each in situation.working if each.type_index == NOBODY and each.crew is None]
