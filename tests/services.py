@@ -3,6 +3,7 @@
 import numpy as np
 
 from erm_gym import City, Duration, Priority, Scenario, Shift
+from erm_gym.building.service import calibration, fit, gains
 from erm_gym.building.service.practice import with_table
 from erm_gym.engine.codes import AT_HOSPITAL, RESPONDING, SERVICING, TRANSPORTING
 from erm_gym.engine.episode import Call
@@ -14,6 +15,13 @@ HEADER = ["Incident", "Unit", "Priority", "Received", "Dispatched", "En Route", 
 HEADER += ["Available", "lat", "lon"]
 FLAGS = ("--preset", "service", "--hospitals", "hospitals.csv", "--priorities", "hot=E|D,cold=A", "--cell-size", "1000")
 MONDAY = np.datetime64("2019-04-01T00:00:00")
+
+
+def calibrate_roughly(monkeypatch):
+    for name, value in {"ROUNDS": 1, "FITS": 2, "_MEMBERS_PER_VALUE": 2}.items():
+        monkeypatch.setattr(calibration, name, value)
+    for module, name in ((calibration, "_MEMBER"), (calibration, "_FINAL"), (gains, "_SIMULATED"), (fit, "_CHECKED")):
+        monkeypatch.setattr(module, f"{name}_CALLS", 500)
 
 
 def true_service():

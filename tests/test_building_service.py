@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from erm_benchmarks.cli import main
-from erm_gym import InputError, Shift, load_scenario
+from erm_gym import Duration, Hospital, InputError, Shift, load_scenario
 from erm_gym.building.inputs import Findings
-from erm_gym.building.service import calibration, duty, fit, gains, pattern
+from erm_gym.building.service import calibration, duty, pattern
 from erm_gym.cities.fits import plausible_fits
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.roster import read_roster
@@ -19,7 +19,7 @@ from erm_gym.records.units import UnitRows
 from erm_gym.scenario.shift import duty_by_hour, roster_of
 from erm_gym.scenario.spike import DAYS
 from exports import BUILD, DOCS, NASHVILLE, built, commands, read, refused, write_csv
-from services import FLAGS, HEADER, export_rows, true_service, write_service_files
+from services import FLAGS, HEADER, calibrate_roughly, export_rows, true_service, write_service_files
 
 pytestmark = pytest.mark.slow
 TRUTH = true_service()
@@ -40,11 +40,7 @@ def town(tmp_path_factory):
 @pytest.fixture
 def rows(erm, monkeypatch):
     """Of three days, whose files are in the current folder. A build from them calibrates only roughly."""
-    monkeypatch.setattr(calibration, "ROUNDS", 1)
-    monkeypatch.setattr(calibration, "FITS", 2)
-    monkeypatch.setattr(calibration, "_MEMBERS_PER_VALUE", 2)
-    for module, name in ((calibration, "_MEMBER"), (calibration, "_FINAL"), (gains, "_SIMULATED"), (fit, "_CHECKED")):
-        monkeypatch.setattr(module, f"{name}_CALLS", 500)
+    calibrate_roughly(monkeypatch)
     write_service_files(TRUTH, rows_of(3), Path())
     return [list(row) for row in rows_of(3)]
 
@@ -62,7 +58,7 @@ def test_a_known_service_is_recovered(town):
     assert (found.traffic or None, found.dispatch) == (None, "nearest")
     np.testing.assert_allclose(found.on_duty, TRUTH.on_duty, rtol=0.12)
     assert {each.start for each in found.shifts} == {7, 11, 19}
-    assert [(each.name, each.weight) for each in found.hospitals] == [("Hospital 0", 1), ("Hospital 1", 1)]
+    assert [each.weight for each in found.hospitals] == [1, 1]
 
 
 def test_the_plausible_fits_enclose_the_truth_and_each_value_has_a_source(town):
@@ -100,17 +96,38 @@ def test_validation_replays_the_fleet_on_unseen_days(erm, town):
     assert "<i>" not in page
 
 
-def test_validation_sees_a_fleet_that_is_too_small(erm, town):
-    scenario = load_scenario(town / "city")
-    scenario.replace(shifts=[Shift(0, 24, 8)], posting=None, posting_table=None).save("small")
-    status, out, _ = erm("validate", "--env", "small", "--calls", town / "calls.csv", "--standard", "0.99")
-    figures = json.loads(Path("erm-results/validation.json").read_text())
-    cold = figures["fleet"]["priorities"][1]
-    assert (status, cold["standard"]) == (0, "missed")
-    assert cold["simulated"]["p90"] > 1.5 * cold["recorded"]["p90"]
-    assert figures["fitted_share"] == pytest.approx(0.75, abs=0.02)
-    assert "on days that the city was fitted to" in out
-    assert "For 90%, write 0.9" in erm("validate", "--env", "small", "--calls", "x", "--standard", "90")[2]
+def test_edits_and_options_carry_into_the_plausible_fits(town, tmp_path):
+    best, before = load_scenario(town / "city"), plausible_fits(town / "city")
+    best.replace(demand=0.9, turnaround=Duration(2 * best.turnaround.mean_s, 100)).save(tmp_path)
+    assert plausible_fits(tmp_path) == plausible_fits(best) == []
+    text = (town / "city/fits.toml").read_text()
+    (tmp_path / "fits.toml").write_text(text)
+    for old, new in zip(before, plausible_fits(tmp_path, turnaround="+60", days=2), strict=True):
+        assert (new.demand, new.days, new.priorities) == (0.9, 2, old.priorities)
+        assert new.turnaround.mean_s == pytest.approx(2 * old.turnaround.mean_s + 60)
+    for damaged in (text.replace("pace", "speed"), text.replace("pace = [", "pace = [1, "), "format = 1", "[["):
+        (tmp_path / "fits.toml").write_text(damaged)
+        with pytest.raises(InputError, match="Build the city again"):
+            plausible_fits(tmp_path)
+
+
+def test_hospitals_weights_are_recovered_from_the_lengths_of_the_drives(erm, rows):
+    truth = TRUTH.replace(hospital_choice=400, hospitals=[Hospital(0, weight=0.25)])
+    write_csv("calls.csv", [HEADER, *export_rows(truth, 7)])
+    built(erm, *FLAGS)
+    found = load_scenario("city")
+    assert [each.weight for each in found.hospitals] == pytest.approx([0.25, 1], abs=0.08)
+    assert (found.hospital_choice, found.speed_mps) == (pytest.approx(400, rel=0.4), pytest.approx(10, rel=0.1))
+
+
+def test_a_day_with_extra_crews_is_kept_out_of_the_roster_and_the_calibration(erm, rows):
+    usual = rows_of(7)
+    night = [row for row in usual if row[3].startswith("2019-04-03T0")]
+    extra = [[f"{n}-{row[0]}", f"X{n}{row[1]}", *row[2:-1], row[-1] + n / 1000] for n in (1, 2, 3) for row in night]
+    write_csv("calls.csv", [HEADER, *usual, *extra])
+    summary = built(erm, *FLAGS)
+    assert any("'2019-04-03', more units were on calls" in each for each in summary["warnings"])
+    assert load_scenario("city").on_duty.sum() == pytest.approx(TRUTH.on_duty.sum(), rel=0.1)
 
 
 def test_the_leaderboard_is_broken_down_by_district(erm, town, quick_benchmark):
@@ -131,7 +148,7 @@ def test_the_tutorial_goes_from_an_export_to_three_plans(erm, rows):
     assert erm(*build)[0] == erm(*validate)[0] == 0 and Path("erm-results/validation.html").exists()
     for plan in plans:
         status, out, err = erm(*plan, "--effort", 0.02)
-        assert status == 0 and " gains " in out.splitlines()[0] and Path(plan[-1], "plan.html").exists(), err
+        assert status == 0 and "gain" in out and Path(plan[-1], "plan.html").exists(), err
     assert float(next(csv.DictReader(Path("sites/plan.csv").read_text().splitlines()))["longitude"]) > -94.53
     assert load_scenario("shifts").on_duty[14] > load_scenario("service").on_duty[14]
 

@@ -8,9 +8,11 @@ import pytest
 
 import erm_gym
 from erm_gym import load_scenario
+from erm_gym.cities.fits import plausible_fits
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.sites import read_sites
 from exports import DOCS, built, commands, refused, write_city_files
+from services import calibrate_roughly
 
 pytestmark = pytest.mark.slow
 
@@ -70,22 +72,32 @@ def validation():
     return json.loads(Path("erm-results/validation.json").read_text())
 
 
-def test_san_francisco_is_built_as_documented_and_is_true_to_its_record(erm, data):
+@pytest.mark.parametrize("name", ["sanfrancisco", "sanfrancisco-full"])
+def test_san_francisco_is_built_as_documented(erm, data, monkeypatch, name):
+    """But for the calibration, which may take another path on another processor."""
+    calibrate_roughly(monkeypatch)
     Path("data").symlink_to(data)
-    assert erm(*commands("data.md", "erm build-city")[-1])[0] == 0
-    ours, bundled = load_scenario("sanfrancisco"), load_scenario("ERM-SanFrancisco-v0")
-    assert (ours.shifts, ours.scene, ours.traffic) == (bundled.shifts, bundled.scene, bundled.traffic)
+    Path("docs").symlink_to(DOCS)
+    (command,) = [each for each in commands("data.md", "erm build-city") if each[-1] == name]
+    assert erm(*command)[0] == 0
+    folder = Path(erm_gym.__file__).parent / "cities" / name
+    ours, bundled = load_scenario(name), load_scenario(folder)
+    for field in ("shifts", "unit_types", "hospitals", "hospital_choice", "scene", "traffic", "start_day"):
+        assert getattr(ours, field) == getattr(bundled, field), field
     np.testing.assert_allclose(ours.city.calls_per_hour, bundled.city.calls_per_hour, rtol=1e-5)
-    check = commands("data.md", "erm validate")[-1]
-    for env in ("sanfrancisco", "ERM-SanFrancisco-v0"):  # the calibration may take another path on another processor
-        assert erm(*check, "--env", env)[0] == 0
-        urgent, routine = validation()["fleet"]["priorities"]
-        for each in (urgent, routine):
-            for measure in ("median", "p90"):
-                assert each["simulated"][measure] == pytest.approx(each["recorded"][measure], rel=0.05)
-        low, _, high = urgent["by_load"]
-        rise_s = {kind: high[kind]["median"] - low[kind]["median"] for kind in ("recorded", "simulated")}
-        assert rise_s["simulated"] > 0.6 * rise_s["recorded"] > 70
+    assert len({each.start for each in ours.shifts}) <= 6 and {each.hours for each in ours.shifts} == {10, 12}
+    assert len(plausible_fits(folder)) == 8
+
+
+def test_san_francisco_is_true_to_its_record_and_slows_under_load(erm, data):
+    Path("data").symlink_to(data)
+    assert erm(*commands("data.md", "erm validate")[-1])[0] == 0
+    for each in validation()["fleet"]["priorities"]:
+        for measure in ("median", "p90"):
+            assert each["simulated"][measure] == pytest.approx(each["recorded"][measure], rel=0.05)
+        low, _, high = each["by_load"]
+        simulated_s, recorded_s = (high[kind]["p90"] - low[kind]["p90"] for kind in ("simulated", "recorded"))
+        assert simulated_s == pytest.approx(recorded_s, rel=1 / 3)
 
 
 def test_nashville_predicts_2020_as_documented(erm, data):

@@ -19,12 +19,13 @@ from erm_gym.validation import Checked, Range, checked
 FORMAT = 1
 FILE_NAME = "fits.toml"
 _OF_SCENARIO, _OF_PRIORITY = ("turnaround", "divert_margin_s"), ("pace", *DURATIONS)
+_PACES = (0.05, 20)  # the limits of a priority's
 _HEADING = """\
 # Plausible fits, written by erm build-city. Each value is a factor on the one in scenario.toml.
 # A duration has two: on its mean, and on its standard deviation.
 """
 
-Factors = dict[str, tuple[Annotated[float, Range(0, 10_000)], ...]]
+Factors = dict[str, tuple[Annotated[float, Range(0, 1e6, above=True)], ...]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,7 +78,9 @@ def _numbers(value: Duration | float | None) -> tuple[float, ...]:
 
 def _factors(best: Scenario | Priority, fit: Scenario | Priority, names: Sequence[str]) -> dict[str, list[float]]:
     pairs = {name: zip(_numbers(getattr(fit, name)), _numbers(getattr(best, name)), strict=True) for name in names}
-    factors = {name: [round(new / old, 3) if old else 1.0 for new, old in each] for name, each in pairs.items()}
+    factors = {
+        name: [float(f"{new / old:.4g}") if old and new else 1.0 for new, old in each] for name, each in pairs.items()
+    }
     return {name: each for name, each in factors.items() if set(each) - {1.0}}
 
 
@@ -102,4 +105,4 @@ def _scaled(
             raise InputError(f"{name} needs {len(numbers)} factors.")
         first, *rest = (number * factor for number, factor in zip(numbers, each, strict=True))
         scaled[name] = dataclasses.replace(value, mean_s=first, sd_s=rest[0]) if rest else first
-    return scaled
+    return scaled | ({"pace": min(max(scaled["pace"], _PACES[0]), _PACES[1])} if "pace" in scaled else {})

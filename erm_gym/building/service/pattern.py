@@ -33,7 +33,7 @@ def steady_roster(on_duty: np.ndarray, starting: np.ndarray, covered: np.ndarray
     target = np.concatenate([wanted, _STARTS_WEIGHT * _usual_week(starting, covered, apart), [0]])
     columns = np.array([[np.append(_column(start, *kind), odd[start]) for kind in kinds] for start in range(24)])
     starts = _choose_starts(columns, target)
-    counts = _whole_counts(np.vstack(columns[starts]).T, target)
+    counts = _whole_counts(columns[starts].reshape(-1, len(target)).T, target)
     days_of: dict[tuple[int, int, int], tuple[str, ...]] = {}
     for (start, (hours, days)), count in zip(itertools.product(starts, kinds), counts.tolist(), strict=True):
         days_of[start, hours, count] = days_of.get((start, hours, count), ()) + days
@@ -80,7 +80,7 @@ def _choose_starts(columns: np.ndarray, target: np.ndarray) -> list[int]:
     """Add the hour that helps most, and choose the earlier ones again, until the roster is close enough."""
 
     def errors(starts: Sequence[int]) -> np.ndarray:
-        matrix = np.vstack(columns[list(starts)]).T
+        matrix = columns[list(starts)].reshape(-1, len(target)).T
         return matrix @ optimize.nnls(matrix, target)[0] - target
 
     def with_best(starts: list[int]) -> list[int]:
