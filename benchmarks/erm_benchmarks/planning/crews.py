@@ -60,12 +60,6 @@ class Crews:
         return [dataclasses.replace(each, breaks=_breaks(like(each), each.hours)) for each in shifts]
 
 
-def evened(shifts: Iterable[Shift]) -> list[Shift]:
-    """The very same shifts, dealt out to the days in turn, so that the days are nearly alike."""
-    ordered = sorted(shifts, key=lambda each: (each.unit_type or "", each.start, each.hours))
-    return _joined((shift, index % 7) for index, (shift, _) in enumerate(_tours(ordered)))
-
-
 def _tours(shifts: Sequence[Shift]) -> list[Tour]:
     crews = [(dataclasses.replace(each, count=1, days=DAYS), each.days) for each in crews_of(shifts)]
     return [(shift, DAYS.index(day)) for shift, days in crews for day in days]

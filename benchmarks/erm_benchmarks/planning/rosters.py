@@ -7,12 +7,14 @@ from erm_gym import Scenario
 from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.scenario.limits import MAX_RESPONDERS
 
+_STRAY_S = 1e8  # for a crew beyond the leeway: more than any wait, but finite, as the length may allow no better
+
 
 class Rosters:
-    """For shifts of `length` whole hours."""
+    """For shifts of `length` whole hours. With a `leeway`, they stay within that share of each hour's crews today."""
 
-    def __init__(self, scenario: Scenario, length: int) -> None:
-        self._scenario, self.length = scenario, length
+    def __init__(self, scenario: Scenario, length: int, leeway: float | None = None) -> None:
+        self._scenario, self.length, self._leeway = scenario, length, leeway
         self.places = int(min(scenario.city.depot_capacity.sum(), MAX_RESPONDERS))
         hours = np.arange(WEEK_HOURS)
         self._covers = ((hours - hours[:, None]) % WEEK_HOURS < length).astype(np.int64)  # (start, hour)
@@ -59,7 +61,10 @@ class Rosters:
         )
         pace = sum(each.share * each.pace for each in scenario.call_classes)
         drive_s = pace * nearest_s * np.sqrt(scenario.responders / (spare + 1))
-        return np.pad((rates[:, None] + 1e-6) * (wait_s + drive_s), ((0, 0), (1, 1)), constant_values=np.inf)
+        costs_s, todays = (rates[:, None] + 1e-6) * (wait_s + drive_s), scenario.on_duty[:, None].round()
+        if self._leeway is not None:
+            costs_s += _STRAY_S * np.maximum(0, np.abs(crews - todays) - np.round(self._leeway * todays))
+        return np.pad(costs_s, ((0, 0), (1, 1)), constant_values=np.inf)
 
     def _total_s(self, on_duty: np.ndarray, costs_s: np.ndarray) -> np.ndarray:
         return costs_s[np.arange(WEEK_HOURS), on_duty.clip(0, self.places + 1)].sum(axis=-1)
@@ -82,6 +87,6 @@ class Rosters:
             for out, step in enumerate(steps):
                 if (starts >= step).all():
                     totals_s = self._total_s(starts @ self._covers - covers[out] + covers, costs_s)
-                    if totals_s.min() < totals_s[out] - 1e-6:
+                    if totals_s.min() < totals_s[out] - 1e-6 - 1e-12 * totals_s[out]:
                         starts, improved = starts - step + steps[totals_s.argmin()], True
         return starts

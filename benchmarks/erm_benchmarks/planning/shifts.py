@@ -1,6 +1,5 @@
 """`erm plan shifts`: the best roster for some unit hours, or the fewest hours that meet a standard."""
 
-import contextlib
 import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_benchmarks.planning.answer import TEST_WORK, Answer, gain_of, in_words
-from erm_benchmarks.planning.crews import Crews, evened
+from erm_benchmarks.planning.crews import Crews
 from erm_benchmarks.planning.rosters import Rosters
 from erm_benchmarks.planning.trials import Measure, Option, Trials, as_practised, score_s
 from erm_benchmarks.scoring.statistics import paired
@@ -18,10 +17,11 @@ from erm_gym.building.service.provenance import fitted_day_count, roster_is_infe
 _STRAINS = (0.85, 1.0, 1.15, 1.3)
 _POLISHES, _RIVALS, _BISECTIONS = 3, 6, 10
 _SHAPE_CALLS, _POLISH_CALLS, _BISECTION_CALLS, _POINT_CALLS = 2.2e6, 1.3e6, 3e5, 1.5e5
-_EVEN_CALLS = 6e5
+_BASELINE_CALLS = 1e6
+_LEEWAY = 0.1  # of an hour's crews: how far a roster that is inferred from a week of jobs may be from the true one
 _FEWEST_DAYS = 14  # of a record that can tell a busy weekday from a busy date
 _CURVE = (0.85, 0.92, 1.0, 1.1, 1.25, 1.5, 2.0)  # times the plan's hours
-WORK = 2 * _SHAPE_CALLS + _POLISHES * _POLISH_CALLS + (len(_CURVE) + 1) * _POINT_CALLS + _EVEN_CALLS + TEST_WORK
+WORK = 2 * _SHAPE_CALLS + _POLISHES * _POLISH_CALLS + (len(_CURVE) + 1) * _POINT_CALLS + _BASELINE_CALLS + TEST_WORK
 STANDARD_WORK = WORK + (_BISECTIONS + 1) * _BISECTION_CALLS
 
 
@@ -53,7 +53,7 @@ def plan_shifts(
             f"shifts of {length} hours, not {hours:,.0f}. Lower --unit-hours, or raise the depots' capacity."
         )
     starts = search.best(count, score_s if standard is None else _late)
-    planned, baseline = search.staffed(starts), _without_noise(today, trials)
+    planned, baseline = search.staffed(starts), search.baseline(today)
     gain, hours = gain_of(trials, baseline, planned), float(planned.on_duty.sum())
     counts = {int(np.clip(round(factor * starts.sum()), rosters.fewest, rosters.most)) for factor in _CURVE}
     curve = [
@@ -91,19 +91,10 @@ def plan_shifts(
     notes += [f"Against today, it {in_words(gain.score)}."] * (standard is not None)
     if baseline is not today:
         notes.append(
-            "Evening out the days of the inferred roster would gain by itself. That only undoes the noise of the "
-            "inference, so it is not counted: today stands for the evened roster."
+            "An inferred roster may be off by a tenth of the crews in any hour, and changes that small are not counted "
+            "as a gain. So today stands for the best roster of today's hours that was found within that margin."
         )
     return Answer("shifts", headline, planned, gain, header, rows, notes, {}, details)
-
-
-def _without_noise(today: Scenario, trials: Trials) -> Scenario:
-    """A roster that the user gave is what it is. An inferred one has the accidents of its days, which may be evened."""
-    field = [today]
-    if roster_is_inferred(today):
-        with contextlib.suppress(InputError):  # the depots may not hold the evened one
-            field.append(today.replace(shifts=evened(today.shifts), posting=today.placement.tolist()))
-    return field[trials.best(list(map(as_practised, field)), _EVEN_CALLS, score_s)]
 
 
 def _cells(shift: Shift, scenario: Scenario) -> dict[str, object]:
@@ -130,6 +121,19 @@ class _Search:
     def __init__(self, today: Scenario, length: int, trials: Trials) -> None:
         self.rosters, self._crews, self._trials = Rosters(today, length), Crews(today), trials
         self._today = today.replace(posting=today.placement.tolist())
+        self._weekly = (fitted_day_count(today) or _FEWEST_DAYS) >= _FEWEST_DAYS
+
+    def baseline(self, today: Scenario) -> Scenario:
+        """A roster that the user gave is what it is. An inferred one gets whatever undoing its errors could gain."""
+        near, field = Rosters(today, self.rosters.length, _LEEWAY), [today]
+        count = int(today.on_duty.sum() / near.length + 1e-9)
+        for daily in (True, False)[: 1 + self._weekly]:
+            if roster_is_inferred(today) and near.fewest <= count <= near.most:
+                field.append(self.staffed(near.built(count, daily=daily)))
+        field = [
+            each for each in field if np.abs(each.on_duty - today.on_duty).mean() <= _LEEWAY * today.on_duty.mean()
+        ]
+        return field[self._trials.best(list(map(as_practised, field)), _BASELINE_CALLS, score_s)]
 
     def staffed(self, starts: np.ndarray) -> Scenario:
         """Crews set out from today's depots, and then follow today's practice."""
@@ -139,8 +143,7 @@ class _Search:
     def best(self, count: int, measure: Measure[float]) -> np.ndarray:
         """The days' rosters differ only where that pays beyond doubt, and the record has each weekday twice."""
         daily = [self.rosters.built(count, strain) for strain in _STRAINS]
-        known = (fitted_day_count(self._today) or _FEWEST_DAYS) >= _FEWEST_DAYS
-        weekly = [self.rosters.built(count, strain, daily=False) for strain in _STRAINS if known]
+        weekly = [self.rosters.built(count, strain, daily=False) for strain in _STRAINS if self._weekly]
         best, tried = self._best_of([daily[1], *daily], _SHAPE_CALLS, measure, 1), set[bytes]()
         best = self._best_of([best, *weekly], _SHAPE_CALLS, measure, 2)
         for _ in range(_POLISHES):
