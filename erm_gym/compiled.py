@@ -9,8 +9,6 @@ from erm_gym.engine.choosing import (
     holder_of,
     keep_reserve,
     list_open,
-    may_hold,
-    may_send,
 )
 from erm_gym.engine.clock import follow_rule
 from erm_gym.engine.codes import (
@@ -44,6 +42,7 @@ from erm_gym.engine.episode import Call, Episode, Responder, copy_episode, new_e
 from erm_gym.engine.matching import match, take_places
 from erm_gym.engine.observable import PackedState, SeenCall, SeenClock, SeenResponder, packed_state_of
 from erm_gym.engine.orders import give_moves, move
+from erm_gym.engine.permissions import may_hold, may_send
 from erm_gym.engine.phases import in_service, make_available, pace_of, project, send, stand_at, transports
 from erm_gym.engine.placement import (
     LEAST_GAIN_S,

@@ -5,7 +5,7 @@ A hold is not stored. A call is held if it waits while a responder could serve i
 
 import numpy as np
 
-from erm_gym.engine.calls import dequeue, enqueue, goes_before
+from erm_gym.engine.calls import dequeue, enqueue
 from erm_gym.engine.codes import (
     AVAILABLE,
     BY_RULE,
@@ -20,8 +20,9 @@ from erm_gym.engine.codes import (
     is_return,
 )
 from erm_gym.engine.compiling import jitable, kernel
-from erm_gym.engine.dispatch import can_serve, can_turn, count_available, dispatch, is_on_its_way, is_qualified, recall
-from erm_gym.engine.episode import Call, Episode, Responder, Slot
+from erm_gym.engine.dispatch import can_serve, count_available, dispatch, is_on_its_way, recall
+from erm_gym.engine.episode import Episode, Responder
+from erm_gym.engine.permissions import can_take, due_s, may_hold, may_send, outranks
 from erm_gym.engine.world import World
 
 
@@ -60,64 +61,13 @@ def holder_of(episode: Episode, slot: int) -> int:
 
 
 @jitable
-def _due_s(world: World, call: Call) -> float:
-    """When it can no longer be held."""
-    return call.time + min(world.priorities[call.priority].target_s, world.priorities[call.priority].max_wait_s)
-
-
-@jitable
-def may_hold(world: World, call: Call, time: float) -> bool:
-    return call.priority > 0 and time < _due_s(world, call)
-
-
-@jitable
-def _is_overdue(world: World, episode: Episode, entry: Slot) -> bool:
-    return episode.time >= entry.call.time + world.priorities[entry.call.priority].max_wait_s
-
-
-@jitable
-def _outranks(world: World, episode: Episode, one: Slot, other: Slot) -> bool:
-    """Whether `one` may not be passed over for `other`: it is of the first priority or overdue, and comes before it."""
-    is_first = one.call.priority == 0 and other.call.priority > 0
-    return is_first or (_is_overdue(world, episode, one) and goes_before(one, other))
-
-
-@jitable
-def _can_take(world: World, episode: Episode, r: Responder, entry: Slot) -> bool:
-    """Unlike the rule, an agent may also take a responder from an equally urgent call, unless that is overdue."""
-    if not is_on_its_way(r):
-        return can_serve(world, episode, r, entry.call, entry.backup, False)
-    may_leave = r.job.priority >= entry.call.priority and not _outranks(world, episode, episode.pool[r.slot], entry)
-    return may_leave and can_turn(r, episode.time) and is_qualified(world, r, entry.call, entry.backup)
-
-
-@jitable
-def may_send(world: World, episode: Episode, r: Responder, slot: int, taken: int) -> bool:
-    """Whether an agent may order it. Enough of its type must stay free for the waiting calls that outrank this one.
-
-    `taken` of them have been ordered to other calls than those.
-    """
-    pool, entry, ahead, needed = episode.pool, episode.pool[slot], episode.queue_head, 0
-    if r.slot == slot or not _can_take(world, episode, r, entry):
-        return r.slot == slot
-    while ahead != NOBODY and goes_before(pool[ahead], entry):
-        other, ahead = pool[ahead], pool[ahead].next
-        if _outranks(world, episode, other, entry) and _can_take(world, episode, r, other):
-            needed += not is_on_its_way(r) or _is_overdue(world, episode, other)
-    free = 0
-    for other_r in episode.fleet[: len(episode.fleet) * (needed > 0)]:
-        free += other_r.unit_type == r.unit_type and can_serve(world, episode, other_r, entry.call, entry.backup, False)
-    return needed == 0 or free - taken >= needed + (not is_on_its_way(r))
-
-
-@jitable
 def _taken(world: World, episode: Episode, r: Responder, place: int) -> int:
     """For `may_send`, from the orders that `fit_call_orders` has accepted before `place`."""
     listed, accepted, taken = episode.scratch, episode.scratch[OPEN_CALLS:], 0
     for earlier in range(place):
         if accepted[earlier] >= SEND:
             sent = episode.fleet[accepted[earlier] - SEND]
-            is_needed = _outranks(world, episode, episode.pool[listed[earlier]], episode.pool[listed[place]])
+            is_needed = outranks(world, episode, episode.pool[listed[earlier]], episode.pool[listed[place]])
             taken += sent.unit_type == r.unit_type and not is_on_its_way(sent) and not is_needed
     return taken
 
@@ -174,12 +124,12 @@ def hold_ends_s(world: World, episode: Episode) -> float:
     first_s, slot = NEVER, episode.queue_head if world.agent_dispatches else NOBODY
     while slot != NOBODY:
         entry, is_held = episode.pool[slot], False
-        if _due_s(world, entry.call) < first_s:
+        if due_s(world, entry.call) < first_s:
             for r in episode.fleet:
                 is_held |= can_serve(world, episode, r, entry.call, entry.backup, False)
             if not (is_held or world.mixed):
                 break
-        first_s, slot = _due_s(world, entry.call) if is_held else first_s, entry.next
+        first_s, slot = due_s(world, entry.call) if is_held else first_s, entry.next
     return max(first_s, episode.time)
 
 
@@ -187,7 +137,7 @@ def hold_ends_s(world: World, episode: Episode) -> float:
 def _has_call_for(world: World, episode: Episode, r: Responder) -> bool:
     """Among those that wait."""
     slot = episode.queue_head
-    while slot != NOBODY and not _can_take(world, episode, r, episode.pool[slot]):
+    while slot != NOBODY and not can_take(world, episode, r, episode.pool[slot]):
         slot = episode.pool[slot].next if world.mixed else NOBODY
     return slot != NOBODY
 

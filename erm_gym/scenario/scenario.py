@@ -27,7 +27,7 @@ from erm_gym.validation import checked
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Scenario(Settings):
-    """Immutable and self-validating. The fields are those of `Settings`, and their defaults are the paper's."""
+    """Immutable and self-validating. The fields are those of `Fields`, and their defaults are the paper's."""
 
     def __repr__(self) -> str:
         return f"Scenario({self.city!r}, {self.responders} responders, {self.days:g} days)"
