@@ -221,7 +221,7 @@ def test_sites_get_no_credit_for_mending_a_weak_practice(plan):
 def test_smoothing_a_roster_counts_as_a_gain_only_if_it_was_given(plan):
     """Calls come evenly, so ten crews round the clock are best. Today has eleven by day and nine by night."""
     shifts = [Shift(0, 12, 9), Shift(12, 12, 11)]
-    today = town(depots=12, calls_per_hour=12, responders=None, shifts=shifts, scene=1800, transport_share=0)
+    today = town(depots=12, calls_per_hour=6, responders=None, shifts=shifts, scene=3600, transport_share=0)
     given = plan("shifts", today, effort=0.004)[0]
     city = dataclasses.replace(today.city, _built_from={"inferred_on_duty": rounded_duty(today)})
     inferred = plan("shifts", today.replace(city=city), effort=0.004)[0]
