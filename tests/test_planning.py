@@ -219,14 +219,15 @@ def test_sites_get_no_credit_for_mending_a_weak_practice(plan):
 
 
 def test_smoothing_a_roster_counts_as_a_gain_only_if_it_was_given(plan):
-    """Calls come evenly, so ten crews round the clock are best. Today has eleven by day and nine by night."""
+    """Calls come evenly, but today has eleven crews by day and nine by night: each within a tenth of ten."""
     shifts = [Shift(0, 12, 9), Shift(12, 12, 11)]
     today = town(depots=12, calls_per_hour=6, responders=None, shifts=shifts, scene=3600, transport_share=0)
     given = plan("shifts", today, effort=0.004)[0]
     city = dataclasses.replace(today.city, _built_from={"inferred_on_duty": rounded_duty(today)})
     inferred = plan("shifts", today.replace(city=city), effort=0.004)[0]
     assert given.startswith("This roster") and " gains " in given and "was inferred" not in given
-    assert inferred.startswith("Keep today's roster") and "was inferred" in inferred
+    gain_s, left_s = (float(re.search(r"([\d.]+) s a call", out)[1]) for out in (given, inferred))
+    assert left_s < gain_s / 4 and "was inferred" in inferred
 
 
 def test_a_new_roster_keeps_the_unit_types_bases_and_breaks(plan):

@@ -21,7 +21,8 @@ _BASELINE_CALLS = 1e6
 _LEEWAY = 0.1  # of an hour's crews: how far a roster that is inferred from a week of jobs may be from the true one
 _FEWEST_DAYS = 14  # of a record that can tell a busy weekday from a busy date
 _CURVE = (0.85, 0.92, 1.0, 1.1, 1.25, 1.5, 2.0)  # times the plan's hours
-WORK = 2 * _SHAPE_CALLS + _POLISHES * _POLISH_CALLS + (len(_CURVE) + 1) * _POINT_CALLS + _BASELINE_CALLS + TEST_WORK
+_SEARCH_WORK = 2 * _SHAPE_CALLS + _POLISHES * _POLISH_CALLS
+WORK = 2 * _SEARCH_WORK + (len(_CURVE) + 1) * _POINT_CALLS + _BASELINE_CALLS + TEST_WORK
 STANDARD_WORK = WORK + (_BISECTIONS + 1) * _BISECTION_CALLS
 
 
@@ -53,7 +54,8 @@ def plan_shifts(
             f"shifts of {length} hours, not {hours:,.0f}. Lower --unit-hours, or raise the depots' capacity."
         )
     starts = search.best(count, score_s if standard is None else _late)
-    planned, baseline = search.staffed(starts), search.baseline(today)
+    planned = search.staffed(starts)
+    baseline = _baseline(today, planned, length, trials)
     gain, hours = gain_of(trials, baseline, planned), float(planned.on_duty.sum())
     counts = {int(np.clip(round(factor * starts.sum()), rosters.fewest, rosters.most)) for factor in _CURVE}
     curve = [
@@ -97,6 +99,21 @@ def plan_shifts(
     return Answer("shifts", headline, planned, gain, header, rows, notes, {}, details)
 
 
+def _baseline(today: Scenario, planned: Scenario, length: int, trials: Trials) -> Scenario:
+    """A roster that the user gave is what it is. An inferred one gets what the same search gains within its errors."""
+    search, todays = _Search(today, length, trials, _LEEWAY), today.on_duty
+    near, count, off = search.rosters, int(todays.sum() / length + 1e-9), planned.on_duty - todays
+    field = []
+    if roster_is_inferred(today) and near.fewest <= count <= near.most:
+        if off.sum() <= 0 and (np.abs(off) <= np.round(_LEEWAY * todays)).all():
+            field.append(planned)
+        if np.abs(search.staffed(near.built(count)).on_duty - todays).mean() <= _LEEWAY * todays.mean():
+            field.append(search.staffed(search.best(count, score_s)))
+    trials.advance(0 if field else round(_SEARCH_WORK))
+    field.append(today)
+    return field[trials.best(list(map(as_practised, field)), _BASELINE_CALLS, score_s)]
+
+
 def _cells(shift: Shift, scenario: Scenario) -> dict[str, object]:
     """Its row of plan.csv, as --shifts reads it."""
     return {
@@ -118,22 +135,10 @@ def _late(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
 
 
 class _Search:
-    def __init__(self, today: Scenario, length: int, trials: Trials) -> None:
-        self.rosters, self._crews, self._trials = Rosters(today, length), Crews(today), trials
+    def __init__(self, today: Scenario, length: int, trials: Trials, leeway: float | None = None) -> None:
+        self.rosters, self._crews, self._trials = Rosters(today, length, leeway), Crews(today), trials
         self._today = today.replace(posting=today.placement.tolist())
         self._weekly = (fitted_day_count(today) or _FEWEST_DAYS) >= _FEWEST_DAYS
-
-    def baseline(self, today: Scenario) -> Scenario:
-        """A roster that the user gave is what it is. An inferred one gets whatever undoing its errors could gain."""
-        near, field = Rosters(today, self.rosters.length, _LEEWAY), [today]
-        count = int(today.on_duty.sum() / near.length + 1e-9)
-        for daily in (True, False)[: 1 + self._weekly]:
-            if roster_is_inferred(today) and near.fewest <= count <= near.most:
-                field.append(self.staffed(near.built(count, daily=daily)))
-        field = [
-            each for each in field if np.abs(each.on_duty - today.on_duty).mean() <= _LEEWAY * today.on_duty.mean()
-        ]
-        return field[self._trials.best(list(map(as_practised, field)), _BASELINE_CALLS, score_s)]
 
     def staffed(self, starts: np.ndarray) -> Scenario:
         """Crews set out from today's depots, and then follow today's practice."""
