@@ -9,13 +9,14 @@ import gymnasium as gym
 import numpy as np
 
 from erm_gym.wrappers import vector
-from towns import DAILY_SPIKE, play, restless, service, started, town
+from towns import DAILY_SPIKE, FURTHER_RULES, play, restless, service, started, town, with_further_rules
 
 SCENARIOS = [
     town(failures=1, spikes=[DAILY_SPIKE], calls_per_hour=8),
     town(table=True, transport_share=0.5, delay=90, capacity=2),
     service(failures=1),
     service(table=True, dispatch="agent", calls_per_hour=6),
+    with_further_rules(service(dispatch="agent", failures=1, spikes=[DAILY_SPIKE]), FURTHER_RULES),
 ]
 
 
@@ -27,7 +28,9 @@ def figures(scenario):
     yield from (env.call_log()["response_s"], list(env.totals().values()))
     yield env.model.rollout([env.model.state.depot], env.model.sample_calls(7200, 3), 0.9999)
     envs = gym.make_vec("ERM-Custom-v0", 2, scenario=scenario.by_rule)
-    envs = vector.DepotFeatures(vector.DepotScores(vector.ExpectedResponseReward(envs)))
+    envs = vector.DepotFeatures(
+        vector.DepotScores(envs if scenario.unit_types else vector.ExpectedResponseReward(envs))
+    )
     envs.reset(seed=0)
     for scores in np.random.default_rng(0).uniform(-1, 1, (10, 2, scenario.city.depots)):
         yield from envs.step(scores)[:2]

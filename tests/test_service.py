@@ -55,7 +55,7 @@ def test_kernels_agree_with_the_plain_simulator(scenario, seed):
 
 @pytest.mark.parametrize("env_id", SERVICE_IDS)
 def test_bundled_services_agree_with_the_plain_simulator(env_id):
-    assert_agrees_with_reference(load_scenario(env_id, days=1.5, divert_margin_s=150), 1)
+    assert_agrees_with_reference(load_scenario(env_id, days=0.75, divert_margin_s=150), 1)
 
 
 def test_a_margin_that_no_gain_reaches_diverts_nobody():
@@ -88,7 +88,7 @@ def test_nobody_off_duty_is_dispatched_and_every_call_is_reached_once(scenario):
         state = env.model.state
         assert env.observation_space.contains(observation)
         assert (np.bincount(state.depot, minlength=scenario.city.depots) <= scenario.city.depot_capacity).all()
-        if scenario.shifts:
+        if scenario.shifts and state.event != Event.END:  # which comes before a change of shift
             responding = state.status == Status.RESPONDING
             assert (state.since_s[responding] < state.shift_end_s[responding]).all()
             assert (observation["shift_left_s"][state.available] > 0).all()

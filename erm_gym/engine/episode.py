@@ -69,8 +69,8 @@ class Responder(Record):
     dispatched_s: float
     en_route_s: float  # when the delay ends
     last_phase: int
-    needs_backup: bool  # whether it will find a patient whom it cannot transport
     job: Call
+    needs_backup: bool  # whether it will find a patient whom it cannot transport
 
 
 class Slot(Record):

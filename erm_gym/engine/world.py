@@ -31,8 +31,8 @@ class Depot(Site):
 
 class Hospital(Site):
     bays: int  # 0 for no limit
-    has_handover: bool  # of its own
     handover: Distribution
+    has_handover: bool  # of its own
 
 
 class Cell(Record):
