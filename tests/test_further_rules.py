@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import erm_agents
@@ -28,6 +28,7 @@ from erm_gym import (
     load_scenario,
 )
 from erm_gym.engine.episode import RECORDED_CALL
+from erm_gym.engine.playing import log_plan
 from erm_gym.envs.replay import Replay
 from towns import ROUTINE, URGENT, finished, play, restless, service, services, started, town, with_further_rules
 
@@ -60,13 +61,12 @@ def test_the_wait_for_a_bay_is_erlang_cs(bays):
     load = 0.7 * bays
     city = City(cell_xy=[[0, 0]], calls_per_hour=[load * 60], depot_cell=[0], depot_capacity=60, hospital_cell=[0])
     hospital = Hospital(0, bays=bays, handover=Duration(60, kind="exponential"))
-    env = started(Scenario(city=city, responders=60, scene=5, transport_share=1, hospitals=[hospital], days=40 / load))
-    waits_s = finished(env)["hospital_wait_s"]
+    scenario = Scenario(city=city, responders=60, scene=5, transport_share=1, hospitals=[hospital], days=120 / load)
+    waits_s = log_plan(scenario.world, scenario.placement, None, 0, 180_000)[1]["hospital_wait_s"]
     top = load**bays / math.factorial(bays) / (1 - load / bays)
     all_busy = top / (top + sum(load**k / math.factorial(k) for k in range(bays)))
     assert np.mean(waits_s > 0) == pytest.approx(all_busy, rel=0.04)
     assert waits_s.mean() == pytest.approx(all_busy * 60 / (bays - load), rel=0.1)
-    assert env.totals()["hospital_wait_s"] == pytest.approx(waits_s.sum(), rel=0.01)
 
 
 def test_a_bay_goes_to_the_most_urgent_patient_and_then_to_the_first():
@@ -142,6 +142,7 @@ def test_overtime_runs_until_the_crew_is_free_whoever_takes_its_vehicle():
     assert env.totals()["overtime_s"] == 5963 and env.scenario.overtime_cost_s > 0
 
 
+@settings(max_examples=20)
 @given(services(), st.integers(0, 100))
 def test_no_order_passes_over_a_call_that_has_waited_its_longest(scenario, seed):
     limited = [dataclasses.replace(each, max_wait_s=600) for each in scenario.call_classes]

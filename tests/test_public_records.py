@@ -64,7 +64,7 @@ def test_the_documented_commands_build_the_bundled_cities(erm, data, name):
     if bundled.city.travel_s is not None:
         np.testing.assert_allclose(ours.city.travel_s, rounded["travel_s"], atol=1)
     assert ours.replace(city=bundled.city) == bundled
-    assert ours.city.replace(**rounded) == bundled.city.replace(**rounded)
+    assert ours.city.replace(**rounded, hospital_names=()) == bundled.city.replace(**rounded)
     assert all(np.array_equal(ours.city.regions(count), bundled.city.regions(count)) for count in (5, 6, 7))
 
 

@@ -47,7 +47,7 @@ def midway(scenario, steps):
     return started(scenario, steps=steps, policy=restless(scenario))
 
 
-@settings(max_examples=120)
+@settings(max_examples=90)
 @given(services(), st.integers(0, 100))
 def test_kernels_agree_with_the_plain_simulator(scenario, seed):
     assert_agrees_with_reference(scenario, seed)

@@ -23,8 +23,8 @@ def one_cell(calls_per_hour, **settings):
     ("options", "cause"),
     [
         ({"shifts": TWO_CREWS}, "it has 1.0 in service.*add_shifts"),
-        ({"shifts": [Shift(6, 17, 48)]}, "nobody is on duty in 49 hours .* Mon at 00:00.*add_shifts"),
-        ({"shifts": [Shift(7, 12, 48), Shift(19, 12, 3)]}, "it has 3.0 in service, so a call then waits"),
+        ({"shifts": [Shift(6, 17, 35)]}, "nobody is on duty in 49 hours .* Mon at 00:00.*add_shifts"),
+        ({"shifts": [Shift(7, 12, 35), Shift(19, 12, 3)]}, "it has 3.0 in service, so a call then waits"),
         ({"demand": 1.5}, "crews busy on average"),
         ({"shifts": (), "responders": 10}, "Give more responders"),
     ],

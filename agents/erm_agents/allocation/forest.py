@@ -46,7 +46,9 @@ class Surrogate:
 @functools.lru_cache(maxsize=8)
 def surrogate(scenario: Scenario, regions: int) -> Surrogate:
     """Trained on first use; the predictions are kept in the user's cache."""
-    shared = scenario.replace(regions=regions, days=1, failures=0, posting=None, instant_moves=False, shifts=())
+    shared = scenario.replace(
+        regions=regions, days=1, failures=0, posting=None, instant_moves=False, shifts=(), unit_types=()
+    )
     forests = fitted("forest", shared, __file__, lambda: _train(shared), (_TREES, _GRID_TREES))
     return Surrogate([RegionForest(**fields) for fields in forests])
 
