@@ -14,7 +14,6 @@ import numpy as np
 import pytest
 
 import erm_agents
-from erm_agents.baselines.fixed import current_plan
 from erm_benchmarks.planning.answer import Change
 from erm_benchmarks.planning.crews import Crews
 from erm_benchmarks.planning.files import findings
@@ -54,7 +53,7 @@ def plan(erm):
 
 def means_s(scenario, stream, episodes):
     scenario = scenario.replace(days=DAYS)
-    start, orders = scenario.placement, current_plan(scenario)
+    start, orders = scenario.placement, scenario.world.practice
     runs = [run_plan(scenario.world, start.copy(), orders, make_key(TUNING, stream, key)) for key in range(episodes)]
     return np.divide(*np.transpose(runs))
 

@@ -145,11 +145,11 @@ class Fields(Frozen, Checked):
         is_busy = self.calls_per_hour * self.mean_stages_s / HOUR_S > self.responders / 2
         return _WARM_UP_H * HOUR_S if self.shifts or is_busy else 0.0
 
-    @property
-    def all_hospitals(self) -> list[Hospital]:
+    @cached_property
+    def all_hospitals(self) -> tuple[Hospital, ...]:
         """One for each of the city's, in its order."""
         given = {each.name: each for each in self.hospitals}
-        return [given.get(name) or Hospital(name) for name in self.city.hospital_labels]
+        return tuple(given.get(name) or Hospital(name) for name in self.city.hospital_labels)
 
     @property
     def has_bays(self) -> bool:

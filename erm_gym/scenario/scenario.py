@@ -148,8 +148,11 @@ class Scenario(Settings):
 
     def handover_shares_s(self, priority: Priority) -> np.ndarray:
         """(hospitals,): each one's mean handover of such a patient, times the share of patients that it receives."""
-        shares = np.average(hospital_chances(self), axis=0, weights=self.mean_cell_rates)
-        return shares * [(each.handover or priority.handover).mean_s for each in self.all_hospitals]
+        return self._patient_shares * [(each.handover or priority.handover).mean_s for each in self.all_hospitals]
+
+    @cached_property
+    def _patient_shares(self) -> np.ndarray:
+        return np.average(hospital_chances(self), axis=0, weights=self.mean_cell_rates)
 
     @cached_property
     def world(self) -> World:

@@ -6,7 +6,6 @@ from erm_agents.agent import BuiltIn, Observation
 from erm_gym import Event, Model
 from erm_gym.compiled import home_plan, planned_action
 from erm_gym.coverage import assign
-from erm_gym.placement.current import current_plan
 
 
 class FixedPlacement(BuiltIn):
@@ -37,7 +36,7 @@ class Current(FixedPlacement):
 
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)
-        self._table = current_plan(model.scenario) if model.scenario.posting_table else None
+        self._table = model.scenario.world.practice if model.scenario.posting_table else None
 
     def placement(self, model: Model) -> np.ndarray:
         return model.scenario.bases

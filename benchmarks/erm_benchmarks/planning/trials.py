@@ -17,7 +17,6 @@ from erm_gym.engine.draws import EPISODE, TUNING, make_key
 from erm_gym.engine.playing import log_plan
 from erm_gym.engine.world import Plan, World
 from erm_gym.model.simulation import seed_key
-from erm_gym.placement.current import current_plan
 
 DAYS = 14  # of an episode: whole weeks, so that every day counts alike whichever is the first
 FIRST_TEST_SEED = FIRST_SEED - 50_000_000  # above those of tuning and validation
@@ -38,7 +37,7 @@ class Option(NamedTuple):
 def as_practised(scenario: Scenario) -> Option:
     """What the agent `current` does."""
     scenario = scenario.by_rule.replace(days=DAYS)
-    return Option(scenario, current_plan(scenario))
+    return Option(scenario, scenario.world.practice)
 
 
 def unpaid(scenario: Scenario) -> Scenario:

@@ -120,7 +120,7 @@ def fit_choice(drive_s: np.ndarray, chosen: np.ndarray) -> tuple[float, np.ndarr
 
 def _with_handovers(scenario: Scenario, destination: np.ndarray, stay_s: np.ndarray, inputs: Inputs) -> list[Hospital]:
     """A recorded stay includes any wait for a bay, which the simulator adds by itself."""
-    clocks, hospitals, shortened = inputs.calls.clocks, scenario.all_hospitals, []
+    clocks, hospitals, shortened = inputs.calls.clocks, list(scenario.all_hospitals), []
     odds = hospital_chances(scenario).cumsum(axis=1)[inputs.cell_of(inputs.call_xy)]
     drawn = (odds > np.random.default_rng(0).random((len(odds), 1))).argmax(axis=1)
     went = np.where(destination >= 0, destination, drawn)

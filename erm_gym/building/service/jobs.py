@@ -12,7 +12,6 @@ from erm_gym.engine.codes import AT_HOSPITAL, DAY_S, HOUR_S, RESPONDING, SERVICI
 from erm_gym.engine.draws import TUNING, make_key
 from erm_gym.engine.playing import replay_plan
 from erm_gym.envs.replay import Replay
-from erm_gym.placement.current import current_plan
 from erm_gym.records.job_clocks import LONGEST_S, Clocks
 from erm_gym.records.recorded import Recorded
 from erm_gym.records.units import UnitRows
@@ -75,7 +74,7 @@ class Record:
         )
         if any(each.referred_share for each in whole.priorities):  # every recorded call did get a responder
             whole = whole.replace(priorities=[replace(each, referred_share=0) for each in whole.priorities])
-        plan = current_plan(whole)
+        plan = whole.world.practice
         keys, calls = (make_key(TUNING, family, first_run + n) for n in range(runs)), self.replay.records(whole)
         logs = (replay_plan(whole.world, whole.placement.copy(), plan, key, calls, first_s) for key in keys)
         return np.stack([self._jobs_of(log[np.argsort(log["id"])], first_s) for log in logs])
