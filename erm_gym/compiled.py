@@ -7,12 +7,12 @@ from erm_gym.engine.choosing import (
     fit_call_orders,
     give_call_orders,
     holder_of,
-    keep_reserve,
     list_open,
 )
 from erm_gym.engine.clock import follow_rule
 from erm_gym.engine.codes import (
     AVAILABLE,
+    BY_RULE,
     CALL,
     DAY_S,
     DISPATCH,
@@ -24,6 +24,7 @@ from erm_gym.engine.codes import (
     ON_BREAK,
     OPEN_CALLS,
     OUT_OF_SERVICE,
+    RESPONDING,
     SEND,
     SERVICING,
     WEEK_HOURS,
@@ -34,7 +35,7 @@ from erm_gym.engine.codes import (
     is_return,
 )
 from erm_gym.engine.compiling import inlined, jitable, kernel, unmasked
-from erm_gym.engine.dispatch import count_available, is_on_its_way
+from erm_gym.engine.dispatch import can_serve, count_available, is_on_its_way
 from erm_gym.engine.diverting import left_to_go_s
 from erm_gym.engine.draws import TUNING, fold, make_key
 from erm_gym.engine.drives import goal_of, origin_of, reach_s, turning_point
@@ -53,7 +54,7 @@ from erm_gym.engine.placement import (
     placement_cost,
 )
 from erm_gym.engine.plans import home_plan, planned_action, table_plan
-from erm_gym.engine.playing import log_plan, run_plan
+from erm_gym.engine.playing import Dispatcher, log_plan, run_plan
 from erm_gym.engine.records import Array, Record, copy_array, copy_record
 from erm_gym.engine.restore import project_fleet, restore_episode, restore_queued, restored
 from erm_gym.engine.rollout import answer, begin_rollout, roll_out

@@ -1,5 +1,7 @@
 """Dispatch as a decision. test_service.py holds random orders equal to the plain simulator's."""
 
+import functools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import erm_agents
+from erm_agents.rules.dispatching import keep_reserve
 from erm_gym import City, ErmEnv, Event, InputError, Model, Priority, Scenario, Shift, parallel_env, wrappers
 from erm_gym.engine.draws import EPISODE
 from erm_gym.engine.episode import RECORDED_CALL
@@ -233,7 +236,9 @@ def test_a_reserve_is_kept_for_urgent_calls_also_in_whole_episodes():
     ours = cost_s(env, lambda seen: (sender if seen["event"] == Event.DISPATCH else table).act(seen, env.model))
     plan = table_plan(rows)
     whole = [
-        run_plan(scenario.world, scenario.placement.copy(), plan._replace(reserve=n), seed_key(EPISODE, 0))
+        run_plan(
+            scenario.world, scenario.placement.copy(), plan, seed_key(EPISODE, 0), functools.partial(keep_reserve, n)
+        )
         for n in (2, 0)
     ]
     assert whole[0][0] == pytest.approx(ours) != whole[1][0]

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from erm_gym import Event, Model, Scenario
+from erm_gym.compiled import OPEN_CALLS, Dispatcher, restored
 
 Observation = dict[str, Any]
 
@@ -40,6 +41,15 @@ class BuiltIn:
     def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
         """Depots alone leave every call to the rule."""
         return observation["depot"].copy()
+
+
+def dispatch_action(model: Model, dispatcher: Dispatcher) -> np.ndarray:
+    """The action at a dispatch epoch: the depots as they are, and then the dispatcher's orders."""
+    world, packed = model.scenario.world, model.packed_state
+    action = np.zeros(len(packed.fleet) + OPEN_CALLS, np.int64)
+    action[:-OPEN_CALLS] = packed.fleet["depot"]
+    dispatcher(world, restored(world, packed), action[-OPEN_CALLS:])
+    return action
 
 
 def usual_busy_share(scenario: Scenario) -> float:

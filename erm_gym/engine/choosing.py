@@ -20,7 +20,7 @@ from erm_gym.engine.codes import (
     is_return,
 )
 from erm_gym.engine.compiling import jitable, kernel
-from erm_gym.engine.dispatch import can_serve, count_available, dispatch, is_on_its_way, recall
+from erm_gym.engine.dispatch import can_serve, dispatch, is_on_its_way, recall
 from erm_gym.engine.episode import Episode, Responder
 from erm_gym.engine.permissions import can_take, due_s, may_hold, may_send, outranks
 from erm_gym.engine.world import World
@@ -183,19 +183,6 @@ def put_back(episode: Episode, held: int) -> None:
     for r in episode.fleet:
         if r.slot != NOBODY:
             pool[r.slot].kept = False
-
-
-@jitable
-def keep_reserve(world: World, episode: Episode, reserve: int, orders: np.ndarray) -> None:
-    """Fill `orders` so as to hold every waiting call that would leave fewer than `reserve` available, if it may be."""
-    list_open(episode, orders)
-    spare = count_available(episode) - reserve
-    for place in range(OPEN_CALLS):
-        slot, orders[place] = orders[place], BY_RULE
-        if reserve and slot != NOBODY and holder_of(episode, slot) == NOBODY:
-            if spare <= 0 and may_hold(world, episode.pool[slot].call, episode.time):
-                orders[place] = HOLD
-            spare -= 1
 
 
 @kernel()

@@ -1,9 +1,7 @@
 """Which orders for a call are possible: the limits that keep an agent from starving one."""
 
 from erm_gym.engine.calls import goes_before
-from erm_gym.engine.codes import (
-    NOBODY,
-)
+from erm_gym.engine.codes import NOBODY
 from erm_gym.engine.compiling import jitable
 from erm_gym.engine.dispatch import can_serve, can_turn, is_on_its_way, is_qualified
 from erm_gym.engine.episode import Call, Episode, Responder, Slot

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from erm_gym.engine.choosing import give_call_orders, keep_reserve
+from erm_gym.engine.choosing import give_call_orders
 from erm_gym.engine.clock import advance, charge_kilometres, drain
 from erm_gym.engine.codes import AVAILABLE, DISPATCH, END, NEVER, NOBODY, SHIFT, START
 from erm_gym.engine.compiling import jitable, kernel
@@ -127,21 +127,27 @@ def planned_action(world: World, packed: PackedState, plan: Plan) -> np.ndarray:
     return action
 
 
-@kernel()
-def follow_plan(world: World, episode: Episode, given: Array[Call], plan: Plan, action: np.ndarray) -> bool:
-    """Play to the END, and unless that is a warm-up's, drain. Returns False if the episode is cramped before that."""
+@kernel(fixed_types=True)
+def follow_plan(
+    world: World, episode: Episode, given: Array[Call], plan: Plan, action: np.ndarray, orders: np.ndarray
+) -> int:
+    """Play to the END, and unless that is a warm-up's, drain. Returns END, or NOBODY if the episode needs room first.
+
+    With empty `orders` the rule dispatches. Otherwise it returns at each DISPATCH, and the next call carries them out.
+    """
     while episode.event != END:
         if is_cramped(world, episode):
-            return False
+            return NOBODY
         if episode.event == DISPATCH:
-            if plan.reserve:
-                keep_reserve(world, episode, plan.reserve, action)
-                give_call_orders(world, episode, action)
+            if len(orders):
+                give_call_orders(world, episode, orders)
         elif len(plan.tables) or (len(plan.homes) and (episode.event == START or episode.event == SHIFT)):
             _plan_depots(world, episode, plan, action)
             move(world, episode, action)
         advance(world, episode, given)
+        if len(orders) and episode.event == DISPATCH:
+            return DISPATCH
     if episode.end_s > 0.0:
         charge_kilometres(world, episode, episode.time)
         drain(world, episode, given)
-    return True
+    return END

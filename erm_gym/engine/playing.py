@@ -1,11 +1,12 @@
 """Beginning an episode, with its warm-up, and playing a whole one by standing orders."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from erm_gym.engine.calls import schedule_call
-from erm_gym.engine.codes import AVAILABLE, DAY_S, LONG_AGO, NEVER, NOBODY, OPEN_CALLS, START, WEEK_S
+from erm_gym.engine.codes import AVAILABLE, DAY_S, DISPATCH, END, LONG_AGO, NEVER, NOBODY, OPEN_CALLS, START, WEEK_S
 from erm_gym.engine.compiling import kernel
 from erm_gym.engine.draws import START_DAY, fold
 from erm_gym.engine.episode import Call, Episode, clear_cost, grown, is_cramped, new_episodes
@@ -16,6 +17,9 @@ from erm_gym.engine.records import Array
 from erm_gym.engine.shifts import begin_shifts
 from erm_gym.engine.structs import reset
 from erm_gym.engine.world import Plan, World
+
+# Fills the OPEN_CALLS orders of a dispatch epoch. It may read only what `packed_state_of` shows.
+Dispatcher = Callable[[World, Episode, np.ndarray], object]
 
 DRAWN = Call.zeros(0)  # in place of given calls
 USUAL_START = math.nan  # in place of a time: 00:00 on the scenario's start day
@@ -77,15 +81,22 @@ def _begin_scoring(world: World, episode: Episode, given: Array[Call]) -> None:
     schedule_call(world, episode, given)
 
 
-def run_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int) -> tuple[float, int]:
-    """The cost and the calls received of a whole episode that begins at `placement`. Without a plan, nobody moves."""
-    episode = _play(world, placement, plan, key, DRAWN, USUAL_START, 0)
+def run_plan(
+    world: World, placement: np.ndarray, plan: Plan | None, key: int, dispatcher: Dispatcher | None = None
+) -> tuple[float, int]:
+    """The cost and the calls received of a whole episode that begins at `placement`.
+
+    Without a plan, nobody moves. Without a dispatcher, the scenario's rule dispatches.
+    """
+    episode = _play(world, placement, plan, key, DRAWN, USUAL_START, 0, dispatcher)
     return float(episode.cost.sum()), int(episode.calls)
 
 
-def log_plan(world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: int) -> tuple[float, np.ndarray]:
+def log_plan(
+    world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: int, dispatcher: Dispatcher | None = None
+) -> tuple[float, np.ndarray]:
     """As `run_plan`, with the episode's log in place of its number of calls. `calls` is a guess at that."""
-    episode = _play(world, placement, plan, key, DRAWN, USUAL_START, calls + calls // 8 + 100)
+    episode = _play(world, placement, plan, key, DRAWN, USUAL_START, calls + calls // 8 + 100, dispatcher)
     return float(episode.cost.sum()), episode.log[: episode.logged]
 
 
@@ -98,15 +109,28 @@ def replay_plan(
 
 
 def _play(
-    world: World, placement: np.ndarray, plan: Plan | None, key: int, given: np.ndarray, zero_s: float, rows: int
+    world: World,
+    placement: np.ndarray,
+    plan: Plan | None,
+    key: int,
+    given: np.ndarray,
+    zero_s: float,
+    rows: int,
+    dispatcher: Dispatcher | None = None,
 ) -> Episode:
     episode = begun(world, new_episodes(world, len(placement), 1, len(placement), rows), given, placement, key, zero_s)
-    episode.unobserved = True
-    return _followed(world, episode, given, plan or home_plan(np.empty(0) if world.has_shifts else placement))
+    episode.unobserved = dispatcher is None
+    plan = plan or home_plan(np.empty(0) if world.has_shifts else placement)
+    return _followed(world, episode, given, plan, dispatcher)
 
 
-def _followed(world: World, episode: Episode, given: np.ndarray, plan: Plan) -> Episode:
-    action = np.empty(max(len(episode.fleet), OPEN_CALLS), np.int64)
-    while not follow_plan(world, episode, given, plan, action):
-        episode = grown(world, episode)
+def _followed(
+    world: World, episode: Episode, given: np.ndarray, plan: Plan, dispatcher: Dispatcher | None = None
+) -> Episode:
+    action, orders = np.empty(len(episode.fleet), np.int64), np.zeros(OPEN_CALLS if dispatcher else 0, np.int64)
+    while (event := follow_plan(world, episode, given, plan, action, orders)) != END:
+        if dispatcher and event == DISPATCH:
+            dispatcher(world, episode, orders)
+        else:
+            episode = grown(world, episode)
     return episode

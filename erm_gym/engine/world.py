@@ -106,7 +106,6 @@ class Plan(NamedTuple):
     tables: np.ndarray  # int64, (tables, rows, rows): row k - 1 begins with the depots to fill when k are available
     table_at: np.ndarray  # int64, (24,): the table for each hour of the day
     relays: bool = False  # whether a table's rows are reached by relays
-    reserve: int = 0  # kept for calls that may not be held, where the agent dispatches
 
 
 class Roads(Constants):

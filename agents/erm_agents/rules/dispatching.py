@@ -10,6 +10,7 @@ from erm_agents.agent import BuiltIn, Observation, usual_busy_share
 from erm_agents.rules.tuning import ROUNDS, Axis, Settings, days_for, for_tuning, tuned_by
 from erm_gym import Model, Scenario
 from erm_gym.compiled import (
+    BY_RULE,
     HOLD,
     NOBODY,
     OPEN_CALLS,
@@ -18,14 +19,15 @@ from erm_gym.compiled import (
     Episode,
     Plan,
     World,
+    count_available,
     fit_call_orders,
     follow_rule,
     give_call_orders,
     holder_of,
-    keep_reserve,
     kernel,
     list_open,
     make_key,
+    may_hold,
     restored,
     run_plan,
     table_plan,
@@ -79,10 +81,28 @@ def _posting_table(scenario: Scenario) -> Plan:
 
 
 def _cost_s(scenario: Scenario, settings: Settings, stage: int) -> float:
-    plan = _posting_table(scenario)._replace(reserve=settings["reserve"])
+    plan = _posting_table(scenario)
     trial = scenario.replace(divert_margin_s=settings["margin_s"], days=days_for(scenario, ROUNDS[stage]))
     keys = (make_key(TUNING, 3 + stage, episode) for episode in range(_EPISODES))
-    return sum(run_plan(trial.world, scenario.placement.copy(), plan, key)[0] for key in keys)
+    return sum(
+        run_plan(
+            trial.world, scenario.placement.copy(), plan, key, functools.partial(keep_reserve, settings["reserve"])
+        )[0]
+        for key in keys
+    )
+
+
+@kernel(fixed_types=True)
+def keep_reserve(reserve: int, world: World, episode: Episode, orders: np.ndarray) -> None:
+    """Hold every waiting call that would leave fewer than `reserve` available, if it may be held."""
+    list_open(episode, orders)
+    spare = count_available(episode) - reserve
+    for place in range(OPEN_CALLS):
+        slot, orders[place] = orders[place], BY_RULE
+        if reserve and slot != NOBODY and holder_of(episode, slot) == NOBODY:
+            if spare <= 0 and may_hold(world, episode.pool[slot].call, episode.time):
+                orders[place] = HOLD
+            spare -= 1
 
 
 @kernel()
@@ -90,7 +110,7 @@ def _write_orders(world: World, trial: Episode, untouched: Episode, reserve: int
     """Follow the rule of `world` on one copy of the present, and fit orders with the same outcome to the other."""
     orders, listed = work[0], work[1]
     list_open(trial, listed)
-    keep_reserve(world, trial, reserve, orders)
+    keep_reserve(reserve, world, trial, orders)
     give_call_orders(world, trial, orders)
     follow_rule(world, trial)
     for place in range(OPEN_CALLS):
