@@ -1,4 +1,4 @@
-"""Users' text stays text, in a terminal and in a spreadsheet."""
+"""Text for a terminal, a spreadsheet or a page: users' own stays text, and an interval is written one way."""
 
 import csv
 import io
@@ -22,7 +22,13 @@ def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue()
 
 
-def with_interval(mean: float | None, ci95: Sequence[float] | None) -> str:
-    if mean is None:
+def with_interval(
+    value: float | None, ci95: Sequence[float] | None = None, form: str = "+.1f", unit: str | None = None
+) -> str:
+    """For a table, "39 (35 to 43)". With a `unit`, even an empty one, for prose: "39 s (95% interval 35 to 43)"."""
+    if value is None:
         return "-"
-    return f"{mean:+.1f}" if ci95 is None else f"{mean:+.1f} [{ci95[0]:+.1f}, {ci95[1]:+.1f}]"
+    text = f"{value:{form}} {unit or ''}".rstrip()
+    if ci95 is None:
+        return text
+    return f"{text} ({'' if unit is None else '95% interval '}{ci95[0]:{form}} to {ci95[1]:{form}})"

@@ -1,16 +1,18 @@
 """The page, with its styles, scripts and content inlined."""
 
 import base64
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import jinja2
+from markupsafe import Markup, escape
 
 from erm_benchmarks.report.ranking import figure, interval, ranking
 from erm_benchmarks.report.words import described, verdict
 from erm_benchmarks.scoring.rows import BEST_STATIC
-from erm_benchmarks.text import printable
+from erm_benchmarks.text import printable, with_interval
 from erm_gym import Status
 from erm_gym.envs.rendering import STATUS_COLOURS
 
@@ -57,8 +59,16 @@ def template(name: str) -> jinja2.Template:
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters |= {"figure": figure, "interval": interval, "verdict": verdict, "printable": printable}
-    templates.filters["described"] = described
+    templates.filters |= {"described": described, "with_interval": with_interval, "typeset": typeset}
     return templates.get_template(name)
+
+
+def typeset(cell: str) -> Markup:
+    """A table's cell. One that begins with a number gets true minus signs, and what it has in brackets is set small."""
+    if not (found := re.fullmatch(r"([+-]?\d[^(]*)(\(.*)?", text := printable(cell))):
+        return escape("\N{EN DASH}" if text == "-" else text)
+    value, rest = (re.sub(r"(?<![^\s(])-(?=\d)", "\N{MINUS SIGN}", part or "") for part in found.groups())
+    return escape(value) + (Markup("<small>{}</small>").format(rest) if rest else "")
 
 
 def joined(names: tuple[str, ...], kind: str) -> str:

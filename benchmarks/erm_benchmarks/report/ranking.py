@@ -57,7 +57,7 @@ def figure(value: float | None, form: str) -> str:
 
 
 def interval(ci95: list[float] | None) -> str:
-    return f"[{figure(ci95[0], '+.1f')},\N{NO-BREAK SPACE}{figure(ci95[1], '+.1f')}]" if ci95 else ""
+    return f"({figure(ci95[0], '+.1f')} to {figure(ci95[1], '+.1f')})" if ci95 else ""
 
 
 def _columns(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str]]:
