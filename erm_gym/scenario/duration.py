@@ -15,7 +15,7 @@ KINDS = ("fixed", "exponential", "lognormal")  # in the order of the kernels' co
 
 @dataclass(frozen=True)
 class Duration(Checked):
-    """Fixed at `mean_s`, or lognormal if `sd_s` is given, or else of the `kind` named."""
+    """How long a stage takes: `mean_s` exactly, or lognormal if `sd_s` is given, or as `kind="exponential"` says."""
 
     mean_s: Annotated[float, Range(0, MAX_DURATION_S)]
     sd_s: Annotated[float, Range(0, MAX_DURATION_S)] = 0.0

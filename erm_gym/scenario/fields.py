@@ -49,7 +49,7 @@ class Fields(Frozen, Checked):
     )
 
     # The episode
-    city: City
+    city: City  # the cells, call rates, depots and hospitals
     days: Annotated[float, Range(0, limits.MAX_DAYS, above=True)] = 10
     start_day: Annotated[str, OneOf(*DAYS, "any")] = "mon"  # "any" is drawn for each episode
     warm_up_h: Annotated[float, Range(0, limits.MAX_WARM_UP_H)] | None = None  # see `warm_up_s`
@@ -59,13 +59,13 @@ class Fields(Frozen, Checked):
     # The calls
     demand: Annotated[float, Range(0, 1e12, above=True)] = 1.0
     district_demand: dict[str, Annotated[float, Range(0, 1000)]] | None = None  # a further factor, by name
-    spikes: Annotated[tuple[Spike, ...], Length(0, MAX_SPIKES)] = ()
+    spikes: Annotated[tuple[Spike, ...], Length(0, MAX_SPIKES)] = ()  # recurring rises in demand
     priorities: Annotated[tuple[Priority, ...], Length(0, limits.MAX_PRIORITIES)] = ()  # the most urgent first
 
     # The fleet
     responders: Annotated[int, Range(1, limits.MAX_RESPONDERS)] = _UNSET  # under shifts, the most on duty at once
-    shifts: Annotated[tuple[Shift, ...], Length(0, limits.MAX_CREWS)] = ()
-    unit_types: Annotated[tuple[UnitType, ...], Length(0, limits.MAX_UNIT_TYPES)] = ()
+    shifts: Annotated[tuple[Shift, ...], Length(0, limits.MAX_CREWS)] = ()  # the whole roster
+    unit_types: Annotated[tuple[UnitType, ...], Length(0, limits.MAX_UNIT_TYPES)] = ()  # kinds of vehicle
     failures: Annotated[int, Range(0, limits.MAX_RESPONDERS)] = 0  # responders that fail together, once a day
     failure_hours: Annotated[float, Range(0, 168, above=True)] = 8
 
@@ -76,7 +76,7 @@ class Fields(Frozen, Checked):
     scene: Duration = _TWENTY_MINUTES
     transport_share: Share = 0.0
     hospital_choice: _Seconds = 0.0  # of further drive that make a hospital e times less likely; 0 for the nearest
-    hospitals: Annotated[tuple[Hospital, ...], Length(0, limits.MAX_DEPOTS)] = ()  # some or all of the city's
+    hospitals: Annotated[tuple[Hospital, ...], Length(0, limits.MAX_DEPOTS)] = ()  # those with settings of their own
     handover: Duration = _NO_TIME
     turnaround: Duration = _NO_TIME
 
@@ -91,10 +91,10 @@ class Fields(Frozen, Checked):
     divert_margin_s: _Seconds = 60.0
     move_cost_s: _Seconds = 0.0
     km_cost_s: _Seconds = 0.0
-    overtime_cost_s: _Seconds = 0.2  # of a second
+    overtime_cost_s: _Seconds = 0.2  # for each second of overtime
 
     # Today's practice, which the agent `current` follows
-    posting: tuple[Any, ...] | None = None  # the depot of each responder; see `placement`
+    posting: tuple[Any, ...] | None = None  # each ambulance's depot today; any further ones go where they help most
     posting_table: _Table | None = None  # row k - 1 has the depots for k available responders
     night_table: _Table | None = None  # takes its place during `night_hours`
     night_hours: tuple[Hour, Hour] = (22, 7)

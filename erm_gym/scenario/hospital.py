@@ -14,10 +14,10 @@ from erm_gym.validation import Checked, Flag, Range
 
 @dataclass(frozen=True)
 class Hospital(Checked):
-    name: Any  # or its index in the city
-    bays: Annotated[int, Range(1, MAX_RESPONDERS)] | None = None  # handovers at once; None is no limit
-    handover: Duration | None = None  # in place of that of the scenario and its priorities
-    closed: Flag = False
+    name: Any  # one of the city's `hospital_names`, or an index
+    bays: Annotated[int, Range(1, MAX_RESPONDERS)] | None = None  # handovers at once; by default no limit
+    handover: Duration | None = None  # by default that of the call's priority
+    closed: Flag = False  # if true, its patients go to the others
     weight: Annotated[float, Range(1e-6, 1e6)] = 1.0  # multiplies its odds under `hospital_choice`
 
 

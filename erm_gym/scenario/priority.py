@@ -13,6 +13,7 @@ from erm_gym.scenario.limits import MAX_DURATION_S, MAX_PRIORITIES
 from erm_gym.validation import Checked, Length, Range
 
 Share = Annotated[float, Range(0, 1)]
+_Wait = Annotated[float, Range(0, 3 * MAX_DURATION_S, above=True)]
 PriorityNames = Annotated[tuple[str, ...], Length(0, MAX_PRIORITIES)]
 
 DURATIONS = ("intake", "delay", "approach", "scene", "handover")
@@ -23,16 +24,16 @@ _MAX_WAIT_TARGETS = 3
 
 @dataclass(frozen=True, repr=False)
 class Priority(Checked):
-    """In a scenario, each stage that is not given reads as the scenario's."""
+    """A class of calls. It may have its own `intake`, `delay`, `approach`, `scene`, `transport_share` or `handover`."""
 
     name: Annotated[str, Length(1, 200)]
-    share: Share  # of all calls
-    weight: Annotated[float, Range(0, 1000, above=True)] = 1.0  # of its response seconds in the cost
-    target_s: Annotated[float, Range(0, MAX_DURATION_S, above=True)] = 480.0
+    share: Share  # its share of all calls; the shares add up to 1
+    weight: Annotated[float, Range(0, 1000, above=True)] = 1.0  # what a second of its response time costs
+    target_s: Annotated[float, Range(0, MAX_DURATION_S, above=True)] = 480.0  # the response that counts as in time
     pace: Annotated[float, Range(0.05, 20)] = 1.0  # multiplies the drive to such a call
     _: dataclasses.KW_ONLY
-    max_wait_s: Annotated[float, Range(0, 3 * MAX_DURATION_S, above=True)] = _UNSET  # three times `target_s`
-    referred_share: Share = 0.0  # of its calls, which are settled by telephone
+    max_wait_s: _Wait = _UNSET  # older calls cannot be held or passed over; by default three times `target_s`
+    referred_share: Share = 0.0  # the share of its calls that are settled by telephone, and never simulated
     intake: Duration = _UNSET
     delay: Duration = _UNSET
     approach: Duration = _UNSET

@@ -20,7 +20,7 @@ from erm_gym.validation import Checked, Length, Range
 
 @dataclass(frozen=True)
 class Break(Checked):
-    """It is due `after_h` hours into a shift. A call of a priority in `interrupted_by` may end it early."""
+    """A rest of `minutes`, due `after_h` hours into a shift. The priorities in `interrupted_by` may end it early."""
 
     after_h: Annotated[float, Range(0, MAX_SHIFT_HOURS)]
     minutes: Annotated[float, Range(0, 60 * MAX_SHIFT_HOURS, above=True)]
@@ -29,15 +29,15 @@ class Break(Checked):
 
 @dataclass(frozen=True, repr=False)
 class Shift(Checked):
-    """On each of `days`, `count` crews work for `hours` from the hour `start`. They set out from the depot `base`."""
+    """On each of `days`, such as ["sat", "sun"], `count` crews work for `hours` from the hour `start`."""
 
     start: Annotated[float, Range(0, 23.9999, unit="hours after midnight")]
     hours: Annotated[float, Range(0.25, MAX_SHIFT_HOURS)]
     count: Annotated[int, Range(1, MAX_RESPONDERS)]
     days: Days = DAYS
-    base: Any = None  # an index or a name; without one, crews are spread over the scenario's placement
-    unit_type: str | None = None  # by default the scenario's first
-    breaks: Annotated[tuple[Break, ...], Length(0, MAX_BREAKS)] = ()
+    base: Any = None  # the depot where they start, by name or index; by default they are spread over the placement
+    unit_type: str | None = None  # by default the scenario's first unit type
+    breaks: Annotated[tuple[Break, ...], Length(0, MAX_BREAKS)] = ()  # each crew's breaks
 
     def __post_init__(self) -> None:
         super().__post_init__()

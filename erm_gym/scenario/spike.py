@@ -21,7 +21,7 @@ _Size = Annotated[float, Range(1, 100)]
 
 @dataclass(frozen=True, kw_only=True)
 class Spike(Checked):
-    """On each of `days`, the rates of the cells within `radius_m` are multiplied by a uniform draw from `size`."""
+    """On each of `days`, a uniform draw from `size` multiplies the call rates within `radius_m` of a point."""
 
     latitude: Latitude
     longitude: Longitude

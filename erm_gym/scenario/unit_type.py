@@ -13,8 +13,8 @@ from erm_gym.validation import Checked, Flag, Length, Range
 @dataclass(frozen=True)
 class UnitType(Checked):
     name: Annotated[str, Length(1, 200)]
-    serves: PriorityNames | None = None  # the priorities that it is sent to; None is all
-    transports: Flag = True  # if not, it calls for back-up where the patient needs a hospital
+    serves: PriorityNames | None = None  # the priorities that it is sent to; by default all
+    transports: Flag = True  # if false, it calls for back-up when the patient needs a hospital
     pace: Annotated[float, Range(0.05, 20)] = 1.0  # multiplies its drives to calls
 
     def answers(self, priority: Priority) -> bool:
