@@ -63,7 +63,7 @@ def _read(options: BuildOptions, origin: tuple[float, float]) -> tuple[Any, list
 
 
 def _name_columns(table: Table) -> list[str]:
-    """The likeliest first."""
+    """The columns that may hold the districts' names, the likeliest first."""
     columns = [name for name in table.columns if name not in GEOMETRY and table.sample[name].drop_nulls().len()]
     telling = [name for name in columns if table.sample[name].n_unique() > 1] or columns
     named = [name for words in _NAME_WORDS for name in names.matching(words, telling) if "shape" not in names.key(name)]

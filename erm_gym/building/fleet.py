@@ -15,7 +15,7 @@ _USUAL_BUSY, _STRAINED_BUSY = 0.4, 0.7
 
 
 def with_fleet(scenario: Scenario, inputs: Inputs) -> Scenario:
-    """`scenario` comes with a responder at every depot."""
+    """The scenario with its fleet, posting and capacities. It comes in with one responder at every depot."""
     options, findings, (posted, known) = inputs.options, inputs.findings, _posted_and_capacity(inputs)
     responders = options.responders or int(posted.sum()) or _usual_fleet(scenario, known)
     if options.responders:
@@ -58,7 +58,7 @@ def places_for(responders: int, inputs: Inputs, based: np.ndarray | None = None)
 
 
 def busy_share(scenario: Scenario) -> float:
-    """The work that calls bring over the fleet's time: at least this busy, since the nearest is not always free."""
+    """The least share of its time that the fleet is busy. It is more when the nearest responder is not free."""
     return float(scenario.calls_per_hour * scenario.mean_job_s / 3600 / scenario.on_duty.mean())
 
 
@@ -90,7 +90,7 @@ def _usual_fleet(scenario: Scenario, capacity: np.ndarray) -> int:
 
 
 def _capacities(known: np.ndarray, posted: np.ndarray, responders: int) -> np.ndarray | None:
-    """Where it is unknown, the least that holds the depot's posting and lets the whole fleet fit."""
+    """Each depot's capacity. An unknown one is the least that holds its posting and lets the whole fleet fit."""
     for least in range(1, responders + 1):
         capacity = np.where(np.isnan(known), np.maximum(posted, least), known).astype(np.int64)
         if capacity.sum() >= responders:

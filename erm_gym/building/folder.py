@@ -65,7 +65,7 @@ def _dropped(built: Build) -> str:
 
 
 def _map(built: Build) -> bytes:
-    """As PNG, to check the city by eye."""
+    """A PNG of the calls, depots and hospitals, to check the city by eye."""
     city, inputs = built.scenario.city, built.inputs
     figure = Figure(figsize=(7.5, 6.5), layout="compressed")
     axes = figure.subplots()

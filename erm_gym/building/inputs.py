@@ -32,7 +32,7 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
 
     def say(self, text: str, *, warn: bool = False) -> None:
-        """Once, however often a part is fitted."""
+        """Add a note or a warning, but only once, however often a part is fitted."""
         if text not in (said := self.warnings if warn else self.notes):
             said.append(text)
 

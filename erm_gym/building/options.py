@@ -26,7 +26,7 @@ _Dispatch = Annotated[str, OneOf("nearest", "divert")]
 
 _SERVICE_CELL_M = 500
 _CALLS_HELP = "Recorded calls, each with a time and a position: a file or a folder. May be repeated."
-_FLEET_HELP = "The fleet. Default: the depots' column of units, or else a fleet that is 40% busy."
+_FLEET_HELP = "The number of ambulances. Default: the depots' column of units, or else a fleet that is 40% busy."
 _CAPACITY_HELP = "Places at every depot. Default: the depots' column, or else the least that fits."
 _CELL_HELP = f"The side of a cell. Default: a mile, or {_SERVICE_CELL_M} for the preset service."
 _PRESET_HELP = (
@@ -57,10 +57,10 @@ class _Flags(Checked):
 class TravelOptions(_Flags):
     """The source of a travel table, if any."""
 
-    roads: Annotated[Path | None, Option(metavar="FILE", help="Road lines, for a travel table.")] = None
-    osrm: Annotated[str | None, Option(metavar="URL", help="Your OSRM server, for a travel table.")] = None
+    roads: Annotated[Path | None, Option(metavar="FILE", help="A map of roads, to time the drives.")] = None
+    osrm: Annotated[str | None, Option(metavar="URL", help="Your OSRM server, to time the drives.")] = None
     osrm_batch: Annotated[int, Range(2, 1_000), Option(metavar="N", help="The server's --max-table-size.")] = 100
-    travel_table: Annotated[Path | None, Option(metavar="FILE", help="Seconds between cells.")] = None
+    travel_table: Annotated[Path | None, Option(metavar="FILE", help="Drives between cells, in seconds.")] = None
 
     @property
     def sources(self) -> int:
@@ -69,14 +69,14 @@ class TravelOptions(_Flags):
 
 @dataclass(frozen=True)
 class ServiceOptions(_Flags):
-    priorities: Annotated[str | None, _for_service("LIST", "Most urgent first: '3,2', 'hot=E|D,cold=C|B|A'.")] = None
+    priorities: Annotated[str | None, _for_service("LIST", "The codes, most urgent first: 'hot=E|D,cold=C'.")] = None
     targets_s: Annotated[str | None, _for_service("LIST", "Each priority's target: 600,1200. Default: 480.")] = None
-    weights: Annotated[str | None, _for_service("LIST", "What a second of each costs: 3,1. Default: 1.")] = None
-    max_waits_s: Annotated[str | None, _for_service("LIST", "Each one's longest wait. Default: 3 targets.")] = None
-    referred_shares: Annotated[str | None, _for_service("LIST", "Of each, to be settled by telephone: 0,0.1.")] = None
+    weights: Annotated[str | None, _for_service("LIST", "Each priority's weight: 3,1. Default: 1.")] = None
+    max_waits_s: Annotated[str | None, _for_service("LIST", "Each priority's max_wait_s. Default: 3 targets.")] = None
+    referred_shares: Annotated[str | None, _for_service("LIST", "Shares to be settled by telephone: 0,0.1.")] = None
     shifts: Annotated[Path | None, _for_service("FILE", "The roster. Default: from the units' jobs.")] = None
     breaks: Annotated[str | None, _for_service("LIST", "For every shift: '30 min after 4 h; 20 min at 15:00'.")] = None
-    breaks_interrupted_by: Annotated[str | None, _for_service("LIST", "Priorities that may end those early.")] = None
+    breaks_interrupted_by: Annotated[str | None, _for_service("LIST", "Priorities that may end a break early.")] = None
     unit_types: Annotated[Path | None, _for_service("FILE", "What each type of unit does. Default: fitted.")] = None
     practice: Annotated[_Practice | None, _for_service("NAME", "Where crews wait: table (default) or homes.")] = None
     dispatch: Annotated[_Dispatch | None, _for_service("RULE", "nearest or divert. Default: as recorded.")] = None
@@ -101,7 +101,7 @@ class ServiceOptions(_Flags):
 @dataclass(frozen=True, kw_only=True)
 class BuildOptions(_Flags):
     calls: CallFiles
-    depots: Annotated[Path, Option(metavar="FILE", help="The places where responders can wait.")]
+    depots: Annotated[Path, Option(metavar="FILE", help="Stations and posts: where ambulances wait.")]
     hospitals: Annotated[Path | None, Option(metavar="FILE", help="Where patients are taken.")] = None
     bays: Annotated[_Count | None, Option(metavar="N", help="Bays at each hospital whose row gives none.")] = None
     boundary: Annotated[Path | None, Option(metavar="FILE", help="The city's outline.")] = None
@@ -111,7 +111,7 @@ class BuildOptions(_Flags):
     responders: Annotated[_Count | None, Option(metavar="N", help=_FLEET_HELP)] = None
     capacity: Annotated[_Count | None, Option(metavar="N", help=_CAPACITY_HELP)] = None
     cell_size: Annotated[_Metres | None, Option(metavar="METRES", help=_CELL_HELP)] = None
-    timezone: Annotated[str | None, Option(metavar="ZONE", help="Default: found from the depots.")] = None
+    timezone: Annotated[str | None, Option(metavar="ZONE", help="As America/Chicago. Default: by the depots.")] = None
     preset: Annotated[str, OneOf("paper", "service", "ems"), Option(metavar="NAME", help=_PRESET_HELP)] = "ems"
     reader: ReadOptions
     travel: TravelOptions

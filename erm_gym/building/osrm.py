@@ -132,6 +132,6 @@ def _get(client: httpx.Client, path: str) -> httpx.Response:
 
 
 def _gives_up(state: tenacity.RetryCallState) -> bool:
-    """One dropped connection may be chance. After a second, a shorter request is the better try."""
+    """Whether to stop retrying. One dropped connection may be chance; after two, a shorter request is better."""
     dropped = state.outcome is not None and isinstance(state.outcome.exception(), _DROPPED)
     return state.attempt_number > (1 if dropped else len(RETRY_AFTER_S))

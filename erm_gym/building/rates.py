@@ -78,5 +78,5 @@ def _bend(
 
 
 def _log_likelihood(shape: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> float:
-    """Of the hours at which each cell's calls came, given how many it had."""
+    """The log-likelihood of the hours at which each cell's calls came, given how many it had."""
     return float((counts * np.log(shape / (shape * exposure).sum(axis=0))).sum())

@@ -33,7 +33,7 @@ def nearest_m(call_xy: np.ndarray, depot_xy: np.ndarray) -> np.ndarray:
 
 
 def fit_pace(distance_m: np.ndarray, seconds: np.ndarray) -> float | None:
-    """Seconds per metre, if an ambulance could keep them. Distances must be exact: cell centres flatten the pace."""
+    """Seconds per metre, or None if no ambulance keeps that pace. Distances must be exact, not between cells."""
     some = slice(None, None, len(seconds) // _MOST_CALLS + 1)
     pace = median_slope(distance_m[some], seconds[some])
     return pace if 1 / FASTEST_MPS <= pace <= 1 / SLOWEST_MPS else None
@@ -75,7 +75,7 @@ def model_pace(scenario: Scenario) -> float:
 
 
 def at_pace(scenario: Scenario, seconds_per_m: float, findings: Findings) -> Scenario:
-    """With that speed, and any travel table scaled to it."""
+    """The scenario with that speed, and any travel table scaled to it."""
     city, scale = scenario.city, seconds_per_m / model_pace(scenario)
     if city.travel_s is not None and not math.isclose(scale, 1):
         findings.notes.append(f"The travel table is multiplied by {scale:.2f}, to keep the recorded pace.")

@@ -14,7 +14,7 @@ ENOUGH_CALLS = 100  # a class with fewer is drawn towards all calls
 
 
 def check_order(clocks: Clocks, findings: Findings) -> None:
-    """A stage that ends before it begins is left out of the fit."""
+    """Report the stages that end before they begin. They are left out of the fit."""
     for first, last in itertools.pairwise(["call", *clocks.after_s]):
         seconds = clocks.at(last) - clocks.at(first)
         wrong, known = int((seconds < 0).sum()), int(np.isfinite(seconds).sum())
@@ -34,21 +34,21 @@ def fitted_to(seconds: np.ndarray, what: str) -> str:
 
 
 def fit_mean(values: np.ndarray, rows: np.ndarray | None = None) -> float:
-    """Of the marked calls, or of all."""
+    """The mean of the marked calls, or of all. Few marked calls are drawn towards the mean of all."""
     own = values[np.isfinite(values) & (True if rows is None else rows)]
     trust = min(1.0, len(own) / ENOUGH_CALLS)
     return float(trust * own.sum() / max(1, len(own)) + (1 - trust) * np.nanmean(values))
 
 
 def fit_duration(seconds: np.ndarray, rows: np.ndarray | None = None) -> Duration:
-    """With the mean and the spread of the marked calls, or of all."""
+    """A duration with the mean and the spread of the marked calls, or of all."""
     mean_s = fit_mean(seconds, rows)
     sd_s = np.sqrt(max(0.0, fit_mean(seconds**2, rows) - mean_s**2))
     return Duration(round(mean_s), round(sd_s) if round(mean_s) else 0)
 
 
 def without_queueing(waits_s: np.ndarray) -> np.ndarray:
-    """Unusually long waits for dispatch are waits for a free responder, which the simulator adds by itself."""
+    """Blank out unusually long waits for dispatch. They are waits for a free responder, which the simulator adds."""
     if np.isnan(waits_s).all():
         return waits_s
     low, median, high = np.nanquantile(waits_s, [0.25, 0.5, 0.75])

@@ -42,7 +42,10 @@ def with_times(scenario: Scenario, inputs: Inputs) -> Scenario:
 
 
 def _assumed(scenario: Scenario, findings: Findings) -> Scenario:
-    """Without hospitals, the transport becomes part of the scene time, with an equal mean and spread."""
+    """The assumed times.
+
+    Without hospitals, the transport becomes part of the scene time, with equal mean and spread.
+    """
     findings.sources |= dict.fromkeys(_USUAL, "Assumed: the value of ERM-NashvilleEMS-v0.")
     if len(scenario.city.hospital_cell):
         return scenario.replace(**_USUAL)
@@ -72,7 +75,7 @@ def _fit_start(scenario: Scenario, clocks: Clocks, findings: Findings) -> tuple[
 
 
 def _fit_drive(scenario: Scenario, distance_m: np.ndarray, clocks: Clocks, latest: str, findings: Findings) -> Scenario:
-    """From the clock `latest` to the arrival = pace * the straight line from the nearest depot + a lognormal rest."""
+    """Fit the time from the clock `latest` to arrival as pace * distance from the nearest depot + a lognormal rest."""
     seconds = clocks.between(latest, "arrived")
     usable = response.plausible(seconds)
     if usable.sum() < response.FEWEST_CALLS:

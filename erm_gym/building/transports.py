@@ -13,7 +13,7 @@ from erm_gym.records.job_clocks import Clocks
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.world import chances_by_drive, hospital_seconds
 
-_MOST_PAIRS = 100_000  # of a transport and a hospital
+_MOST_PAIRS = 100_000  # transports times hospitals that the fit looks at
 _CHOICES = np.append(0, np.geomspace(0.02, 20, 37))  # in mean drives to the nearest hospital
 _BLUR_S = 120.0  # is added to a drive before errors are taken in proportion to it
 _ROUNDS, _PRIOR_PATIENTS = 30, 5  # of expectation-maximisation; so many pull a hospital's weight towards 1
@@ -23,7 +23,7 @@ _HARMONICS = 4
 
 @dataclass(frozen=True, eq=False)
 class JobEnds:
-    """For each call; NaN where unknown."""
+    """What happened after each call was reached. Arrays have a value per call, NaN where unknown."""
 
     scene_s: np.ndarray
     transported: np.ndarray  # 1 or 0
@@ -32,7 +32,10 @@ class JobEnds:
 
 
 def read_ends(scenario: Scenario, inputs: Inputs) -> JobEnds | None:
-    """None without hospitals or their clocks. Given one of the two, the other is the drive to the nearest from it."""
+    """None without hospitals or their clocks.
+
+    If one of the two clocks is missing, the nearest hospital's drive fills in.
+    """
     clocks = inputs.calls.clocks
     if not len(scenario.city.hospital_cell) or not clocks.after_s.keys() & {"transport", "hospital"}:
         return None
@@ -66,7 +69,7 @@ def sources_of(ends: JobEnds) -> dict[str, str]:
 
 
 class Choice(NamedTuple):
-    likelihood: float  # its log
+    likelihood: float  # the log-likelihood
     choice_s: float  # the `hospital_choice`
     weights: np.ndarray  # of the open hospitals
     slowness: float  # the factor on all drives that gives the recorded mean

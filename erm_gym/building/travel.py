@@ -32,7 +32,7 @@ def with_travel(city: City, inputs: Inputs, progress: Progress) -> City:
 
 
 def _completed(table: np.ndarray, city: City, source: str, findings: Findings) -> np.ndarray:
-    """A pair without a route is driven on local streets. Cells that a router snaps to one point are kept apart."""
+    """The table without gaps: a pair without a route takes local streets, and cells snapped to one point stay apart."""
     np.fill_diagonal(table, 0)
     missing, pairs = int(np.isnan(table).sum()), city.cells * (city.cells - 1)
     if missing > pairs / 2:

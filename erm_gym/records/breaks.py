@@ -23,15 +23,15 @@ _MINUTES = (5, 240)
 
 
 class Wanted(NamedTuple):
-    """A break, before it is placed in a shift."""
+    """A break as the user asked for it, before it is placed in a shift."""
 
     minutes: float
     after_h: float | None = None
-    at_h: float | None = None  # of the day
+    at_h: float | None = None  # the hour of the day at which it starts
 
 
 def find_columns(table: Table, options: ReadOptions) -> dict[str, str]:
-    """By role. Columns belong to one break if they share its number and its kind, as `Meal start` and `Meal end` do."""
+    """The break columns, by role. Those of one break share its number and kind, as `Meal start` and `Meal end` do."""
     breaks: dict[tuple[str, str], dict[str, str]] = {}
     given = {role: name for role, name in options.columns.items() if role.startswith("break")}
     taken = set(map(names.key, options.columns.values()))
@@ -77,7 +77,7 @@ def in_row(cells: Mapping[str, str], columns: Mapping[str, str]) -> list[Wanted]
 
 
 def from_words(text: str, unit_s: int = 60) -> list[Wanted]:
-    """Any number of `30 min after 4 h`, `30 min at 12:00`, `12:00-12:30` and `30 min`."""
+    """The breaks in text such as `30 min after 4 h`, `30 min at 12:00`, `12:00-12:30` or `30 min`."""
     found = []
     for part in re.split(r"\s*(?:[;|+]|,(?!\d)|(?<!\d),|\band\b)\s*", text.strip().lower()):
         length, word, when = [

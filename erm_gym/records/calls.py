@@ -22,7 +22,7 @@ from erm_gym.records.times import TimeReader
 from erm_gym.records.units import UnitRows
 from erm_gym.records.zones import DAY_S
 
-_LONE_DAYS, _LONE_SHARE = 90, 0.01  # so few calls, so long before or after all others, have a mistyped date
+_LONE_DAYS, _LONE_SHARE = 90, 0.01  # under 1% of calls, 90 days from all others, have a mistyped date
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Calls:
     report: ReadReport
     priority: np.ndarray | None  # an index into `priority_names`
     priority_names: tuple[str, ...]
-    priority_column: PriorityColumn | None  # also where it was not read
+    priority_column: PriorityColumn | None  # the column of priorities, even if --priorities was not given
     sent: UnitRows | None  # if the file names its units
     labels: pl.DataFrame  # for each of the file's rows, under --preset service: see `read_labels`
 
@@ -49,7 +49,7 @@ class Calls:
         return np.flatnonzero(self.report.kept)
 
     def keep(self, rows: np.ndarray, reason: str) -> "Calls":
-        """Only the marked calls; the others go into the report."""
+        """A copy with only the marked calls. The report lists the others as dropped."""
         others = np.zeros_like(self.report.kept)
         others[self.report.kept] = ~rows
         self.report.drop(reason, others)
@@ -64,7 +64,7 @@ class Calls:
 
 
 def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptions) -> Calls:
-    """`city` is (points, 2): the latitude and longitude of some places in it."""
+    """The usable calls of the files. `city` is (points, 2): the latitude and longitude of some places in it."""
     with open_table(paths, options) as table:
         options = with_usual(options, table)
         source, urgency = find_source(table, options), find_priority_column(table, options)
@@ -119,7 +119,7 @@ def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptio
 
 
 def as_plain_csv(calls: Calls, built_from: Mapping[str, Any]) -> str:
-    """Local times, degrees and any priorities, which the reader takes without any flag."""
+    """The calls as CSV that the reader takes without any flag: local times, degrees and any priorities."""
     seconds, flags = calls.time.astype(float), built_from.get("flags", {})
     frame = pl.DataFrame({"time": seconds, "latitude": calls.latitude, "longitude": calls.longitude})
     doubtful = zones.fits_the_day_better(zones.to_local(seconds, calls.timezone), seconds)

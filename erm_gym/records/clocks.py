@@ -23,7 +23,7 @@ _RARE_SPELLINGS = {
 
 
 def respelled(text: pl.Series) -> pl.Series:
-    """With rare clocks in the common spelling."""
+    """The text, with rare ways of writing a clock changed to the common one."""
     some = text.gather_every(len(text) // 200 + 1)
     for pattern, common in _RARE_SPELLINGS.items():
         if some.str.contains(pattern).any():
@@ -68,7 +68,7 @@ def numeric_clocks(values: np.ndarray) -> np.ndarray:
 
 
 def _abbreviations(timezone: str) -> dict[str, float]:
-    """Only the city's own: elsewhere the same letters mean other offsets."""
+    """The offsets of the city's own zone names, such as CST. Elsewhere the same letters mean other offsets."""
     seasons = [datetime.datetime(2020, month, 1, tzinfo=zoneinfo.ZoneInfo(timezone)) for month in (1, 7)]
     own = {str(day.tzname()): (day.utcoffset() or datetime.timedelta()).total_seconds() for day in seasons}
     return own | {"Z": 0.0, "UTC": 0.0, "GMT": 0.0}

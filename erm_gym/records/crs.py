@@ -24,7 +24,7 @@ def find_system(label: str, x: np.ndarray, y: np.ndarray, declared: str | None, 
 
 
 def to_wgs84(system: pyproj.CRS, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Longitude and latitude."""
+    """The longitude and latitude of each point."""
     return pyproj.Transformer.from_crs(system, WGS84, always_xy=True).transform(x, y)
 
 

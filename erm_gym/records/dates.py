@@ -39,7 +39,10 @@ def read_days(texts: list[str], order: str) -> np.ndarray:
 
 
 def settle_order(texts: list[str], rows: np.ndarray, label: str) -> tuple[str, str | None]:
-    """The order that the dates bear out, and why if there was a choice. Each of `texts` stands for so many `rows`."""
+    """The order of day and month that fits the dates, and the reason if there was a choice.
+
+    `rows` counts the rows that hold each of `texts`.
+    """
     days = {order: read_days(texts, order) for order in DATE_ORDERS}
     read = {order: int(rows[~np.isnan(found)].sum()) for order, found in days.items()}
     best = max(read, key=read.__getitem__)
@@ -71,7 +74,7 @@ def _refuse_a_mixture(texts: list[str], rows: np.ndarray, days: dict[str, np.nda
 
 
 def _compact(readings: Mapping[str, np.ndarray]) -> str | None:
-    """The reading under which the record is a run of days, or a few years, while the others strew it far wider."""
+    """The order of day and month, if any, under which the dates lie far closer together than under the others."""
     days = {order: np.unique(found[~np.isnan(found)]) for order, found in readings.items()}
     spans = {order: np.ptp(found) + 1 for order, found in days.items()}
     best, second = sorted(spans, key=spans.__getitem__)[:2]

@@ -33,7 +33,7 @@ def lacking(table: Table, options: ReadOptions, wanted: str, role: str) -> Input
 
 
 def load_sheet(table: Table, columns: Mapping[str, str], options: ReadOptions) -> tuple[pl.DataFrame, ReadReport]:
-    """Without any row of totals. A misshapen row is refused, since each row of such a sheet matters."""
+    """The sheet's rows, without any row of totals. A misshapen row is refused, since every row matters here."""
     frame, report = load_rows(table, [table.columns[0], *columns.values()], options)
     totals = frame.select(pl.any_horizontal(pl.col(pl.String).str.contains(r"(?i)^(grand )?totals?:?$")))
     report.drop("a row of totals", totals.to_series().fill_null(False).to_numpy())
@@ -54,7 +54,7 @@ def rows_of(frame: pl.DataFrame, columns: Mapping[str, str], report: ReadReport)
 
 @contextlib.contextmanager
 def located(where: str, cure: str = "") -> Iterator[None]:
-    """Says where a bad entry stands, and any further way out."""
+    """Adds the place of a bad entry, and any further cure, to an InputError raised inside."""
     try:
         yield
     except InputError as error:
@@ -66,7 +66,7 @@ def on_line(line: int, report: ReadReport, cure: str = "") -> contextlib.Abstrac
 
 
 def number(text: str, example: float = 12, *, grouped: bool = False) -> float:
-    """A whole number comes as an int, so that a count can refuse any other. With `grouped`, 1,500 is 1500."""
+    """The number in a cell, as an int if it is whole. With `grouped`, 1,500 is 1500."""
     written = re.sub(r"^([1-9]\d?)\.(\d{3})$", r"\1\2", text) if grouped else text
     if not abs(value := float(read_numbers(pl.Series([written]), grouped=grouped)[0])) < 1e9:
         raise InputError(
@@ -98,7 +98,7 @@ def seconds(text: str, usual_s: int | None) -> float:
 
 
 def hour(text: str) -> float:
-    """Of the day."""
+    """A time of day, in hours after midnight."""
     if re.fullmatch(r"[\d.,]+[eE][-+]?\d+", text):
         text = f"{number(text):g}"
     if found := re.fullmatch(_CLOCK, " ".join(text.lower().split())):
@@ -124,7 +124,7 @@ def listed(text: str) -> list[str]:
 
 
 def one_of(kind: str, name: str, valid: Sequence[str]) -> str:
-    """In any case and punctuation."""
+    """The valid name that `name` matches, whatever its case and punctuation."""
     fitting = [name] if name in valid else [each for each in valid if names.key(each) == names.key(name)]
     if len(fitting) != 1:
         raise unknown(kind, name, valid)
@@ -132,7 +132,7 @@ def one_of(kind: str, name: str, valid: Sequence[str]) -> str:
 
 
 def priorities(text: str, options: ReadOptions) -> tuple[str, ...]:
-    """The names of those listed, each by its name or by one of its values in the export. Also all, or none."""
+    """The priorities that a cell lists, by name or by a value in the export. It may also say all, or none."""
     groups = options.priority_values or {"all": ()}
     known: dict[str, tuple[str, ...]] = {
         names.key(value): (name,) for name, values in groups.items() for value in values

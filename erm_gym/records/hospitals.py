@@ -26,13 +26,13 @@ _HANDOVER_S = (60, 4 * 3600)  # outside this, the unit is more likely wrong than
 class HospitalList:
     sites: Sites
     hospitals: list[Hospital]  # one for each site; a handover has its mean alone
-    codes: list[str]  # what else the export may call each
+    codes: list[str]  # the export's code for each hospital
 
     def has(self, value: str) -> bool:
         return names.key(value) in map(names.key, [*self.sites.names, *filter(None, self.codes)])
 
     def index(self, value: str) -> int:
-        """Of the hospital with that name or code, or else the only one whose words include or are among its; or -1."""
+        """The hospital with that name or code, or else the only one whose name contains it or is part of it; or -1."""
         if self.has(value):
             pairs = zip(self.sites.names, self.codes, strict=True)
             return [names.key(value) in map(names.key, filter(None, pair)) for pair in pairs].index(True)

@@ -31,7 +31,7 @@ LONGEST_S = 6 * 3600  # a longer stage is a clock that somebody forgot to stop
 
 @dataclass(frozen=True, eq=False)
 class Clocks:
-    """Its arrays have a value for each call, NaN where unknown."""
+    """The times at which each call reached each stage of its job. Arrays have a value per call, NaN where unknown."""
 
     after_s: Mapping[str, np.ndarray]  # by stage: seconds after the call
     calls: int
@@ -49,7 +49,7 @@ class Clocks:
 
 
 def as_times(seconds: np.ndarray) -> np.ndarray:
-    """NaT where unknown."""
+    """Seconds since 1970 as datetime64, with NaT where unknown."""
     return np.floor(seconds).astype("datetime64[s]")
 
 
@@ -74,7 +74,7 @@ def read_job_clocks(
 
 
 def stage_lengths(at_s: Mapping[str, np.ndarray], rows: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
-    """By each clock and the next: the seconds between them, in those of the marked rows that have both."""
+    """For each clock and the next, the seconds between them in the marked rows that have both."""
     filled = [role for role, seconds in at_s.items() if np.isfinite(seconds[rows]).sum() >= _FEWEST_ROWS]
     lengths = {(first, last): (at_s[last] - at_s[first])[rows] for first, last in itertools.pairwise(filled)}
     return {pair: seconds[known] for pair, seconds in lengths.items() if (known := np.isfinite(seconds)).any()}
@@ -127,7 +127,10 @@ def _call_times(
 
 
 def _check_zone(stamps: Timestamps, time_s: np.ndarray, reader: TimeReader, report: ReadReport) -> None:
-    """Exports mark local times as UTC, and leave UTC unmarked. Only the calls' daily pattern shows it."""
+    """Refuse times that seem to be in the wrong zone.
+
+    Exports mark local times as UTC, or leave UTC unmarked, and only the calls' daily pattern shows it.
+    """
     written_s, marked = stamps.written_s, ~np.isnan(stamps.utc_s)
     other_s = np.where(marked, written_s, zones.to_local(written_s, reader.timezone))
     timed = report.kept & (written_s % DAY_S > 0) & (time_s % DAY_S > 0)
@@ -144,7 +147,10 @@ def _check_zone(stamps: Timestamps, time_s: np.ndarray, reader: TimeReader, repo
 
 
 def _hour_24(stamps: Timestamps) -> np.ndarray:
-    """24:00 ends a day. But where 24:15 occurs, hour 24 may be the day's first, the next day's, or 12 PM plus 12."""
+    """Marks the times whose hour 24 is ambiguous.
+
+    24:00 ends a day. But where 24:15 occurs too, hour 24 may be the day's first, the next day's, or 12 PM plus 12.
+    """
     late = np.isfinite(stamps.clock_s) & (stamps.clock_s >= DAY_S)
     return late & (stamps.clock_s[late] > DAY_S).any()
 

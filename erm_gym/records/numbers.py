@@ -19,7 +19,7 @@ def read_numbers(text: pl.Series, *, grouped: bool = True) -> np.ndarray:
 
 
 def read_coordinates(text: pl.Series) -> np.ndarray:
-    """Also reads degrees with a hemisphere, minutes and seconds."""
+    """Plain numbers, or degrees with a hemisphere, minutes and seconds."""
     values = read_numbers(text, grouped=False)
     rest = np.flatnonzero(np.isnan(values) & text.is_not_null().to_numpy())
     if len(rest):

@@ -55,7 +55,7 @@ class ReadOptions:
     column: Annotated[Sequence[str], Option(metavar="ROLE=NAME", help=_COLUMN_HELP)] = ()
     where: Annotated[Sequence[str], Option(metavar="NAME=VALUE", help=_WHERE_HELP)] = ()
     sheet: Annotated[Sequence[str], Option(metavar="NAME", help=_SHEET_HELP)] = ()
-    crs: Annotated[str | None, Option(metavar="CODE", help="The system of the positions, as EPSG:2274.")] = None
+    crs: Annotated[str | None, Option(metavar="CODE", help="The coordinate system, as EPSG:2274.")] = None
     date_order: Annotated[str | None, Option(metavar="ORDER", help="mdy, dmy or ymd, if dates leave it open.")] = None
     local_times: Annotated[bool, Option("--local-times", help="The times are local, even if marked as UTC.")] = False
     utc_times: Annotated[bool, Option("--utc-times", help="Times without an offset are in UTC.")] = False
@@ -78,7 +78,7 @@ class ReadOptions:
 
     @property
     def columns(self) -> dict[str, str]:
-        """By role. An empty name means that there is none."""
+        """The columns that the user named, by role. An empty name means that the file has none."""
         return dict(map(_assignment, self._own(self.column)))
 
     @property
@@ -92,7 +92,7 @@ class ReadOptions:
 
     @property
     def clock(self) -> str | None:
-        """Either "local" or "utc", whatever the times say."""
+        """Either "local" or "utc", if a flag says how to read the times, whatever their marks say."""
         return "local" if self.local_times else "utc" if self.utc_times else None
 
     @property
@@ -101,7 +101,7 @@ class ReadOptions:
 
     @property
     def priority_values(self) -> dict[str, tuple[str, ...]]:
-        """By the priority's name, the most urgent first."""
+        """The export's values for each priority, the most urgent first."""
         return {} if self.priorities is None else _priorities(self.priorities)
 
     def flag(self, name: str, value: str) -> str:

@@ -90,7 +90,7 @@ def _thin_runs(calls: np.ndarray, covered: np.ndarray, usual: float) -> Iterator
 
 
 def _name(begin: np.datetime64, end: np.datetime64) -> str:
-    """As `read_period` reads it: in months if both ends lie within two days of a month's, and else in days."""
+    """The period as text for --leave-out: in months if both ends are within two days of a month's, else in days."""
     days = np.array([begin, end])
     months = (days + 2).astype("datetime64[M]")
     first, after = months if (days - months).max() <= np.timedelta64(2, "D") and months[0] < months[1] else days

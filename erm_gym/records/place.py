@@ -11,7 +11,7 @@ from erm_gym.records.positions import Positions, Source, read_positions
 from erm_gym.records.report import AT_ZERO, FAR, MASKED, NO_POSITION, ReadReport
 from erm_gym.records.table import Table
 
-REACH_M = 50_000  # from the nearest point known to be in the city
+REACH_M = 50_000  # a position further than this from every known point of the city is dropped
 _STRAY_M = (100_000, 1_000_000)  # a site lies within ten times the usual distance from the middle, held to this range
 _GEOCENTRIC = pyproj.Transformer.from_crs("EPSG:4326", "EPSG:4978")
 
@@ -97,7 +97,7 @@ def _on_globe(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
 def _near(positions: Positions, city: np.ndarray) -> np.ndarray:
     points = _on_globe(positions.latitude, positions.longitude)
     known = _on_globe(*city.T)
-    near = np.linalg.norm(points - known[len(known) // 2], axis=1) < REACH_M  # which spares most points the search
+    near = np.linalg.norm(points - known[len(known) // 2], axis=1) < REACH_M  # these need no further search
     near[~near] = spatial.KDTree(known).query(points[~near], distance_upper_bound=REACH_M)[0] < REACH_M
     return near
 

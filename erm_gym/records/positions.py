@@ -35,7 +35,7 @@ class Positions:
     latitude: np.ndarray  # NaN where there is none
     longitude: np.ndarray
     at_zero: np.ndarray
-    certain: bool  # the user or a projection has said which is which
+    certain: bool  # a flag or a projection says which axis is the latitude
     masked: pl.Series | None = None  # by row, a coordinate whose digits were hidden; None if there is none
     datum: pyproj.CRS = crs.WGS84  # of these degrees, which can be converted only once they are the right way round
 
@@ -169,7 +169,7 @@ def _lone_pair(columns: list[str]) -> list[Source]:
 
 
 def _only(table: Table, sources: list[Source], options: ReadOptions) -> Source:
-    """Of several sources, the one in degrees; and any one of them if they agree."""
+    """Choose among several sources of a position: the one in degrees, or any if they agree."""
     values = {source: _coordinates(table.sample, source) for source in sources}
     sources = [
         s for s in sources if (np.abs(values[s][0]) <= 180).sum() > (np.abs(values[s][0]) > 180).sum()

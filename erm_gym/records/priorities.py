@@ -12,7 +12,7 @@ from erm_gym.records.report import ReadReport
 from erm_gym.records.table import Table, folded, values_of
 from erm_gym.scenario.limits import MAX_PRIORITIES
 
-_MOST_BLANK = 0.2  # of the rows
+_MOST_BLANK = 0.2  # with a greater share of blank rows, the user must confirm the column
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class PriorityColumn:
 
 
 def find_priority_column(table: Table, options: ReadOptions) -> PriorityColumn | None:
-    """Of several, the one that `--priorities` fits best, and then the one with the best name."""
+    """The column of priorities. Of several, the one that fits `--priorities` best, and then the best named."""
     listed, sample = list(_indices(options)), table.sample
 
     def fit(spec: roles.Spec) -> float:
@@ -74,7 +74,7 @@ def read_priorities(text: pl.Series, options: ReadOptions, report: ReadReport) -
 
 
 def _indices(options: ReadOptions) -> dict[str, int]:
-    """By folded value. A priority's name stands for it too, as in the files that `erm clean-calls` writes."""
+    """Each value's priority. A priority's name counts as a value too, since `erm clean-calls` writes names."""
     pairs = [(name, index) for index, name in enumerate(options.priority_values)]
     pairs += [(value, index) for index, values in enumerate(options.priority_values.values()) for value in values]
     keys = folded(pl.Series([value for value, _ in pairs], dtype=pl.String))

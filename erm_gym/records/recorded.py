@@ -42,7 +42,7 @@ class Recorded:
         return span.seconds_since_monday(span.stretches(self.calls.time))
 
     def in_order(self) -> tuple[np.ndarray, np.ndarray]:
-        """As the kernels replay them, and the index of each among `calls`."""
+        """The calls in order of time, as the engine replays them, and the index of each among `calls`."""
         rows = np.zeros(len(self.cell), RECORDED_CALL)
         order = np.lexsort((self.cell, self.calls.time))  # so that the file's own order does not matter
         rows["time"] = span.seconds_since_monday(span.spread_placeholders(self.calls.time[order]))
@@ -52,7 +52,7 @@ class Recorded:
 
 
 def read_later_calls(paths: Paths, city: City, options: ReadOptions) -> Calls:
-    """With the flags that the city was built with, where they fit and `options` do not replace them."""
+    """Read calls with the flags that the city was built with, where they fit and `options` do not replace them."""
     return read_calls(paths, city.timezone, city.to_degrees(city.cell_xy), remembering(options, city._built_from))
 
 
@@ -70,7 +70,7 @@ def read_recorded(paths: Paths, city: City, options: ReadOptions) -> Recorded:
 
 
 def read_for_replay(path: str | os.PathLike[str], city: City) -> Recorded:
-    """Without flags of its own. What was dropped or had to be decided is logged, by default to standard error."""
+    """Read calls with the city's remembered flags. What was dropped or decided is logged to standard error."""
     digest = hashlib.sha256(json.dumps(city._built_from).encode())
     for part in filter(Path.is_file, files_in([Path(path)])):
         with part.open("rb") as file:
@@ -80,7 +80,7 @@ def read_for_replay(path: str | os.PathLike[str], city: City) -> Recorded:
 
 @functools.lru_cache(maxsize=4)
 def _read_once(path: Path, digest: bytes, city: City) -> Recorded:
-    """Forked workers, as of `AsyncVectorEnv`, find their parent's result here: polars would hang in them."""
+    """Cached, so that forked workers (as of `AsyncVectorEnv`) reuse their parent's result: polars hangs in them."""
     try:
         recorded = read_recorded(path, city, ReadOptions())
     except InputError as error:

@@ -24,7 +24,7 @@ _CLEANED = {"time", CHECKED_TIME, "latitude", "longitude", "priority"}  # the co
 
 
 def to_remember(flags: ReadOptions) -> dict[str, Any]:
-    """As JSON values."""
+    """The flags that a city stores, as JSON values."""
     return {name: value for name in _KEPT if (value := getattr(flags, name))}
 
 
@@ -64,6 +64,6 @@ def with_usual(options: ReadOptions, table: Table) -> ReadOptions:
 
 
 def _has(table: Table, wanted: Iterable[str]) -> bool:
-    """Whether it has all these columns, each of which may be several joined by +."""
+    """Whether the table has all these columns, each of which may be several joined by +."""
     keys = set(map(names.key, table.columns))
     return all(name in table.columns or {*map(names.key, filter(None, name.split("+")))} <= keys for name in wanted)

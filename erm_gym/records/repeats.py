@@ -10,7 +10,7 @@ from erm_gym.records.report import ReadReport
 from erm_gym.records.zones import DAY_S
 
 _NO_NUMBER = r"(?i)^(\W*|n/?a|#n/a|nan|null|none|unknown|-1)$"
-_MOST_UNITS = 12  # on more rows than this, 0 stands for no number
+_MOST_UNITS = 12  # an incident number 0 on more rows than this means "no number"
 _SAME_CALL_S = 12 * 3600  # a number that returns later has been used again, as where numbering restarts
 _SAME_PLACE_DEGREES = 0.01
 _FEWEST_DUPLICATES = 10
@@ -52,7 +52,7 @@ def many_duplicates(calls: pl.DataFrame) -> int:
 
 
 def check_duplicates(calls: pl.DataFrame, columns: tuple[str, ...], report: ReadReport) -> None:
-    """Such rows may be the units of one call or separate calls, and only the user knows which."""
+    """Refuse many rows with one time and position. Only the user knows if they are units of one call, or calls."""
     if duplicates := many_duplicates(calls):
         raise InputError(
             f"{duplicates:,} rows of {report.label} share their time and position with another. If the file has a row "

@@ -67,7 +67,7 @@ def choose(
 
 
 def find(role: str, table: Table, options: ReadOptions) -> Spec:
-    """The column of that name. Two labels of calls agree if they group the rows alike, others if equal."""
+    """The column for a role. Two candidates agree if they are equal or, in a file of calls, group the rows alike."""
 
     def agree(one: Spec, other: Spec) -> bool:
         first, second = table.sample[one[0]], table.sample[other[0]]

@@ -65,7 +65,7 @@ def read_sites(
 
 
 def _find_roles(table: Table, options: ReadOptions, taken: tuple[str, ...]) -> dict[str, str]:
-    """`taken` are the columns of other roles, the position first."""
+    """The columns of names, units and capacities. `taken` are those of other roles, the position first."""
     sample = table.sample.filter(pl.col(taken[0]).is_not_null())
     telling = [n for n in table.columns if n not in taken and sample[n].drop_nulls().n_unique() > len(sample) / 2]
     found = {"name": [name for words in _NAME_WORDS for name in names.matching(words, telling)]}

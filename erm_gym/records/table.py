@@ -74,13 +74,13 @@ def load_rows(table: Table, columns: Iterable[str], options: ReadOptions) -> tup
 
 
 def values_of(text: pl.Series) -> list[str]:
-    """The commonest first."""
+    """The column's distinct values, the commonest first."""
     counts = text.drop_nulls().value_counts(name=LINE)
     return counts.sort(LINE, text.name, descending=[True, False])[text.name].to_list()
 
 
 def folded(text: pl.Series) -> pl.Series:
-    """For comparing labels. A code such as 2 is also written 2.0, as by pandas in a column that has blanks."""
+    """The labels in one spelling, for comparing. Pandas writes the code 2 as 2.0 in a column that has blanks."""
     text = text.fill_null("").str.normalize("NFKC").str.strip_chars().str.to_lowercase()
     return text.str.replace(r"^(\d+)[.,]0$", "$1")
 
@@ -105,7 +105,7 @@ def choose_part(label: str, parts: Sequence[str], likely: Sequence[str], options
 
 
 def usual_part(parts: Sequence[str], options: ReadOptions) -> str | None:
-    """The one that the city was built from."""
+    """The sheet, layer or archived file that the city was built from, if this file has it."""
     sheet = options.usual and options.usual.part
     return next((part for part in parts if sheet and names.key(part) == names.key(sheet)), None)
 

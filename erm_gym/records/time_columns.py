@@ -17,7 +17,7 @@ _SAME_CLOCK_S = 5
 
 
 def find_time_columns(table: Table, options: ReadOptions, timezone: str) -> dict[str, Spec]:
-    """By role: the call's "time", then its stages in order, then any "response"."""
+    """The columns of times, by role: the call's "time", then its stages in order, then any "response"."""
     reader = TimeReader(table.label, timezone, options.date_order, trial=True, clock=options.clock)
     given = {role: table.find_all(options.columns.get(role, "")) for role in ("time", *STAGES, "response")}
     candidates = {spec: _match(spec[-1]) for spec in _candidates(table, TimeReader(table.label, timezone, trial=True))}
@@ -87,7 +87,7 @@ def _with_responses_placed(matches: dict[Spec, Match], after_s: dict[Spec, np.nd
 def _stage_column(
     role: str, matches: dict[Spec, Match], after_s: dict[Spec, np.ndarray], table: Table, options: ReadOptions
 ) -> Spec:
-    """A column gives way to one that has a time soon after the call in over twice as many rows."""
+    """The column for a stage. One is passed over if another has a plausible time in over twice as many rows."""
     timely = {s: ((after_s[s] >= 0) & (after_s[s] < _SAME_JOB_S)).sum() for s in matches if matches[s].role == role}
     ranks = {spec: matches[spec].rank for spec, rows in timely.items() if 2 * rows >= max(timely.values())}
 
@@ -128,7 +128,7 @@ def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
 
 
 def _may_be_a_time(name: str, numbers: np.ndarray) -> bool:
-    """Of a column of numbers, which could as well be codes. Hospitals and transports often have whole ones."""
+    """Whether a column of numbers holds times. Whole numbers under "hospital" or "transport" are often codes."""
     coded = () if (np.modf(numbers)[0] > 0).any() else ("transport", "hospital")
     hinted = roles.has_word("time", name) or _match(name).listed or _stage(name) in set(STAGES).difference(coded)
     return hinted and not roles.has_word("code", name)

@@ -28,7 +28,7 @@ Distinct = tuple[pl.Series, np.ndarray]  # the distinct values, and each row's i
 
 @dataclass(frozen=True, eq=False)
 class Timestamps:
-    """As written. NaN marks what is missing."""
+    """Dates and clocks as the file writes them. NaN marks what is missing."""
 
     day: np.ndarray  # since 1970
     clock_s: np.ndarray
@@ -40,7 +40,7 @@ class Timestamps:
 
     @property
     def utc_s(self) -> np.ndarray:
-        """NaN where no offset is known."""
+        """Seconds since 1970 in UTC; NaN where no offset is known."""
         return self.written_s - self.offset_s
 
     def local_s(self, timezone: str) -> np.ndarray:
@@ -50,7 +50,7 @@ class Timestamps:
 
 @dataclass
 class TimeReader:
-    """The first column that leaves the order of day and month open settles it for the whole file."""
+    """Reads the times of one file. The first column with ambiguous dates settles the order of day and month for all."""
 
     label: str
     timezone: str
@@ -60,7 +60,7 @@ class TimeReader:
     clock: str | None = None  # "local" or "utc", whatever the times say
 
     def read(self, frame: pl.DataFrame, columns: tuple[str, ...]) -> Timestamps:
-        """From one column; or from a date, or its year, month and day, followed by a clock or its parts."""
+        """The times in one column, or in a date (or its year, month and day) followed by a clock or its parts."""
         half = next((name for name in columns[1:] if is_am_pm(frame[name])), None)
         part = {name: found[0] for name, words in PARTS.items() if (found := names.matching(words, columns))}
         if {"year", "month", "day"} <= part.keys():

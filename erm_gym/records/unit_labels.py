@@ -14,7 +14,7 @@ _FEWEST_ROWS = 30  # of a type against which the others' transports are judged
 
 
 def find_columns(table: Table, options: ReadOptions, clocks: Mapping[str, roles.Spec]) -> dict[str, roles.Spec]:
-    """A build can do without these, so of several columns it takes the first."""
+    """The columns of unit type, level and destination. They are optional, so a tie is not refused: the first wins."""
     found, timed = {}, {name for spec in clocks.values() for name in spec}
     for role in _ROLES:
         named = roles.named_as(role, table, options).items()

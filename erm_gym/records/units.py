@@ -26,7 +26,7 @@ class UnitRows:
     unit: np.ndarray  # a code from 0, or -1 where it is blank
     at_s: dict[str, np.ndarray]  # by stage, and for the "call": seconds since 1970 on the call's clock, or NaN
     degrees: np.ndarray  # (rows, 2)
-    column: str  # of the unit
+    column: str  # the column that names the unit
 
     @classmethod
     def of(cls, rows: np.ndarray, unit: pl.Series, at_s: Mapping[str, np.ndarray], degrees: np.ndarray) -> "UnitRows":
@@ -85,7 +85,7 @@ def check_first_arrivals(
     options: ReadOptions,
     report: ReadReport,
 ) -> None:
-    """A call takes its times from the unit that arrived first, which misleads if that is often an unnamed engine."""
+    """Refuse a file whose first units seem to be unnamed engines, since a call takes its times from the first unit."""
     if _user_chose(text, options) or report.count(NO_AMBULANCE) or not repeated.any():
         return
     types = _by_type(pl.Series(repeated), at_s, report.kept).filter("common").drop_nulls().sort("kind")

@@ -59,7 +59,7 @@ def fits_the_day_better(other_s: np.ndarray, local_s: np.ndarray) -> bool:
 
 
 def _log_likelihoods(local_s: np.ndarray) -> np.ndarray:
-    """Of each call's hour, under the usual day that fits them best."""
+    """The log-likelihood of each call's hour, under the usual day that fits the calls best."""
     shares = _USUAL_DAYS / _USUAL_DAYS.sum(axis=1, keepdims=True)
     return max(np.log(shares)[:, (local_s // 3600 % 24).astype(int)], key=np.sum)
 

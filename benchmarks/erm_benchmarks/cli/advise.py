@@ -19,8 +19,8 @@ _MAX_LINE_BYTES = 2**20
 
 def command(
     env: Annotated[str, typer.Option(metavar="ID", help="An env id or a scenario's path, with options.")],
-    agent: Annotated[str, typer.Option(metavar="SPEC", help="As for erm benchmark.")] = "lookahead",
-    seed: Annotated[int, typer.Option(metavar="S", min=0, help="The agent is reset with it for every line.")] = 0,
+    agent: Annotated[str, typer.Option(metavar="SPEC", help="Who advises, as for erm benchmark.")] = "lookahead",
+    seed: Annotated[int, typer.Option(metavar="S", min=0, help="The agent's seed, for every line.")] = 0,
     carry: Annotated[
         bool, typer.Option("--carry", help="Carry the agent's budget of moves from line to line.")
     ] = False,

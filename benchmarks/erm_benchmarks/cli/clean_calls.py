@@ -24,7 +24,7 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
     force: Annotated[bool, typer.Option("--force", help="Replace the file that an earlier run wrote.")] = False,
 ) -> None:
-    """Write calls that need reader flags as a plain file, for replay."""
+    """Rewrite an export as a plain CSV file, which a replay reads without any flags."""
     require("polars", "city")
     from erm_gym.records.calls import as_plain_csv
     from erm_gym.records.recorded import read_later_calls

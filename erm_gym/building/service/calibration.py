@@ -1,11 +1,11 @@
-"""The values that no clock shows: those at which replays of the record show what the record shows.
+"""Calibrates the values that no clock shows, so that replays of the record look like the record.
 
 They are each priority's pace, the turnaround, the margin of the divert rule, and how closely the posts follow demand.
-Wherever they stand, each approach is what the recorded responses leave over. So all candidates match the totals, and
-only the `Evidence` tells them apart.
+For any such values, each priority's approach is fitted to what the recorded responses leave over. So all candidates
+match the overall response times, and only the figures of `Evidence` tell them apart.
 
-The search is an iterative ensemble smoother. Each member has its own resample of the record's days and its own draw
-of what is believed beforehand. A regression over the members' replays gives the slopes for a Gauss-Newton step of each.
+The search is an iterative ensemble smoother. Each member has its own resample of the record's days and its own draw of
+what is believed beforehand. A regression over the members' replays gives the slopes for a Gauss-Newton step of each.
 """
 
 import dataclasses
@@ -25,11 +25,11 @@ from erm_gym.scenario.scenario import Scenario
 
 ROUNDS, FITS = 5, 8
 _MEMBERS_PER_VALUE = 5
-_MOST_CALLS = 15_000  # of the record
+_MOST_CALLS = 15_000  # only the record's latest calls are replayed
 _MEMBER_CALLS, _FINAL_CALLS = 10_000, 40_000  # in the replays of one candidate
-_TURNAROUND_S, _LONGEST_S = 300.0, 3600.0  # the unit in which it is searched; its limit
+_TURNAROUND_S, _LONGEST_S = 300.0, 3600.0  # the turnaround's unit in the search, and its upper limit
 _USUAL_S_PER_M = 0.1
-_PACES = (0.05, 20)  # the limits of a priority's own
+_PACES = (0.05, 20)  # the least and greatest `Priority.pace`
 _SPREADS = (0.3, 2)  # the turnaround's deviation over its mean. With more, too many would outlast a shift
 _MARGINS_S, _USUAL_MARGIN_S = (30, 1200), 180
 _WEIGHTS = np.array([0.1, 0.1, 1, 0.1, 2])  # of the quantiles to which an approach is fitted: the median and p90 first
@@ -43,7 +43,10 @@ class Calibrated:
 
 
 def calibrate(start: Scenario, record: Record, least_turnaround_s: float, tick: Callable[[int], None]) -> Calibrated:
-    """`least_turnaround_s` is recorded work that no call's own responder does. `tick` is called `ROUNDS` times."""
+    """The best fit and the plausible ones.
+
+    `least_turnaround_s` is the recorded work per call of units other than the first. `tick` is called `ROUNDS` times.
+    """
     record = record.latest(_MOST_CALLS)
     space, evidence = _Space(start, least_turnaround_s), Evidence(record.jobs, start)
     size = _MEMBERS_PER_VALUE * len(space.believed)
@@ -79,12 +82,12 @@ def calibrate(start: Scenario, record: Record, least_turnaround_s: float, tick: 
 
 
 class _Space:
-    """The values: logs of the paces, the turnaround in its unit, logs of its spread and the margin, and the focus."""
+    """The searched values: log paces, the turnaround and its log spread, the log margin, and the posts' focus."""
 
     def __init__(self, start: Scenario, least_turnaround_s: float) -> None:
         paces = np.ceil(1000 * start.speed_mps / np.array([response.FASTEST_MPS, response.SLOWEST_MPS])) / 1000
         least = np.clip(least_turnaround_s, 1, _LONGEST_S / 2) / _TURNAROUND_S
-        rows = [  # what is believed beforehand, its standard deviation, and the range
+        rows = [  # each value's prior mean and standard deviation, and its range
             *[(np.log(_USUAL_S_PER_M * start.speed_mps), 0.6, *np.log(paces.clip(*_PACES)))] * len(start.priorities),
             (least + 1, 1.5, least, _LONGEST_S / _TURNAROUND_S),
             (0.0, 0.7, *np.log(_SPREADS)),
@@ -106,7 +109,7 @@ class _Space:
         )
 
     def likeliest(self, line: np.ndarray, wanted: np.ndarray | float, believed: np.ndarray) -> np.ndarray:
-        """Where the misfit that `line` predicts is nearest to `wanted`, and the values to `believed`."""
+        """The values that bring the regression `line` nearest to the `wanted` misfit, given the prior `believed`."""
         slopes = np.vstack([line[1:].T, np.diag(1 / self.doubt)])
         targets = np.append(wanted - line[0], believed / self.doubt)
         return optimize.lsq_linear(slopes, targets, (self.low, self.high), "bvls").x
@@ -124,7 +127,7 @@ def _spanning(paces: np.ndarray) -> np.ndarray:
 
 
 def _mean_job_s(jobs: np.ndarray) -> float:
-    """From arrival until clear."""
+    """The mean time from a responder's arrival until it is clear."""
     return float(np.nanmean(jobs["cleared_s"] - jobs["received_s"] - jobs["response_s"]))
 
 
@@ -143,7 +146,7 @@ def _with_longer_jobs(scenario: Scenario, factor: float) -> Scenario:
 def _settled(
     scenario: Scenario, record: Record, calls: int, recorded: np.ndarray | None = None, first_run: int = 0
 ) -> tuple[Scenario, np.ndarray]:
-    """With each approach fitted to what its replays leave of the `recorded` jobs, and the replays as they then are."""
+    """Fit each approach to what replays leave over of the `recorded` responses. Returns the replays too."""
     recorded, priorities = record.jobs if recorded is None else recorded, []
     jobs = record.replayed(scenario, CALIBRATION, record.runs_for(calls), first_run).ravel()
     timed, normal = np.isfinite(recorded["response_s"]), np.random.default_rng(first_run).standard_normal(len(jobs))

@@ -58,7 +58,7 @@ def read_activity(sent: UnitRows, findings: Findings) -> Activity:
 
 
 def infer_shifts(activity: Activity, covered: np.ndarray) -> list[Shift]:
-    """`covered` lists the record's hours."""
+    """A roster that explains when the units were sent. `covered` lists the record's hours."""
     starts, ends = _spells(activity, covered)
     on_duty = np.searchsorted(np.sort(starts), covered, "right") - np.searchsorted(np.sort(ends), covered, "right")
     crews = np.concatenate([np.arange(*spell, 24) for spell in zip(starts, ends, strict=True)])  # a new one each day
@@ -92,7 +92,7 @@ def _spells(activity: Activity, covered: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _unsent(expected: Any) -> np.ndarray:
-    """The chance of no call where so many are expected. It has a long tail, as some posts are seldom the nearest."""
+    """The chance of no call where `expected` are due. Its tail is long, as some posts are seldom the nearest."""
     return (1 + np.maximum(0, expected) / _EVENNESS) ** -_EVENNESS
 
 

@@ -1,4 +1,4 @@
-"""What a record says about the pace and the turnaround, which no clock shows. Each figure is taken from replays too."""
+"""Figures that tell about pace and turnaround, which no clock shows. Each is measured on record and replay alike."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +17,7 @@ _GAPS_S = (120, 600)
 _RESAMPLES = 100
 # No model is exact, so beside its sampling error each figure is allowed this share of its value
 _TIGHT, _DIRECT, _INDIRECT = 0.01, 0.05, 0.15
-_BY_POSTS = 0.1  # it rests on posts that are assumed
+_BY_POSTS = 0.1  # for a figure that depends on the assumed posts
 # The turnaround also stands for time lost between jobs. So a replay may well send fewer crews on at once, but not more
 _ROUGH = 1.0
 _TAIL = np.linspace(80, 95, 7)  # percentiles whose mean stands for the 90th, which alone is too noisy
@@ -40,11 +40,11 @@ class Evidence:
         self.model_errors = np.nan_to_num(np.abs(allowed * self.recorded) / self.errors)
 
     def measure(self, jobs: np.ndarray) -> np.ndarray:
-        """NaN where there are too few calls."""
+        """Each figure's value on these jobs; NaN where there are too few calls."""
         return np.array([value for value, _ in self._figures(jobs).values()])
 
     def misfit(self, jobs: np.ndarray) -> np.ndarray:
-        """In standard errors. Large ones are compressed, so that a figure which no model matches cannot rule."""
+        """Each figure's error in standard errors. Large ones are compressed, so that no one figure rules the fit."""
         return 2 * np.arcsinh(np.nan_to_num((self.measure(jobs) - self.recorded) / self.errors) / 2)
 
     def unexplained(self, jobs: np.ndarray) -> float:
@@ -62,7 +62,7 @@ class Evidence:
 
     @staticmethod
     def _limits_of(jobs: np.ndarray) -> tuple[np.ndarray, float, float]:
-        """Responses and drives are clipped, as a few wild clocks would decide a mean; and which wait is long."""
+        """Where to clip responses and drives, since a few wild clocks would decide a mean; and what a long wait is."""
         waits_s = (jobs["dispatched_s"] - jobs["received_s"])[thirds(jobs["load"]) == 0]
         drive_s, long_s = (
             np.quantile(np.append(x[np.isfinite(x)], 0), q) for x, q in ((jobs["drive_s"], 0.98), (waits_s, 0.95))
@@ -70,7 +70,7 @@ class Evidence:
         return np.quantile(jobs["response_s"], [0.1, 0.9]), float(drive_s), float(long_s) + 30
 
     def _figures(self, jobs: np.ndarray) -> dict[str, tuple[float, float]]:
-        """By label: the value, and the share of it that is allowed."""
+        """By label: the figure's value, and the model error that it is allowed, as a share of that value."""
         figures: dict[str, tuple[float, float]] = {}
         timed = self._timed[jobs["call"]]
         for index in self._classes:

@@ -24,7 +24,7 @@ from erm_gym.scenario.scenario import Scenario
 
 NEEDED = ("dispatched", "arrived", "cleared")
 FEWEST_CALLS = 200
-_SPEED_MPS, _DELAY = 9.0, Duration(45, 30)  # where nothing tells
+_SPEED_MPS, _DELAY = 9.0, Duration(45, 30)  # assumed where the record does not show them
 _RELIEVED = 0.01  # of calls; if more had a unit that gave way to another, the service diverts
 _CHECKED_CALLS = 40_000
 
@@ -128,7 +128,7 @@ def _priority_of(inputs: Inputs) -> np.ndarray:
 
 
 def _with_stages(scenario: Scenario, load: np.ndarray, inputs: Inputs) -> Scenario:
-    """The scenario gets those of all calls, and each priority its own."""
+    """Fit the stages of a job: on all calls for the scenario, and on its own calls for each priority."""
     clocks, findings, priority = inputs.calls.clocks, inputs.findings, _priority_of(inputs)
     classes = [priority == index for index in range(len(scenario.priorities))]
     waits_s = np.where(thirds(load) < 2, clocks.between("call", "dispatched"), np.nan)
@@ -163,7 +163,7 @@ def _with_stages(scenario: Scenario, load: np.ndarray, inputs: Inputs) -> Scenar
 
 
 def _with_transports(scenario: Scenario, carry_s: np.ndarray, inputs: Inputs) -> Scenario:
-    """They go at the ordinary speed, and do not depend on where the fleet waits."""
+    """Fit the ordinary speed to the drives to hospital, which do not depend on where the fleet waits."""
     clocks, findings = inputs.calls.clocks, inputs.findings
     if not stages.enough(carry_s):
         findings.sources["hospital_choice"] = "Assumed: the nearest."

@@ -13,7 +13,7 @@ ALL = "all"  # the name under which the calls of every priority are taken togeth
 
 
 def response_figures(jobs: np.ndarray) -> dict[str, float]:
-    """Of JOB rows with a response. The rise is that of the p90, from the third at the lowest load to the highest."""
+    """Figures of the JOB rows with a response. The rise is the p90's, from the quietest third to the busiest."""
     seconds, load = jobs["response_s"], thirds(jobs["load"])
     low, high = (np.percentile(seconds[load == third], 90) if (load == third).any() else np.nan for third in (0, 2))
     return {"median": float(np.median(seconds)), "p90": float(np.percentile(seconds, 90)), "rise": float(high - low)}

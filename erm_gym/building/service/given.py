@@ -27,7 +27,7 @@ def crews(shifts: Sequence[Shift], scenario: Scenario, inputs: Inputs) -> dict[s
 
 
 def with_rules(scenario: Scenario, inputs: Inputs) -> Scenario:
-    """Those that held while the record was made, so that a calibration runs under them."""
+    """Apply the given settings that held while the record was made, so that the calibration runs under them."""
     options = inputs.options
     given = {"warm_up_h": options.warm_up_h, "overtime_cost_s": options.service.overtime_cost_s}
     given = {name: value for name, value in given.items() if value is not None}
@@ -36,7 +36,7 @@ def with_rules(scenario: Scenario, inputs: Inputs) -> Scenario:
 
 
 def with_changes(scenario: Scenario, inputs: Inputs) -> Scenario:
-    """Those that make the demand differ from the recorded one, and so come after the fit."""
+    """Apply the given settings that make the demand differ from the recorded one. They come after the fit."""
     if inputs.district_demand:
         inputs.findings.sources["district_demand"] = "Given by --district-demand."
         scenario = scenario.replace(district_demand=inputs.district_demand.on(scenario.city.district_names))

@@ -24,14 +24,14 @@ _WEIGHT_SD = 2.0  # of the prior on the logarithm of a weight
 
 
 def listed(inputs: Inputs) -> tuple[Hospital, ...]:
-    """As the list and --bays give them; none if they say nothing but names and places."""
+    """The hospitals as --hospitals and --bays give them; none if those say nothing but names and places."""
     given = inputs.hospital_list.hospitals if inputs.hospital_list else []
     given = [dataclasses.replace(each, bays=each.bays or inputs.options.bays) for each in given]
     return tuple(given) if any(each != Hospital(each.name) for each in given) else ()
 
 
 def with_hospitals(scenario: Scenario, inputs: Inputs) -> Scenario:
-    """`scenario` has its stages, and the `listed` hospitals. A handover in the list gets the usual spread."""
+    """Fit each hospital's weight and handover. `scenario` already has its stages and the `listed` hospitals."""
     given, earlier = scenario.all_hospitals, inputs.findings.sources.get("hospitals")
     said = [f for f in ("bays", "handover", "closed") if any(getattr(each, f) for each in given)]
     sources = [f"Given: {', '.join(said)}."] * bool(said)
@@ -82,7 +82,7 @@ def _destinations(inputs: Inputs, transported: np.ndarray) -> np.ndarray:
 def _with_choice(
     scenario: Scenario, hospitals: list[Hospital], destination: np.ndarray, carry_s: np.ndarray, inputs: Inputs
 ) -> tuple[Scenario, list[Hospital]]:
-    """The speed, from the drives to known places; then the likeliest weights and `hospital_choice`."""
+    """Fit the speed to the drives to known hospitals, and then the likeliest weights and `hospital_choice`."""
     is_open = np.array([not each.closed for each in hospitals])
     rows = np.flatnonzero(destination >= 0)
     rows = rows[:: len(rows) // _MOST_CALLS + 1]
@@ -119,7 +119,7 @@ def fit_choice(drive_s: np.ndarray, chosen: np.ndarray) -> tuple[float, np.ndarr
 
 
 def _with_handovers(scenario: Scenario, destination: np.ndarray, stay_s: np.ndarray, inputs: Inputs) -> list[Hospital]:
-    """A recorded stay includes any wait for a bay, which the simulator adds by itself."""
+    """Fit each handover. Any wait for a bay is taken out of the recorded stay, since the simulator adds it."""
     clocks, hospitals, shortened = inputs.calls.clocks, list(scenario.all_hospitals), []
     odds = hospital_chances(scenario).cumsum(axis=1)[inputs.cell_of(inputs.call_xy)]
     drawn = (odds > np.random.default_rng(0).random((len(odds), 1))).argmax(axis=1)
@@ -140,7 +140,7 @@ def _with_handovers(scenario: Scenario, destination: np.ndarray, stay_s: np.ndar
 
 
 def unqueued_share(arrived_s: np.ndarray, stay_s: np.ndarray, bays: int) -> float:
-    """The factor on the stays at which, with the waits for a bay that they cause, they keep their mean."""
+    """The factor by which to shorten the stays, so that stay plus wait for a bay has the recorded mean."""
     order = np.argsort(arrived_s)
     # Shuffled, as a recorded stay is long just where there was a queue.
     visits = list(zip(arrived_s[order].tolist(), np.random.default_rng(0).permutation(stay_s).tolist(), strict=True))

@@ -66,7 +66,7 @@ class Record:
         return -(-calls // len(self.jobs))
 
     def replayed(self, scenario: Scenario, family: int, runs: int, first_run: int = 0) -> np.ndarray:
-        """JOB, (runs, calls): with the scenario's own shifts and practice, and the calls' own places and priorities."""
+        """JOB rows (runs, calls) of replays: the recorded places and priorities, the scenario's shifts and practice."""
         first_s, last_s = self.jobs["received_s"][[0, -1]] // HOUR_S * HOUR_S
         # A scenario without any rule of a service is replayed at the calls' exact places.
         whole = scenario.replace(
@@ -109,7 +109,7 @@ def resampled(jobs: np.ndarray, times: int, block_s: float = _BLOCK_S) -> Iterat
 
 
 def resampled_days(jobs: np.ndarray, times: int) -> Iterator[np.ndarray]:
-    """By blocks of hours instead, if there are too few days to show how they vary."""
+    """A bootstrap by days, or by blocks of hours if there are too few days to show how they vary."""
     return resampled(jobs, times, DAY_S if len(np.unique(jobs["received_s"] // DAY_S)) >= _FEWEST_DAYS else _BLOCK_S)
 
 
@@ -118,7 +118,7 @@ def hour_of_day(time_s: np.ndarray) -> np.ndarray:
 
 
 def thirds(load: np.ndarray) -> np.ndarray:
-    """0, 1 or 2 for each call."""
+    """Each call's third by load: 0 for the quietest, 2 for the busiest."""
     return np.digitize(load, np.quantile(load, [1 / 3, 2 / 3])) if len(load) else np.empty(0, np.int64)
 
 
@@ -136,7 +136,7 @@ def _load(jobs: np.ndarray) -> np.ndarray:
 
 
 def _recorded_since_last(sent: UnitRows, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Among the rows that arrived, as a replay logs no others."""
+    """Each unit's time and distance from its last job. Only rows that arrived count, as a replay logs no others."""
     clocks = Clocks(sent.at_s, len(sent.row))
     unit = np.where(np.isfinite(clocks.at("arrived")), sent.unit, -1)
     left_scene = clocks.transported | (not sent.at_s.keys() & {"transport", "hospital"})  # or else nobody can tell

@@ -24,7 +24,7 @@ def inferred_shifts(scenario: Scenario, calls: Calls) -> list[Shift]:
 
 
 def with_roster(scenario: Scenario, shifts: Sequence[Shift]) -> Scenario:
-    """These crews did work, so every open depot gets more places if they would not fit."""
+    """The scenario with these shifts. The crews did work, so the open depots get more places if they would not fit."""
     capacity = scenario.city.depot_capacity
     lacking = max(0, most_at_once(roster_of(shifts)) - int(capacity.sum()))
     more = -(-lacking // np.count_nonzero(capacity))

@@ -11,8 +11,8 @@ from erm_gym.scenario.shift import Shift, duty_by_hour, roster_of
 from erm_gym.scenario.spike import DAYS
 
 _LENGTHS_H = np.array([8, 10, 12, 24])
-_USUAL_SHARES = np.array([0.1, 0.1, 0.1, 0.3])  # of the spells. A long one may be two crews on one vehicle
-_SHORTEST_H = 6  # of a spell that is a whole shift
+_USUAL_SHARES = np.array([0.1, 0.1, 0.1, 0.3])  # least share for each length; 24 h may be two crews on one vehicle
+_SHORTEST_H = 6  # a shorter spell on duty is not taken for a whole shift
 _MOST_STARTS = 6
 _CLOSE_ENOUGH = (0.4, 0.025)  # an hour's error: in crews, or as a share of the mean on duty
 _STARTS_WEIGHT = 0.3  # of the recorded starts beside the number on duty, which many rosters would give
@@ -41,14 +41,14 @@ def steady_roster(on_duty: np.ndarray, starting: np.ndarray, covered: np.ndarray
 
 
 def _usual_lengths(spells_h: np.ndarray) -> list[int]:
-    """A spell midway between two lengths counts for both."""
+    """The shift lengths that are common among the spells on duty. One midway between two counts for both."""
     off_h = np.abs(spells_h[:, None] - _LENGTHS_H)
     nearest = (off_h == off_h.min(axis=1, keepdims=True))[spells_h >= min(_SHORTEST_H, spells_h.max())]
     return _LENGTHS_H[nearest.mean(axis=0) >= _USUAL_SHARES].tolist()
 
 
 def _weekends_differ(on_duty: np.ndarray, covered: np.ndarray) -> bool:
-    """By over a twentieth, and by more than days of one kind do."""
+    """Whether weekends differ in crews on duty by over a twentieth, and by more than days of one kind do."""
     days, day_of, hours = np.unique(covered // 24, return_inverse=True, return_counts=True)
     means, weekend = (np.bincount(day_of, on_duty) / hours)[hours == 24], days[hours == 24] % 7 >= 5
     groups = means[weekend], means[~weekend]
@@ -99,7 +99,7 @@ def _choose_starts(columns: np.ndarray, target: np.ndarray) -> list[int]:
 
 
 def _whole_counts(matrix: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Rounded up, and then with crews added, dropped or moved while that helps and leaves no hour empty."""
+    """Whole numbers of crews: rounded up, then added, dropped or moved while that helps and leaves no hour empty."""
 
     def cost(counts: np.ndarray) -> tuple[bool, int, float]:
         got = matrix @ counts

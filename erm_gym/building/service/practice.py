@@ -6,11 +6,11 @@ from erm_gym.building.fleet import busy_share
 from erm_gym.placement.fixed import greedy_add
 from erm_gym.scenario.scenario import Scenario
 
-_TABLE_BUSY = 0.25  # the chance that one is sent before the table is restored
+_TABLE_BUSY = 0.25  # the chance that a posted responder is sent before the table is restored
 
 
 def with_homes(scenario: Scenario) -> Scenario:
-    """At the depots' own posting if there is one, and else at those that back each other up best."""
+    """Give each crew a home: by the depots' own posting, or else at the depots that back each other up best."""
     return scenario.replace(
         posting=scenario.posting or _ranking(scenario, min(0.9, busy_share(scenario))).tolist(), posting_table=None
     )
@@ -21,7 +21,7 @@ def with_table(scenario: Scenario) -> Scenario:
 
 
 def table_for(scenario: Scenario, focus: float) -> list[list[int]]:
-    """Each row adds one depot to the row before it. With a `focus` of 1 the posts follow demand; with 0, the area."""
+    """A posting table whose rows each add one depot. With a `focus` of 1 the posts follow demand; with 0, area."""
     ranking = _ranking(scenario, _TABLE_BUSY, focus).tolist()
     return [ranking[: count + 1] for count in range(len(ranking))]
 

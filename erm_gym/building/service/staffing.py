@@ -15,8 +15,8 @@ from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.shift import Shift, as_shifts, most_at_once, roster_of
 
-_MOST_BEYOND = 0.05  # of an ordinary day's calls find more units at work than the roster has
-_MOST_UNNAMED = 0.05  # of the jobs. A roster inferred without more of them would lack whole crews
+_MOST_BEYOND = 0.05  # on an ordinary day, at most this share of calls find more units at work than rostered
+_MOST_UNNAMED = 0.05  # if more jobs name no unit, an inferred roster would lack whole crews
 
 
 def with_staff(scenario: Scenario, activity: Activity | None, inputs: Inputs) -> Scenario:
@@ -45,7 +45,7 @@ def with_staff(scenario: Scenario, activity: Activity | None, inputs: Inputs) ->
 
 
 def ordinary_days(record: Record, scenario: Scenario, findings: Findings) -> Record:
-    """Without the few days that had extra crews, such as New Year's Eve: the roster could not replay them."""
+    """The record without the few days that had extra crews, such as New Year's Eve, which the roster cannot replay."""
     jobs = record.jobs
     busy = busy_at(jobs["dispatched_s"], jobs["cleared_s"], jobs["received_s"])
     beyond = busy > 1.1 * scenario.on_duty[(jobs["received_s"] // HOUR_S).astype(np.int64) % WEEK_HOURS] + 1

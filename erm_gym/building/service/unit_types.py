@@ -46,7 +46,7 @@ class _Fleet:
 def with_types(
     shifts: list[Shift], priorities: Sequence[Priority], inputs: Inputs
 ) -> tuple[list[Shift], list[UnitType]]:
-    """Without a sheet, there are none unless the export's types differ in what they do."""
+    """The shifts with their types, and the types. Without a sheet there are none, unless the export's types differ."""
     fleet, findings, sheet = _fleet(shifts, priorities, inputs), inputs.findings, inputs.unit_types
     untyped = [dataclasses.replace(shift, unit_type=None) for shift in shifts]
     if not (sheet or fleet.differs):
@@ -76,7 +76,7 @@ def with_types(
 
 
 def _fleet(shifts: Sequence[Shift], priorities: Sequence[Priority], inputs: Inputs) -> _Fleet:
-    """By the column whose values the user's files name, or else one by which the types differ."""
+    """The types, from the column whose values the user's files name, or else from one by which they differ."""
     labels, listed = inputs.calls.labels, inputs.unit_types.rows if inputs.unit_types else []
     named = {names.key(value) for row in listed for value in row.values}
     named = named or {names.key(shift.unit_type or "") for shift in shifts}
@@ -109,7 +109,7 @@ def _index(rows: Sequence[TypeRow], value: str) -> int | None:
 def _fitted(
     rows: list[TypeRow], row_type: np.ndarray, priorities: Sequence[Priority], inputs: Inputs
 ) -> list[UnitType]:
-    """A type answers the calls that it reaches first, as back-up goes to any."""
+    """What each type does. Only the calls that it reached first show what it answers, as back-up goes to any."""
     calls, known = inputs.calls, row_type >= 0
     pairs = (row_type[calls.row] + 1) * len(priorities) + (0 if calls.priority is None else calls.priority)
     first = np.bincount(pairs, minlength=(len(rows) + 1) * len(priorities)).reshape(-1, len(priorities))
@@ -131,7 +131,7 @@ def _fitted(
 
 
 def _as_rostered(shifts: list[Shift], fleet: _Fleet, inputs: Inputs) -> list[Shift]:
-    """None where the roster does not say which type each shift is of."""
+    """The shifts with the types that the roster gives them; empty if it does not say."""
     if not (inputs.roster and any(shift.unit_type for shift in shifts)):
         return []
     typed, valid = [], [each.name for each in fleet.types]

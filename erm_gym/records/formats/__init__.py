@@ -37,7 +37,7 @@ Paths = Path | Sequence[Path]
 
 @contextlib.contextmanager
 def open_table(given: Paths, options: ReadOptions) -> Iterator[Table]:
-    """Calls may come in several files, in folders or in one archive."""
+    """Open one table. That of the calls may lie in several files, in folders or in an archive."""
     paths = [given] if isinstance(given, Path) else list(given)
     label = str(paths[0]) + f" and {len(paths) - 1} more" * (len(paths) > 1)
     with tempfile.TemporaryDirectory(prefix="erm-") as scratch:
@@ -90,7 +90,7 @@ def _reading(label: Path | str) -> Iterator[None]:
 
 
 def _joined(tables: Sequence[Table], label: str) -> Table:
-    """Several files with the same columns, as one table. Its LINE also tells the part."""
+    """Several files with the same columns, as one table. Its LINE column also tells which file a row is from."""
     for table in tables[1:]:
         _check_alike(tables[0], table)
 

@@ -85,7 +85,7 @@ def _gunzip(path: Path, target: Path, label: str) -> Path:
 
 
 def _unzip(path: Path, folder: Path, label: str) -> bool:
-    """False for a workbook, which is a zip file too."""
+    """Unpack a zip file into `folder`. Returns False for a workbook, which is a zip file too."""
     with zipfile.ZipFile(path) as archive:
         if _WORKBOOK_MEMBERS & set(archive.namelist()):
             return False

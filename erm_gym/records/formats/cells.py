@@ -70,14 +70,18 @@ class Layout:
 
 
 def find_header(rows: Sequence[Sequence[str]]) -> int:
-    """The likeliest of the rows that are wider than a title."""
+    """The index of the header: the likeliest of the rows that are wider than a title."""
     widths = [sum(bool(cell.strip()) for cell in row) for row in rows]
     least = statistics.median([width for width in widths if width] or [0]) / 2
     return max(range(len(rows)), key=lambda index: (widths[index] >= least, header_score(rows[index])))
 
 
 def header_score(row: Sequence[str]) -> int:
-    """High for many names, more so familiar ones. Numbers count against a row only once, as columns may be years."""
+    """How much a row looks like a header.
+
+    Names count for it, and familiar names more. Numbers count against it only once, since columns may be named by
+    years.
+    """
     cells = {cell.strip()[:200] for cell in row} - {""}
     words = [names.key(cell) for cell in cells if not _DATA.search(cell)]
     return sum(3 if _FAMILIAR.search(word) else 1 for word in words) - 3 * (len(words) < len(cells))

@@ -47,7 +47,10 @@ def _check_lines(path: Path, label: str) -> None:
 
 
 def _find_separator(head: str) -> str:
-    """The one that gives the best header above rows as wide. Sniffers are misled by titles and by addresses' commas."""
+    """The separator that gives the best header, above rows of the same width.
+
+    Sniffers are not used, since titles and the commas in addresses mislead them.
+    """
     lines = head.splitlines()[:HEAD_ROWS]
 
     def merit(separator: str) -> tuple[bool, int]:
@@ -105,7 +108,7 @@ class _Text:
             ) from None
 
     def _regular_frame(self, lines: list[str], first: int, layout: Layout, wanted: list[str]) -> pl.DataFrame | None:
-        """Polars is several times faster, but is left only parts in which every line is one well-formed row."""
+        """The lines as Polars parses them, which is faster; or None unless every line is one well-formed row."""
         if self.separator == " " or not 1 < len(layout.columns) <= _WIDEST_REGULAR:
             return None
         mark, text = rf"\x{ord(self.separator):02x}", pl.Series(lines)

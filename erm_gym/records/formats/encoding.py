@@ -11,7 +11,10 @@ _SAMPLE_BYTES = 2**23
 
 
 def find_encoding(path: Path) -> str:
-    """Lone accents among numbers could pass for any script, so others are considered only if a whole word is in one."""
+    """The likeliest encoding of a file.
+
+    Scripts other than Latin are considered only if a whole word is in one, since lone accents could pass for any.
+    """
     with path.open("rb") as file:
         sample = file.read(_SAMPLE_BYTES)
     allowed = _USUAL + _OTHER_SCRIPTS * bool(re.search(rb"[\x80-\xff]{4}", sample))

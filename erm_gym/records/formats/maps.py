@@ -29,7 +29,7 @@ class Layer:
         return self.attributes.collect().to_dict()
 
     def as_table(self, label: str) -> Table:
-        """With a point for each shape: a building's outline gives its centre."""
+        """The layer as a table, with a point for each shape. A building's outline gives its centre."""
         shapely, points = require("shapely", "city"), self.shapes.copy()
         outlines = shapely.get_type_id(points) > 0
         points[outlines] = shapely.centroid(points[outlines])
@@ -53,7 +53,7 @@ def from_wkb(values: np.ndarray) -> np.ndarray:
 
 
 def read_geojson(path: Path, label: str) -> Layer:
-    """GDAL passes over invalid features without a word, so the shapes are counted."""
+    """Read GeoJSON, and count the invalid features, which GDAL skips without a word."""
     limits.check_size(label, path.stat().st_size, limits.MAX_WHOLE_BYTES)
     content = path.read_bytes().decode(find_encoding(path), "replace").encode()
     layer = _read(content, label, None, DATE_AS_STRING="YES")  # or else 28/03/24 becomes a day of 2028

@@ -63,7 +63,7 @@ def _as_text(cell: Any) -> str:
 
 
 def _counts_from_1904(path: Path) -> bool:
-    """Calamine applies this to cells that are formatted as dates, but does not reveal it for bare numbers."""
+    """Whether the workbook counts days from 1904. Calamine applies that to date cells, but not to bare numbers."""
     if not zipfile.is_zipfile(path):
         return _1904_IN_XLS in path.read_bytes()
     with zipfile.ZipFile(path) as archive:
@@ -72,7 +72,7 @@ def _counts_from_1904(path: Path) -> bool:
 
 
 def _check_size(path: Path, label: str) -> None:
-    """A sheet is held as a full rectangle, so one far cell can ask for gigabytes."""
+    """Refuse a huge sheet. It is held as a full rectangle, so one far cell can ask for gigabytes."""
     if not zipfile.is_zipfile(path):
         return limits.check_size(label, path.stat().st_size, limits.MAX_WHOLE_BYTES)
     with zipfile.ZipFile(path) as archive:
