@@ -77,7 +77,17 @@ def _earliest(fleet: Array[Responder], until_s: float) -> int:
 
 
 @jitable
+def _none_free(fleet: Array[Responder]) -> bool:
+    index = 0
+    while index < len(fleet) and fleet[index].phase != AVAILABLE:
+        index += 1
+    return index == len(fleet)
+
+
+@jitable
 def _pass_time(world: World, episode: Episode, time: float) -> None:
+    if len(episode.log) and _none_free(episode.fleet):
+        episode.none_free_s += time - episode.time
     if episode.open_calls:
         episode.cost[RESPONSES] += episode.open_weight * (time - episode.time)
     if episode.on_overtime:

@@ -174,6 +174,7 @@ class Episode(Variables):
     on_overtime: int  # responders, whose seconds are charged as they pass
     overtime_s: float
     hospital_wait_s: float  # of the waits that are over
+    none_free_s: float  # with no responder available; counted only in an episode that keeps a log
     breaks_taken: int
     breaks_missed: int  # by the shifts that are over
     breaks_interrupted: int

@@ -131,10 +131,14 @@ def planned_action(world: World, packed: PackedState, plan: Plan) -> np.ndarray:
 def follow_plan(
     world: World, episode: Episode, given: Array[Call], plan: Plan, action: np.ndarray, orders: np.ndarray
 ) -> int:
-    """Play to the END, and unless that is a warm-up's, drain. Returns END, or NOBODY if the episode needs room first.
+    """Play to the END, or if the episode is there already, drain. Returns END, or NOBODY if it needs room first.
 
     With empty `orders` the rule dispatches. Otherwise it returns at each DISPATCH, and the next call carries them out.
     """
+    if episode.event == END:
+        charge_kilometres(world, episode, episode.time)
+        drain(world, episode, given)
+        return END
     while episode.event != END:
         if is_cramped(world, episode):
             return NOBODY
@@ -147,7 +151,4 @@ def follow_plan(
         advance(world, episode, given)
         if len(orders) and episode.event == DISPATCH:
             return DISPATCH
-    if episode.end_s > 0.0:
-        charge_kilometres(world, episode, episode.time)
-        drain(world, episode, given)
     return END

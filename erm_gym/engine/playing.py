@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from erm_gym.engine.calls import schedule_call
+from erm_gym.engine.clock import totals
 from erm_gym.engine.codes import AVAILABLE, DAY_S, DISPATCH, END, LONG_AGO, NEVER, NOBODY, OPEN_CALLS, START, WEEK_S
 from erm_gym.engine.compiling import kernel
 from erm_gym.engine.draws import START_DAY, fold
@@ -69,7 +70,7 @@ def _begin_scoring(world: World, episode: Episode, given: Array[Call]) -> None:
     episode.event, episode.responder, episode.time, episode.resumed_s = START, NOBODY, 0.0, 0.0
     episode.next_call_s, episode.calls, episode.arrival_draws = 0.0, 0, 0
     episode.moves = episode.breaks_taken = episode.breaks_missed = episode.breaks_interrupted = 0
-    episode.driven_m = episode.busy_s = episode.overtime_s = episode.hospital_wait_s = 0.0
+    episode.driven_m = episode.busy_s = episode.overtime_s = episode.hospital_wait_s = episode.none_free_s = 0.0
     clear_cost(episode)
     for r in episode.fleet:
         if r.phase == AVAILABLE:
@@ -100,6 +101,24 @@ def log_plan(
     return float(episode.cost.sum()), episode.log[: episode.logged]
 
 
+def account_plan(
+    world: World, placement: np.ndarray, plan: Plan, key: int, calls: int, chain: np.ndarray | None = None
+) -> tuple[float, np.ndarray, dict[str, float]]:
+    """As `log_plan`, with the totals at the END. A `chain` of whole calls takes the place of the drawn ones."""
+    empty = new_episodes(world, len(placement), 1, len(placement), calls + calls // 8 + 100)
+    episode, given = begun(world, empty, DRAWN, placement, key), DRAWN if chain is None else chain
+    episode.unobserved = True
+    if chain is not None:
+        episode.given_whole, episode.next_given, episode.given_zero_s = True, 0, 0.0
+        episode.next_call_s = chain["time"][0] if len(chain) else NEVER
+    episode = _followed(world, episode, given, plan)
+    _, busy_s, waits_s, due = totals(world, episode)
+    accounts = {"busy_s": busy_s, "hospital_wait_s": waits_s, "breaks_due": due}
+    accounts |= {name: getattr(episode, name) for name in ("overtime_s", "none_free_s", "breaks_missed", "moves")}
+    episode = _followed(world, episode, given, plan)
+    return float(episode.cost.sum()), episode.log[: episode.logged], accounts
+
+
 def replay_plan(
     world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: np.ndarray, zero_s: float
 ) -> np.ndarray:
@@ -121,12 +140,13 @@ def _play(
     episode = begun(world, new_episodes(world, len(placement), 1, len(placement), rows), given, placement, key, zero_s)
     episode.unobserved = dispatcher is None
     plan = plan or home_plan(np.empty(0) if world.has_shifts else placement)
-    return _followed(world, episode, given, plan, dispatcher)
+    return _followed(world, _followed(world, episode, given, plan, dispatcher), given, plan, dispatcher)
 
 
 def _followed(
     world: World, episode: Episode, given: np.ndarray, plan: Plan, dispatcher: Dispatcher | None = None
 ) -> Episode:
+    """The episode at its END. One that is there already is drained: its last calls are served and logged."""
     action, orders = np.empty(len(episode.fleet), np.int64), np.zeros(OPEN_CALLS if dispatcher else 0, np.int64)
     while (event := follow_plan(world, episode, given, plan, action, orders)) != END:
         if dispatcher and event == DISPATCH:
