@@ -1,5 +1,6 @@
 import datetime
 import json
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,7 @@ from erm_gym import ErmEnv, load_scenario
 from erm_gym.building import folder, rates
 from exports import (
     BUILD,
+    DOCS,
     HEADER,
     START,
     blocks,
@@ -239,24 +241,10 @@ def test_without_the_extra_the_cure_is_named(tmp_path):
     assert "pip install '.[city]'" in done.stderr
 
 
-def test_the_example_with_calls_alone(erm, quick_benchmark):
-    exec(blocks("your-city.md", "python")[0])
-    build, benchmark = commands("your-city.md", "erm ")[5:7]
-    assert erm(*build)[0] == 0
-    status, out, err = erm(*benchmark, "--episodes", 5, "--days", 5, "--workers", 1)
-    assert status == 0, err
-    rows = {
-        (row["env"], row["agent"]): row for row in json.loads(Path("erm-results/leaderboard.json").read_text())["rows"]
-    }
-    assert rows["mycity,responders=8", "current"]["vs_first_env_ci95_s"][1] < 0
-    assert rows["mycity", "lookahead"]["vs_baseline_ci95_s"][1] < 0
-    assert "the first env" in out
-
-
-def test_the_pages_other_examples(erm, quick_benchmark):
-    exec(blocks("your-city.md", "python")[0])
-    build, *_, clean, replay = commands("your-city.md", "erm ")[5:]
+def test_the_manuals_examples_build_edit_and_replay_a_city(erm, quick_benchmark):
+    runpy.run_path(str(DOCS / "examples/practice_export.py"))
+    build, clean, replay = commands("building.md", "erm ")
     assert erm(*build)[0] == erm(*clean)[0] == 0
     assert "2 x 10 days" in erm(*replay, "--episodes", 2, "--workers", 1)[1]
-    Path("mycity/winter.toml").write_text(blocks("your-city.md", "toml")[0])
+    Path("mycity/winter.toml").write_text(blocks("building.md", "toml")[0])
     assert load_scenario("mycity/winter.toml").posting == (4, 4)

@@ -18,10 +18,10 @@ _BESIDE_HELP = "Another checkout of erm-gym. It is measured too, and the ratio i
 def command(
     parts: Annotated[list[str] | None, typer.Argument(help=f"Some of: {', '.join(PARTS)}. Default: all.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A smoke test, too short to measure anything well.")] = False,
-    scale: Annotated[float, typer.Option(metavar="X", help="Of the work: import reads X million calls.")] = 1.0,
+    scale: Annotated[float, typer.Option(metavar="X", help="Do X times the work: import reads X million calls.")] = 1.0,
     beside: Annotated[Path | None, typer.Option(metavar="DIR", help=_BESIDE_HELP)] = None,
 ) -> None:
-    """Measure the speed of the simulator, the planners and whole commands. start runs them with an empty cache."""
+    """Measure the speed of the simulator, the planners and whole commands. The part start has an empty cache."""
     scale = 0.02 if quick else number("--scale", scale, 0, 100, above=True)
     can_import = importlib.util.find_spec("polars") and sys.platform != "win32"
     wanted = parts or [part for part in PARTS if part != "import" or can_import]
