@@ -104,5 +104,6 @@ def blocks(page, language):
 
 def commands(page, start):
     """The arguments of the page's `erm` commands that begin so."""
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    script = (DOCS / page).read_text() if page.endswith(".sh") else "".join(blocks(page, "sh"))
+    lines = script.replace("\\\n", " ").splitlines()
     return [shlex.split(line)[1:] for line in lines if line.startswith(start)]

@@ -53,9 +53,8 @@ def test_links_from_outside_the_site_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings], link
 
 
-def test_the_generated_pages_are_current():
-    for path, text in REFERENCE["pages"]().items():
-        assert path.read_text() == text, "Run: python docs/site/reference.py"
+def test_the_page_of_options_is_current():
+    assert (ROOT / "docs/options.md").read_text() == REFERENCE["options_page"](), "Run: python docs/site/reference.py"
 
 
 def test_the_contents_list_every_page():

@@ -56,7 +56,7 @@ def test_published_files_without_positions_are_refused(erm, data):
 @pytest.mark.parametrize("name", ["nashville", "nashville-roads", "nashville-ems", "seattle"])
 def test_the_documented_commands_build_the_bundled_cities(erm, data, name):
     Path("data").symlink_to(data)
-    (command,) = [each for each in commands("data.md", "erm build-city") if each[-1] == name]
+    (command,) = [each for each in commands("examples/bundled_cities.sh", "erm build-city") if each[-1] == name]
     assert erm(*command)[0] == 0
     ours, bundled = load_scenario(name), load_scenario(Path(erm_gym.__file__).parent / "cities" / name)
     rounded = {field: getattr(bundled.city, field) for field in ("calls_per_hour", "travel_s")}
@@ -78,7 +78,7 @@ def test_san_francisco_is_built_as_documented(erm, data, monkeypatch, name):
     calibrate_roughly(monkeypatch)
     Path("data").symlink_to(data)
     Path("docs").symlink_to(DOCS)
-    (command,) = [each for each in commands("data.md", "erm build-city") if each[-1] == name]
+    (command,) = [each for each in commands("examples/bundled_cities.sh", "erm build-city") if each[-1] == name]
     assert erm(*command)[0] == 0
     folder = Path(erm_gym.__file__).parent / "cities" / name
     ours, bundled = load_scenario(name), load_scenario(folder)

@@ -1,7 +1,8 @@
-"""Lets a page link to a file outside docs/, as it can in the repository: the site gets a copy of that file."""
+"""Fills in the page of commands, and gives the site a copy of each file outside docs/ that a page links to."""
 
 import os
 import re
+import runpy
 from pathlib import Path
 
 from mkdocs.config.defaults import MkDocsConfig
@@ -22,6 +23,8 @@ def on_files(files: Files, config: MkDocsConfig) -> None:
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     source = Path(page.file.abs_src_path).resolve()
+    if source == DOCS / "commands.md":
+        return runpy.run_path(str(DOCS / "site/reference.py"))["commands_page"]()
 
     def on_site(link: re.Match[str]) -> str:
         return os.path.relpath(_place((source.parent / link[0]).resolve()), _place(source).parent)

@@ -1,4 +1,4 @@
-"""Writes commands.md from the commands' help, and options.md from the fields of a scenario."""
+"""The generated reference. The site gets the commands' help when it is built; this script writes options.md."""
 
 import dataclasses
 import importlib
@@ -27,7 +27,8 @@ defaults, and [A real service](service.md) explains the rules. Values beyond
 _CHANGES = """## Changes
 
 These change an existing scenario: `capacity` sets the places at each depot, `closed` closes depots by name or index,
-and `add_shifts` adds crews. A duration with a sign, as in `handover="+900"`, shifts the mean and keeps the spread."""
+and `add_shifts` adds crews. A duration with a sign, as in `handover="+900"`, shifts the mean and keeps the spread. A
+bare number is a fixed time, and is refused in place of one that varies."""
 
 
 def commands() -> dict[str, Any]:
@@ -46,7 +47,7 @@ def commands() -> dict[str, Any]:
 
 def commands_page() -> str:
     """A flag that several commands share is described at the first of them."""
-    parts, first_in = [_NOTICE, "# Commands", "`erm COMMAND --help` prints the same text."], {}
+    parts, first_in = ["# Commands", "`erm COMMAND --help` prints the same text."], {}
     for name, command in commands().items():
         lines, shared = [], {}
         for parameter in (each for each in command.params if each.help and "completion" not in each.name):
@@ -132,10 +133,5 @@ def _sentence(text: str) -> str:
     return text[0].upper() + text[1:].removesuffix(".") + "."
 
 
-def pages() -> dict[Path, str]:
-    return {DOCS / "commands.md": commands_page(), DOCS / "options.md": options_page()}
-
-
 if __name__ == "__main__":
-    for path, text in pages().items():
-        path.write_text(text)
+    (DOCS / "options.md").write_text(options_page())
