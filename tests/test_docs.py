@@ -68,10 +68,12 @@ def test_an_interval_is_written_in_one_way():
 
 def test_the_files_that_the_manual_names_are_in_the_repository():
     paths = found(r"(?<![\w/.-])((?:\.\./shared|\.ci|erm_gym|agents|benchmarks|tests|docs)/[\w./-]*\w)")
-    assert paths and not [(page, path) for page, path in paths if path[:2] == ".." or not (ROOT / path).exists()]
+    missing = [(page, path) for page, path in paths if path[:2] == ".." or not (ROOT / path).exists()]
     ours = [path.as_posix() for path in [*SOURCES, *ROOT.glob("docs/*/*.py"), *ROOT.glob("tests/*.py")]]
     modules = [(page, name) for page, name in found(r"`([\w/]+\.py)`") if name != "mine.py"]  # the reader's own
-    assert modules and not [(page, name) for page, name in modules if not any(p.endswith(f"/{name}") for p in ours)]
+    missing += [(page, name) for page, name in modules if not any(path.endswith(f"/{name}") for path in ours)]
+    assert not missing
+    assert paths and modules
 
 
 def test_the_commands_and_flags_that_the_manual_shows_exist():
@@ -82,8 +84,8 @@ def test_the_commands_and_flags_that_the_manual_shows_exist():
     shown = found(r"^(?:\$ )?(erm (?:.*\\\n)*.*)")
     assert shown
     for page, line in shown:
-        (name,) = [name for name in flags if f"{line} ".startswith(f"{name} ")]
-        assert set(re.findall(r" (--[\w-]+)", line)) <= flags[name], (page, line)
+        names = [name for name in flags if f"{line} ".startswith(f"{name} ")]
+        assert names and set(re.findall(r" (--[\w-]+)", line)) <= flags[names[0]], (page, line)
 
 
 def test_the_researchers_tutorial_scores_its_agent(erm, quick_benchmark):
