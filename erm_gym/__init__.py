@@ -18,6 +18,7 @@ from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.shift import Break, Shift
 from erm_gym.scenario.spike import Spike
 from erm_gym.scenario.unit_type import UnitType
+from erm_gym.scenario.variation import Variation
 from erm_gym.wrappers.cloning import clone
 from erm_gym.wrappers.making import parallel_env
 
@@ -41,6 +42,7 @@ __all__ = [
     "State",
     "Status",
     "UnitType",
+    "Variation",
     "clone",
     "generate_scenario",
     "is_available",

@@ -103,6 +103,7 @@ FEATURES = {
     "night table": Feature("night_table", NIGHT_TABLE, TABLE),
     "relays": Feature("posting_relays", True, TABLE),
     "instant moves": Feature("instant_moves", True),
+    "variation": Feature("variation", {"demand": 0.1, "drives": 0.2, "scene": 0.2}),
 }
 PRACTICE = {"posting", "posting table", "night table", "relays"}  # they say what `current` does, and bind nobody else
 each_feature = pytest.mark.parametrize("name", FEATURES)
@@ -161,7 +162,7 @@ def test_a_clone_keeps_it(name):
     assert_same_observation(env.clone(1).model.observation(), env.model.observation(), 1e-3)
     cloned = outcome(name, env.clone(1))
     assert cloned == outcome(name, Model(env.scenario, env.model.state).clone(1))
-    assert cloned != outcome(name, without.clone(1))
+    assert cloned != outcome(name, without.clone(1))  # under variation, only by its present
     assert outcome(name, copy.deepcopy(env)) == outcome(name, env)
 
 
@@ -203,7 +204,7 @@ UNEXPECTED = {
 }
 
 
-@pytest.mark.parametrize("name", [name for name in FEATURES if name not in UNEXPECTED])
+@pytest.mark.parametrize("name", [name for name in FEATURES if name not in (*UNEXPECTED, "variation")])
 def test_the_expected_reward_has_the_mean_of_the_sampled_one(name):
     env = ExpectedResponseReward(ErmEnv(FEATURES[name].on, days=15))
     env.reset(seed=0)
@@ -279,7 +280,10 @@ def test_the_bound_lies_below_a_good_score_or_names_what_rules_it_out(name, monk
     monkeypatch.setattr("erm_benchmarks.bound.score._CALLS", 3000)
     feature = FEATURES[name]
     bound_s, reason = lower_bound(feature.on)
-    if causes := {"priorities", "shifts", "unit_types", "dispatch"} & {feature.field, *(feature.needs or ())}:
+    if causes := {"priorities", "shifts", "unit_types", "dispatch", "variation"} & {
+        feature.field,
+        *(feature.needs or ()),
+    }:
         assert bound_s is None and all(cause in reason for cause in causes)
         return
     env = ErmEnv(feature.on, days=5, instant_moves=True)

@@ -25,11 +25,16 @@ BUNDLED = {
     "ERM-SanFranciscoDispatch-v0": "sanfrancisco/scenario.toml",
     "ERM-SanFranciscoStrained-v0": "sanfrancisco/scenario.toml",
     "ERM-SanFranciscoFull-v0": "sanfrancisco-full/scenario.toml",
+    "ERM-SanFranciscoShifted-v0": "sanfrancisco/scenario.toml",
 }
+# Between three recorded weeks, as `erm_benchmarks.studies.variation` measures it
+_WEEKS = {"demand": 0.09, "district_demand": 0.06, "drives": 0.15}
+_WEEKS |= {"intake": 0.11, "delay": 0.16, "approach": 0.04, "scene": 0.05, "handover": 0.05}
 _CHANGES: dict[str, dict[str, Any]] = {
     "ERM-SanFranciscoDispatch-v0": {"dispatch": "agent"},
     "ERM-SanFranciscoStrained-v0": {"dispatch": "agent", "demand": 1.15, "failures": 2},
     "ERM-SanFranciscoFull-v0": {"dispatch": "agent"},
+    "ERM-SanFranciscoShifted-v0": {"dispatch": "agent", "variation": _WEEKS},
 }
 _SAME_WORKLOAD = {
     "days",
@@ -38,6 +43,7 @@ _SAME_WORKLOAD = {
     "instant_moves",
     "warm_up_h",
     "start_day",
+    "variation",
 }  # options that leave it as it is
 
 ScenarioSource = Scenario | str | os.PathLike[str]

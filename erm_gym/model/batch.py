@@ -6,13 +6,14 @@ import numpy as np
 
 from erm_gym.engine import step
 from erm_gym.engine.episode import Episode, grown, new_episodes
-from erm_gym.engine.observable import PackedState, packed_state_of
+from erm_gym.engine.observable import PackedState
 from erm_gym.engine.observation import Observation
 from erm_gym.engine.playing import DRAWN, begun
 from erm_gym.engine.restore import restored
 from erm_gym.model.actions import masks_of
 from erm_gym.model.simulation import Simulation, forecast_of, snapshot
 from erm_gym.model.threads import Threads
+from erm_gym.model.varying import TrueWorld
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.world import layout_of
 
@@ -25,18 +26,20 @@ class Batch:
     def __init__(self, scenario: Scenario, size: int, replay: np.ndarray | None, threads: int) -> None:
         self.scenario = scenario
         self.episodes = new_episodes(scenario.world, scenario.responders, size)
+        self._true = [TrueWorld(scenario, 0)] * size
         self._given = DRAWN if replay is None else replay
         self._shown = layout_of(scenario, (size,))
         self.counted = ["event", "moves", "rejected_moves", *["rejected_orders"] * (scenario.dispatch == "agent")]
         self.threads = Threads(threads)
 
     def begin(self, index: int, key: int, zero_s: float) -> None:
-        row = self._one(index)
-        if (one := begun(self.scenario.world, row, self._given, self.scenario.placement, key, zero_s)) is not row:
+        row, self._true[index] = self._one(index), TrueWorld(self.scenario, key)
+        if (one := begun(self._true[index].world, row, self._given, self.scenario.placement, key, zero_s)) is not row:
             self._put(index, one)
 
     def resume(self, index: int, key: int, packed: PackedState) -> None:
-        self._put(index, restored(self.scenario.world, packed, key))
+        self._true[index] = TrueWorld(self.scenario, key)
+        self._put(index, restored(self._true[index].world, packed, key))
 
     def _put(self, index: int, one: Episode) -> None:
         if one.lengths > self.episodes.lengths:
@@ -54,10 +57,16 @@ class Batch:
         """
         world, buffers = self.scenario.world, self._shown.buffers()
         counts, seconds = np.empty((5, len(actions)), np.int64), np.empty((3, len(actions)))
-        arguments = world, self.episodes, self._given, actions, resting, (*buffers, counts, seconds)
-        self.threads.map(
-            lambda rows: step.step_rows(*arguments, rows.start, rows.stop), len(actions), _LEAST_PER_THREAD
-        )
+        arguments = self.episodes, self._given, actions, resting, (*buffers, counts, seconds)
+
+        def step_rows(rows: slice) -> None:
+            if self.scenario.variation:
+                for row in range(rows.start, rows.stop):
+                    step.step_rows(self._true[row].world, *arguments, row, row + 1)
+            else:
+                step.step_rows(world, *arguments, rows.start, rows.stop)
+
+        self.threads.map(step_rows, len(actions), _LEAST_PER_THREAD)
         if np.count_nonzero(counts[4]):
             self.episodes = grown(world, self.episodes)
         return self._shown.cut(buffers), counts[: len(self.counted)], seconds
@@ -73,7 +82,7 @@ class Batch:
         return forecast_of(self.scenario, self.episodes, 0.0, span_s)
 
     def packed_state(self, index: int) -> PackedState:
-        return packed_state_of(self.scenario.world, self._one(index))
+        return self._true[index].packed_state(self._one(index))
 
     def snapshot(self) -> Episode:
         return snapshot(self.episodes)
@@ -81,7 +90,7 @@ class Batch:
     def kept(self) -> "Batch":
         """A copy to look at, while some of this batch's episodes begin anew."""
         twin = copy.copy(self)
-        twin.episodes = copy.deepcopy(self.episodes)
+        twin.episodes, twin._true = copy.deepcopy(self.episodes), self._true.copy()
         return twin
 
     def redrawn(self, index: int) -> Simulation:

@@ -34,7 +34,7 @@ class GenerativeModel:
 
     @property
     def scenario(self) -> Scenario:
-        return self._simulation.scenario
+        return self._simulation.scenario.as_modelled
 
     @property
     def state(self) -> State:

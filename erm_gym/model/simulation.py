@@ -11,7 +11,7 @@ from erm_gym.engine import clock, draws, step
 from erm_gym.engine.codes import END, NOBODY
 from erm_gym.engine.demand import forecast_rows
 from erm_gym.engine.episode import Episode, ShownRow, grown, new_episodes, with_room
-from erm_gym.engine.observable import PackedState, packed_state_of
+from erm_gym.engine.observable import PackedState
 from erm_gym.engine.observation import Observation
 from erm_gym.engine.observe import observe
 from erm_gym.engine.playing import DRAWN, USUAL_START, begun
@@ -19,6 +19,7 @@ from erm_gym.engine.records import first_fields
 from erm_gym.engine.restore import restored
 from erm_gym.errors import InputError
 from erm_gym.model.actions import as_actions, masks_of, refusal
+from erm_gym.model.varying import TrueWorld
 from erm_gym.scenario.scenario import Scenario
 
 _PLAIN_ROW = np.dtype([(name, ShownRow.dtype[name]) for name in ShownRow.dtype.names or ()][:6], align=True)
@@ -46,7 +47,7 @@ def snapshot(episodes: Episode) -> Episode:
 class Simulation:
     """Owns the mutable state, future included. It holds no dynamics."""
 
-    __slots__ = ("action", "ended", "episode", "given", "key", "keys_drawn", "scenario")
+    __slots__ = ("action", "ended", "episode", "given", "key", "keys_drawn", "scenario", "true")
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.ended = scenario, True
@@ -55,19 +56,21 @@ class Simulation:
 
     @classmethod
     def resumed(cls, scenario: Scenario, packed: PackedState, key: int) -> "Simulation":
-        """From an observable state that is known to be sound, with the future that `key` fixes."""
-        new = cls(scenario)
+        """From an observable state that is known to be sound, with the future that `key` fixes and no `variation`."""
+        new = cls(scenario.as_modelled)
         new.resume(packed, key)
         return new
 
     def resume(self, packed: PackedState, key: int) -> None:
-        """As `resumed`, in place."""
-        self.episode, self.given = restored(self.scenario.world, packed, key, True), DRAWN
+        """Start an episode from that state."""
+        self.true = TrueWorld(self.scenario, key)
+        self.episode, self.given = restored(self.true.world, packed, key, True), DRAWN
         self.ended, self.key, self.keys_drawn = bool(packed.clock["event"][0] == END), key, 0
 
     def begin(self, key: int, given: np.ndarray = DRAWN, zero_s: float = USUAL_START) -> None:
         """Start an episode. With recorded calls, its time 0 is their `zero_s`."""
-        world = self.scenario.world
+        self.true = TrueWorld(self.scenario, key)
+        world = self.true.world
         empty = new_episodes(world, self.scenario.responders, rows=64 + world.spare_slots)
         self.episode, self.given = begun(world, empty, given, self.scenario.placement, key, zero_s), given
         self.ended, self.key, self.keys_drawn = False, key, 0
@@ -81,7 +84,7 @@ class Simulation:
         if self.ended:
             raise ResetNeeded("No episode is running. Call reset() first.")
         scenario = self.scenario
-        world, shown = scenario.world, scenario.observation_layout
+        world, shown = self.true.world, scenario.observation_layout
         orders, buffers = as_actions(action, scenario), shown.buffers()
         if orders is None:
             raise refusal(scenario, action, self.episode.event)
@@ -116,12 +119,12 @@ class Simulation:
 
     def packed_state(self) -> PackedState:
         self._check_begun()
-        return packed_state_of(self.scenario.world, self.episode)
+        return self.true.packed_state(self.episode)
 
     def observation(self) -> Observation:
         self._check_begun()
         buffers = self.scenario.observation_layout.buffers()
-        observe(self.scenario.world, self.episode, *buffers)
+        observe(self.true.world, self.episode, *buffers)
         return self.scenario.observation_layout.cut(buffers)
 
     def action_masks(self) -> np.ndarray:
@@ -144,7 +147,7 @@ class Simulation:
 
     def totals(self) -> dict[str, float]:
         self._check_begun()
-        episode, (driven_m, busy_s, waits_s, due) = self.episode, clock.totals(self.scenario.world, self.episode)
+        episode, (driven_m, busy_s, waits_s, due) = self.episode, clock.totals(self.true.world, self.episode)
         return {
             "moves": int(episode.moves),
             "driven_m": driven_m,

@@ -19,6 +19,7 @@ from erm_gym.scenario.priority import STAGES, Priority, Share, answered_share, i
 from erm_gym.scenario.shift import Shift
 from erm_gym.scenario.spike import DAYS, Hour, Spike
 from erm_gym.scenario.unit_type import UnitType
+from erm_gym.scenario.variation import Variation
 from erm_gym.validation import Checked, Flag, Length, OneOf, Range
 
 _NO_TIME = default_duration(0)
@@ -33,6 +34,7 @@ _NO_RULES = {
     "allow_overload",
     "warm_up_h",
     "start_day",
+    "variation",
 }
 _NO_RULES |= {"posting_table", "night_table", "night_hours", "posting_relays"}
 _Table = Annotated[tuple[tuple[Any, ...], ...], Length(1, limits.MAX_RESPONDERS)]
@@ -55,6 +57,7 @@ class Fields(Frozen, Checked):
     warm_up_h: Annotated[float, Range(0, limits.MAX_WARM_UP_H)] | None = None  # see `warm_up_s`
     regions: Annotated[int, Range(1, limits.MAX_REGIONS)] = _UNSET  # 5, or as many as the depots allow
     allow_overload: Flag = dataclasses.field(default=False, compare=False)  # it changes no result, so no fingerprint
+    variation: Variation | None = None  # by how much each episode's true rates, drives and stage times differ
 
     # The calls
     demand: Annotated[float, Range(0, 1e12, above=True)] = 1.0

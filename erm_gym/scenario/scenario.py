@@ -73,6 +73,11 @@ class Scenario(Settings):
         return self.replace(dispatch="divert") if self.dispatch == "agent" else self
 
     @cached_property
+    def as_modelled(self) -> "Scenario":
+        """As an agent knows it: without `variation`."""
+        return self.replace(variation=None) if self.variation else self
+
+    @cached_property
     def depot_region(self) -> np.ndarray:
         """(depots,)"""
         return read_only(self.cell_region[self.city.depot_cell])

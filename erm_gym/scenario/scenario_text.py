@@ -10,6 +10,7 @@ import numpy as np
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.priority import STAGES, own_stages
 from erm_gym.scenario.settings import Settings
+from erm_gym.scenario.variation import Variation
 
 FORMAT = 1
 CITY_NAME = "city.npz"
@@ -46,6 +47,7 @@ _WHERE_SET = {  # written only where they differ from their defaults
     "night_table": "A second posting table, for the night.",
     "night_hours": "The night's first hour, and the hour at which it ends.",
     "posting_relays": "If true, a posted ambulance may move up to a gap, while another takes its place.",
+    "variation": "Standard deviations of hidden factors that each episode draws on rates, drives and stage times.",
     "allow_overload": "If true, the scenario runs even if its crews cannot keep up with its calls.",
 }
 _ORDER = "The order of the responders that [depots] posts. Under shifts, the first places get the most crews."
@@ -85,6 +87,8 @@ def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
             return inline(value)
+        if isinstance(value, Variation):
+            return inline(table_of(value))
         if not isinstance(value, Duration):
             return value
         fields: dict[str, Any] = {"sd_s": value.sd_s} if value.sd_s else {"kind": value.kind}

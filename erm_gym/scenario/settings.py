@@ -15,6 +15,7 @@ from erm_gym.scenario.priority import check_priorities, inheriting
 from erm_gym.scenario.shift import as_shifts, most_at_once, roster_of
 from erm_gym.scenario.spike import peak_calls_per_hour, spike_area
 from erm_gym.scenario.unit_type import check_unit_types
+from erm_gym.scenario.variation import Variation
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -56,6 +57,9 @@ class Settings(Fields):
         most = limits.MAX_CALLS_PER_HOUR / self.city.calls_per_hour.sum(axis=-1).max()
         number("demand", self.demand, 0, most, above=True)
         self._set("district_demand", self.district_demand or None)
+        self._set("variation", None if self.variation == Variation() else self.variation)
+        if self.variation and self.variation.district_demand and not self.city.district_names:
+            raise InputError("The district_demand of variation needs a city with districts. Build it with --districts.")
         if self.district_demand:
             if not self.city.district_names:
                 raise InputError("district_demand needs a city with districts. Build it with --districts.")

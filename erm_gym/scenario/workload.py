@@ -26,9 +26,21 @@ def check_workload(scenario: Scenario) -> None:
         )
 
 
-def overload_of(scenario: Scenario) -> str | None:
-    """Why the crews would fall behind even if all calls and jobs were average ones, or None. Spikes do not count."""
-    calls = np.resize(scenario.cell_rates.sum(axis=-1), WEEK_HOURS)
+def headroom(scenario: Scenario) -> float:
+    """The largest factor on its load, from 1 up to 16, that is no overload."""
+    low, high = 1.0, 16.0
+    while high > 1.002 * low:
+        middle = (low * high) ** 0.5
+        low, high = (low, middle) if overload_of(scenario, middle) else (middle, high)
+    return low
+
+
+def overload_of(scenario: Scenario, factor: float = 1.0) -> str | None:
+    """Why the crews would fall behind even if all calls and jobs were average ones, or None. Spikes do not count.
+
+    `factor` multiplies the calls.
+    """
+    calls = factor * np.resize(scenario.cell_rates.sum(axis=-1), WEEK_HOURS)
     load = calls * scenario.mean_job_s / HOUR_S  # the offered load, in crews
     failed = min(1, scenario.failures / scenario.responders * scenario.failure_hours / 24)
     working = [1 - sum(each.minutes for each in shift.breaks) / 60 / shift.hours for shift in crews_of(scenario.shifts)]
@@ -44,16 +56,16 @@ def overload_of(scenario: Scenario) -> str | None:
             f"on {_named(hour)} its calls need {load[hour]:.1f} crews and it has {crews[hour]:.1f} in service, "
             f"so a call then waits {waits_h[hour]:.1f} hours"
         )
-    return _overload_of_types(scenario, duty.mean(axis=1)) or _overload_of_bays(scenario)
+    return _overload_of_types(scenario, duty.mean(axis=1), factor) or _overload_of_bays(scenario, factor)
 
 
-def _overload_of_types(scenario: Scenario, crews: np.ndarray) -> str | None:
+def _overload_of_types(scenario: Scenario, crews: np.ndarray, factor: float) -> str | None:
     """Of those that serve each priority, and of those that transport. `crews` has each one's share of the week."""
     types = {each.name: each for each in scenario.unit_types}
     if len(types) < 2:
         return None
     own = [types[shift.unit_type or scenario.unit_types[0].name] for shift in crews_of(scenario.shifts)]
-    load, classes = scenario.calls_per_hour * scenario.mean_job_s / HOUR_S, scenario.call_classes
+    load, classes = factor * scenario.calls_per_hour * scenario.mean_job_s / HOUR_S, scenario.call_classes
     needs = {f"its {p.name} calls": (p.share, [each.answers(p) for each in own]) for p in classes}
     needs["its transports"] = sum(p.share * p.transport_share for p in classes), [each.transports for each in own]
     for work, (share, able) in needs.items():
@@ -62,11 +74,11 @@ def _overload_of_types(scenario: Scenario, crews: np.ndarray) -> str | None:
     return None
 
 
-def _overload_of_bays(scenario: Scenario) -> str | None:
+def _overload_of_bays(scenario: Scenario, factor: float = 1.0) -> str | None:
     if not scenario.has_bays:
         return None
     call_s = np.sum([p.share * p.transport_share * scenario.handover_shares_s(p) for p in scenario.call_classes], 0)
-    for each, load in zip(scenario.all_hospitals, scenario.calls_per_hour * call_s / HOUR_S, strict=True):
+    for each, load in zip(scenario.all_hospitals, factor * scenario.calls_per_hour * call_s / HOUR_S, strict=True):
         if each.bays and load >= each.bays:
             return f"the handovers at {each.name!r} fill {load:.1f} bays on average, and hospitals gives it {each.bays}"
     return None

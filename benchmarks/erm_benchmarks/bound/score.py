@@ -34,6 +34,7 @@ def lower_bound(scenario: Scenario) -> Bound:
     """The bound, or which of the scenario's fields rule one out."""
     obstacles = {
         "priorities": len(scenario.priorities) > 1,
+        "variation": scenario.variation,
         "shifts": scenario.shifts,
         "unit_types": scenario.unit_types,
         f"start_day={scenario.start_day}": scenario.start_day == "any",
