@@ -28,9 +28,9 @@ _HEAD_BYTES = 2**20
 
 
 class Layout(NamedTuple):
-    """The files that a command may write, each with some bytes that it always has near its start.
+    """The files that a command may write, each with a marker: some bytes that it always has near its start.
 
-    Those bytes tell a run that came without its record, by the first of the files, from a user's files of these names.
+    If a folder has no record, the first file's marker tells an earlier run from a user's files of the same names.
     """
 
     command: str
@@ -113,7 +113,7 @@ class Output:
         return found if next(iter(files)) in found else []
 
     def _keep_copies(self, names: list[str]) -> None:
-        """Without a record, nobody can tell whether these files were edited."""
+        """Copy files of a run without a record to `earlier-run-N`, since nobody can tell whether they were edited."""
         if names:
             folders = (self.folder / f"earlier-run-{number}" for number in itertools.count(1))
             (copies := next(folder for folder in folders if not os.path.lexists(folder))).mkdir()
@@ -130,7 +130,7 @@ def finish_writing(folder: Path) -> None:
 
 
 def _finish(folder: Path) -> None:
-    """Each step may be repeated, so this can go on from wherever it was stopped."""
+    """Put each pending run in place. Every step can be repeated, so this resumes wherever it was stopped."""
     for pending in list((folder / RECORDS).glob("*.pending")):
         if (pending / _RECORD).exists():
             for name, digest in _recorded(pending / _RECORD, "replaces").items():

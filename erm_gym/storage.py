@@ -91,7 +91,7 @@ def cache_folder(*parts: str) -> Path | None:
 
 
 def write_cached(path: Path, content: bytes) -> None:
-    """With a checksum in front. A full disk only means that the content is made again next time."""
+    """Write `content` behind its checksum. A failure is ignored, since the content can be made again."""
     with contextlib.suppress(OSError):
         write_atomically(path, hashlib.sha256(content).digest() + content)
 

@@ -48,7 +48,7 @@ class Length:
 
 
 class OneOf:
-    """Annotates text, as `Literal` does, with names that are kept in a table."""
+    """Annotates text that must be one of `names`. Unlike `Literal`, it takes names that are computed."""
 
     def __init__(self, *names: str) -> None:
         self._names = names
@@ -148,7 +148,7 @@ def _table_of(kind: type) -> Any:
 
 @functools.cache
 def _adapter(annotation: Any) -> Any:
-    """For a tuple of one such value, because an adapter of a table or a dataclass takes no configuration."""
+    """Pydantic's checker for a tuple of one such value. Without the tuple, a dataclass would refuse the `config`."""
     from pydantic import TypeAdapter
 
     return TypeAdapter(tuple[annotation], config={"arbitrary_types_allowed": True, "coerce_numbers_to_str": True})
@@ -161,7 +161,7 @@ def _calling(function: Callable[[Any], Any]) -> Any:
 
 
 def _described(schema: Any, description: str) -> Any:
-    """The schema with one error, whichever of its conditions fails."""
+    """The schema, with `description` as its only error message, whichever of its conditions fails."""
     from pydantic_core import core_schema
 
     return core_schema.custom_error_schema(schema, "described", custom_error_message=f"It should be {description}")

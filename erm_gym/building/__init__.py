@@ -1,1 +1,5 @@
-"""Fitting a city from records: grid, rates, roads and response times."""
+"""Fitting a scenario to the files that `erm_gym.records` reads. Start at `build.py`.
+
+It lays the files on a grid (`inputs`), then fits call rates (`rates`), drives (`travel`, `response`), the stages of a
+job (`times`) and the fleet (`fleet`). `service` fits priorities and shifts as well, and `folder` writes the result.
+"""

@@ -32,7 +32,10 @@ def with_fleet(scenario: Scenario, inputs: Inputs) -> Scenario:
 
 
 def places_for(responders: int, inputs: Inputs, based: np.ndarray | None = None) -> dict[str, Any]:
-    """The capacity and the posting. Under shifts, `based` has the most crews that each depot is the base of at once."""
+    """The settings of capacity and posting for this fleet.
+
+    Under shifts, `based` has for each depot the most crews that are based there at once.
+    """
     findings, (posted, known) = inputs.findings, _posted_and_capacity(inputs)
     if posted.any() and posted.sum() != responders:
         findings.warnings.append(
@@ -79,7 +82,7 @@ def load_warning(scenario: Scenario) -> str | None:
 
 
 def _posted_and_capacity(inputs: Inputs) -> tuple[np.ndarray, np.ndarray]:
-    """(depots,) each. A capacity that nobody gave is NaN."""
+    """Each depot's posted responders, and its capacity, which is NaN if nobody gave one."""
     depots, given = inputs.depots, inputs.options.capacity
     return np.nan_to_num(depots.units).astype(int), np.full_like(depots.capacity, given) if given else depots.capacity
 

@@ -107,7 +107,7 @@ class BuildOptions(_Flags):
     boundary: Annotated[Path | None, Option(metavar="FILE", help="The city's outline.")] = None
     districts: Annotated[Path | None, Option(metavar="FILE", help="Named areas, for the results.")] = None
     district_demand: Annotated[Path | None, Option(metavar="FILE", help="A factor on each district's calls.")] = None
-    warm_up_h: Annotated[_Hours | None, Option(metavar="HOURS", help="Simulated before an episode, unscored.")] = None
+    warm_up_h: Annotated[_Hours | None, Option(metavar="HOURS", help="Unscored hours before each episode.")] = None
     responders: Annotated[_Count | None, Option(metavar="N", help=_FLEET_HELP)] = None
     capacity: Annotated[_Count | None, Option(metavar="N", help=_CAPACITY_HELP)] = None
     cell_size: Annotated[_Metres | None, Option(metavar="METRES", help=_CELL_HELP)] = None

@@ -50,7 +50,7 @@ def weekly_rates(time: np.ndarray, cell: np.ndarray, totals: np.ndarray) -> np.n
 
 
 def _shape(counts: np.ndarray, exposure: np.ndarray, daily_prior: float, weekly_prior: float) -> np.ndarray:
-    """(168, cells) relative rates: the whole city's week, bent towards each cell's own day and week."""
+    """(168, cells) relative rates: the whole city's weekly pattern, adjusted towards each cell's own."""
     city = _bend(counts.sum(axis=1, keepdims=True), exposure, np.ones_like(exposure, float), _CITY_SPREAD_H, 30, 30)
     return _bend(counts, exposure, city, _CELL_SPREAD_H, daily_prior, weekly_prior)
 

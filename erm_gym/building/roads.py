@@ -56,7 +56,10 @@ def road_table(cell_xy: np.ndarray, size_m: float, lines: np.ndarray, speeds_mps
 def _road_links(
     nodes: np.ndarray, size_m: float, lines: np.ndarray, speeds_mps: np.ndarray
 ) -> dict[tuple[int, int], float]:
-    """The best speed between nodes that a road passes in turn, or with one between, where it cuts a corner."""
+    """The fastest road's speed for each pair of nodes that a road passes in turn.
+
+    Nodes that are two steps apart are linked too, since a road may just cut the corner of the cell between them.
+    """
     shapely = require("shapely", "city")
     low, high = grid.cell_centres(nodes[[0, -1]], size_m)
     inside = shapely.clip_by_rect(lines, *(low - 0.499 * size_m), *(high + 0.499 * size_m))

@@ -52,5 +52,5 @@ def without_queueing(waits_s: np.ndarray) -> np.ndarray:
     if np.isnan(waits_s).all():
         return waits_s
     low, median, high = np.nanquantile(waits_s, [0.25, 0.5, 0.75])
-    lognormal_s = median * min(high / median, 2) ** 5 if median else 0.0  # exceeded once in 2,700
+    lognormal_s = median * min(high / median, 2) ** 5 if median else 0.0  # a lognormal's 99.96% quantile
     return np.where(waits_s <= min(max(high + 3 * (high - low) + 60, lognormal_s), MAX_INTAKE_S), waits_s, np.nan)

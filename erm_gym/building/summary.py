@@ -53,7 +53,7 @@ def summarise(built: Build) -> dict[str, Any]:
 
 
 def standing_still(env: ErmEnv) -> np.ndarray:
-    """The call log of an episode in which nobody is moved."""
+    """The call log of an episode in which no responder is moved."""
     observation, _ = env.reset(seed=0)
     while not env.step(observation["depot"])[3]:
         pass

@@ -14,9 +14,10 @@ from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.world import chances_by_drive, hospital_seconds
 
 _MOST_PAIRS = 100_000  # transports times hospitals that the fit looks at
-_CHOICES = np.append(0, np.geomspace(0.02, 20, 37))  # in mean drives to the nearest hospital
-_BLUR_S = 120.0  # is added to a drive before errors are taken in proportion to it
-_ROUNDS, _PRIOR_PATIENTS = 30, 5  # of expectation-maximisation; so many pull a hospital's weight towards 1
+_CHOICES = np.append(0, np.geomspace(0.02, 20, 37))  # values of `hospital_choice`, over the mean nearest drive
+_BLUR_S = 120.0  # added to each drive, so that the relative errors of short drives stay small
+_ROUNDS = 30  # of expectation-maximisation
+_PRIOR_PATIENTS = 5  # pseudo-counts that pull each hospital's weight towards 1
 _AS_LIKELY = 1.92  # in log-likelihood: the edge of a 95% interval
 _HARMONICS = 4
 
@@ -32,9 +33,9 @@ class JobEnds:
 
 
 def read_ends(scenario: Scenario, inputs: Inputs) -> JobEnds | None:
-    """None without hospitals or their clocks.
+    """Each call's scene time, transport and handover; None if the hospitals or their clocks are unknown.
 
-    If one of the two clocks is missing, the nearest hospital's drive fills in.
+    If the clock of leaving or of reaching the hospital is missing, the drive to the nearest hospital fills it in.
     """
     clocks = inputs.calls.clocks
     if not len(scenario.city.hospital_cell) or not clocks.after_s.keys() & {"transport", "hospital"}:
@@ -52,7 +53,7 @@ def read_ends(scenario: Scenario, inputs: Inputs) -> JobEnds | None:
 
 
 def fit_ends(ends: JobEnds, rows: np.ndarray | None = None) -> dict[str, object]:
-    """The settings for the marked calls, or for all."""
+    """The settings `scene`, `transport_share` and `handover`, fitted to the marked calls or to all."""
     return {
         "scene": stages.fit_duration(ends.scene_s, rows),
         "transport_share": round(stages.fit_mean(ends.transported, rows), 3),
@@ -98,7 +99,7 @@ class Transports:
         return float(min(self._choices, key=lambda c: round(abs(self.expected_s(c).mean() - self.seconds.mean()))))
 
     def likeliest_choice(self) -> Choice:
-        """The least `hospital_choice` that the drives allow. Weights must pass the Bayesian criterion."""
+        """The least `hospital_choice` that fits the drives within noise. Hospitals get weights only if BIC agrees."""
         plain, weighted = ([self._fitted(choice, free) for choice in self._choices] for free in (False, True))
         plain_best, weighted_best = (max(each.likelihood for each in fits) for fits in (plain, weighted))
         price = (len(self._weights) - 1) * np.log(len(self.seconds)) / 2
@@ -106,7 +107,7 @@ class Transports:
         return next(each for each in fits if each.likelihood >= best - _AS_LIKELY)
 
     def _fitted(self, choice: float, free: bool) -> Choice:
-        """A mixture over the hospitals. The errors are Laplace, for its long tails."""
+        """Fit the drives as a mixture over the hospitals, with `free` or fixed weights, and Laplace errors."""
         by_drive, weights, noise = chances_by_drive(self._drive_s, choice), self._weights, 0.3
         for _ in range(_ROUNDS if free else _ROUNDS // 3):
             chances = by_drive * weights / (by_drive @ weights)[:, None]
@@ -121,7 +122,7 @@ class Transports:
         return found
 
     def traffic(self, choice: Choice, hour_of_week: np.ndarray) -> list[float] | None:
-        """Waves through the day, on weekends apart, as many as the Bayesian information criterion allows."""
+        """Traffic factors by hour of the week, or None: a Fourier series over the day, whose order BIC chooses."""
         expected_s = self.expected_s(choice.choice_s, choice.weights)
         ratios, weights = self.seconds / expected_s * expected_s.sum() / self.seconds.sum(), np.sqrt(expected_s)
         hours, best = np.arange(WEEK_HOURS), (np.inf, np.ones(WEEK_HOURS))

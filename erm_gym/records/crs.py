@@ -9,7 +9,7 @@ WGS84 = pyproj.CRS("EPSG:4326")
 
 
 def find_system(label: str, x: np.ndarray, y: np.ndarray, declared: str | None, given: str | None) -> pyproj.CRS:
-    """The file's own system comes before `--crs`. A projection applies only to values that cannot be degrees."""
+    """The coordinate system: the file's own, or else `--crs`. A projection applies only to values beyond degrees."""
     systems = [read_system(text) for text in (declared, given) if text]
     size = np.maximum(np.abs(x), np.abs(y))
     if not (size > 0).any() or np.median(size[size > 0]) <= 180:

@@ -42,7 +42,7 @@ class HospitalList:
 
 
 def read_hospitals(path: Path, options: ReadOptions, city: np.ndarray) -> HospitalList:
-    """`city` is (points, 2): the latitude and longitude of some places in it."""
+    """Read the hospitals and their settings. `city` is (points, 2): the latitude and longitude of some places in it."""
     with open_table(path, options) as table:
         columns = _find_columns(table, options)
         frame = table.load(list(dict.fromkeys([table.columns[0], *columns.values()])), None)

@@ -56,7 +56,10 @@ def as_times(seconds: np.ndarray) -> np.ndarray:
 def read_job_clocks(
     reader: TimeReader, frame: pl.DataFrame, columns: Mapping[str, Spec], report: ReadReport
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """Seconds since 1970 for the "call" and each stage, on the clock as it stood at the call; and rows to drop."""
+    """The times of the "call" and of each stage, and the rows to drop by reason.
+
+    Times are local seconds since 1970. If the clocks change during a job, its stages keep the offset of its call.
+    """
     stamps = reader.read(frame, columns["time"])
     time_s, faults = _call_times(stamps, reader, frame, columns["time"], report)
     near = zones.near_a_change(time_s, reader.timezone)

@@ -10,7 +10,7 @@ _ANGLE = (
 
 
 def read_numbers(text: pl.Series, *, grouped: bool = True) -> np.ndarray:
-    """With `grouped`, 1,234 is over a thousand, unless other values in the column show a decimal comma."""
+    """Parse a column. With `grouped`, 1,234 is 1234, unless other values in the column show a decimal comma."""
     values = text.cast(pl.Float64, strict=False)
     if values.null_count() > text.null_count():
         values = _plain(text, grouped).cast(pl.Float64, strict=False)

@@ -12,8 +12,8 @@ Period = tuple[np.datetime64, np.datetime64]  # its first day, and the day after
 _EVER = np.datetime64("0001-01-01"), np.datetime64("9999-01-01")
 _NONE = _EVER[0], _EVER[0]  # `--leave-out none`, by which the user says that the quiet periods are real
 _SHORTEST_DAYS = 7  # a holiday or a storm can halve the calls of fewer days
-# A period counts if it lacks this share of the record's calls, held to this range of days' worth. The least is above
-# two, since the days at both ends of a gap in the record may be partly empty.
+# A period is incomplete only if it lacks this share of the record's calls, clipped to so many days' worth of calls.
+# The least is above two, since the days at both ends of a harmless gap may be partly empty.
 _LACKING_SHARE, _LACKING_DAYS = 0.05, (2.5, 10)
 _STEADY_CALLS = 100  # a rate from fewer is too noisy to judge the others by
 

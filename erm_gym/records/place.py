@@ -12,7 +12,7 @@ from erm_gym.records.report import AT_ZERO, FAR, MASKED, NO_POSITION, ReadReport
 from erm_gym.records.table import Table
 
 REACH_M = 50_000  # a position further than this from every known point of the city is dropped
-_STRAY_M = (100_000, 1_000_000)  # a site lies within ten times the usual distance from the middle, held to this range
+_STRAY_M = (100_000, 1_000_000)  # a site may lie ten times the usual distance from the middle, clipped to this
 _GEOCENTRIC = pyproj.Transformer.from_crs("EPSG:4326", "EPSG:4978")
 
 

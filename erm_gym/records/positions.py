@@ -72,7 +72,7 @@ def rival_distances(table: Table, source: Source, options: ReadOptions) -> tuple
         if options.kind != "calls" or not names.matching(_ELSEWHERE, rival):
             ours, theirs = _coordinates(table.sample, source), _coordinates(table.sample, rival)
             metres = np.fmin(*(_EARTH.inv(*ours, *other)[2] for other in (theirs, theirs[::-1])))
-            found.append((rival, np.where((metres > _APART_M) & (metres < 1e6), metres, 0)))  # beyond: no degrees
+            found.append((rival, np.where((metres > _APART_M) & (metres < 1e6), metres, 0)))  # 1e6 m: not degrees
     return max(found, key=lambda each: np.count_nonzero(each[1]))
 
 
@@ -105,9 +105,10 @@ def read_positions(
 
 
 def _parts_of_a_degree(x: np.ndarray, y: np.ndarray, source: Source, options: ReadOptions) -> int:
-    """Dispatch systems keep degrees as whole millionths or ten-millionths, which are too large to be projected.
+    """The divisor that turns these coordinates into degrees: 1, a million or ten million.
 
-    Some projections have one axis that large, so one is enough only in columns that are named as degrees.
+    Some dispatch systems store degrees as whole millionths or ten-millionths, which are too large to be projected
+    metres. A projection may have one axis that large, so both must be, unless the columns are named as degrees.
     """
     sizes = np.abs(np.column_stack([x, y])[np.isfinite(x + y)])
     small, large = np.sort(np.median(sizes, axis=0)) if len(sizes) else (0, 0)

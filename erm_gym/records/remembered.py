@@ -36,7 +36,7 @@ def remembering(options: ReadOptions, built_from: Mapping[str, Any]) -> ReadOpti
 
 
 def with_usual(options: ReadOptions, table: Table) -> ReadOptions:
-    """`options`, and those of `options.usual` that fit the table and were not given anew. The table's notes say so."""
+    """Add to `options` the city's remembered flags that fit this table and were not given anew, and note that."""
     if (usual := options.usual) is None:
         return options
     columns = {role: name for role, name in usual.columns.items() if role not in options.columns}

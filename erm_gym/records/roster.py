@@ -27,7 +27,7 @@ class Roster:
 
 
 def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Roster:
-    """A row has a start, and hours or an end. Without the other columns it is one crew, every day, with no base."""
+    """Read the shifts. A row needs a start, and hours or an end; by default it is one crew, every day, with no base."""
     with open_table(path, options) as table:
         columns = entries.find_columns(table, options) | breaks.find_columns(table, options)
         if "start" not in columns or not columns.keys() & {"hours", "end"}:

@@ -35,9 +35,10 @@ class Sites:
 def read_sites(
     path: Path, options: ReadOptions, city: np.ndarray | None = None, others: Mapping[str, str] | None = None
 ) -> Sites:
-    """`city` is (points, 2): the latitude and longitude of some places in it, if any are known yet.
+    """Read a list of depots or hospitals.
 
-    `others` are the columns, by role, that the caller reads itself.
+    `city` is (points, 2): the latitude and longitude of some places in it, if any are known yet. `others` are the
+    columns, by role, that the caller reads itself.
     """
     with open_table(path, options) as table:
         source = find_source(table, options)

@@ -44,7 +44,7 @@ class Table:
 
 
 def from_frame(label: str, frame: pl.LazyFrame, crs: str | None = None) -> Table:
-    """Lists, shapes and other values that are not text, numbers or times are left out."""
+    """A table of the frame's text, numbers and times. Columns of lists, shapes and the like are left out."""
     frame = frame.select(_as_text(name, kind) for name, kind in frame.collect_schema().items() if _is_plain(kind))
     given = frame.collect_schema().names()
     limits.check_count(label, len(given), limits.MAX_COLUMNS, "columns")

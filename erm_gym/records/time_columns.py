@@ -43,7 +43,7 @@ def _match(name: str) -> Match:
 
 
 def _stage(name: str) -> str | None:
-    """The name's role, unless it could be the call's time."""
+    """The stage that a column's name suggests, or None if it could be the call's time."""
     return None if _match(name).role == "time" else _match(name).role
 
 
@@ -75,7 +75,7 @@ def _call_time(table: Table, options: ReadOptions, candidates: dict[Spec, Match]
 
 
 def _with_responses_placed(matches: dict[Spec, Match], after_s: dict[Spec, np.ndarray]) -> dict[Spec, Match]:
-    """Gives its second role to a clock that lies between dispatch and arrival in most rows."""
+    """Settle names such as `Response_Date`, which mean en route if the clock lies between dispatch and arrival."""
     sent, arrived = ([after_s[s] for s in matches if matches[s].role == role] for role in ("dispatched", "arrived"))
     placed = dict(matches)
     for spec, match in matches.items() if sent and arrived else ():
@@ -98,7 +98,7 @@ def _stage_column(
 
 
 def _candidates(table: Table, reader: TimeReader) -> list[Spec]:
-    """Columns with a date and a clock; then clocks, each with the date that belongs to it."""
+    """All that could be a time: columns with a date and a clock, then bare clocks paired with their date columns."""
     stamps, steady, days, times = [], [], [], []
     for name in table.columns:
         text = table.sample[name].drop_nulls()

@@ -142,7 +142,7 @@ def is_am_pm(text: pl.Series) -> bool:
 
 
 def _dates_and_clocks(text: pl.Series) -> tuple[Distinct, Distinct]:
-    """Cut at the first space or T where that leaves a clock in every row, which is quicker than looking for one."""
+    """Split timestamps into dates and clocks. Cutting at the first space or T is tried first, as it is faster."""
     whole_clock = f"^(?:{clocks.CLOCK})?$"
     for mark in " T":
         if len(text) and text.head(100).str.splitn(mark, 2).struct[1].fill_null("-").str.contains(whole_clock).any():
@@ -159,7 +159,10 @@ def _distinct(text: pl.Series) -> Distinct:
 
 
 def _from_numbers(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Spreadsheet days, YYYYMMDD[HHMM[SS]], and epoch seconds down to nanoseconds: from 1980 on they never overlap."""
+    """The day, clock and UTC offset of numeric times: spreadsheet days, YYYYMMDD[HHMM[SS]], or epoch times.
+
+    From 1980 on, the ranges of these forms never overlap, so a number's size tells its form.
+    """
     seconds, offset_s = np.full((2, len(values)), np.nan)
     for per_second in (1, 1e3, 1e6, 1e9):
         rows = (values >= _DAYS[0] * DAY_S * per_second) & (values < _DAYS[1] * DAY_S * per_second)

@@ -26,10 +26,11 @@ def find_columns(table: Table, options: ReadOptions, clocks: Mapping[str, roles.
 def read_labels(
     text: Mapping[str, pl.Series], at_s: Mapping[str, np.ndarray], first: np.ndarray, repeated: np.ndarray
 ) -> tuple[pl.DataFrame, dict[str, np.ndarray]]:
-    """For each row: any unit_type, level and destination, and whether its unit `arrived`, `carried` or was `backup`.
+    """The labels of each row, and the clocks with each back-up's job joined to its call.
 
-    Also the clocks, in which a call that a car reached `first` goes on as its back-up's job did. Those clocks count
-    from the back-up's own arrival, since the simulator adds the wait for it.
+    The labels are any unit_type, level and destination, and whether the unit `arrived`, `carried` a patient or was
+    `backup`. A call that a car reached `first` takes its later clocks from its back-up. They count from the back-up's
+    own arrival, since the simulator adds the wait for it.
     """
     labels = {role: text[role] for role in _ROLES if role in text}
     if "level" in labels:

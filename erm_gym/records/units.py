@@ -20,7 +20,7 @@ _SELDOM = 0.2  # a type that transports less than this fraction as often as anot
 
 @dataclass(frozen=True, eq=False)
 class UnitRows:
-    """Every row that the user kept, also those of calls that were dropped: each held a unit."""
+    """Every row that the user's flags kept. Rows of dropped calls are included, since they too kept a unit busy."""
 
     row: np.ndarray  # its index among the file's rows, in order
     unit: np.ndarray  # a code from 0, or -1 where it is blank
@@ -124,9 +124,9 @@ def _by_type(kinds: pl.Series, at_s: Mapping[str, np.ndarray], kept: np.ndarray)
 
 
 def _tell_apart(types: pl.DataFrame, listed: np.ndarray) -> tuple[list[str], str | None]:
-    """The kinds that are no ambulances, by their names and by who transports; and any reason to doubt that.
+    """The kinds that are not ambulances, judged by name and by transports; and a reason to doubt that, if any.
 
-    Those that the user has `listed` are kept without a doubt.
+    Kinds that the user has `listed` always count as ambulances.
     """
     kinds = types["kind"].to_numpy()
     rows, carried, busy_s, common = (types[name].to_numpy() for name in ("rows", "carried", "busy_s", "common"))

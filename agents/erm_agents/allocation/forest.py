@@ -45,7 +45,7 @@ class Surrogate:
 
 @functools.lru_cache(maxsize=8)
 def surrogate(scenario: Scenario, regions: int) -> Surrogate:
-    """Trained on first use; the predictions are kept in the user's cache."""
+    """The scenario's forests. They are trained on first use, and their predictions are kept in the user's cache."""
     shared = scenario.replace(
         regions=regions, days=1, failures=0, posting=None, instant_moves=False, shifts=(), unit_types=()
     )

@@ -64,7 +64,7 @@ def command(
 
 
 def _shifts_for(model: Scenario, owner: Scenario) -> list[Shift]:
-    """The owner's, with bases by name. Their unit types stay only if the model has the same."""
+    """The shifts of `owner` for use in `model`: bases go by name, and unit types stay only if both have the same."""
     alike = {each.name for each in model.unit_types} == {each.name for each in owner.unit_types}
     names = owner.city.depot_names
     return [

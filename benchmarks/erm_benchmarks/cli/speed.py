@@ -21,7 +21,7 @@ def command(
     scale: Annotated[float, typer.Option(metavar="X", help="Do X times the work: import reads X million calls.")] = 1.0,
     beside: Annotated[Path | None, typer.Option(metavar="DIR", help=_BESIDE_HELP)] = None,
 ) -> None:
-    """Measure the speed of the simulator, the planners and whole commands. The part start has an empty cache."""
+    """Measure the speed of the simulator, the planners and whole commands. The part 'start' times first runs."""
     scale = 0.02 if quick else number("--scale", scale, 0, 100, above=True)
     can_import = importlib.util.find_spec("polars") and sys.platform != "win32"
     wanted = parts or [part for part in PARTS if part != "import" or can_import]

@@ -4,8 +4,8 @@ They are each priority's pace, the turnaround, the margin of the divert rule, an
 For any such values, each priority's approach is fitted to what the recorded responses leave over. So all candidates
 match the overall response times, and only the figures of `Evidence` tell them apart.
 
-The search is an iterative ensemble smoother. Each member has its own resample of the record's days and its own draw of
-what is believed beforehand. A regression over the members' replays gives the slopes for a Gauss-Newton step of each.
+The search is an iterative ensemble smoother. Each member has its own resample of the record's days and its own draw
+from the prior. A regression over the members' replays gives the slopes for a Gauss-Newton step of each member.
 """
 
 import dataclasses
@@ -26,7 +26,7 @@ from erm_gym.scenario.scenario import Scenario
 ROUNDS, FITS = 5, 8
 _MEMBERS_PER_VALUE = 5
 _MOST_CALLS = 15_000  # only the record's latest calls are replayed
-_MEMBER_CALLS, _FINAL_CALLS = 10_000, 40_000  # in the replays of one candidate
+_MEMBER_CALLS, _FINAL_CALLS = 10_000, 40_000  # replayed for each member, and for the best fit
 _TURNAROUND_S, _LONGEST_S = 300.0, 3600.0  # the turnaround's unit in the search, and its upper limit
 _USUAL_S_PER_M = 0.1
 _PACES = (0.05, 20)  # the least and greatest `Priority.pace`
@@ -49,40 +49,42 @@ def calibrate(start: Scenario, record: Record, least_turnaround_s: float, tick: 
     """
     record = record.latest(_MOST_CALLS)
     space, evidence = _Space(start, least_turnaround_s), Evidence(record.jobs, start)
-    size = _MEMBERS_PER_VALUE * len(space.believed)
+    size = _MEMBERS_PER_VALUE * len(space.prior_mean)
     days = list(resampled_days(record.jobs, size))
     wanted = np.array([evidence.misfit(jobs) for jobs in days])
-    # Days tell nothing of the model's own error, so each member draws one
-    wanted += evidence.model_errors * _even_normals(size, len(evidence.errors), 1)
-    beliefs = space.believed + space.doubt * _even_normals(size, len(space.believed), 0)
-    members = (space.believed + 0.7 * (beliefs - space.believed)).clip(space.low, space.high)
-    best = _settled(space.at(start, space.believed), record, _MEMBER_CALLS)[0]
+    # Resampled days show sampling error alone, so each member also draws an error of the model
+    wanted += evidence.model_errors * _latin_hypercube(size, len(evidence.errors), 1)
+    priors = space.prior_mean + space.prior_sd * _latin_hypercube(size, len(space.prior_mean), 0)
+    members = (space.prior_mean + 0.7 * (priors - space.prior_mean)).clip(space.low, space.high)
+    best = _fit_approaches(space.at(start, space.prior_mean), record, _MEMBER_CALLS)[0]
     tried: list[np.ndarray] = []
     misfits = []
-    for turn in range(ROUNDS):
+    for iteration in range(ROUNDS):
         for index, values in enumerate(members):
-            jobs = _settled(space.at(best, values), record, _MEMBER_CALLS, first_run=1000 * (turn * size + index))[1]
+            first_run = 1000 * (iteration * size + index)
+            jobs = _fit_approaches(space.at(best, values), record, _MEMBER_CALLS, first_run=first_run)[1]
             misfits.append(evidence.misfit(jobs))
         tried.extend(members)
-        line = np.linalg.lstsq(np.insert(tried[-2 * size :], 0, 1, axis=1), np.array(misfits[-2 * size :]))[0]
-        best = _settled(space.at(best, space.likeliest(line, 0, space.believed)), record, _MEMBER_CALLS)[0]
-        members = np.array([space.likeliest(line, *own) for own in zip(wanted, beliefs, strict=True)])
+        regression = np.linalg.lstsq(np.insert(tried[-2 * size :], 0, 1, axis=1), np.array(misfits[-2 * size :]))[0]
+        best = space.at(best, space.likeliest(regression, 0, space.prior_mean))
+        best = _fit_approaches(best, record, _MEMBER_CALLS)[0]
+        members = np.array([space.likeliest(regression, *own) for own in zip(wanted, priors, strict=True)])
         tick(1)
-    best, jobs = _settled(best, record, _FINAL_CALLS)
+    best, jobs = _fit_approaches(best, record, _FINAL_CALLS)
     wanted *= evidence.unexplained(jobs)
-    members = np.array([space.likeliest(line, *own) for own in zip(wanted, beliefs, strict=True)])
+    members = np.array([space.likeliest(regression, *own) for own in zip(wanted, priors, strict=True)])
     fits = []
     for index in _spanning(members[:, : len(start.priorities)] @ [each.share for each in start.priorities]):
-        fit = space.at(best, members[index]).replace(posting_table=best.posting_table)  # which a user may replace
+        fit = space.at(best, members[index]).replace(posting_table=best.posting_table)  # all fits share one table
         fit = _with_longer_jobs(fit, _mean_job_s(days[index]) / _mean_job_s(record.jobs))
         for _ in range(2):
-            fit = _settled(fit, record, _MEMBER_CALLS, days[index])[0]
+            fit = _fit_approaches(fit, record, _MEMBER_CALLS, days[index])[0]
         fits.append(fit)
     return Calibrated(best, fits, evidence.beside(jobs))
 
 
 class _Space:
-    """The searched values: log paces, the turnaround and its log spread, the log margin, and the posts' focus."""
+    """The searched vector: log paces, the turnaround and its log spread, the log margin, and `table_for`'s focus."""
 
     def __init__(self, start: Scenario, least_turnaround_s: float) -> None:
         paces = np.ceil(1000 * start.speed_mps / np.array([response.FASTEST_MPS, response.SLOWEST_MPS])) / 1000
@@ -94,8 +96,8 @@ class _Space:
             (np.log(_USUAL_MARGIN_S), 1.0, *np.log(_MARGINS_S)),
             (0.8, 0.4, 0, 1),
         ]
-        self.believed, self.doubt, self.low, self.high = np.transpose(rows)
-        self.believed = self.believed.clip(self.low, self.high)
+        self.prior_mean, self.prior_sd, self.low, self.high = np.transpose(rows)
+        self.prior_mean = self.prior_mean.clip(self.low, self.high)
         self._table = functools.cache(lambda focus: practice.table_for(start, focus))
 
     def at(self, scenario: Scenario, values: np.ndarray) -> Scenario:
@@ -108,15 +110,15 @@ class _Space:
             posting_table=scenario.posting_table and self._table(round(focus, 1)),
         )
 
-    def likeliest(self, line: np.ndarray, wanted: np.ndarray | float, believed: np.ndarray) -> np.ndarray:
-        """The values that bring the regression `line` nearest to the `wanted` misfit, given the prior `believed`."""
-        slopes = np.vstack([line[1:].T, np.diag(1 / self.doubt)])
-        targets = np.append(wanted - line[0], believed / self.doubt)
+    def likeliest(self, regression: np.ndarray, wanted: np.ndarray | float, prior_mean: np.ndarray) -> np.ndarray:
+        """The values whose misfit, as `regression` predicts it, is nearest to `wanted`, pulled towards the prior."""
+        slopes = np.vstack([regression[1:].T, np.diag(1 / self.prior_sd)])
+        targets = np.append(wanted - regression[0], prior_mean / self.prior_sd)
         return optimize.lsq_linear(slopes, targets, (self.low, self.high), "bvls").x
 
 
-def _even_normals(rows: int, columns: int, seed: int) -> np.ndarray:
-    """A Latin hypercube, so that few draws cover each column's range."""
+def _latin_hypercube(rows: int, columns: int, seed: int) -> np.ndarray:
+    """Standard normal draws, stratified so that even a few cover each column's range."""
     ranks = np.random.default_rng(seed).random((rows, columns)).argsort(axis=0)
     return special.ndtri((ranks + 0.5) / rows)
 
@@ -143,10 +145,13 @@ def _with_longer_jobs(scenario: Scenario, factor: float) -> Scenario:
     )
 
 
-def _settled(
+def _fit_approaches(
     scenario: Scenario, record: Record, calls: int, recorded: np.ndarray | None = None, first_run: int = 0
 ) -> tuple[Scenario, np.ndarray]:
-    """Fit each approach to what replays leave over of the `recorded` responses. Returns the replays too."""
+    """Fit each priority's approach to the part of the `recorded` responses that replays do not explain.
+
+    Returns the new scenario, and the replayed jobs with those approaches.
+    """
     recorded, priorities = record.jobs if recorded is None else recorded, []
     jobs = record.replayed(scenario, CALIBRATION, record.runs_for(calls), first_run).ravel()
     timed, normal = np.isfinite(recorded["response_s"]), np.random.default_rng(first_run).standard_normal(len(jobs))

@@ -1,7 +1,8 @@
-"""When the units were on duty, from when they were sent.
+"""Infers when the units were on duty from the times at which they were sent.
 
-A unit's jobs fall into runs. A run begins some time after its crew does, and ends before or after the shift. Crews
-change at a few hours and work a few lengths of shift, so those are estimated from all runs, and each run's from them.
+A *run* is one unit's jobs with no long gap between them, and its *spell* is the duty that contains it. The spell starts
+some unknown time before the run's first job, and ends near its last. But crews change at a few usual hours and work a
+few usual lengths. So those are estimated from all runs together, and then each run's spell from them.
 """
 
 import functools
@@ -19,8 +20,8 @@ from erm_gym.records.job_clocks import LONGEST_S
 from erm_gym.records.units import UnitRows
 from erm_gym.scenario.shift import Shift
 
-_BREAK_H = (4, 9)  # a gap ends a run if it is eight times the usual one, held to this range
-_REACH_H = 16  # how far a change of crew is looked for
+_BREAK_H = (4, 9)  # a gap of eight times the usual one, clipped to these hours, ends a run
+_REACH_H = 16  # a spell may start this long before its first job, and end this long after its last
 _PASSES, _ROUNDS, _MOST_RUNS = 4, 60, 3000
 _EVENNESS = 4.0  # the shape of a gamma distribution of the posts' rates
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly from 0 to 1, in place of draws
@@ -30,7 +31,7 @@ _GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly from 0 to 1, in place 
 class Activity:
     """Every job, in order of unit and time. Hours are from a Monday 00:00."""
 
-    row: np.ndarray  # among the file's
+    row: np.ndarray  # an index among the file's rows
     unit: np.ndarray
     begins_h: np.ndarray
     ends_h: np.ndarray
@@ -61,7 +62,7 @@ def infer_shifts(activity: Activity, covered: np.ndarray) -> list[Shift]:
     """A roster that explains when the units were sent. `covered` lists the record's hours."""
     starts, ends = _spells(activity, covered)
     on_duty = np.searchsorted(np.sort(starts), covered, "right") - np.searchsorted(np.sort(ends), covered, "right")
-    crews = np.concatenate([np.arange(*spell, 24) for spell in zip(starts, ends, strict=True)])  # a new one each day
+    crews = np.concatenate([np.arange(*spell, 24) for spell in zip(starts, ends, strict=True)])  # one per 24 h
     starting = np.bincount(np.searchsorted(covered, crews[np.isin(crews, covered)]), minlength=len(covered))
     return steady_roster(on_duty, starting, covered, ends - starts)
 
@@ -80,7 +81,7 @@ def _spells(activity: Activity, covered: np.ndarray) -> tuple[np.ndarray, np.nda
     starts = begins_h[first, None].astype(np.int64) - np.arange(_REACH_H)
     ends = begins_h[last, None].astype(np.int64) + 1 + np.arange(_REACH_H)
     spells = starts[:, 0], ends[:, 0]
-    for _ in range(_PASSES):  # how often a waiting unit is sent depends on the spells, and they on that
+    for _ in range(_PASSES):  # the spells and the rate at which idle units are sent depend on each other
         idle_from = np.concatenate([ends_h[:-1][waits], spells[0], ends_h[last]])
         idle_until = np.concatenate([begins_h[1:][waits], begins_h[first], np.maximum(spells[1], ends_h[last])])
         idle_h = np.diff(_time_since(idle_from, edges) - _time_since(idle_until, edges)) * recorded
@@ -92,21 +93,24 @@ def _spells(activity: Activity, covered: np.ndarray) -> tuple[np.ndarray, np.nda
 
 
 def _unsent(expected: Any) -> np.ndarray:
-    """The chance of no call where `expected` are due. Its tail is long, as some posts are seldom the nearest."""
+    """The chance that a waiting unit gets no call, when `expected` calls are due to the average unit.
+
+    It is negative binomial, not Poisson, because some posts are seldom the nearest.
+    """
     return (1 + np.maximum(0, expected) / _EVENNESS) ** -_EVENNESS
 
 
 def _time_since(events_h: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """At each edge, the hours since the earlier events, added up."""
+    """For each time in `edges`, the sum of the hours since each earlier event."""
     ordered = np.sort(events_h) - edges[0]
     earlier = np.searchsorted(ordered, edges - edges[0])
     return earlier * (edges - edges[0]) - np.append(0, ordered.cumsum())[earlier]
 
 
 def _pick(starts: np.ndarray, ends: np.ndarray, likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A start and an end for each run, by their chance once expectation-maximisation has found the usual ones.
+    """Draw each run's start and end, after expectation-maximisation has found the usual starting hours and lengths.
 
-    `likelihood` is (runs, starts, ends). What is usual is an hour of the day to start at, and a length.
+    `likelihood` is (runs, starts, ends).
     """
     kinds = (24 * (starts[:, :, None] % 24) + (ends[:, None] - starts[:, :, None]) % 24).reshape(len(starts), -1)
     likelihood, prior = likelihood.reshape(kinds.shape), np.ones(24 * 24)
@@ -118,7 +122,7 @@ def _pick(starts: np.ndarray, ends: np.ndarray, likelihood: np.ndarray) -> tuple
     some = slice(None, None, len(starts) // _MOST_RUNS + 1)
     for _ in range(_ROUNDS):
         counts = np.bincount(kinds[some].ravel(), chances(some).ravel(), 24 * 24).reshape(24, 24)
-        apart = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()  # steadies a short record
+        apart = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()  # as if independent: a prior
         prior = (4 * counts + apart).ravel()
     runs = np.arange(len(starts))
     picked = (chances(slice(None)).cumsum(axis=1) > (runs[:, None] + 1) * _GOLDEN % 1).argmax(axis=1)

@@ -1,4 +1,4 @@
-"""Figures that tell about pace and turnaround, which no clock shows. Each is measured on record and replay alike."""
+"""The statistics that the calibration matches. Each is measured in the same way on the record and on a replay."""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,6 +24,8 @@ _TAIL = np.linspace(80, 95, 7)  # percentiles whose mean stands for the 90th, wh
 
 
 class Evidence:
+    """The record's statistics, each with a standard error from sampling and from the model's inexactness."""
+
     def __init__(self, jobs: np.ndarray, scenario: Scenario) -> None:
         self._names = names = [each.name for each in scenario.priorities]
         self._timed, self._remote_km = np.isfinite(jobs["response_s"]), _remoteness_km(jobs["cell"], scenario.city)
@@ -34,7 +36,7 @@ class Evidence:
         self.labels, self.recorded = list(figures), self.measure(jobs)
         allowed = np.array([share for _, share in figures.values()])
         sampling = np.ma.masked_invalid(again).std(axis=0).filled(np.nan)
-        # The approach is fitted to the percentiles, so they differ only if the rest leaves it no room.
+        # The approach is fitted to the _TIGHT figures, the percentiles, so those get no sampling error.
         self.errors = np.hypot(np.where(allowed == _TIGHT, 0, sampling), allowed * self.recorded) + 1e-3
         self._free = np.isfinite(self.errors) & (allowed != _TIGHT)
         self.model_errors = np.nan_to_num(np.abs(allowed * self.recorded) / self.errors)
@@ -48,7 +50,7 @@ class Evidence:
         return 2 * np.arcsinh(np.nan_to_num((self.measure(jobs) - self.recorded) / self.errors) / 2)
 
     def unexplained(self, jobs: np.ndarray) -> float:
-        """How many times the standard errors must grow to cover what these replays miss."""
+        """The factor by which the standard errors must grow to cover the misfit of these replays; at least 1."""
         misfits = self.misfit(jobs)[self._free]
         return float(np.sqrt(max(1, misfits @ misfits / max(1, len(misfits)))))
 

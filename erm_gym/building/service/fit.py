@@ -217,7 +217,7 @@ def _with_rules(scenario: Scenario, inputs: Inputs) -> Scenario:
 
 
 def _other_work_s(activity: duty.Activity | None, inputs: Inputs) -> float:
-    """For each call: the time of further units other than back-up, and of runs that were called off."""
+    """Seconds per call that further units (other than back-up) and cancelled runs took."""
     if activity is None:
         return 0.0
     others = ~np.isin(activity.row, inputs.calls.row) & ~inputs.calls.labels["backup"].to_numpy()[activity.row]

@@ -1,4 +1,4 @@
-"""What a city remembers of the days that it was fitted to, so that its model can be set beside "the same as then"."""
+"""What a city remembers of the days that it was fitted to. Validation uses it as the naive forecast."""
 
 import dataclasses
 
@@ -13,7 +13,7 @@ ALL = "all"  # the name under which the calls of every priority are taken togeth
 
 
 def response_figures(jobs: np.ndarray) -> dict[str, float]:
-    """Figures of the JOB rows with a response. The rise is the p90's, from the quietest third to the busiest."""
+    """The median and p90 of these JOB rows, and the p90's rise from the quietest third of calls to the busiest."""
     seconds, load = jobs["response_s"], thirds(jobs["load"])
     low, high = (np.percentile(seconds[load == third], 90) if (load == third).any() else np.nan for third in (0, 2))
     return {"median": float(np.median(seconds)), "p90": float(np.percentile(seconds, 90)), "rise": float(high - low)}

@@ -1,4 +1,4 @@
-"""How far the gain of repositioning depends on the fit."""
+"""How much the gain of repositioning depends on which plausible fit is true."""
 
 from typing import Any
 

@@ -13,7 +13,7 @@ from erm_gym.scenario.shift import Shift
 
 
 def crews(shifts: Sequence[Shift], scenario: Scenario, inputs: Inputs) -> dict[str, Any]:
-    """The settings `shifts` and `unit_types`: the same hours on duty, with types and breaks."""
+    """The settings `shifts` and `unit_types`: these shifts, with unit types and breaks added."""
     service = inputs.options.service
     if not shifts:
         for flag in ["--breaks"] * bool(service.breaks) + ["--unit-types"] * bool(service.unit_types):

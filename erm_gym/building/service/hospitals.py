@@ -56,7 +56,7 @@ def with_hospitals(scenario: Scenario, inputs: Inputs) -> Scenario:
 
 
 def _destinations(inputs: Inputs, transported: np.ndarray) -> np.ndarray:
-    """For each call, a hospital's index or -1."""
+    """For each call, the index of the hospital that the export names, or -1."""
     calls, none = inputs.calls, np.full(len(transported), -1)
     if "destination" not in calls.labels or not inputs.hospital_list:
         return none
@@ -142,7 +142,7 @@ def _with_handovers(scenario: Scenario, destination: np.ndarray, stay_s: np.ndar
 def unqueued_share(arrived_s: np.ndarray, stay_s: np.ndarray, bays: int) -> float:
     """The factor by which to shorten the stays, so that stay plus wait for a bay has the recorded mean."""
     order = np.argsort(arrived_s)
-    # Shuffled, as a recorded stay is long just where there was a queue.
+    # The stays are shuffled, because the recorded ones are long exactly where there was a queue.
     visits = list(zip(arrived_s[order].tolist(), np.random.default_rng(0).permutation(stay_s).tolist(), strict=True))
 
     def excess_s(share: float) -> float:

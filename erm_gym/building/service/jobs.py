@@ -1,6 +1,6 @@
-"""A row for each call, with the clocks of the responder that reached it: the same for the record and its replays.
+"""Jobs as one table, for the record and its replays alike: a row per call, with the first responder's clocks.
 
-Whatever is measured on the one is measured on the other by the same code, so that its biases cancel.
+The same code then measures both, so any bias of a measure cancels.
 """
 
 from collections.abc import Iterator
@@ -40,7 +40,7 @@ class Record:
         calls, jobs = recorded.calls, _blank(len(order))
         clocks = Clocks({stage: seconds[order] for stage, seconds in calls.after_s.items()}, len(order))
         jobs["cell"], jobs["received_s"] = replay.calls["cell"], replay.calls["time"]
-        if len(scenario.priorities) > 1:  # every call is of a lone priority, even if the record names none
+        if len(scenario.priorities) > 1:  # with a single priority, the record need not name it
             jobs["priority"] = replay.records(scenario)["priority"]
         jobs["dispatched_s"] = jobs["received_s"] + clocks.between("call", "dispatched")
         jobs["cleared_s"] = jobs["dispatched_s"] + clocks.between("dispatched", "cleared")
@@ -62,7 +62,7 @@ class Record:
         return Record(jobs, Replay(replay.calls[rows], replay.starts_s, 0, xy, priority, replay.priority_names))
 
     def runs_for(self, calls: int) -> int:
-        """How many replays make that many calls."""
+        """How many replays of the record hold at least that many calls."""
         return -(-calls // len(self.jobs))
 
     def replayed(self, scenario: Scenario, family: int, runs: int, first_run: int = 0) -> np.ndarray:

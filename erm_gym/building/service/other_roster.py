@@ -14,7 +14,7 @@ from erm_gym.scenario.shift import Shift, most_at_once, roster_of
 
 
 def inferred_shifts(scenario: Scenario, calls: Calls) -> list[Shift]:
-    """As the builder would infer them from these calls."""
+    """The roster that the builder would infer from these calls."""
     if not calls.sent or not {"dispatched", "cleared"} <= calls.sent.at_s.keys():
         raise InputError(
             f"No roster can be read from {calls.report.label}: that takes each unit's name, and its clocks of dispatch "
@@ -24,7 +24,7 @@ def inferred_shifts(scenario: Scenario, calls: Calls) -> list[Shift]:
 
 
 def with_roster(scenario: Scenario, shifts: Sequence[Shift]) -> Scenario:
-    """The scenario with these shifts. The crews did work, so the open depots get more places if they would not fit."""
+    """The scenario with these shifts. The crews really worked, so depots get more places if they would not fit."""
     capacity = scenario.city.depot_capacity
     lacking = max(0, most_at_once(roster_of(shifts)) - int(capacity.sum()))
     more = -(-lacking // np.count_nonzero(capacity))

@@ -14,16 +14,17 @@ _LENGTHS_H = np.array([8, 10, 12, 24])
 _USUAL_SHARES = np.array([0.1, 0.1, 0.1, 0.3])  # least share for each length; 24 h may be two crews on one vehicle
 _SHORTEST_H = 6  # a shorter spell on duty is not taken for a whole shift
 _MOST_STARTS = 6
-_CLOSE_ENOUGH = (0.4, 0.025)  # an hour's error: in crews, or as a share of the mean on duty
-_STARTS_WEIGHT = 0.3  # of the recorded starts beside the number on duty, which many rosters would give
+_CLOSE_ENOUGH = (0.4, 0.025)  # the error allowed in an hour: in crews, or as a share of the mean on duty
+_STARTS_WEIGHT = 0.3  # many rosters give the same numbers on duty, so the recorded starts count a little too
 _ODD_START = 1.5  # a crew that starts when none really does counts as an error of so many crews for an hour
 _WEEKEND = np.arange(WEEK_HOURS) >= 5 * 24
 
 
 def steady_roster(on_duty: np.ndarray, starting: np.ndarray, covered: np.ndarray, spells_h: np.ndarray) -> list[Shift]:
-    """From the crews on duty and starting in each of the record's `covered` hours, and the lengths of their spells.
+    """Fit a regular roster to the inferred spells on duty.
 
-    One crew at least is always on duty, since every hour gets some calls.
+    `on_duty` and `starting` count the crews in each of the record's `covered` hours, and `spells_h` has the spells'
+    lengths. At least one crew is always on duty, since every hour gets some calls.
     """
     apart = _weekends_differ(on_duty, covered)
     kinds = list(itertools.product(_usual_lengths(spells_h), [DAYS[:5], DAYS[5:]] if apart else [DAYS]))
@@ -48,20 +49,20 @@ def _usual_lengths(spells_h: np.ndarray) -> list[int]:
 
 
 def _weekends_differ(on_duty: np.ndarray, covered: np.ndarray) -> bool:
-    """Whether weekends differ in crews on duty by over a twentieth, and by more than days of one kind do."""
+    """Whether weekends differ from weekdays in crews on duty by over 5%, and by more than noise."""
     days, day_of, hours = np.unique(covered // 24, return_inverse=True, return_counts=True)
     means, weekend = (np.bincount(day_of, on_duty) / hours)[hours == 24], days[hours == 24] % 7 >= 5
     groups = means[weekend], means[~weekend]
     if min(map(len, groups)) < 2:
         return False
     medians = np.median(groups[0]), np.median(groups[1])
-    spread = 1.5 * np.median(np.abs(means - np.where(weekend, *medians)))  # a deviation that a holiday does not widen
+    spread = 1.5 * np.median(np.abs(means - np.where(weekend, *medians)))  # robust against a holiday
     error = spread * np.sqrt(sum(1 / len(each) for each in groups))
     return bool(abs(medians[0] - medians[1]) > max(4 * error, 0.05 * means.mean()))
 
 
 def _usual_week(counts: np.ndarray, covered: np.ndarray, apart: bool) -> np.ndarray:
-    """(168,): the mean at that hour of such a day, in which a holiday's count is held near the others."""
+    """(168,): the mean count at each hour, for weekends `apart` or not. Outliers such as holidays are clipped."""
     kind, week = np.arange(WEEK_HOURS) % 24 + 24 * (_WEEKEND & apart), np.zeros(WEEK_HOURS)
     for each in np.unique(seen := kind[covered % WEEK_HOURS]):
         median = np.median(counts[seen == each])

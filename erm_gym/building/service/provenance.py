@@ -12,7 +12,7 @@ def fitted_responses(scenario: Scenario, priority: str) -> dict[str, float]:
 
 
 def fitted_day_count(scenario: Scenario) -> int:
-    """0 if the city does not remember its days."""
+    """The number of days that the city was fitted to, or 0 if it does not remember them."""
     stretches = np.array(scenario.city._built_from.get("days", []), "datetime64[D]").reshape(-1, 2)
     return int(np.diff(stretches).astype(np.int64).sum())
 

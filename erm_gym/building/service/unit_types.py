@@ -21,14 +21,14 @@ from erm_gym.scenario.spike import DAYS
 from erm_gym.scenario.unit_type import UnitType
 
 _FEWEST_ROWS, _LEAST_SHARE = 30, 0.02  # a rarer type in the export gets no crews
-_SELDOM, _FEWEST_DUE = 0.2, 15  # a type does not answer a priority if it reaches under this fraction of its due
+_SELDOM, _FEWEST_DUE = 0.2, 15  # a type answers a priority unless it reaches under a fifth of 15+ expected calls
 _LONGEST_CYCLE_S = 6 * HOUR_S  # from one job of a crew to its next
 _UNCOVERED = 1e6  # the price of an hour in which a priority has no crew, against errors in the number of crews
 
 
 @dataclass(frozen=True, eq=False)
 class _Fleet:
-    """The types, by one column of the export."""
+    """The unit types as one column of the export tells them apart."""
 
     rows: list[TypeRow]
     types: list[UnitType]
@@ -76,7 +76,7 @@ def with_types(
 
 
 def _fleet(shifts: Sequence[Shift], priorities: Sequence[Priority], inputs: Inputs) -> _Fleet:
-    """The types, from the column whose values the user's files name, or else from one by which they differ."""
+    """Choose the column of types: the one whose values the user's files name, or else one whose types differ."""
     labels, listed = inputs.calls.labels, inputs.unit_types.rows if inputs.unit_types else []
     named = {names.key(value) for row in listed for value in row.values}
     named = named or {names.key(shift.unit_type or "") for shift in shifts}
@@ -151,7 +151,7 @@ def _as_rostered(shifts: list[Shift], fleet: _Fleet, inputs: Inputs) -> list[Shi
 
 
 def _shared_out(shifts: list[Shift], fleet: _Fleet, priorities: Sequence[Priority], inputs: Inputs) -> list[Shift]:
-    """Each crew gets the type that brings the numbers on duty nearest to the types' shares, and leaves no gap."""
+    """Give each crew a type, so that the numbers on duty match the recorded shares and no priority lacks a crew."""
     if inputs.unit_types and len(fleet.rows) > 1:
         for row in (row for index, row in enumerate(fleet.rows) if index not in fleet.row_type):
             with entries.on_line(row.line, inputs.unit_types.report):
@@ -179,7 +179,10 @@ def _shared_out(shifts: list[Shift], fleet: _Fleet, priorities: Sequence[Priorit
 
 
 def _shares(fleet: _Fleet, inputs: Inputs) -> np.ndarray:
-    """(types, 24): of the units on duty. A unit is on duty from each job until its next, or for as long as is usual."""
+    """(types, 24): each type's share of the units on duty, by hour of the day.
+
+    A unit counts as on duty from each job until its next, or after its last for the usual time between jobs.
+    """
     sent, calls = inputs.calls.sent, inputs.calls
     rows, time_s = (sent.row, sent.at_s["call"]) if sent else (calls.row, calls.time.astype(float))
     unit, kind = sent.unit if sent else np.full(len(rows), -1), fleet.row_type[rows]
@@ -200,12 +203,12 @@ def _shares(fleet: _Fleet, inputs: Inputs) -> np.ndarray:
 
 
 def _able(types: Sequence[UnitType], priorities: Sequence[Priority]) -> np.ndarray:
-    """(priorities + 1, types): who answers each priority, and last who transports."""
+    """(priorities + 1, types): 1 where the type answers that priority; in the last row, where it transports."""
     return np.array([[*map(each.answers, priorities), each.transports] for each in types], float).T
 
 
 def _gap(shifts: list[Shift], types: list[UnitType], priorities: Sequence[Priority]) -> str | None:
-    """Says in which hour there are crews, but none for a priority or for a transport."""
+    """A sentence that names an hour with crews on duty but none for some priority or for transports; or None."""
     duty, listed = duty_by_hour(roster_of(shifts)), [each.name for each in types]
     able = _able(types, priorities)[:, [listed.index(shift.unit_type or "") for shift in crews_of(shifts)]]
     for need, hour in np.argwhere((able @ duty == 0) & (duty.sum(axis=0) > 0))[:1].tolist():

@@ -36,7 +36,7 @@ def _tables_in(folder: Path, label: str) -> tuple[list[str], list[str]]:
 
 
 def files_in(paths: Sequence[Path]) -> list[Path]:
-    """Each file once. A folder stands for the tables in it, at any depth."""
+    """The files at these paths, without repeats. A folder stands for the tables in it, at any depth."""
     found: dict[Path, Path] = {}
     for path in paths:
         for file in [path / name for name in _tables_in(path, str(path))[1]] if path.is_dir() else [path]:

@@ -41,7 +41,7 @@ class Layout:
         return cls(names.distinct(header, "column"), line, head[start + 1][0] if head[start + 1 :] else 2**31)
 
     def table(self, label: str, frames: Callable[[list[str]], Iterable[pl.DataFrame]]) -> Table:
-        """`frames` yields the wanted columns, a part of the rows at a time."""
+        """A lazy table. `frames` yields the wanted columns, a batch of rows at a time."""
 
         def load(wanted: list[str], most: int | None) -> pl.DataFrame:
             parts, count = [self.frame(iter(()), wanted)], 0

@@ -1,4 +1,4 @@
-"""CSV and its kin. The standard library parses it, because it knows the line of a row even after multi-line cells."""
+"""CSV, TSV and the like. The standard library parses them, since it knows a row's line even after multi-line cells."""
 
 import csv
 import itertools

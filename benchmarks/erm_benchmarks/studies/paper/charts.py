@@ -32,7 +32,7 @@ def by_failures(runs: ex.Experiments) -> Figure:
 
 
 def _responses(title: str, names: Sequence[str], groups: Mapping[str, list[Entry]]) -> Figure:
-    """In each group the last entry is `best-static`."""
+    """Box plots and means of the response times. In each group, the last entry must be `best-static`."""
     figure = Figure((10, 4), layout="constrained")
     spread, means = figure.subplots(1, 2)
     width = 0.8 / len(names)

@@ -23,7 +23,7 @@ Figures = Iterator[tuple[str, float, str]]
 
 
 def start(scale: float) -> Figures:
-    """Each command has an empty cache of its own. Below a `scale` of 1 they run in short form, with the usual cache."""
+    """Wall time of first runs, each with an empty cache. Below a `scale` of 1, short runs with the usual cache."""
     commands: dict[str, tuple[str, ...]] = {
         "erm benchmark": _BENCHMARK,
         f"erm benchmark, 2 x 2 days of {_SERVICE}": (*_BENCHMARK, "--env", _SERVICE, "--episodes", "2", "--days", "2"),
@@ -37,7 +37,7 @@ def start(scale: float) -> Figures:
 
 
 def workers(scale: float) -> Figures:
-    """With starting the workers, saving the episodes and writing the report."""
+    """Episodes a minute on one worker and on two, including their start, the saving and the report."""
     episodes, days = 2 * max(1, round(12 * scale)), max(0.05, 2 * min(1, scale))
     command = (*_BENCHMARK, "--agent", "hierarchical", "--days", str(days), "--episodes")
     _wall_s(*command, "1")  # compiles, so that neither run has to
@@ -63,7 +63,7 @@ def importing(scale: float) -> Figures:
 
 
 def _wall_s(*arguments: str, **variables: str) -> float:
-    """Of Python with these arguments and environment variables."""
+    """Wall seconds of Python run with these arguments and environment variables."""
     with tempfile.TemporaryDirectory() as folder:
         began, env = time.perf_counter(), os.environ | variables
         run = subprocess.run([sys.executable, *arguments], cwd=folder, env=env, capture_output=True, check=False)

@@ -77,7 +77,7 @@ def _slowest_advice_ms(answers: int) -> float:
 
 
 def _crowded_advice_ms(size: int) -> float:
-    """For that many responders all over Nashville, of which half are busy."""
+    """Milliseconds to advise `size` responders all over Nashville, of which half are busy."""
     scenario = load_scenario(_EMS, capacity=size // 20)
     degrees = scenario.city.to_degrees(np.random.default_rng(0).choice(scenario.city.cell_xy, size)).tolist()
     responders = [
