@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
+import shapely
 
 from erm_gym.building import grid
 from erm_gym.building.inputs import Inputs
 from erm_gym.building.options import BuildOptions
-from erm_gym.errors import InputError, require
+from erm_gym.errors import InputError
 from erm_gym.records import limits, names
 from erm_gym.records.formats import read_shapes
 from erm_gym.records.numbers import read_numbers
@@ -24,7 +25,7 @@ def with_districts(city: City, inputs: Inputs) -> City:
     options, findings = inputs.options, inputs.findings
     if options.districts is None:
         return city
-    shapely, label = require("shapely", "city"), str(options.districts)
+    label = str(options.districts)
     shapes, labels = _read(options, city.origin)
     listed = list(dict.fromkeys([*sorted(labels), _ELSEWHERE]))
     limits.check_count(label, len(listed), MAX_DISTRICTS, "districts")
@@ -49,7 +50,7 @@ def with_districts(city: City, inputs: Inputs) -> City:
 def _read(options: BuildOptions, origin: tuple[float, float]) -> tuple[Any, list[str]]:
     """The polygons in local metres, and a name for each. Those of one name are one district."""
     assert options.districts is not None
-    shapely, asked = require("shapely", "city"), options.reader.about("districts")
+    asked = options.reader.about("districts")
     if asked.filters or asked.part:
         raise InputError("--where and --sheet do not apply to districts. Export those that you want to a file.")
     layer = read_shapes(options.districts, asked.crs)

@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+import shapely
 
-from erm_gym.errors import InputError, require
+from erm_gym.errors import InputError
 from erm_gym.scenario.limits import MAX_CELLS
 from erm_gym.scenario.projection import to_xy
 
@@ -32,12 +33,11 @@ def covering(xy: np.ndarray, size_m: float, limit: int) -> np.ndarray:
 
 def project(shapes: np.ndarray, origin: tuple[float, float]) -> np.ndarray:
     """Shapely geometries from degrees to local metres."""
-    return require("shapely", "city").transform(shapes, lambda points: to_xy(origin, points[:, 1], points[:, 0]))
+    return shapely.transform(shapes, lambda points: to_xy(origin, points[:, 1], points[:, 0]))
 
 
 def cells_touching(boundary: Any, size_m: float) -> np.ndarray:
     """The codes of the cells that overlap a polygon in local metres."""
-    shapely = require("shapely", "city")
     codes = covering(np.reshape(boundary.bounds, (2, 2)), size_m, 10 * MAX_CELLS)
     centres = cell_centres(codes, size_m)
     shapely.prepare(boundary)

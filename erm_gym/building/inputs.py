@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import shapely
 
 from erm_gym.building import grid
 from erm_gym.building.options import BuildOptions
-from erm_gym.errors import InputError, require
+from erm_gym.errors import InputError
 from erm_gym.records import breaks, entries
 from erm_gym.records.calls import Calls, read_calls
 from erm_gym.records.district_demand import DistrictDemand, read_district_demand
@@ -135,7 +136,6 @@ def _site_xy(origin: tuple[float, float], sites: Sites | None) -> np.ndarray:
 def _outline_cells(options: BuildOptions, origin: tuple[float, float]) -> np.ndarray | None:
     if options.boundary is None:
         return None
-    shapely = require("shapely", "city")
     shapes = read_shapes(options.boundary, options.reader.crs).shapes
     outline = shapely.union_all(shapely.make_valid(grid.project(shapes, origin)))
     if not outline.area > 0:

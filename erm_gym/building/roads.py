@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from erm_gym.building import grid
-from erm_gym.errors import InputError, require
+from erm_gym.errors import InputError
 from erm_gym.scenario.limits import MAX_CELLS
 
 _MPH = 0.44704
@@ -60,7 +61,6 @@ def _road_links(
 
     Nodes that are two steps apart are linked too, since a road may just cut the corner of the cell between them.
     """
-    shapely = require("shapely", "city")
     low, high = grid.cell_centres(nodes[[0, -1]], size_m)
     inside = shapely.clip_by_rect(lines, *(low - 0.499 * size_m), *(high + 0.499 * size_m))
     parts, owners = shapely.get_parts(inside, return_index=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import shapely
 
 from erm_gym.errors import InputError, require
 from erm_gym.records import crs, limits
@@ -30,7 +31,7 @@ class Layer:
 
     def as_table(self, label: str) -> Table:
         """The layer as a table, with a point for each shape. A building's outline gives its centre."""
-        shapely, points = require("shapely", "city"), self.shapes.copy()
+        points = self.shapes.copy()
         outlines = shapely.get_type_id(points) > 0
         points[outlines] = shapely.centroid(points[outlines])
         xy = pl.DataFrame(shapely.bounds(points)[:, :2], list(GEOMETRY), orient="row").fill_nan(None)
@@ -43,13 +44,13 @@ class Layer:
             x, y = points.T
             return np.column_stack(crs.to_wgs84(crs.find_system(label, x, y, self.crs, given), x, y))
 
-        shapes = require("shapely", "city").transform(self.shapes, convert)
+        shapes = shapely.transform(self.shapes, convert)
         return Layer(shapes, self.attributes.collect().lazy(), None)  # an unpacked file is about to be deleted
 
 
 def from_wkb(values: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
-        return require("shapely", "city").from_wkb(values, on_invalid="fix")
+        return shapely.from_wkb(values, on_invalid="fix")
 
 
 def read_geojson(path: Path, label: str) -> Layer:

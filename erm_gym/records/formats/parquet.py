@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from shapely.geometry import shape
 
-from erm_gym.errors import require
 from erm_gym.records import limits
 from erm_gym.records.formats.maps import Layer, from_wkb
 from erm_gym.records.table import Table, from_frame
@@ -31,5 +31,4 @@ def _from_geoarrow(values: pl.Series, kind: str) -> np.ndarray:
     def coordinates(value: Any) -> list:
         return [value["x"], value["y"]] if isinstance(value, dict) else list(map(coordinates, value))
 
-    shape = require("shapely.geometry", "city").shape
     return np.array([shape({"type": kind, "coordinates": coordinates(v)}) if v else None for v in values.to_list()])
