@@ -28,7 +28,9 @@ _CHANGES = """## Changes
 
 These change an existing scenario: `capacity` sets the places at each depot, `closed` closes depots by name or index,
 and `add_shifts` adds crews. A duration with a sign, as in `handover="+900"`, shifts the mean and keeps the spread. A
-bare number is a fixed time, and is refused in place of one that varies."""
+bare number is a fixed time, and is refused in place of one that varies. A duration or `transport_share` applies to
+every priority. On the command line, lists and tables are JSON, as in
+`--env 'mycity,add_shifts=[{"start":7,"hours":12,"count":2}]'`."""
 
 
 def commands() -> dict[str, Any]:
