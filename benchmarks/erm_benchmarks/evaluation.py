@@ -21,6 +21,7 @@ from erm_benchmarks.runs.specs import EnvSpec, env_spec
 from erm_benchmarks.runs.store import Store
 from erm_benchmarks.scoring import files
 from erm_benchmarks.scoring.rows import BEST_STATIC, EnvRuns, score
+from erm_benchmarks.scoring.survival import with_surviving_gains
 from erm_gym.errors import InputError, flag, number
 from erm_gym.output import Output
 
@@ -135,6 +136,7 @@ def run_and_report(
     exported = {"calls.csv": files.calls_csv(env_runs)} if export_calls else {}
     content = report_content(leaderboard, env_runs)
     content = merged(earlier, content) if earlier else content
+    content["leaderboard"] = with_surviving_gains(content["leaderboard"])
     output.write({**files.leaderboard_files(content["leaderboard"]), **report_files(content), **exported})
     store.reveal(seeds.key)
     return content["leaderboard"]

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from erm_benchmarks.report.day import first_day, tracks
+from erm_benchmarks.report.descriptions import score_terms
 from erm_benchmarks.runs.runner import Entry
 from erm_benchmarks.scoring.areas import Areas, areas_of
 from erm_benchmarks.scoring.rows import BEST_STATIC, EnvRuns
@@ -28,6 +29,7 @@ def _env(runs: EnvRuns, threshold_s: float) -> dict[str, Any]:
         "label": runs.env.label,
         "responders": runs.env.scenario.responders,
         "shown_statuses": [int(status) for status in shown_statuses(runs.env.scenario)],
+        "score_terms": score_terms(runs.env.scenario),
         "replay": runs.env.replay is not None,
         "city": _city(runs.env.scenario),
         "reference": _reference(runs),
@@ -58,6 +60,7 @@ def _reference(runs: EnvRuns) -> dict[str, Any]:
     mean, ci95 = paired(means, by_episode(best_static) if best_static else [])
     score, score_ci95 = paired(scores(runs.reference), scores(best_static) if best_static else [])
     return {"mean_response_s": mean_of(means), "vs_best_static_s": mean, "vs_best_static_ci95_s": ci95} | {
+        "score": mean_of(scores(runs.reference)),
         "score_vs_best_static": score,
         "score_vs_best_static_ci95": score_ci95,
     }

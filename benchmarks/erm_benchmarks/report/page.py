@@ -9,15 +9,17 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
+from erm_benchmarks.report.descriptions import described_agent, described_env
 from erm_benchmarks.report.ranking import figure, interval, ranking
-from erm_benchmarks.report.words import described, verdict
+from erm_benchmarks.report.words import harmed, verdict
+from erm_benchmarks.scoring.columns import SURVIVING, harm_text
 from erm_benchmarks.scoring.rows import BEST_STATIC
 from erm_benchmarks.text import printable, with_interval
 from erm_gym import Status
 from erm_gym.envs.rendering import STATUS_COLOURS
 
 _ASSETS = Path(__file__).with_name("assets")
-_STYLES = ("page", "ranking", "playback", "charts")
+_STYLES = ("ranking", "playback", "charts")
 _SCRIPTS = (
     "svg",
     "content",
@@ -40,6 +42,8 @@ def render(content: dict[str, Any], packed: bytes) -> str:
         leaderboard=content["leaderboard"],
         rankings=[ranking(env, content["leaderboard"]) for env in content["envs"]],
         best_static=BEST_STATIC,
+        surviving=SURVIVING,
+        **{each.__name__: each for each in (described_agent, described_env, harm_text, harmed, verdict)},
         statuses=[
             (int(s), s.name.lower().replace("_", " "), colour) for s, colour in STATUS_COLOURS.items() if s in shown
         ],
@@ -58,8 +62,8 @@ def template(name: str) -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    templates.filters |= {"figure": figure, "interval": interval, "verdict": verdict, "printable": printable}
-    templates.filters |= {"described": described, "with_interval": with_interval, "typeset": typeset}
+    templates.filters |= {"figure": figure, "interval": interval, "with_interval": with_interval}
+    templates.filters |= {"printable": printable, "typeset": typeset}
     return templates.get_template(name)
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from erm_benchmarks.report import words
-from erm_benchmarks.scoring.rows import Row, scored_apart, targets_met
+from erm_benchmarks.scoring.columns import beside_the_score, column, scored_apart
+from erm_benchmarks.scoring.rows import Row
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ def ranking(env: dict[str, Any], leaderboard: dict[str, Any]) -> dict[str, Any]:
         "reference": reference,
         "weighted": scored_apart(scored),
         "columns": _columns(scored, leaderboard),
+        "beside": _beside(scored, leaderboard["threshold_s"]),
         "headline": words.headline(scored, scored_apart(scored)),
         "sentences": words.sentences(scored),
         "kept": [words.kept_share(row, scored) for row in scored],
@@ -62,23 +64,19 @@ def interval(ci95: list[float] | None) -> str:
 
 def _columns(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str]]:
     """Those to the right of the differences, by title; one that no row has is left out."""
-
-    def column(name: str, form: str) -> list[str]:
-        if all(row.get(name) is None for row in rows):
-            return []
-        ci95 = name.removesuffix("_s") + "_ci95" + "_s" * name.endswith("_s")
-        return [f"{figure(row[name], form)} {interval(row.get(ci95))}".strip() for row in rows]
-
-    weighted = "score_vs_baseline" if scored_apart(rows) else "vs_baseline_s"
-    columns = {
-        f"vs baseline {leaderboard['baseline']}, s": column(weighted, "+.1f"),
-        "90th pct., s": column("p90_response_s", ",.0f"),
-        f"Within {leaderboard['threshold_s'] / 60:g} min": column("within_threshold", ".1%"),
-        **targets_met(rows),
-        "Worst region, s": column("worst_region_mean_s", ",.0f"),
-        "In outages, s": column("outage_mean_response_s", ",.1f"),
-        "Moves": column("moves_per_responder_12h", ",.1f"),
-        "km": column("km_per_responder_12h", ",.0f"),
-        "CPU, ms": column("decision_cpu_ms", ",.2f"),
+    baseline = "score_vs_baseline" if scored_apart(rows) else "vs_baseline_s"
+    fields = {
+        **({"Mean response, s": ("mean_response_s", ",.1f")} if scored_apart(rows) else {}),
+        "Surviving share of the gain": ("gain_surviving", ".0%"),
+        f"Change from {leaderboard['baseline']}, s": (baseline, "+.1f"),
+        "Mean during breakdowns, s": ("outage_mean_response_s", ",.1f"),
+        "km driven to depots": ("km_per_responder_12h", ",.0f"),
     }
-    return {title: cells for title, cells in columns.items() if cells}
+    return {title: cells for title, field in fields.items() if (cells := column(rows, *field))}
+
+
+def _beside(rows: list[Row], threshold_s: float) -> tuple[list[str], list[list[tuple[str, str]]]]:
+    """The header and the rows of the table of what the score hides."""
+    columns = beside_the_score(rows, threshold_s)
+    cells = ([(text, "worse harm" * marked) for text, marked in each] for each in columns.values())
+    return ["agent", *columns], [[(row["agent"], ""), *rest] for row, *rest in zip(rows, *cells, strict=True)]

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from erm_benchmarks.scoring.harms import BY_PRIORITY
 from erm_benchmarks.scoring.rows import COLUMNS, EnvRuns, Row
 from erm_benchmarks.text import as_csv
 
@@ -16,7 +17,7 @@ def leaderboard_files(leaderboard: dict[str, Any]) -> dict[str, str]:
     rows = leaderboard["rows"]
     districts = [{"env": row["env"], "agent": row["agent"], **each} for row in rows for each in row["districts"] or ()]
     tables = {"leaderboard.csv": [_flatten(row) for row in rows], "districts.csv": districts}
-    files = {name: as_csv(list(table[0]), (row.values() for row in table)) for name, table in tables.items() if table}
+    files = {name: _csv(table) for name, table in tables.items() if table}
     return {"leaderboard.json": json.dumps(leaderboard, indent=1, allow_nan=False) + "\n", **files}
 
 
@@ -25,14 +26,24 @@ def calls_csv(envs: list[EnvRuns]) -> str:
     return as_csv(header, (row for runs in envs for row in _calls(runs)))
 
 
+def _csv(rows: list[Row]) -> str:
+    """The envs may differ in their priorities, and rows of an earlier run in their fields."""
+    header = list(dict.fromkeys(name for row in rows for name in row))
+    return as_csv(header, (map(row.get, header) for row in rows))
+
+
 def _flatten(row: Row) -> Row:
     flat: Row = {}
     for name in COLUMNS:
         if "_ci95" in name:
             low, high = row[name] or (None, None)
             flat |= {name.replace("_ci95", "_ci95_low"): low, name.replace("_ci95", "_ci95_high"): high}
-        elif name not in ("episode_means_s", "priorities", "districts"):
+        elif name == "harms":
+            flat[name] = None if row[name] is None else "; ".join(harm["measure"] for harm in row[name]) or "none"
+        elif name not in ("episode_means_s", "episode_scores", "priorities", "districts"):
             flat[name] = row[name]
+    for priority in row["priorities"] or ():
+        flat |= {f"{each.field}_{priority['name']}": priority.get(each.field) for each in BY_PRIORITY.values()}
     return flat
 
 

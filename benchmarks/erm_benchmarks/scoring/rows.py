@@ -1,6 +1,5 @@
 """The leaderboard's rows. What is not known is None."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +9,10 @@ from erm_benchmarks.bound.score import REPLAYED, lower_bound
 from erm_benchmarks.runs.runner import Entry
 from erm_benchmarks.runs.specs import EnvSpec
 from erm_benchmarks.scoring.areas import region_names
-from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls, scores
-from erm_gym import Priority
+from erm_benchmarks.scoring.effort import effort
+from erm_benchmarks.scoring.harms import harms, worst_district
+from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls, response_figures, scores
+from erm_gym import Priority, __version__
 
 Row = dict[str, Any]
 BEST_STATIC = "best-static"
@@ -26,6 +27,9 @@ COLUMNS = (
     *("score", "score_vs_best_static", "score_vs_best_static_ci95", "priorities", "districts"),
     *(f"score_vs_{other}{part}" for other in _COMPARISONS[1:] for part in ("", "_ci95")),
     *("bound_s", "rejected_orders", "rollouts_per_decision", "worst_region", "no_bound_reason"),
+    *("longest_wait_s", "worst_district", "worst_district_mean_s", "overtime_min_per_responder_12h"),
+    *("missed_breaks_share", "harms", "gain_surviving", "gain_surviving_ci95", "episode_scores"),
+    *("version", "env_fingerprint"),
 )
 
 
@@ -66,14 +70,22 @@ def _row(entry: Entry, runs: EnvRuns, baseline: str | None, threshold_s: float) 
     scenario, replay = entry.env.scenario, entry.env.replay
     row: Row = dict.fromkeys(COLUMNS) | {"env": entry.env.label, "agent": entry.agent.label, "days": scenario.days}
     row |= {"status": "failed" if entry.failure else "ok", "reason": entry.failure, "episodes": len(entry.results)}
+    row |= {"version": __version__, "env_fingerprint": scenario.fingerprint}
     if entry.failure:
         return row | {"calls": 0}
     best_static = runs.entry(BEST_STATIC)
-    row |= _responses(entry, threshold_s) | _effort(entry) | {"calls_outside": replay.outside if replay else None}
+    row |= _responses(entry, threshold_s) | effort(entry, range(len(entry.results)))
+    row |= {"calls_outside": replay.outside if replay else None, "episode_scores": scores(entry)}
     row |= _versus("best_static", entry, best_static) | _versus("baseline", entry, runs.entry(baseline))
     row["districts"] = _districts(entry, threshold_s)
+    if best_static and row["score_vs_best_static_ci95"]:
+        row["harms"] = harms(entry, best_static, threshold_s) if row["score_vs_best_static"] < 0 else []
     mean, ci95 = paired(*(by_episode(each, outages_only=True) if each else [] for each in (entry, best_static)))
-    row |= {"score": mean_of(scores(entry)), "vs_best_static_outage_s": mean, "vs_best_static_outage_ci95_s": ci95}
+    row |= {
+        "score": mean_of(row["episode_scores"]),
+        "vs_best_static_outage_s": mean,
+        "vs_best_static_outage_ci95_s": ci95,
+    }
     reference_means = by_episode(runs.reference)[: entry.episodes]
     gap_s = paired(reference_means, by_episode(best_static)).mean if best_static else None
     gap_closed = row["vs_best_static_s"] / gap_s + 0.0 if gap_s and gap_s < 0 else None
@@ -87,7 +99,9 @@ def _responses(entry: Entry, threshold_s: float) -> Row:
         return row
     seconds, region = calls["response_s"], entry.env.scenario.cell_region[calls["cell"]]
     region_means = np.bincount(region, seconds) / np.maximum(1, np.bincount(region))
+    row["worst_district"], row["worst_district_mean_s"], _ = worst_district(entry, len(entry.results))
     return row | {
+        "longest_wait_s": float(seconds.max()),
         "mean_response_s": mean_of(means),
         "p90_response_s": float(np.percentile(seconds, 90)),
         "within_threshold": float(np.mean(seconds <= threshold_s + 1e-6)),
@@ -102,7 +116,7 @@ def _responses(entry: Entry, threshold_s: float) -> Row:
 
 
 def _priority(priority: Priority, seconds: np.ndarray) -> Row:
-    return {"name": priority.name, "target_s": priority.target_s} | _figures(seconds, priority.target_s)
+    return {"name": priority.name, "target_s": priority.target_s} | response_figures(seconds, priority.target_s)
 
 
 def _districts(entry: Entry, threshold_s: float) -> list[Row]:
@@ -114,47 +128,10 @@ def _districts(entry: Entry, threshold_s: float) -> list[Row]:
     district = scenario.city.cell_district[calls["cell"]]
     targets_s = by_priority[calls["priority"]] if scenario.priorities else np.full(len(calls), threshold_s)
     return [
-        {"name": name} | _figures(calls["response_s"][rows], targets_s[rows])
+        {"name": name} | response_figures(calls["response_s"][rows], targets_s[rows])
         for index, name in enumerate(scenario.city.district_names)
         if (rows := district == index).any()
     ]
-
-
-def _figures(seconds: np.ndarray, target_s: float | np.ndarray) -> Row:
-    if not len(seconds):
-        return {"calls": 0, "mean_response_s": None, "p90_response_s": None, "within_target": None}
-    return {
-        "calls": len(seconds),
-        "mean_response_s": float(seconds.mean()),
-        "p90_response_s": float(np.percentile(seconds, 90)),
-        "within_target": float(np.mean(seconds <= target_s + 1e-6)),
-    }
-
-
-def _effort(entry: Entry) -> Row:
-    def total(name: str) -> float:
-        return sum(getattr(result.episode, name) for result in entry.results)
-
-    counted = all(result.episode.rollouts is not None for result in entry.results)
-    half_days = sum(_duty_hours(entry, index) for index in range(len(entry.results))) / 12 or math.inf
-    return {
-        "utilisation": total("busy_s") / (half_days * 43_200),
-        "moves_per_responder_12h": total("moves") / half_days,
-        "km_per_responder_12h": total("driven_m") / 1000 / half_days,
-        "rejected_moves": total("rejected_moves"),
-        "rejected_orders": total("rejected_orders"),
-        "rollouts_per_decision": total("rollouts") / (total("decisions") + len(entry.results)) if counted else None,
-        "decision_cpu_ms": 1000 * total("decision_cpu_s") / total("decisions") if total("decisions") else None,
-    }
-
-
-def _duty_hours(entry: Entry, episode: int) -> float:
-    """By the roster."""
-    scenario, replay = entry.env.scenario, entry.env.replay
-    first = replay.zero_s(episode) / 3600 % 168 if replay else entry.results[episode].episode.hour_of_week or 0
-    hours = first + np.array([0, 24 * scenario.days])
-    so_far = np.append(0, scenario.on_duty.cumsum())
-    return float(np.diff(hours // 168 * so_far[-1] + np.interp(hours % 168, np.arange(169), so_far))[0])
 
 
 def _versus(name: str, entry: Entry, other: Entry | None) -> Row:
@@ -175,18 +152,3 @@ def _are_pairs(entry: Entry, other: Entry) -> bool:
         return same_rates and ours.scenario.spikes == theirs.scenario.spikes
     times = ([np.sort(result.episode.calls["time"]) for result in each.results] for each in (entry, other))
     return all(map(np.array_equal, *times))
-
-
-def scored_apart(rows: list[Row]) -> bool:
-    """Whether weights or costs make the score differ from the mean response. Rows of the first release have none."""
-    return any(row.get("score") and not math.isclose(row["score"], row["mean_response_s"]) for row in rows)
-
-
-def targets_met(rows: list[Row]) -> dict[str, list[str]]:
-    """A column of text for each priority: the share of its calls that were reached within its target."""
-    columns: dict[str, list[str]] = {}
-    for index, row in enumerate(rows):
-        for each in row.get("priorities") or ():
-            cells = columns.setdefault(f"{each['name']} in {each['target_s'] / 60:g} min", ["-"] * len(rows))
-            cells[index] = "-" if each["within_target"] is None else f"{each['within_target']:.1%}"
-    return columns

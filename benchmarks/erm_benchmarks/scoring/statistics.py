@@ -1,7 +1,7 @@
-"""Means by episode, and paired differences with Student's t intervals."""
+"""Figures by episode, and paired differences and ratios with their 95% intervals."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -30,6 +30,18 @@ def paired(ours: Sequence[float | None], theirs: Sequence[float | None]) -> Diff
     return Difference(mean, [mean - half, mean + half])
 
 
+def ratio(above: np.ndarray, below: np.ndarray) -> tuple[float | None, list[float] | None]:
+    """Of the means of paired samples, with Fieller's interval. Neither, if the mean `below` is within noise of zero."""
+    if len(below) < 2:
+        return None, None
+    means = np.array([above.mean(), below.mean()])
+    (c, b), (_, a) = np.outer(means, means) - t95(len(below)) ** 2 * np.cov(above, below) / len(below)
+    if a <= 0:
+        return None, None
+    half = np.sqrt(max(0, b * b - a * c))  # the interval lies between the roots of a r² - 2 b r + c
+    return float(means[0] / means[1]), [float((b - half) / a), float((b + half) / a)]
+
+
 def t95(episodes: int) -> float:
     """Half a 95% interval, in standard errors."""
     return float(stdtrit(episodes - 1, 0.975))
@@ -54,6 +66,18 @@ def scores(entry: Entry) -> list[float | None]:
         else None
         for each in episodes
     ]
+
+
+def response_figures(seconds: np.ndarray, target_s: float | np.ndarray) -> dict[str, Any]:
+    """Of some calls' response times."""
+    some = len(seconds) > 0
+    return {
+        "calls": len(seconds),
+        "mean_response_s": float(seconds.mean()) if some else None,
+        "p90_response_s": float(np.percentile(seconds, 90)) if some else None,
+        "within_target": float(np.mean(seconds <= target_s + 1e-6)) if some else None,
+        "longest_wait_s": float(seconds.max()) if some else None,
+    }
 
 
 def mean_of(values: Sequence[float | None]) -> float | None:

@@ -1,6 +1,7 @@
 """The leaderboard in a terminal."""
 
 import itertools
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,8 +10,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from erm_benchmarks.scoring.rows import Row, scored_apart, targets_met
-from erm_benchmarks.text import printable, with_interval
+from erm_benchmarks.scoring.columns import SURVIVING, beside_the_score, column, harm_text, scored_apart
+from erm_benchmarks.scoring.rows import Row
+from erm_benchmarks.text import printable
 
 
 def print_table(console: Console, header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> None:
@@ -32,8 +34,9 @@ def print_leaderboard(console: Console, leaderboard: dict[str, Any]) -> None:
         rows = list(group)
         most = max(rows, key=lambda row: row["episodes"])
         say(console, f"\n{env}: {most['episodes']} x {most['days']:g} days, {most['calls']:,} calls", "bold")
-        columns = _columns(rows, leaderboard)
+        columns = _scores(rows, leaderboard)
         print_table(console, list(columns), zip(*columns.values(), strict=True), left=2)
+        _print_beside_the_score(console, [row for row in rows if row["status"] == "ok"], leaderboard["threshold_s"])
         if most["reference_s"] is not None:
             say(console, f"Instant-relocation reference: {most['reference_s']:.1f} s. It is a guide, not a bound.")
         if most.get("bound_s") is not None:
@@ -46,37 +49,39 @@ def print_leaderboard(console: Console, leaderboard: dict[str, Any]) -> None:
             if row["reason"]:
                 say(console, f"{row['agent']} failed: {row['reason']}", "red")
     say(console, "\nTimes are seconds. Differences are paired by episode, with 95% intervals; negative is better.")
-    say(console, "Moves and km are per responder and 12 hours.")
+    say(console, "Overtime, moves and km are per ambulance and 12 hours on duty.")
     if leaderboard.get("key") is not None:
         say(console, f"The episodes were sealed. To repeat them: --key {leaderboard['key']}")
 
 
-def _columns(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str]]:
-    def figures(name: str, form: str) -> list[str]:
-        return ["-" if row.get(name) is None else format(row[name], form) for row in rows]
-
-    def versus(name: str) -> list[str]:
-        return [with_interval(row[f"vs_{name}_s"], row[f"vs_{name}_ci95_s"]) for row in rows]
-
-    gains = [with_interval(row.get("score_vs_best_static"), row.get("score_vs_best_static_ci95")) for row in rows]
-    scored = {"score": figures("score", ".1f"), "score vs\nbest-static": gains}
-    columns = {
-        "#": figures("rank", "d"),
-        "agent": [row["agent"] + (" (failed)" if row["reason"] else "") for row in rows],
-        **(scored if scored_apart(rows) else {}),
-        "mean": figures("mean_response_s", ".1f"),
-        "vs\nbest-static": versus("best_static"),
-        f"vs baseline\n{leaderboard['baseline']}": versus("baseline"),
-        "vs itself on\nthe first env": versus("first_env"),
-        "p90": figures("p90_response_s", ".0f"),
-        f"within\n{leaderboard['threshold_s'] / 60:g} min": figures("within_threshold", ".1%"),
-        **targets_met(rows),
-        "worst\nregion": figures("worst_region_mean_s", ".0f"),
-        "in\noutages": figures("outage_mean_response_s", ".1f"),
-        "busy": figures("utilisation", ".0%"),
-        "moves": figures("moves_per_responder_12h", ".1f"),
-        "km": figures("km_per_responder_12h", ".0f"),
-        "rollouts": figures("rollouts_per_decision", ",.0f"),
-        "CPU\nms": figures("decision_cpu_ms", ".2f"),
+def _scores(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str]]:
+    scored = {"score": ("score", ".1f"), "score vs\nbest-static": ("score_vs_best_static", "+.1f")}
+    fields = (scored if scored_apart(rows) else {}) | {
+        "mean": ("mean_response_s", ".1f"),
+        "vs\nbest-static": ("vs_best_static_s", "+.1f"),
+        "surviving\nshare of gain": ("gain_surviving", ".0%"),
+        f"vs baseline\n{leaderboard['baseline']}": ("vs_baseline_s", "+.1f"),
+        "vs itself on\nthe first env": ("vs_first_env_s", "+.1f"),
+        "worst\nregion": ("worst_region_mean_s", ".0f"),
+        "in\noutages": ("outage_mean_response_s", ".1f"),
+        "busy": ("utilisation", ".0%"),
+        "km": ("km_per_responder_12h", ".0f"),
+        "rollouts": ("rollouts_per_decision", ",.0f"),
     }
-    return {title: cells for title, cells in columns.items() if set(cells) != {"-"}}
+    names = [row["agent"] + " (failed)" * bool(row["reason"]) + " !" * bool(row.get("harms")) for row in rows]
+    columns = {title: cells for title, field in fields.items() if (cells := column(rows, *field))}
+    return {"#": [str(row["rank"] or "-") for row in rows], "agent": names, **columns}
+
+
+def _print_beside_the_score(console: Console, rows: list[Row], threshold_s: float) -> None:
+    if not (columns := beside_the_score(rows, threshold_s)):
+        return
+    header = ["agent", *("\n".join(textwrap.wrap(title, 10, break_long_words=False)) for title in columns)]
+    cells = (["! " * marked + text for text, marked in each] for each in columns.values())
+    console.print()
+    print_table(console, header, zip((row["agent"] for row in rows), *cells, strict=True))
+    for row in rows:
+        if row.get("harms"):
+            say(console, f"! {harm_text(row)}", "yellow")
+    if column(rows, "gain_surviving", ""):
+        say(console, SURVIVING)

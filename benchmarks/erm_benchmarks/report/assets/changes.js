@@ -2,14 +2,14 @@
 
 const KEY_HEIGHT = 40;
 const FEWEST_CALLS = 10; // of an area whose change is shown
-const LISTED = 5; // areas at each end of the ranking
 
 function drawChanges(env, [a, b]) {
   const episodes = Math.min(a.row.episodes, b.row.episodes);
   const shared = `${episodes} shared episode${episodes > 1 ? "s" : ""}`;
   const { kind, of_cell: areaOf } = env.areas;
   const about = `Mean response under ${a.label} minus ${b.label}, by ${kind}, over ${shared}.`;
-  const chart = blankChart("changes", `${about} Larger marks have more calls.`, 400);
+  const areaIs = kind === "district" ? "" : " A station area is the part of the city that is nearest to one depot.";
+  const chart = blankChart("changes", `${about} Negative is sooner. Larger marks have more calls.${areaIs}`, 400);
   const view = projection(env.city, chart.width, chart.height - KEY_HEIGHT, 0);
   const all = areaChanges(env, a, b, episodes);
   const ranked = all.filter(({ calls }) => calls >= FEWEST_CALLS).sort((x, y) => x.change - y.change);
@@ -25,15 +25,21 @@ function drawChanges(env, [a, b]) {
   const chosen = shape(chart.svg, "path", { class: "chosen" });
   drawChangeKey(chart, limit);
 
-  const ends = extremes(ranked);
+  const [gaining, losing] = [ranked.filter(({ change }) => change < 0), ranked.filter(({ change }) => change > 0).reverse()];
+  const few = all.filter(({ calls }) => calls < FEWEST_CALLS);
   const [box, taken] = [{ left: 0, right: chart.width - 6, bottom: chart.height - KEY_HEIGHT }, []];
-  for (const area of ends.flatMap((end) => end.slice(0, 3))) {
+  for (const area of [gaining, losing].flatMap((end) => end.slice(0, 3))) {
     const spot = view.cell(busiestCell(env, area.index));
     shape(chart.svg, "circle", { class: "spot", cx: spot[0], cy: spot[1], r: 2 });
-    taken.push(placeName(chart.svg, area.name, spot, box, taken));
+    placeName(chart.svg, area.name, spot, box, taken);
   }
-  listAreas(ends, kind);
-  const order = [...ranked, ...all.filter(({ calls }) => calls < FEWEST_CALLS)];
+  const kinds = `${kind[0].toUpperCase()}${kind.slice(1)}s`;
+  document.getElementById("areas").replaceChildren();
+  listAreas(`${kinds} that wait longer under ${a.label}`, losing, "worse");
+  listAreas(`${kinds} that are reached sooner under ${a.label}`, gaining, "better");
+  listAreas(`${kinds} without a change`, ranked.filter(({ change }) => !change));
+  listAreas(`${kinds} with too few calls to tell`, few);
+  const order = [...ranked, ...few];
   const show = (index) => {
     const area = order[index];
     const cells = env.city.cell_xy.filter((_, cell) => areaOf[cell] === area?.index);
@@ -59,14 +65,8 @@ function areaChanges({ areas }, a, b, episodes) {
 
 const callsIn = (areas) => sum(areas.map(({ calls }) => calls));
 const isClear = ({ change, half }) => half !== null && Math.abs(change) > half;
-const intervalText = ({ change, half }) => (half === null ? "" : `[${signed(change - half)}, ${signed(change + half)}]`);
+const intervalText = ({ change, half }, words = "") => (half === null ? "" : ` (${words}${signed(change - half)} to ${signed(change + half)})`);
 const callsText = (calls) => `${calls.toLocaleString("en")} call${calls === 1 ? "" : "s"}`;
-
-/** Those that gain most, and those that lose most or gain least, each with its extreme first. */
-function extremes(ranked) {
-  const gaining = ranked.filter(({ change }) => change < 0).slice(0, LISTED);
-  return [gaining, ranked.slice(gaining.length).slice(-LISTED).reverse()];
-}
 
 function busiestCell({ city, areas }, area) {
   const shares = city.demand.map((share, cell) => (areas.of_cell[cell] === area ? share : -1));
@@ -95,35 +95,31 @@ function drawChangeKey({ svg, width, height }, limit) {
   shape(svg, "text", { x: width / 2 + 58, y: y + 4 }, `${limit}+ s later`);
 }
 
-function listAreas(ends, kind) {
-  const table = document.getElementById("areas");
-  table.replaceChildren();
-  ends.forEach((areas, end) => {
-    if (!areas.length) return;
-    const [body, loses] = [shape(table, "tbody"), areas[0].change > 0];
-    const title = `${kind[0].toUpperCase()}${kind.slice(1)}s that ${end ? (loses ? "fare worst" : "gain least") : "gain most"}`;
-    const head = shape(body, "tr", { class: "head" });
-    for (const text of [title, "Calls", "Change, s [95% interval]"]) shape(head, "th", {}, text);
-    for (const area of areas) {
-      const row = shape(body, "tr", { class: "area" });
-      shape(row, "th", { scope: "row" }, area.name);
-      shape(row, "td", {}, area.calls.toLocaleString("en"));
-      const cell = shape(row, "td");
-      shape(cell, isClear(area) ? "b" : "span", {}, signed(area.change));
-      shape(cell, "small", {}, ` ${intervalText(area)}`);
-    }
-  });
+/** A table as table.html makes them. `kind` is the class of a change that is beyond noise. */
+function listAreas(title, areas, kind = "") {
+  if (!areas.length) return;
+  const table = shape(shape(document.getElementById("areas"), "div", { class: "table" }), "table", { "data-kind": kind });
+  shape(table, "caption", {}, `${title}: ${areas.length}`);
+  const [head, body] = [shape(shape(table, "thead"), "tr"), shape(table, "tbody")];
+  for (const text of ["name", "calls", "change, s (95% interval)"]) shape(shape(head, "th"), "button", {}, text);
+  for (const area of areas) {
+    const row = shape(body, "tr", { class: "area" });
+    shape(row, "th", { scope: "row" }, area.name);
+    shape(row, "td", {}, area.calls.toLocaleString("en"));
+    if (area.calls < FEWEST_CALLS) shape(row, "td", {}, "–");
+    else shape(shape(row, "td", { class: isClear(area) ? kind : "" }, signed(area.change)), "small", {}, intervalText(area));
+  }
 }
 
 function areaText(area) {
   if (area.calls < FEWEST_CALLS) return `${area.name}: too few to tell, with ${callsText(area.calls)}.`;
-  const noise = area.half === null ? "" : `, ${intervalText(area)}${isClear(area) ? "" : ", within noise"}`;
-  return `${area.name}: ${signed(area.change)} s over ${callsText(area.calls)}${noise}.`;
+  const noise = area.half === null || isClear(area) ? "" : ", within noise";
+  return `${area.name}: ${signed(area.change)} s${intervalText(area, "95% interval ")} over ${callsText(area.calls)}${noise}.`;
 }
 
 function changesText(areas, kind) {
   if (!areas.length) return `No ${kind} had ${FEWEST_CALLS} calls.`;
   const count = (sign) => areas.filter((area) => isClear(area) && sign * area.change > 0).length;
   if (areas.every(({ half }) => half === null)) return "There are no intervals, so any of these changes may be noise.";
-  return `Of ${areas.length} ${kind}s, ${count(-1)} gain and ${count(1)} lose beyond noise. The list has those in bold.`;
+  return `Of ${areas.length} ${kind}s, ${count(-1)} gain and ${count(1)} lose beyond noise. The lists have those in bold.`;
 }

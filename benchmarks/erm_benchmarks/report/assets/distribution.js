@@ -1,7 +1,7 @@
 // The share of calls reached within each time.
 
 function drawDistribution(env, pair, thresholdS) {
-  const chart = blankChart("distribution", "Each agent’s calls over all its episodes. Higher is better.");
+  const chart = blankChart("distribution", "The share of all calls that an ambulance reaches within each time. Higher is better.", chartHeight(env));
   const minutes = env.curve_s.map((seconds) => seconds / 60);
   const { x, y, box } = drawAxes(
     chart,

@@ -1,8 +1,9 @@
 // Redraws the page for the chosen env and pair of agents, which the address keeps.
 
 const SIDES = ["A", "B"];
-const BEST_STATIC = document.body.dataset.bestStatic;
 const envChoice = document.getElementById("env");
+const BEST_STATIC = envChoice.dataset.bestStatic;
+const unknown = document.getElementById("unknown");
 const agentChoices = [...document.querySelectorAll(".stage select")];
 const rankings = [...document.querySelectorAll(".ranking")];
 const comparison = document.getElementById("comparison");
@@ -13,6 +14,9 @@ function showEnv(wanted = []) {
   rankings.forEach((section, index) => (section.hidden = index !== envChoice.selectedIndex));
   comparison.hidden = !agents.length;
   const labels = agents.map(({ label }) => label);
+  const absent = wanted.find((label) => label && !labels.includes(label));
+  unknown.hidden = !absent;
+  unknown.textContent = absent ? `The address names the agent “${absent}”, which has no results here. Another is shown.` : "";
   const right = labels.includes(BEST_STATIC) ? labels.indexOf(BEST_STATIC) : labels.length - 1;
   agentChoices.forEach((choice, side) => {
     choice.replaceChildren(...labels.map((label) => new Option(label)));
@@ -24,16 +28,27 @@ function showEnv(wanted = []) {
   showPair();
 }
 
-function showAddress() {
-  const wanted = new URLSearchParams(location.hash.slice(1));
-  envChoice.selectedIndex = Math.max(0, envs.findIndex(({ label }) => label === wanted.get("env")));
-  showEnv(SIDES.map((side) => wanted.get(side.toLowerCase())));
+function showUnknownEnv(name) {
+  playback.pause();
+  for (const section of [...rankings, comparison]) section.hidden = true;
+  unknown.hidden = false;
+  unknown.textContent = `This report has no scenario called “${name}”. It has these:`;
+  for (const { label } of envs) shape(unknown, "a", { href: `#${new URLSearchParams({ env: label })}` }, label);
 }
 
-function keepAddress() {
+function showAddress() {
+  const wanted = new URLSearchParams(location.hash.slice(1));
+  const name = wanted.get("env") || envs[0].label;
+  envChoice.selectedIndex = envs.findIndex(({ label }) => label === name);
+  if (envChoice.selectedIndex < 0) showUnknownEnv(name);
+  else showEnv(SIDES.map((side) => wanted.get(side.toLowerCase())));
+}
+
+/** A new scenario is a new page for the Back button. Other agents on the same scenario are not. */
+function keepAddress({ target }) {
   const { label, agents } = envs[envChoice.selectedIndex];
   const [a, b] = agentChoices.map((choice) => agents[choice.selectedIndex]?.label);
-  history.replaceState(null, "", `#${new URLSearchParams(agents.length ? { env: label, a, b } : { env: label })}`);
+  history[target === envChoice ? "pushState" : "replaceState"](null, "", `#${new URLSearchParams(agents.length ? { env: label, a, b } : { env: label })}`);
 }
 
 /** The table knows which agents are others under a budget of moves. */
@@ -60,7 +75,8 @@ function markRows() {
   for (const badge of document.querySelectorAll(".ranking .badge")) badge.remove();
   const names = rankings[envChoice.selectedIndex].querySelectorAll(".scored .agent");
   agentChoices.forEach((choice, side) => {
-    shape(names[choice.selectedIndex], "span", { class: `badge ${SIDES[side]}` }, SIDES[side]);
+    const name = names[choice.selectedIndex];
+    name.insertBefore(shape(name, "span", { class: `badge ${SIDES[side]}` }, SIDES[side]), name.querySelector(".harms"));
   });
 }
 

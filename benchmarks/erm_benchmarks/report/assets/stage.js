@@ -74,7 +74,7 @@ class Stage {
   draw(time) {
     this.time = time;
     const [fleet, calls] = [this.day.fleet(time), this.day.open(time)];
-    // A responder points at its call even before its wheels roll. The oldest call is the one that it is on.
+    // A responder points at its call even before it is en route. The oldest call is the one that it is on.
     for (const { responder, cell } of calls.toReversed()) {
       if (fleet[responder]?.status === RESPONDING) fleet[responder].to = this.city.cell_xy[cell];
     }

@@ -21,8 +21,13 @@ function blankChart(id, about, height = 320) {
   card.querySelector(".about").textContent = about;
   const read = (text) => (card.querySelector(".readout").textContent = text);
   read("");
-  return { svg, width: Math.max(120, svg.clientWidth), height, read };
+  const width = Math.max(120, svg.clientWidth);
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`); // so that it scales to the paper in print
+  return { svg, width, height, read };
 }
+
+/** Tall enough for the names of all the agents. */
+const chartHeight = ({ agents }) => Math.max(320, 30 * agents.length);
 
 function roundStep(least) {
   const unit = 10 ** Math.floor(Math.log10(least));
@@ -85,22 +90,27 @@ function wrappedName(svg, label) {
   return { moveTo, width: highest(lines.map((line) => line.getComputedTextLength())), height: 12 * lines.length };
 }
 
-/** Writes a name at the nearest free place beside its point; returns the space that it takes. */
+/** Writes a name at the nearest free place, with a line to its mark, and adds what both cover to `taken`. */
 function placeName(svg, label, [cx, cy], box, taken) {
   const { moveTo, width, height } = wrappedName(svg, label);
-  const within = (x) => Math.max(box.left, Math.min(x, box.right + 6 - width));
-  const shifts = [0, ...Array.from({ length: 24 }, (_, index) => (index % 2 ? 12 : -12) * (1 + (index >> 1)))];
-  const places = shifts.flatMap((shift) =>
-    [cx + 8, cx - 8 - width].map((x) => ({ x: within(x), y: cy - height / 2 + shift, width, height, shift })),
-  );
-  const inside = places.filter(({ y }) => y >= (box.top ?? 0) && y + height <= box.bottom);
-  const place = inside.find((each) => !taken.some((other) => overlap(each, other))) ?? inside[0] ?? places[0];
-  moveTo(place.x, place.y);
-  if (Math.abs(place.shift) > 12) {
-    const x2 = Math.max(place.x - 1, Math.min(cx, place.x + width + 1));
-    shape(svg, "line", { class: "rule", "stroke-width": 0.6, x1: cx, y1: cy, x2, y2: cy + place.shift });
+  const places = [];
+  for (let reach = 13; reach < 200; reach += 9) {
+    for (const degrees of [0, 180, 20, -20, 160, -160, 45, -45, 135, -135, 70, -70, 110, -110]) {
+      const [dx, dy] = [Math.cos, Math.sin].map((part) => part((degrees * Math.PI) / 180));
+      const along = (px) => [cx + px * dx, cy + px * dy];
+      const [x, y] = along(reach);
+      const steps = Array.from({ length: Math.floor((reach - 7) / 3) }, (_, step) => along(8 + 3 * step));
+      const line = steps.map(([x, y]) => ({ x, y, width: 1, height: 1 }));
+      places.push({ x: dx > 0 ? x + 2 : x - 2 - width, y: y - height / 2, width, height, reach, end: [x, y], line });
+    }
   }
-  return place;
+  const hits = (part) => taken.some((other) => overlap(part, other));
+  const outside = ({ x, y }) => x < box.left || x + width > box.right + 6 || y < (box.top ?? 0) || y + height > box.bottom;
+  const costs = places.map((each) => each.reach + 1e4 * outside(each) + 1e3 * hits(each) + 40 * each.line.filter(hits).length);
+  const place = places[costs.indexOf(lowest(costs))];
+  moveTo(place.x, place.y);
+  shape(svg, "line", { class: "leader", x1: cx, y1: cy, x2: place.end[0], y2: place.end[1] });
+  taken.push(place, ...place.line);
 }
 
 const overlap = (a, b) => a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height;
