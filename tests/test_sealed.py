@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -10,7 +11,7 @@ import erm_agents
 from erm_benchmarks import evaluate
 from erm_benchmarks.runs import runner
 from erm_benchmarks.runs.specs import env_spec
-from erm_benchmarks.studies import published
+from erm_benchmarks.studies import publishing
 from erm_gym import ErmEnv, InputError
 from towns import finished, started, town
 
@@ -86,17 +87,23 @@ def test_a_seed_or_a_bad_key_is_refused(options, cause):
         evaluate(TOWN, "current", **options)
 
 
-def test_a_part_of_the_leaderboard_is_rerun_as_a_whole_run_would_have_it(erm, monkeypatch, quick_benchmark):
+def test_a_part_of_the_leaderboard_is_rerun_and_extended_as_a_whole_run_would_have_it(erm, monkeypatch, quick_benchmark):
     ids = ["ERM-Nashville-v0", "ERM-Seattle-v0"]
-    monkeypatch.setattr(published, "EPISODES", {each: {"static": 1} for each in ids})
-    monkeypatch.setattr(published, "env_spec", lambda name: env_spec(name, 0.5))
+    monkeypatch.setattr(publishing, "EPISODES", {each: {"static": 2, "current": 1} for each in ids})
+    monkeypatch.setattr(publishing, "env_spec", lambda name: env_spec(TOWN.replace(city=TOWN.city.replace(name=name))))
 
     def run(*flags):
         status, _, err = erm("leaderboard", "--workers", 1, *flags)
-        found = json.loads(Path("erm-results/leaderboard.json").read_text())
-        return status, err, found["key"], [(row["env"], row["score"]) for row in found["rows"]]
+        assert status == 0, err
+        found = json.loads(Path("erm-results/leaderboard.json").read_text())["rows"]
+        return err, {(row["env"], row["agent"]): (row["key"], row["episode_scores"]) for row in found}
 
-    _, _, key, whole = run()
-    assert run("--key", key, "--env", ids[1])[::3] == (0, whole) and [env for env, _ in whole] == ids
-    status, err, *_ = run("--env", ids[1])
-    assert status and "--key" in err
+    whole = run()[1]
+    key, scores = whole[ids[1], "static"]
+    err, extended = run("--key", key, "--env", ids[1], "--episodes", 3)
+    assert "Reusing 5 of 7" in err and extended[ids[1], "static"][1][:2] == scores
+    assert [pair for pair in whole if whole[pair] != extended[pair]] == [(ids[1], "static")]
+    shutil.rmtree("erm-results/episodes")
+    assert [pair[0] for pair, (used, _) in run("--env", ids[1])[1].items() if used == key] == [ids[0]] * 2
+    evaluate(TOWN, "current", episodes=1, out="mine")
+    assert "another command" in erm("leaderboard", "--env", ids[0], "--out", "mine")[2]

@@ -40,7 +40,7 @@ def _flatten(row: Row) -> Row:
             flat |= {name.replace("_ci95", "_ci95_low"): low, name.replace("_ci95", "_ci95_high"): high}
         elif name == "harms":
             flat[name] = None if row[name] is None else "; ".join(harm["measure"] for harm in row[name]) or "none"
-        elif name not in ("episode_means_s", "episode_scores", "priorities", "districts"):
+        elif name not in ("episode_means_s", "episode_scores", "priorities", "districts", "key"):  # Excel rounds a key
             flat[name] = row[name]
     for priority in row["priorities"] or ():
         flat |= {f"{each.field}_{priority['name']}": priority.get(each.field) for each in BY_PRIORITY.values()}

@@ -8,43 +8,41 @@ import numpy as np
 from erm_benchmarks.runs.runner import Entry
 from erm_benchmarks.scoring.areas import areas_of
 from erm_benchmarks.scoring.effort import effort
-from erm_benchmarks.scoring.statistics import mean_of, paired, response_figures
+from erm_benchmarks.scoring.statistics import paired, response_figures
 
 
 class Measure(NamedTuple):
     field: str  # of a row, or of one of its priorities
     unit: str  # of a change
-    least: float  # the margin, in that unit
-    share: float = 0.0  # or this share of the figure of `best-static`, if that is more
     scale: float = 1.0  # from the field to the unit
     worse: int = 1  # the sign of a change for the worse
+    allowed: float = 0.0  # a change that is no harm
 
 
 BY_PRIORITY = {
-    "p90": Measure("p90_response_s", "s", 10, 0.05),
-    "longest wait": Measure("longest_wait_s", "s", 60, 0.1),
-    "share in time": Measure("within_target", "points", 1, scale=100, worse=-1),
+    "p90": Measure("p90_response_s", "s"),
+    "longest wait": Measure("longest_wait_s", "s"),
+    "share in time": Measure("within_target", "points", scale=100, worse=-1),
 }
-# `best-static` neither moves nor plans, so the last two margins are allowances: a move an hour, a second to decide.
+# `best-static` neither moves nor plans, so every other agent would be marked without an allowance for both.
 OVERALL = {
-    "worst district": Measure("worst_district_mean_s", "s", 10, 0.05),
-    "overtime": Measure("overtime_min_per_responder_12h", "min per 12 h", 1, 0.1),
-    "missed breaks": Measure("missed_breaks_share", "points", 1, scale=100),
-    "moves": Measure("moves_per_responder_12h", "per 12 h", 12),
-    "decision time": Measure("decision_cpu_ms", "ms", 1000),
+    "worst district": Measure("worst_district_mean_s", "s"),
+    "overtime": Measure("overtime_min_per_responder_12h", "min per 12 h"),
+    "missed breaks": Measure("missed_breaks_share", "points", scale=100),
+    "moves": Measure("moves_per_responder_12h", "per 12 h", allowed=12),
+    "decision time": Measure("decision_cpu_ms", "ms", allowed=1000),
 }
 _FEWEST_CALLS, _SMALLEST_SHARE = 20, 0.002  # of a district that can be the worst; a smaller one would be so by chance
 
 
 def harms(entry: Entry, best_static: Entry, threshold_s: float) -> list[dict[str, Any]]:
-    """The measures that are worse beyond noise, and on average by more than their margin. Both need two episodes."""
+    """The measures that are worse beyond noise, which takes two episodes or more."""
     shared, found = min(len(entry.results), len(best_static.results)), []
     both = (_by_episode(each, shared, threshold_s) for each in (entry, best_static))
     for (name, measure, ours), (_, _, theirs) in zip(*both, strict=True):
         change, ci95 = paired(ours, theirs)
-        margin = max(measure.least, measure.share * (mean_of(theirs) or 0))
-        if change and ci95 and measure.worse * change > margin and ci95[0] * ci95[1] > 0:
-            found.append({"measure": name, "unit": measure.unit, "change": change, "ci95": ci95, "margin": margin})
+        if ci95 and min(measure.worse * end for end in ci95) > measure.allowed:
+            found.append({"measure": name, "unit": measure.unit, "change": change, "ci95": ci95})
     return found
 
 

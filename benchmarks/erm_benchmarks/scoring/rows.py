@@ -29,7 +29,7 @@ COLUMNS = (
     *("bound_s", "rejected_orders", "rollouts_per_decision", "worst_region", "no_bound_reason"),
     *("longest_wait_s", "worst_district", "worst_district_mean_s", "overtime_min_per_responder_12h"),
     *("missed_breaks_share", "harms", "gain_surviving", "gain_surviving_ci95", "episode_scores"),
-    *("version", "env_fingerprint"),
+    *("version", "env_fingerprint", "key"),
 )
 
 
@@ -70,7 +70,7 @@ def _row(entry: Entry, runs: EnvRuns, baseline: str | None, threshold_s: float) 
     scenario, replay = entry.env.scenario, entry.env.replay
     row: Row = dict.fromkeys(COLUMNS) | {"env": entry.env.label, "agent": entry.agent.label, "days": scenario.days}
     row |= {"status": "failed" if entry.failure else "ok", "reason": entry.failure, "episodes": len(entry.results)}
-    row |= {"version": __version__, "env_fingerprint": scenario.fingerprint}
+    row |= {"version": __version__, "env_fingerprint": scenario.fingerprint, "key": entry.seeds.key}
     if entry.failure:
         return row | {"calls": 0}
     best_static = runs.entry(BEST_STATIC)

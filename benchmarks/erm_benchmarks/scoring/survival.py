@@ -21,9 +21,8 @@ def with_surviving_gains(leaderboard: dict[str, Any]) -> dict[str, Any]:
         envs = row["env"], row["env"].replace(SHIFTED, UNSHIFTED)
         series = [scores.get((env, agent), []) for env in envs for agent in (BEST_STATIC, row["agent"])]
         known = np.array([each for each in zip(*series, strict=False) if None not in each]).reshape(-1, 4).T
-        share, ci95 = (
-            ratio(known[0] - known[1], known[2] - known[3]) if (known[2] - known[3]).sum() > 0 else (None,) * 2
-        )
+        here, there = known[0] - known[1], known[2] - known[3]
+        share, ci95 = ratio(here, there) if there.sum() > 0 else (None, None)
         return row | {"gain_surviving": share, "gain_surviving_ci95": ci95}
 
     return leaderboard | {"rows": [surviving(row) if SHIFTED in row["env"] else row for row in leaderboard["rows"]]}

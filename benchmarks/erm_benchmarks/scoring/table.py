@@ -43,6 +43,8 @@ def print_leaderboard(console: Console, leaderboard: dict[str, Any]) -> None:
             say(console, f"Lower bound, which no agent beats in expectation: {most['bound_s']:.1f} s.")
         if most.get("no_bound_reason"):
             say(console, f"There is no lower bound. {most['no_bound_reason']}")
+        if most.get("key") not in (None, leaderboard.get("key")):
+            say(console, f"These rows are kept from an earlier run, with --key {most['key']}")
         if most["calls_outside"]:
             say(console, f"{most['calls_outside']:,} recorded calls lie outside the city and were left out.")
         for row in rows:
