@@ -14,12 +14,12 @@ from erm_benchmarks.runs.store import Store
 from erm_benchmarks.scoring.statistics import ratio
 from erm_benchmarks.scoring.survival import SHIFTED, UNSHIFTED, with_surviving_gains
 from erm_benchmarks.studies.tables import filled
-from towns import FURTHER_RULES, finished, service, started, town, with_further_rules
+from towns import finished, service, started, town, with_further_rules
 from workshop import FIRST_SEED
 
 
 def test_the_measures_beside_the_score_equal_those_worked_out_from_the_env(erm, quick_benchmark):
-    scenario = with_further_rules(service(days=3, calls_per_hour=2.5, start_day="mon"), FURTHER_RULES)
+    scenario = with_further_rules(service(days=3, calls_per_hour=2.5), ["breaks"])
     Path("mine.py").write_text("class Stay:\n  def act(self, observation, model): return observation['depot']")
     scenario.save("town")
     status, out, _ = erm("benchmark", "--env", "town", "--agent", "mine.py:Stay", "--episodes", 2)

@@ -15,12 +15,13 @@ import erm_agents
 from conftest import ROOT
 from erm_benchmarks import report
 from erm_benchmarks.evaluation import run_and_report, runs_on
-from erm_benchmarks.report import words
+from erm_benchmarks.report import descriptions, words
 from erm_benchmarks.report.files import RESULTS
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Machines
 from erm_benchmarks.runs.specs import env_spec
 from erm_gym import ErmEnv, Hospital, Status
+from erm_gym.cities import BUNDLED
 from erm_gym.output import Output
 from erm_gym.scenario.spike import DAYS
 from towns import FURTHER_RULES, finished, play, service, started, stay, town, with_further_rules
@@ -178,10 +179,10 @@ def test_the_charts_agree_with_the_calls_and_the_map_pairs_shared_episodes(page)
     page.hover(f"#changes [data-cell='{cell}']")
     name, _, reading = page.inner_text("#changes .readout").rpartition(": ")
     assert name == BUSY.city.depot_names[area_of[cell]] and "2 shared episodes" in page.inner_text("#changes .about")
-    assert numbers(reading) == pytest.approx([change, counts.sum(), change - half, change + half], abs=1.5)
-    listed = page.locator("#areas .area th").all_inner_texts()
-    calls = np.bincount(area_of[ours["cell"]], minlength=6)
-    assert set(listed) <= {BUSY.city.depot_names[area] for area in np.flatnonzero(calls >= 10)} and len(listed) > 2
+    assert numbers(reading) == pytest.approx([change, 95, change - half, change + half, counts.sum()], abs=1.5)
+    assert sorted(page.locator("#areas .area th").all_inner_texts()) == sorted(BUSY.city.depot_names)
+    assert page.locator("#areas [data-kind=worse]").count() == 0  # every area gains
+    assert all(numbers(cell)[0] < 0 for cell in page.locator("[data-kind=better] td:last-child").all_inner_texts())
     assert f"{np.mean(ours['response_s'] <= 480):.1%} under {BOLD}" in page.inner_text("#distribution .readout")
     page.hover("#distribution svg")
     minutes, shares = page.inner_text("#distribution .readout").removeprefix("Within ").split(" min: ")
@@ -217,13 +218,27 @@ def test_the_address_keeps_the_env_and_the_agents(page, browser):
     assert chosen == ["five", "best-static", FORMULA]
 
 
+def test_back_returns_to_the_scenario_before_and_an_unknown_one_is_named(page):
+    for label in ("five", "full"):
+        page.select_option("#env", label=label)
+    for label in ("five", SCRIPT):
+        page.go_back()
+        page.locator(".ranking:visible .facts", has_text=label).wait_for()
+    assert page.locator(".stage option:checked").all_inner_texts() == [BOLD, FORMULA]
+    page.evaluate("location.hash = 'env=<i>Paris'")
+    page.locator("#unknown", has_text="no scenario called “<i>Paris”").wait_for()
+    assert page.locator(".ranking:visible, #playback:visible").count() == 0
+    page.click("#unknown a:text-is('five')")
+    page.locator(".ranking:visible .facts", has_text="five").wait_for()
+
+
 def test_the_published_page_fits_a_small_laptop_and_both_maps_a_phone(browser):
     with contextlib.closing(browser.new_page(viewport={"width": 1024, "height": 768})) as page:
         page.goto((ROOT / "benchmarks/results/report.html").as_uri())
         page.wait_for_selector("#changes .readout:not(:empty)")
         for env in page.locator("#env option").all_inner_texts():
             page.select_option("#env", label=env)
-            assert page.locator(".ranking:visible table").bounding_box()["width"] < 1024
+            assert page.locator(".ranking:visible table").first.bounding_box()["width"] < 1024
         page.set_viewport_size({"width": 390, "height": 760})
         first, second = (each.bounding_box() for each in page.locator(".stage canvas").all())
         assert second["y"] + second["height"] - first["y"] <= 760 and first["height"] > 150
@@ -235,11 +250,17 @@ def test_the_table_is_put_into_words():
         return {"agent": agent, "difference": difference, "ci95": ci95, "score_vs_first_ci95": behind}
 
     rows = [row("lucky", -9, 10), row("sure", -8, 1, [-3, 5]), row("sure,max_moves_12h=4", -6, 1)]
-    assert words.headline(rows, False) == "sure reaches calls 8.0 s sooner than best-static."
+    lead = "gets an ambulance to a call {} s sooner than best-static. That lead is beyond noise".format
+    assert words.headline(rows, False) == f"sure {lead(8.0)}."
     close, why, kept = words.sentences(rows)
-    assert "lucky and sure are within noise" in close and "lucky has rank 1" in why and "keeps 75%" in kept
-    assert "a beats b beyond noise, by 3.0 s" in words.sentences([row("a", -9, 1), row("b", -6, 1, [2, 4])])[0]
-    assert all("your own" not in words.described(name) for name in erm_agents.names())
+    assert "by 1.0 s (95% interval -3.0 to 5.0)" in close and "lucky has rank 1" in why and "keeps 75%" in kept
+    for behind, end in [([2, 4], ", and so is its lead over b."), ([-1, 7], ", but its lead over b is not.")]:
+        assert words.headline([row("a", -9, 1), row("b", -6, 1, behind)], False) == f"a {lead(9.0)}{end}"
+    assert words.headline(rows[:1], True) == "No agent is better than best-static beyond noise."
+
+
+def test_every_built_in_agent_and_bundled_id_is_described():
+    assert descriptions.AGENTS.keys() >= {*erm_agents.names()} and descriptions.ENVS.keys() >= BUNDLED.keys()
 
 
 def test_every_env_fits_a_narrow_window_and_shows_its_own_rows(page, results):

@@ -87,7 +87,9 @@ def test_a_seed_or_a_bad_key_is_refused(options, cause):
         evaluate(TOWN, "current", **options)
 
 
-def test_a_part_of_the_leaderboard_is_rerun_and_extended_as_a_whole_run_would_have_it(erm, monkeypatch, quick_benchmark):
+def test_a_part_of_the_leaderboard_is_rerun_and_extended_as_a_whole_run_would_have_it(
+    erm, monkeypatch, quick_benchmark
+):
     ids = ["ERM-Nashville-v0", "ERM-Seattle-v0"]
     monkeypatch.setattr(publishing, "EPISODES", {each: {"static": 2, "current": 1} for each in ids})
     monkeypatch.setattr(publishing, "env_spec", lambda name: env_spec(TOWN.replace(city=TOWN.city.replace(name=name))))
