@@ -45,15 +45,23 @@ AGENTS = {
     "expected-travel": "sends a freed ambulance where it shortens the expected drive to the next call most.",
     "best-move": "sends a freed ambulance where it helps most, and otherwise makes the single best move.",
     "compliance-table": "fills a fixed list of depots for each number of available ambulances.",
-    "lookahead": "plans ahead, with who will be free when, and gives the orders that pay.",
+    "move-up": "moves several idle ambulances at once, by an integer program that trades coverage against driving.",
+    "lookahead": "starts from what generalist would do, tries other orders on simulated futures, and gives the best.",
     "ppo": "is a neural network that was trained on this city to rank the depots.",
-    "generalist": "is one neural network for any city, which was trained on made-up cities.",
+    "generalist": "learned on made-up cities, and is the same for any city. A neural network chooses where ambulances "
+    "wait. Where the agent dispatches, a learned dispatcher chooses which one goes, and which calls wait.",
     "regions-ppo": "shares the ambulances among regions as the paper does; a trained network ranks each one's depots.",
     "regions-constant": "shares the ambulances among regions as the paper does, with a fixed ranking of the depots.",
 }
 _OPTIONS = {
     r"max_moves_12h=([^,]*)": "It may move each ambulance {} times in 12 hours.",
     r"ranked=false": "Here all depots rank alike.",
+    r"dispatch=reserve": "It sends the nearest ambulance, and may hold routine calls when few are free.",
+    r"dispatch=nearest-call": "A freed ambulance takes the nearest waiting call, not the oldest.",
+    r"dispatch=coverage": "It prefers to send the ambulance whose absence costs least coverage.",
+    r"dispatch=preparedness": "It prefers to send the ambulance that leaves the worst-covered area best prepared.",
+    r"dispatch=shift-end": "In choosing whom to send, it weighs the overtime that the job would cause.",
+    r"dispatch=batch": "It matches all open calls to ambulances at once.",
 }
 
 
