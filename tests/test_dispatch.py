@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import erm_agents
 from erm_agents.rules.dispatching import keep_reserve
-from erm_gym import City, ErmEnv, Event, InputError, Model, Priority, Scenario, Shift, parallel_env, wrappers
+from erm_gym import City, ErmEnv, Event, InputError, Model, Priority, Scenario, Shift, wrappers
 from erm_gym.engine.draws import EPISODE
 from erm_gym.engine.episode import RECORDED_CALL
 from erm_gym.engine.plans import table_plan
@@ -192,8 +192,6 @@ def test_the_vector_env_takes_orders_and_gives_masks(mode):
         lambda scenario: wrappers.FreedResponder(ErmEnv(scenario)),
         lambda scenario: wrappers.vector.DepotScores(gym.make_vec("ERM-Custom-v0", 2, scenario=scenario)),
         lambda scenario: wrappers.vector.FreedResponder(gym.make_vec("ERM-Custom-v0", 2, scenario=scenario)),
-        lambda scenario: parallel_env(ErmEnv(scenario)),
-        parallel_env,
     ],
 )
 def test_what_has_no_orders_in_its_action_refuses_to_dispatch(make):

@@ -179,13 +179,9 @@ def test_the_vector_env_steps_as_the_env_does(name):
 @each_feature
 def test_the_regions_of_the_parallel_env_share_the_envs_cost(name):
     def predict(seen):
-        return np.sin(9 * seen["depots"].sum(axis=1))
+        return np.sin(9 * np.append(seen["depots"].sum(axis=1), seen["calls"][9::9] if "calls" in seen else []))
 
     scenario = FEATURES[name].on
-    if name == "agent dispatch":
-        with pytest.raises(InputError, match="dispatch"):
-            parallel_env(scenario)
-        return
     regions, total = parallel_env(scenario), 0.0
     observations, _ = regions.reset(seed=0)
     while regions.agents:
@@ -201,10 +197,11 @@ UNEXPECTED = {
     "basic units": "unit_types",
     "back-up": "unit_types",
     "breaks": "interrupted_by",
+    "variation": "variation",
 }
 
 
-@pytest.mark.parametrize("name", [name for name in FEATURES if name not in (*UNEXPECTED, "variation")])
+@pytest.mark.parametrize("name", [name for name in FEATURES if name not in UNEXPECTED])
 def test_the_expected_reward_has_the_mean_of_the_sampled_one(name):
     env = ExpectedResponseReward(ErmEnv(FEATURES[name].on, days=15))
     env.reset(seed=0)

@@ -17,7 +17,7 @@ def random_actions(env, random):
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:Unknown option of reset")  # PettingZoo makes one up
 @pytest.mark.parametrize("env_id", IDS)
 def test_pettingzoo_accepts_every_id(env_id):
-    scenario = load_scenario(env_id, days=0.2).by_rule
+    scenario = load_scenario(env_id, days=0.2)
     parallel_api_test(parallel_env(scenario), 200)
     parallel_seed_test(lambda: parallel_env(scenario), 20)
 

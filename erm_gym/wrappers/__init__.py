@@ -4,12 +4,28 @@ from typing import TYPE_CHECKING, Any
 
 from erm_gym.errors import require as _require
 from erm_gym.wrappers import vector
-from erm_gym.wrappers.single import DepotFeatures, DepotScores, ExpectedResponseReward, FreedResponder
+from erm_gym.wrappers.single import (
+    DepotFeatures,
+    DepotScores,
+    DispatchChoice,
+    DispatchReward,
+    ExpectedResponseReward,
+    FreedResponder,
+)
 
 if TYPE_CHECKING:
     from stable_baselines3.common.vec_env import VecEnv
 
-__all__ = ["DepotFeatures", "DepotScores", "ExpectedResponseReward", "FreedResponder", "to_sb3", "vector"]
+__all__ = [
+    "DepotFeatures",
+    "DepotScores",
+    "DispatchChoice",
+    "DispatchReward",
+    "ExpectedResponseReward",
+    "FreedResponder",
+    "to_sb3",
+    "vector",
+]
 
 
 def to_sb3(env: Any) -> "VecEnv":

@@ -28,7 +28,12 @@ def check_by_rule(scenario: Scenario) -> None:
     if scenario.dispatch == "agent":
         raise InputError(
             'The expected reward assumes that the nearest responder goes, which under dispatch="agent" it need not. '
-            'Make the env with dispatch="divert", or leave out ExpectedResponseReward.'
+            'Make the env with dispatch="divert", or use DispatchReward to learn dispatch.'
+        )
+    if scenario.variation:
+        raise InputError(
+            "The expected reward knows only the scenario's rates and drives, which variation changes. "
+            "Make the env with variation=None, or leave out the expected reward."
         )
     if scenario.unit_types or scenario.world.mixed:
         field = "unit_types" if scenario.unit_types else "shifts whose breaks have interrupted_by"

@@ -17,12 +17,12 @@ from erm_gym.errors import InputError, check_names, flag, number
 from erm_gym.model.generative import simulation_of
 from erm_gym.model.simulation import Simulation
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.wrappers.dispatching.candidates import CHOICES, candidate_space, find_candidates, present_of
 from erm_gym.wrappers.expected import check_by_rule, effort_of, expected_response
 from erm_gym.wrappers.features import FEATURES, depot_features, feature_space
 from erm_gym.wrappers.observed import rows
 from erm_gym.wrappers.region_costs import RegionCosts
 from erm_gym.wrappers.scores import fill_by_team, score_space
-from erm_gym.wrappers.single import check_rule_dispatches
 from erm_gym.wrappers.teams import Allocator, form_teams, places_by_region
 from erm_gym.wrappers.window import Window
 
@@ -33,6 +33,9 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
     A region's action is a score for each of its depots, as in `DepotScores`. It observes `depots`, their features;
     `open`, which of those rows can take a responder; and `responders`, a row of (1, available, x, y) for each of its
     own. All are padded with zeros to the size of the largest region. A flat observation has them end to end.
+
+    Under `dispatch="agent"`, the action goes on with a score for each choice of `DispatchChoice`. A choice is scored by
+    the region whose call it is for, and the best is carried out. That region alone observes it, in `calls`.
     """
 
     metadata = ErmEnv.metadata | {"name": "erm_regions_v0", "render_modes": ["ansi", "rgb_array", "human"]}
@@ -40,7 +43,6 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
     def __init__(
         self, env: Any, allocator: Allocator | None, reward: str, expected: bool, power: float, flat: bool, human: bool
     ) -> None:
-        check_rule_dispatches("parallel_env", env.scenario)
         check_names("reward", [reward], ["local", "shared"])
         if allocator is not None and (isinstance(allocator, type) or not callable(allocator)):
             raise InputError(f"allocator must be a function of the model, as HighLevelPlanner() is, not {allocator!r}.")
@@ -53,6 +55,7 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
         self.possible_agents = [f"region_{region}" for region in range(self.scenario.regions)]
         self.agents: list[str] = []
         self._depots = [np.flatnonzero(self.scenario.depot_region == each) for each in range(self.scenario.regions)]
+        self._choices = CHOICES * (self.scenario.dispatch == "agent")
         self._make_spaces()
 
     @property
@@ -78,9 +81,8 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
     def step(self, actions: Mapping[str, np.ndarray]) -> tuple[dict, dict, dict, dict, dict]:
         if not self.agents:
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
-        scenario, names, simulation = self.scenario, self.possible_agents, simulation_of(self.model)
-        scores = self._scores(actions)
-        action = fill_by_team(scenario, self._observation, scores, self._power, self._team, scenario.depot_region)
+        names, simulation = self.possible_agents, simulation_of(self.model)
+        action = self._action(actions)
         before, sampled = simulation.snapshot(), RegionCosts(simulation, at_once=self._expected)
         observation, _, _, truncated, info = self._env.step(action)
         cost_s = self._cost_s(simulation, before, sampled)
@@ -115,10 +117,11 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
             "open": (depots,),
             "responders": (int(min(scenario.responders, places_by_region(scenario).max())), 4),
         }
-        self.action_spaces = {name: score_space(depots) for name in self.possible_agents}
+        parts: dict[str, spaces.Space] = {key: spaces.Box(0, 1, shape) for key, shape in self._shapes.items()}
+        parts |= {"calls": candidate_space()} if self._choices else {}
+        self.action_spaces = {name: score_space(depots + self._choices) for name in self.possible_agents}
         self.observation_spaces: dict[str, spaces.Space] = {
-            name: spaces.Dict({key: spaces.Box(0, 1, shape) for key, shape in self._shapes.items()})
-            for name in self.possible_agents
+            name: spaces.Dict(list(copy.deepcopy(parts).items())) for name in self.possible_agents
         }
         if self._flat:
             self.observation_spaces = {
@@ -126,14 +129,25 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
             }
         self.state_space = spaces.flatten_space(feature_space(scenario.city.depots))
 
-    def _scores(self, actions: Mapping[str, np.ndarray]) -> np.ndarray:
+    def _action(self, actions: Mapping[str, np.ndarray]) -> np.ndarray:
+        """The wrapped env's action, from those of the regions."""
         if not isinstance(actions, Mapping) or actions.keys() != set(self.possible_agents):
             raise InputError(f"The actions must be a dict with an entry for each of {', '.join(self.possible_agents)}.")
-        scores = np.empty(self.scenario.city.depots)
-        for name, depots in zip(self.possible_agents, self._depots, strict=True):
-            padded = rows(f"the action of {name}", actions[name], np.float64, (), *self._shapes["open"], span=None)
-            scores[depots] = padded[0, : len(depots)]
-        return scores
+        scenario, scores, width = self.scenario, np.empty(self.scenario.city.depots), self._shapes["open"][0]
+        given = np.vstack(
+            [
+                rows(f"the action of {name}", actions[name], np.float64, (), width + self._choices, span=None)
+                for name in self.possible_agents
+            ]
+        )
+        for own, depots in zip(given, self._depots, strict=True):
+            scores[depots] = own[: len(depots)]
+        action = fill_by_team(scenario, self._observation, scores, self._power, self._team, scenario.depot_region)
+        if not self._choices:
+            return action
+        offered = self._candidates
+        own = rows("the scores", given[offered.region, width + np.arange(CHOICES)], float, (), CHOICES, span=(-1, 1))
+        return np.append(action, offered.orders[np.where(offered.allowed, own, -np.inf).argmax()])
 
     def _cost_s(self, simulation: Simulation, before: Episode, sampled: RegionCosts) -> np.ndarray:
         """(regions,): the step's cost. That of moves, kilometres and overtime is shared equally."""
@@ -156,11 +170,14 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
         fleet = np.ones((len(self._team), 4), np.float32)
         fleet[:, 1] = is_available(observation["status"])
         fleet[:, 2:] = (observation["position"] - bounds.low) / (bounds.high - bounds.low)
+        if self._choices:
+            self._candidates = find_candidates(self.scenario, present_of(model), by_region=True).first()
         observations, infos = {}, {}
         for region, (name, depots) in enumerate(zip(self.possible_agents, self._depots, strict=True)):
             team = np.flatnonzero(self._team == region)
             own = {"depots": features[depots], "open": city.depot_capacity[depots] > 0, "responders": fleet[team]}
             parts = {key: _padded(own[key], shape) for key, shape in self._shapes.items()}
+            parts |= {"calls": self._candidates.features_for(region)} if self._choices else {}
             observations[name] = np.concatenate([part.ravel() for part in parts.values()]) if self._flat else parts
             infos[name] = info | {"responders": team}
         if self.render_mode == "human":

@@ -9,16 +9,28 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from erm_gym.engine.observation import Observation
+from erm_gym.engine.restore import restored
 from erm_gym.envs.vector import ErmVectorEnv, masked
 from erm_gym.errors import InputError, number
+from erm_gym.model.batch import Batch
+from erm_gym.wrappers.dispatching.actions import check_agent_dispatches, chosen_orders, practice_depots
+from erm_gym.wrappers.dispatching.candidates import CHOICES, Candidates, candidate_space, find_candidates
+from erm_gym.wrappers.dispatching.reward import Owed
 from erm_gym.wrappers.expected import check_by_rule, expected_reward
 from erm_gym.wrappers.features import depot_features, feature_space
 from erm_gym.wrappers.freed import open_depots, send_freed
 from erm_gym.wrappers.observed import rows
 from erm_gym.wrappers.scores import fill_best, score_space
-from erm_gym.wrappers.single import check_takes_depots
+from erm_gym.wrappers.single import check_takes_actions
 
-__all__ = ["DepotFeatures", "DepotScores", "ExpectedResponseReward", "FreedResponder"]
+__all__ = [
+    "DepotFeatures",
+    "DepotScores",
+    "DispatchChoice",
+    "DispatchReward",
+    "ExpectedResponseReward",
+    "FreedResponder",
+]
 
 _LEAST_PER_THREAD = 32  # envs; waking a thread costs about as much as it saves on fewer
 
@@ -46,8 +58,8 @@ class _Wrapper(VectorWrapper):
         parts = self._base.batch().threads.map(work, self.num_envs, _LEAST_PER_THREAD)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _take_actions(self, space: gym.Space) -> None:
-        check_takes_depots(self, self.env.single_action_space, self._base.scenario)
+    def _take_actions(self, space: gym.Space, dispatches: bool = False) -> None:
+        check_takes_actions(self, self.env.single_action_space, self._base.scenario, dispatches)
         self.single_action_space, self.action_space = space, batch_space(space, self.num_envs)
 
 
@@ -93,8 +105,8 @@ class ExpectedResponseReward(_Wrapper):
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         observation, info = self.env.reset(seed=seed, options=options)
-        figures = {name: np.zeros(self.num_envs) for name in ("sampled_reward", "expected_calls")}
-        return observation, info | masked(figures, info["_event"])
+        sampled, calls = np.zeros((2, self.num_envs))
+        return observation, _with_figures(info, sampled_reward=sampled, expected_calls=calls)
 
     def step(self, actions: Any) -> Any:
         before = self._base.batch().snapshot()
@@ -105,38 +117,100 @@ class ExpectedResponseReward(_Wrapper):
             return np.column_stack(expected_reward(after.scenario, before[own], after.episodes[own], sampled[own]))
 
         reward, calls = self._shared(expected).T.copy()
-        figures = {"sampled_reward": sampled, "expected_calls": calls}
-        if "final_info" in info:
-            ended = info["_final_info"]
-            info["final_info"] |= masked({name: column * ended for name, column in figures.items()}, ended)
-            figures = {name: column * ~ended for name, column in figures.items()}
-        return observation, reward, terminated, truncated, info | masked(figures, info["_event"])
+        info = _with_figures(info, sampled_reward=sampled, expected_calls=calls)
+        return observation, reward, terminated, truncated, info
 
 
-class DepotFeatures(_Wrapper):
-    """See `erm_gym.wrappers.DepotFeatures`."""
+class _Observing(_Wrapper):
+    """Replaces the observation by `_features`."""
 
-    def __init__(self, env: VectorEnv) -> None:
-        super().__init__(env)
-        self.single_observation_space = feature_space(self._base.scenario.city.depots)
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+    def _show(self, space: gym.Space) -> None:
+        self.single_observation_space, self.observation_space = space, batch_space(space, self.num_envs)
+
+    def _features(self, batch: Batch) -> np.ndarray:
+        raise NotImplementedError
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         info = self.env.reset(seed=seed, options=options)[1]
-        return self._features(), info
+        return self._features(self._base.batch()), info
 
     def step(self, actions: Any) -> Any:
         _, *outcome, info = self.env.step(actions)
         if "final_obs" in info:
-            last = self._features(as_stepped=True)
+            last = self._features(self._base.batch(as_stepped=True))
             for index in np.flatnonzero(info["_final_obs"]):
                 info["final_obs"][index] = last[index]
-        return self._features(), *outcome, info
+        return self._features(self._base.batch()), *outcome, info
 
-    def _features(self, as_stepped: bool = False) -> np.ndarray:
-        batch = self._base.batch(as_stepped)
+
+class DepotFeatures(_Observing):
+    """See `erm_gym.wrappers.DepotFeatures`."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self._show(feature_space(self._base.scenario.city.depots))
+
+    def _features(self, batch: Batch) -> np.ndarray:
         observation, rates = batch.observation(), batch.forecast()
         return self._shared(lambda own: depot_features(batch.scenario, _of(observation, own), rates[own]))
+
+
+class DispatchChoice(_Observing):
+    """See `erm_gym.wrappers.DispatchChoice`. The idle responders follow today's practice."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self._take_actions(gym.spaces.Discrete(CHOICES), dispatches=True)
+        self._show(candidate_space())
+
+    def step(self, actions: Any) -> Any:
+        batch = self._base.batch()
+        orders = chosen_orders(self._candidates, actions)
+        return super().step(np.hstack([practice_depots(batch.scenario, batch.episodes), orders]))
+
+    def action_masks(self) -> np.ndarray:
+        self._base.batch()  # raises before the first reset
+        return self._candidates.allowed.copy()
+
+    def _features(self, batch: Batch) -> np.ndarray:
+        """Keeps the candidates for the masks and the next step."""
+        scenario = batch.scenario
+        if scenario.variation:  # the episodes hold their drives' true lengths, which a dispatcher does not know
+            known = (restored(scenario.world, batch.packed_state(row)) for row in range(self.num_envs))
+            parts = [find_candidates(scenario.as_modelled, each) for each in known]
+        else:
+            parts = batch.threads.map(
+                lambda own: find_candidates(scenario, batch.episodes[own]), self.num_envs, _LEAST_PER_THREAD
+            )
+        self._candidates = Candidates(*map(np.concatenate, zip(*parts, strict=True)))
+        return self._candidates.features
+
+
+class DispatchReward(_Wrapper):
+    """See `erm_gym.wrappers.DispatchReward`."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        check_agent_dispatches(type(self).__name__, self._base.scenario)
+
+    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, _with_figures(info, sampled_reward=np.zeros(self.num_envs))
+
+    def step(self, actions: Any) -> Any:
+        owed = Owed(self._base.scenario, self._base.batch().episodes)
+        observation, sampled, terminated, truncated, info = self.env.step(actions)
+        reward = owed.reward(self._base.batch(as_stepped=True).episodes, sampled)
+        return observation, reward, terminated, truncated, _with_figures(info, sampled_reward=sampled)
+
+
+def _with_figures(info: dict[str, Any], **figures: np.ndarray) -> dict[str, Any]:
+    """Those of an env that has already begun anew go to its `final_info`."""
+    if "final_info" in info:
+        ended = info["_final_info"]
+        info["final_info"] |= masked({name: column * ended for name, column in figures.items()}, ended)
+        figures = {name: column * ~ended for name, column in figures.items()}
+    return info | masked(figures, info["_event"])
 
 
 def _of(observation: Observation, envs: slice) -> Observation:

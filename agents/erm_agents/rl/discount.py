@@ -1,9 +1,11 @@
 """Discounting by elapsed time, as steps last from a second to an hour."""
 
+import sys
 from typing import Any
 
 import numpy as np
 import torch
+from gymnasium import spaces
 from stable_baselines3.common.buffers import DictRolloutBuffer, RolloutBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 
@@ -11,7 +13,7 @@ from erm_gym.errors import InputError, number
 
 
 def by_elapsed_time(horizon_s: float) -> dict[str, Any]:
-    """Options for stable-baselines3's PPO or A2C under which a step of t seconds is discounted by exp(-t / horizon_s).
+    """Options for PPO, A2C or MaskablePPO under which a step of t seconds is discounted by exp(-t / horizon_s).
 
     Give `learn` the callback `RecordElapsed()` too. `gamma` then only weighs the value after an episode's last step.
     """
@@ -46,13 +48,14 @@ class TimedBuffer(RolloutBuffer):
         self.elapsed_s = np.full_like(self.elapsed_s, np.nan)
 
 
-class _TimedDictBuffer(TimedBuffer, DictRolloutBuffer):  # type: ignore[misc]
-    """For observations with keys."""
-
-
-def _timed_buffer(size: int, observation_space: Any, *arguments: Any, **options: Any) -> TimedBuffer:
-    kind = _TimedDictBuffer if observation_space.shape is None else TimedBuffer
-    return kind(size, observation_space, *arguments, **options)
+def _timed_buffer(size: int, observed: spaces.Space, actions: spaces.Space, *arguments: Any, **options: Any) -> Any:
+    """The algorithm does not say who it is. MaskablePPO needs a buffer with masks, which the others can use too."""
+    kinds: tuple[type, type] = RolloutBuffer, DictRolloutBuffer
+    masking = sys.modules.get("sb3_contrib.common.maskable.buffers")
+    if masking and isinstance(actions, spaces.Discrete | spaces.MultiDiscrete):
+        kinds = masking.MaskableRolloutBuffer, masking.MaskableDictRolloutBuffer
+    timed = type("TimedBuffer", (TimedBuffer, kinds[isinstance(observed, spaces.Dict)]), {})
+    return timed(size, observed, actions, *arguments, **options)
 
 
 class RecordElapsed(BaseCallback):

@@ -1,4 +1,4 @@
-"""The policies that PPO trains on depot features. `Weights.scores` repeats the actor in numpy."""
+"""The policies that PPO trains on depots and on candidates. `weights.row_scores` repeats the actor in numpy."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import torch
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
+from erm_agents.rl.dispatch_weights import ALLOWED, ROWS, SHOWN
 from erm_agents.rl.weights import WIDTH
 
 _NOISE = 0.25  # of the scores, at first
@@ -58,19 +59,21 @@ class DepotActor(nn.Module):
         self.last = nn.Linear(WIDTH, 1, bias=False)
         self.offset = nn.Parameter(torch.zeros(depots))
 
-    def shared_scores(self, features: torch.Tensor) -> torch.Tensor:
-        return self.last(self.second(self.first(2 * features - 1).relu()).relu()).squeeze(-1)
+    def row_scores(self, rows: torch.Tensor) -> torch.Tensor:
+        return self.last(self.second(self.first(rows).relu()).relu()).squeeze(-1)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        scores = self.shared_scores(features) + self.offset
+        scores = self.row_scores(2 * features - 1) + self.offset
         return scores - scores.mean(dim=-1, keepdim=True)  # only their order matters
 
 
-class _DepotCritic(nn.Sequential):
+class _Critic(nn.Sequential):
     def __init__(self, inputs: int) -> None:
         width = _CRITIC_WIDTH
         super().__init__(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, width), nn.ReLU())
 
+
+class _DepotCritic(_Critic):
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         return super().forward(2 * features.flatten(-2) - 1)
 
@@ -87,7 +90,7 @@ class _RegionActor(DepotActor):
     def forward(self, rows: torch.Tensor) -> torch.Tensor:
         depot = rows[..., -1].long()
         real = depot >= 0
-        scores = (self.shared_scores(rows[..., :-1]) + self.offset[depot]) * real
+        scores = (self.row_scores(2 * rows[..., :-1] - 1) + self.offset[depot]) * real
         return scores - real * scores.sum(dim=-1, keepdim=True) / real.sum(dim=-1, keepdim=True)
 
 
@@ -106,3 +109,17 @@ class RegionPolicy(OwnBodies):
     def bodies(self) -> tuple[nn.Module, nn.Module, int]:
         rows, columns = self.observation_space.shape or ()
         return _RegionActor(self._depots, columns - 1), _RegionCritic(rows * (columns - 1)), rows
+
+
+class _DispatchActor(DepotActor):
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        logits = self.row_scores(features[..., ROWS] * torch.from_numpy(SHOWN)) + self.offset
+        return logits.masked_fill(features[..., ALLOWED] == 0, -1e8)
+
+
+class DispatchPolicy(OwnBodies):
+    """For `DispatchChoice`: every candidate is scored by the same network, which applies the mask itself."""
+
+    def bodies(self) -> tuple[nn.Module, nn.Module, int]:
+        (inputs,) = self.observation_space.shape or ()
+        return _DispatchActor(*ROWS.shape), _Critic(inputs), len(ROWS)

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
-from erm_agents.rl.archive import trained_path
+from erm_agents.baselines.fixed import Current
+from erm_agents.rl.archive import AGENT_FILE, trained_path
+from erm_agents.rl.dispatch_weights import DISPATCH_FOLDER, DispatchWeights
 from erm_agents.rl.weights import POWER, PPO_KIND, Kind, Origin, Weights, inputs_of
 from erm_gym import InputError, Model, Scenario
-from erm_gym.coverage import depot_features, fill_best
+from erm_gym.coverage import depot_features, dispatch_candidates, fill_best
 
 
 class Trained:
@@ -32,15 +34,35 @@ class Trained:
 
 
 class Ppo(BuiltIn):
-    """Scores the depots with trained weights: those at `path`, or else the shipped ones that fit the scenario."""
+    """Scores the depots with trained weights: those at `path`, or else the shipped ones that fit the scenario.
+
+    It dispatches if `path` has weights for that. With those alone, the available responders follow today's practice.
+    """
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
-        self._trained = Trained(PPO_KIND, path)
+        own, self._dispatcher, self._practice = trained_path(path), None, None
+        if own and (own / DISPATCH_FOLDER / AGENT_FILE).exists():
+            self._dispatcher = DispatchWeights.load(own / DISPATCH_FOLDER)
+            self._practice = None if (own / AGENT_FILE).exists() else Current()
+        self._trained = Trained(PPO_KIND, None if self._practice else path)
 
     def prepare(self, model: Model, seed: int) -> None:
-        self._weights = self._trained.fitting(model.scenario)
+        if self._practice:
+            self._practice.reset(model, seed)
+        else:
+            self._weights = self._trained.fitting(model.scenario)
+        if self._dispatcher and model.scenario.dispatch == "agent":
+            dispatch_candidates(model)  # so that no decision has to compile
+
+    def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
+        if not self._dispatcher:
+            return super().dispatch(observation, model)
+        candidates = dispatch_candidates(model)
+        return np.append(observation["depot"], candidates.orders[self._dispatcher.choose(candidates.features)])
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
+        if self._practice:
+            return self._practice.decide(observation, model)
         scores = self._weights.scores(inputs_of(depot_features(model.scenario, observation, model.forecast())))
         return fill_best(model.scenario, observation, scores, POWER)
 

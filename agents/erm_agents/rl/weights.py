@@ -84,10 +84,7 @@ class Weights:
         return np.clip(scores - (np.bincount(depot_region, scores) / np.bincount(depot_region))[depot_region], -1, 1)
 
     def _raw(self, features: np.ndarray) -> np.ndarray:
-        arrays, hidden = self.arrays, 2 * features - 1
-        for layer in ("first", "second"):
-            hidden = np.maximum(hidden @ arrays[f"{layer}.weight"].T + arrays[f"{layer}.bias"], 0)
-        return hidden @ arrays["last.weight"][0] + arrays["offset"]
+        return row_scores(self.arrays, 2 * features - 1)
 
     def as_file(self, training: Mapping[str, Any], kind: Kind) -> bytes:
         """`training` records how they were made."""
@@ -98,7 +95,7 @@ class Weights:
     def load(cls, path: Path, kind: Kind = PPO_KIND) -> "Weights":
         header, arrays = read_agent(path, kind.archive)
         origin = checked(f"the origin of the weights in {path}", header.get("origin"), Origin)
-        return cls(origin, checked_weights(path, arrays, _shapes(len(origin.capacity))))
+        return cls(origin, checked_weights(path, arrays, shapes_of(len(origin.capacity), len(INPUTS))))
 
 
 def inputs_of(features: np.ndarray) -> np.ndarray:
@@ -106,9 +103,16 @@ def inputs_of(features: np.ndarray) -> np.ndarray:
     return features.take([coverage.FEATURES.index(name) for name in INPUTS], axis=-1)
 
 
-def _shapes(depots: int) -> dict[str, tuple[int, ...]]:
-    weights = {"first.weight": (WIDTH, len(INPUTS)), "second.weight": (WIDTH, WIDTH), "last.weight": (1, WIDTH)}
-    return weights | {"first.bias": (WIDTH,), "second.bias": (WIDTH,), "offset": (depots,)}
+def row_scores(arrays: Mapping[str, np.ndarray], hidden: np.ndarray) -> np.ndarray:
+    """(…, rows) from (…, rows, inputs), as `DepotActor` has them before it centres them."""
+    for layer in ("first", "second"):
+        hidden = np.maximum(hidden @ arrays[f"{layer}.weight"].T + arrays[f"{layer}.bias"], 0)
+    return hidden @ arrays["last.weight"][0] + arrays["offset"]
+
+
+def shapes_of(rows: int, inputs: int) -> dict[str, tuple[int, ...]]:
+    weights = {"first.weight": (WIDTH, inputs), "second.weight": (WIDTH, WIDTH), "last.weight": (1, WIDTH)}
+    return weights | {"first.bias": (WIDTH,), "second.bias": (WIDTH,), "offset": (rows,)}
 
 
 @functools.lru_cache(maxsize=8)

@@ -28,17 +28,21 @@ def command(
     without: Annotated[str, typer.Option(metavar="A,B", help="Depot features to hide from the policy.")] = "",
     out: Annotated[Path, typer.Option(metavar="DIR", help=_OUT_HELP)] = Path("erm-agent"),
 ) -> None:
-    """Train an agent with PPO, for erm benchmark --agent NAME,path=DIR."""
+    """Train an agent with PPO, for erm benchmark --agent NAME,path=DIR.
+
+    On a scenario where the agent dispatches, ppo learns where to post the available responders and then whom to send.
+    """
     require("stable_baselines3", "rl")
     from erm_agents.rl.training_setup import Settings
-    from erm_benchmarks.studies.learning import setup_of, train
+    from erm_benchmarks.studies.learning import stages_of, train
 
     spec = None if env is None and agent == "generalist" else env_spec(env or DEFAULT_ENV)
     if spec and spec.replay is not None:
         raise InputError("erm train learns from the scenario's call rates, not from recorded calls. Leave out calls=.")
     settings = Settings(seed, discount, agent, without)  # type: ignore[arg-type]  # it checks the text itself
-    setup, console = setup_of(spec.scenario if spec else None, settings), Console()
-    steps = setup.steps if steps is None else whole_number("steps", steps, 1, 10**12)
-    best = train(setup, spec.label if spec else "Generated cities", steps, out, console).best
-    say(console, f"Kept the agent of step {best.steps:,}, the best in validation. Wrote {out / 'curve.png'}. Score it:")
+    steps, console = None if steps is None else whole_number("steps", steps, 1, 10**12), Console()
+    for folder, setup in stages_of(spec.scenario if spec else None, settings, out, console):
+        best = train(setup, spec.label if spec else "Generated cities", steps or setup.steps, folder, console).best
+        say(console, f"Kept the agent of step {best.steps:,}, the best in validation. Wrote {folder / 'curve.png'}.")
+    say(console, "Score it:")
     say(console, f"  erm benchmark --env {env or DEFAULT_ENV} --agent {agent},path={out}")

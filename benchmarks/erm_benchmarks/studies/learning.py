@@ -11,6 +11,9 @@ from rich.console import Console
 from threadpoolctl import threadpool_limits
 
 from erm_agents.generalist.training_setup import GeneralistSetup
+from erm_agents.rl.archive import AGENT_FILE
+from erm_agents.rl.dispatch_setup import DispatchSetup
+from erm_agents.rl.dispatch_weights import DISPATCH_FOLDER
 from erm_agents.rl.ppo_setup import PpoSetup
 from erm_agents.rl.regions_setup import RegionsSetup
 from erm_agents.rl.training import Training
@@ -21,6 +24,7 @@ from erm_gym import InputError, Scenario
 from erm_gym.errors import check_names
 from erm_gym.output import Layout, Output
 from erm_gym.pictures import as_image
+from erm_gym.wrappers.expected import check_by_rule
 
 _LAYOUT = Layout(
     "train",
@@ -39,6 +43,27 @@ def setup_of(scenario: Scenario | None, settings: Settings) -> TrainingSetup:
     if scenario is None or settings.agent == "generalist":
         return GeneralistSetup(scenario, settings)
     return (PpoSetup if settings.agent == "ppo" else RegionsSetup)(scenario, settings)
+
+
+def stages_of(
+    scenario: Scenario | None, settings: Settings, out: Path, console: Console
+) -> Iterator[tuple[Path, TrainingSetup]]:
+    """The runs that make an agent, each with its folder. `ppo` learns dispatch in a run of its own."""
+    posting = setup_of(scenario, settings)
+    if scenario is None or settings.agent != "ppo" or scenario.dispatch != "agent":
+        yield out, posting
+        return
+    try:
+        check_by_rule(scenario.by_rule)
+    except InputError:
+        if (out / AGENT_FILE).exists():
+            raise InputError(f"{out} holds a run with another scenario. Choose another --out.") from None
+        say(console, "Posting stays today's: it cannot be learned with unit_types, interrupted_by or variation.")
+    else:
+        say(console, "Learning where to post the available responders.")
+        yield out, posting
+    say(console, "Learning whom to send to each call.")
+    yield out / DISPATCH_FOLDER, DispatchSetup(scenario, settings)
 
 
 def train(setup: TrainingSetup, title: str, steps: int, folder: Path, console: Console) -> Training:

@@ -1,0 +1,1 @@
+"""Dispatch as one choice among a few candidates, and a reward to learn it from."""
