@@ -7,19 +7,18 @@ import html
 import itertools
 import re
 from pathlib import Path
-from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import erm_agents
-from erm_benchmarks.planning.answer import Change
+from erm_benchmarks.planning.comparison import Change
 from erm_benchmarks.planning.crews import Crews
-from erm_benchmarks.planning.files import findings
+from erm_benchmarks.planning.rosters import Rosters
 from erm_benchmarks.planning.sites import _anywhere, _promising
 from erm_benchmarks.planning.trials import DAYS, FIRST_TEST_SEED
-from erm_benchmarks.scoring.statistics import Difference
+from erm_benchmarks.planning.words import on_areas
 from erm_benchmarks.validation.verdict import QUESTIONS, Finding, Verdict
 from erm_benchmarks.validation.verdict_file import store_verdict
 from erm_gym import Break, City, Duration, ErmEnv, Priority, Scenario, Shift, UnitType
@@ -76,7 +75,7 @@ def test_posting_finds_the_best_of_all_tables(plan):
 
 
 def test_the_gain_is_that_of_current_in_the_env_on_the_test_episodes(plan):
-    today = town(posting=[0, 1, 2, 3], days=DAYS, start_day="any", warm_up_h=24)
+    today = town(posting=[0, 1, 2, 3], days=DAYS, warm_up_h=24)
     out, _, planned = plan("posting", today, effort=0.001)
     before, after = (
         [
@@ -85,10 +84,9 @@ def test_the_gain_is_that_of_current_in_the_env_on_the_test_episodes(plan):
         ]
         for each in (today, planned)
     )
-    gain_s = np.mean(
-        [old["response_s"].mean() - new["response_s"].mean() for old, new in zip(before, after, strict=True)]
-    )
-    assert f"gains {gain_s:.1f} s a call" in out and "live advice" in out
+    old, new = (np.concatenate(logs)["response_s"] for logs in (before, after))
+    assert out.startswith(f"With this posting table, {100 * np.mean(new <= 480 + 1e-6):.1f}% of all calls are reached")
+    assert f"a gain of {old.mean() - new.mean():.1f} s" in out
     assert all(np.array_equal(np.sort(a["time"]), np.sort(b["time"])) for a, b in zip(before, after, strict=True))
     assert "has not been validated" in out and "noise alone" in out
 
@@ -123,10 +121,10 @@ def peaked(**settings):
 
 def test_shifts_finds_the_best_of_all_daily_rosters(plan):
     today = peaked()
-    starts = list(itertools.combinations_with_replacement(range(0, 24, 2), 2))
+    starts = list(itertools.combinations_with_replacement(range(6, 24, 2), 2))
     everything = [
         today.replace(shifts=[Shift(hour, 12, 1) for hour in (first, first + 12, *more)])
-        for first in (0, 8)
+        for first in (6, 8)
         for more in starts
     ]
     _, rows, planned = plan("shifts", today)
@@ -168,12 +166,12 @@ def faulty_town():
 def test_a_towns_three_faults_are_found(plan):
     today, plan = faulty_town(), functools.partial(plan, effort=0.004)
     out, _, planned = plan("sites", today, "--add", 1)
-    assert np.linalg.norm(planned.city.depot_xy[-1] - [15_000, 1500]) <= 1500 and " gains " in out
+    assert np.linalg.norm(planned.city.depot_xy[-1] - [15_000, 1500]) <= 1500 and "a gain of" in out
     out, rows, _ = plan("sites", today, "--close", 1)
     assert out.startswith("Closing North costs least") and "no difference beyond noise" in out
     assert [float(row["change_ci95_low_s"]) > 0 for row in rows] == [False, True, True]
     out, _, planned = plan("shifts", today)
-    assert planned.on_duty[PEAK > 1].mean() > planned.on_duty[PEAK < 1].mean() + 1.5 and " gains " in out
+    assert planned.on_duty[PEAK > 1].mean() > planned.on_duty[PEAK < 1].mean() + 1.5 and "a gain of" in out
 
 
 def paced(scenario, pace):
@@ -184,7 +182,7 @@ def test_a_gain_has_its_range_over_the_fits_and_is_recommended_only_if_it_holds_
     """Responders are nearly always free, so the drive that a post saves grows as the pace does."""
     today = paced(town(depots=2, responders=1, calls_per_hour=0.1, scene=1, transport_share=0), 1)
     out, (row,), _ = plan("sites", today, "--add", 1, effort=0.003, fits=[paced(today, 0.5), paced(today, 2)])
-    mean, low, high = map(float, re.search(r"gains (\S+) s a call \((\S+) to (\S+) over the plausible", out).groups())
+    mean, low, high = map(float, re.search(r"gain of (\S+) s \((\S+) to (\S+) over the plausible", out).groups())
     assert (low, high) == pytest.approx((mean / 2, 2 * mean), rel=0.15) and "noise alone" not in out
     assert float(row["change_fits_low_s"]) == pytest.approx(-high, rel=0.2)
     assert [each.priorities[0].pace for each in plausible_fits("plan")] == [0.5, 2]
@@ -214,7 +212,7 @@ def test_sites_get_no_credit_for_mending_a_weak_practice(plan):
         for question in ("--close", "--add"):
             out = plan("sites", today, question, 1, effort=0.002)[0]
             headline, rest = out.split("This model")
-            assert " gains " not in headline and "among today's depots gains" in rest
+            assert "a gain of" not in headline and "among today's depots makes a gain" in rest
 
 
 def test_smoothing_a_roster_counts_as_a_gain_only_if_it_was_given(plan):
@@ -224,8 +222,8 @@ def test_smoothing_a_roster_counts_as_a_gain_only_if_it_was_given(plan):
     given = plan("shifts", today, effort=0.004)[0]
     city = dataclasses.replace(today.city, _built_from={"inferred_on_duty": rounded_duty(today)})
     inferred = plan("shifts", today.replace(city=city), effort=0.004)[0]
-    assert given.startswith("This roster") and " gains " in given and "was inferred" not in given
-    gain_s, left_s = (float(re.search(r"([\d.]+) s a call", out)[1]) for out in (given, inferred))
+    assert given.startswith("With this roster") and "a gain of" in given and "was inferred" not in given
+    gain_s, left_s = (float(re.search(r"s today: \D*([\d.]+) s", out)[1]) for out in (given, inferred))
     assert left_s < gain_s / 4 and "was inferred" in inferred
 
 
@@ -276,21 +274,35 @@ def test_the_first_new_post_is_worth_the_same_whatever_follows_it(plan):
     assert two[0] == one[0] and float(one[0]["change_s"]) < 0
 
 
-@pytest.mark.parametrize(
-    ("changes", "sentence"),
-    [
-        ([(14, 20), (11, 4)], "loses most beyond noise is B: its mean response rises by 11.0 s"),
-        ([(14, 20), (-11, 4)], "No district loses beyond noise. A fares worst."),
-        ([(-14, 2), (-11, 4)], "B fares worst, but its mean response falls by 11.0 s"),
-    ],
-)
-def test_a_noisy_district_does_not_hide_one_that_loses(changes, sentence):
-    by_area = {
-        name: Change(name, 100, 0, mean, Difference(mean, [mean - margin, mean + margin]))
-        for name, (mean, margin) in zip("AB", changes, strict=True)
-    }
-    gain = SimpleNamespace(by_area=by_area, areas=SimpleNamespace(kind="district"))
-    assert sentence in findings(SimpleNamespace(gain=gain, notes=[]))[0]
+def test_a_noisy_district_does_not_hide_one_that_loses():
+    shares = {"A": Change(70, 56, (-34, 6), None, None, -1), "B": Change(70, 59, (-15, -7), None, None, -1)}
+    assert "falls in 1 of 2 districts. It falls most in B, to 59.0%" in on_areas(shares, "district")
+
+
+def test_the_worst_district_gets_the_ambulance_that_the_score_would_deny_it(plan):
+    """The east has a tenth of the calls, and only its own depot reaches it in time."""
+    city = faulty_town().city
+    east = (city.cell_xy[:, 0] > 8000).astype(int)
+    rates = np.isin(range(city.cells), [1, 13, 61]) * np.where(east, 0.05, 0.25)
+    districts = {"cell_district": east, "district_names": ("West", "East")}
+    city = city.replace(calls_per_hour=rates, depot_cell=[1, 13, 61], **districts)
+    today = Scenario(city=city, responders=2, regions=1, posting=[0, 1], scene=5400)
+    worst = "--objective", "within 5 min in the worst district"
+    out, _, planned = plan("posting", today, *worst, effort=0.002)
+    assert 2 in planned.posting_table[1] and 2 not in plan("posting", today, effort=0.002)[2].posting_table[1]
+    assert float(re.search(r"worst district are reached within 5 minutes, .*? gain of (\S+) points", out)[1]) > 20
+    today = today.replace(city=city.replace(depot_capacity=[1, 1, 0]))
+    _, (row,), _ = plan("sites", today, "--add", 1, *worst, effort=0.002)
+    assert row["area"] == "East" and float(row["change_points"]) > 30
+
+
+@pytest.mark.parametrize(("length", "daily"), [(12, True), (12, False), (10, False), (8, True), (24, True)])
+def test_a_roster_has_few_lines_and_starts_and_none_in_the_small_hours(length, daily):
+    today = gym.make("ERM-SanFrancisco-v0").unwrapped.scenario
+    shifts = Crews(today).starting(Rosters(today, length).built(4396 // length, daily=daily), length)
+    starts, planned = {each.start for each in shifts}, today.replace(shifts=shifts)
+    assert len(starts) <= 6 and starts <= set(range(6, 23)) and len(shifts) <= (7 if daily else 14)
+    assert planned.on_duty.sum() == 4396 // length * length and planned.on_duty.min() >= 10
 
 
 def test_candidates_come_from_a_file_and_those_outside_are_named(plan, erm):
@@ -321,6 +333,10 @@ def test_names_stay_text_in_the_page_and_the_csv(plan, options):
         (("shifts", "--unit-hours", 100), "at least 168"),
         (("shifts", "--unit-hours", 5000), "at most 1,008"),
         (("shifts", "--standard", 90), "such as 0.9"),
+        (("shifts", "--standard", 0.9, "--objective", "mean"), "must be one too"),
+        (("posting", "--objective", "fast"), "Cannot read --objective"),
+        (("posting", "--objective", "red in time"), "Unknown priority"),
+        (("posting", "--objective", "in time in the worst district"), "has no districts"),
         (("shifts", "--length", 30), "--length"),
         (("posting", "--out", "town"), "Choose another --out"),
     ],

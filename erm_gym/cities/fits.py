@@ -59,17 +59,13 @@ def plausible_fits(source: ScenarioSource | None, /, **options: Any) -> list[Sce
 def fits_toml(best: Scenario, fits: Sequence[Scenario]) -> str:
     import tomlkit
 
-    tables = [
-        {
-            "scenario": _factors(best, fit, _OF_SCENARIO),
-            "priorities": {
-                ours.name: _factors(ours, theirs, _OF_PRIORITY)
-                for ours, theirs in zip(best.priorities, fit.priorities, strict=True)
-            },
-        }
-        for fit in fits
-    ]
-    return _HEADING + tomlkit.dumps({"format": FORMAT, "fits": tables})
+    return _HEADING + tomlkit.dumps({"format": FORMAT, "fits": [_table(best, fit) for fit in fits]})
+
+
+def _table(best: Scenario, fit: Scenario) -> dict[str, Any]:
+    pairs = zip(best.priorities, fit.priorities, strict=True)
+    priorities = {ours.name: _factors(ours, theirs, _OF_PRIORITY) for ours, theirs in pairs}
+    return {"scenario": _factors(best, fit, _OF_SCENARIO), "priorities": priorities}
 
 
 def _numbers(value: Duration | float | None) -> tuple[float, ...]:
@@ -106,3 +102,8 @@ def _scaled(
         first, *rest = (number * factor for number, factor in zip(numbers, each, strict=True))
         scaled[name] = dataclasses.replace(value, mean_s=first, sd_s=rest[0]) if rest else first
     return scaled | ({"pace": min(max(scaled["pace"], _PACES[0]), _PACES[1])} if "pace" in scaled else {})
+
+
+def refitted(scenario: Scenario, best: Scenario, fit: Scenario) -> Scenario:
+    """`scenario` with the factors on its values that turn `best` into `fit`."""
+    return _under(scenario, checked("fit", _table(best, fit), _Fit))

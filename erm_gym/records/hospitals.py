@@ -2,8 +2,10 @@
 
 import dataclasses
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from erm_gym.errors import InputError
 from erm_gym.records import entries, names, roles
 from erm_gym.records.formats import open_table
 from erm_gym.records.options import ReadOptions
+from erm_gym.records.report import ReadReport
 from erm_gym.records.sites import Sites, read_sites
 from erm_gym.records.table import Table
 from erm_gym.scenario.duration import Duration
@@ -55,6 +58,27 @@ def read_hospitals(path: Path, options: ReadOptions, city: np.ndarray) -> Hospit
     if all(each.closed for each in hospitals):
         raise InputError(f"Every hospital in {path} is closed. Open one, or leave out --hospitals.")
     return HospitalList(sites, hospitals, codes)
+
+
+def read_hospital_changes(
+    path: Path, options: ReadOptions, known: Sequence[str]
+) -> tuple[dict[str, dict[str, Any]], ReadReport]:
+    """The fields that a list fills in for some of a city's hospitals, by their names. It needs no positions."""
+    with open_table(path, options) as table:
+        if not (columns := _find_columns(table, options)).keys() - {"code"}:
+            raise entries.lacking(table, options, "name, and any of bays, handover and closed", "bays")
+        keys = set(map(names.key, known))
+        fullest = max(table.columns, key=lambda name: len(keys & set(map(names.key, table.sample[name].drop_nulls()))))
+        columns["name"] = table.find(options.columns.get("name", fullest))
+        frame, report = entries.load_sheet(table, columns, options)
+    changes: dict[str, dict[str, Any]] = {}
+    for line, cells in entries.rows_of(frame, columns, report):
+        with entries.on_line(line, report):
+            if (name := entries.one_of("hospital", cells.get("name", ""), known)) in changes:
+                raise InputError(f"{name!r} is listed twice. Keep one of its rows.")
+            hospital, given = _hospital(name, cells, columns), {role.replace("open", "closed") for role in cells}
+        changes[name] = {field: getattr(hospital, field) for field in given - {"name", "code"}}
+    return changes, report
 
 
 def _find_columns(table: Table, options: ReadOptions) -> dict[str, str]:

@@ -69,10 +69,10 @@ def _shift(cells: Mapping[str, str], count: float, depots: Sequence[str]) -> Shi
         )
     base = entries.one_of("depot", cells["base"], depots) if "base" in cells else None
     whole: int = count  # type: ignore[assignment]  # `Shift` refuses a fraction
-    return Shift(start, hours, whole, _days(cells.get("days", "all")), base, unit_type=cells.get("unit_type"))
+    return Shift(start, hours, whole, read_days(cells.get("days", "all")), base, unit_type=cells.get("unit_type"))
 
 
-def _days(text: str) -> tuple[str, ...]:
+def read_days(text: str) -> tuple[str, ...]:
     spelled = re.sub(r"\s*(-|\u2013|\bto\b)\s*", "-", text.lower())
     for words, days in _EVERY.items():
         spelled = re.sub(rf"\b{words}\b", days, spelled)

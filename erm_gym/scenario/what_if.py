@@ -33,23 +33,24 @@ def shifting(scenario: Settings, changes: Mapping[str, Any]) -> dict[str, Any]:
     changed = dict(changes)
     for name in (name for name in TIMES if is_shift(changes.get(name))):
         by_s, priorities = float(changes[name]), changed.get("priorities", scenario.priorities)
-        changed[name] = _shifted(name, getattr(scenario, name), by_s)
+        changed[name] = shifted(name, getattr(scenario, name), by_s)
         if "priorities" not in changes:
             changed["priorities"] = [
-                dataclasses.replace(each, **{name: _shifted(name, own, by_s)})
+                dataclasses.replace(each, **{name: shifted(name, own, by_s)})
                 if (own := own_stages(each).get(name))
                 else each
                 for each in priorities
             ]
         if name == "handover" and "hospitals" not in changes:
             changed["hospitals"] = [
-                dataclasses.replace(each, handover=each.handover and _shifted(name, each.handover, by_s))
+                dataclasses.replace(each, handover=each.handover and shifted(name, each.handover, by_s))
                 for each in scenario.hospitals
             ]
     return changed
 
 
-def _shifted(name: str, duration: Duration, by_s: float) -> Duration:
+def shifted(name: str, duration: Duration, by_s: float) -> Duration:
+    """With another mean, and the same spread."""
     sd_s = duration.mean_s if duration.kind == "exponential" else duration.sd_s
     if duration.mean_s + by_s < 0 or (sd_s and duration.mean_s + by_s == 0):
         raise InputError(f"{name} has a mean of {duration.mean_s:g} s, so it cannot be {-by_s:g} s shorter.")

@@ -47,7 +47,7 @@ def _show_warning(usual: Callable[..., None], message: Warning | str, category: 
 
 
 def _erm(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
-    """Ambulance repositioning: build a city, score agents on it, plan for it, and ask for advice."""
+    """Ambulance repositioning: build a city, score agents on it, compare and plan services, and ask for advice."""
     if version:
         typer.echo(__version__)
         raise typer.Exit

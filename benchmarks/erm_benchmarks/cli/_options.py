@@ -36,7 +36,7 @@ def _flags(target: Any) -> Iterator[inspect.Parameter]:
         if dataclasses.is_dataclass(kind := kinds[name]):
             yield from _flags(kind)
         for option in typing.get_args(parameter.annotation):
-            if isinstance(option, typer.models.OptionInfo):
+            if isinstance(option, typer.models.ParameterInfo):
                 annotation = Annotated[list[str] if kind == Sequence[str] else kind, option]  # type: ignore[valid-type]
                 yield parameter.replace(kind=parameter.KEYWORD_ONLY, annotation=annotation)
 

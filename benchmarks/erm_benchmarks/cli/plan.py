@@ -1,5 +1,6 @@
 """`erm plan`."""
 
+import dataclasses
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,44 +8,45 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from erm_benchmarks.runs.specs import env_spec, parse_spec
+from erm_benchmarks.cli._options import with_groups
+from erm_benchmarks.cli._services import Env, Settings, print_findings
 from erm_benchmarks.scoring.table import say
 from erm_gym import InputError, Scenario
-from erm_gym.cities import GENERATED, load_scenario
 from erm_gym.errors import number, whole_number
 from erm_gym.output import Output
 
-Env = Annotated[str, typer.Option(metavar="CITY", help="An env id or a scenario's path, with options.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for plan.html, plan.csv and the plan's scenario.")]
-Effort = Annotated[float, typer.Option(metavar="X", help="Simulate X times as much: 0.1 for a first look.")]
+Planner = Callable[[Callable[[Any], Any], float], None]
 
 command = typer.Typer(no_args_is_help=True, help="Search for a posting table, depots or shifts, and print the plan.")
 
 
-@command.command()
-def posting(env: Env, out: Out = Path("erm-plan"), effort: Effort = 1.0) -> None:
-    """The posts to fill for each number of available responders."""
+@command.command("posting")
+@with_groups
+def posting(env: Env, settings: Settings, out: Out = Path("erm-plan")) -> None:
+    """The posts to fill for each number of available ambulances."""
     from erm_benchmarks.planning.posting import WORK, plan_posting
 
-    today, plan = _open(env, out, effort)
+    today, plan = _open(env, out, settings)
     plan(lambda trials: plan_posting(today, trials), WORK)
 
 
-@command.command()
+@command.command("sites")
+@with_groups
 def sites(
     env: Env,
+    settings: Settings,
     add: Annotated[int | None, typer.Option(metavar="N", help="Find the best N new posts.")] = None,
-    candidates: Annotated[Path | None, typer.Option(metavar="FILE", help="Of these places, as for depots.")] = None,
+    candidates: Annotated[Path | None, typer.Option(metavar="FILE", help="Choose among these places.")] = None,
     close: Annotated[int | None, typer.Option(metavar="N", help="Find the N depots that cost least to close.")] = None,
     out: Out = Path("erm-plan"),
-    effort: Effort = 1.0,
 ) -> None:
     """Where new posts help most, or which depots cost least to close."""
     from erm_benchmarks.planning import sites as search
 
     if (add is None) == (close is None) or (candidates and add is None):
         raise InputError("Give either --add N, perhaps with --candidates FILE, or --close N.")
-    today, plan = _open(env, out, effort, candidates)
+    today, plan = _open(env, out, settings, candidates)
     if add is None:
         count = whole_number("--close", close, 1, 10**9)
         return plan(lambda trials: search.plan_closures(today, count, trials), search.WORK)
@@ -56,19 +58,20 @@ def sites(
     plan(lambda trials: search.plan_new_posts(today, count, offered, trials), search.WORK)
 
 
-@command.command()
+@command.command("shifts")
+@with_groups
 def shifts(
     env: Env,
-    length: Annotated[int, typer.Option(metavar="HOURS", help="Of a shift.")] = 12,
-    unit_hours: Annotated[float | None, typer.Option(metavar="H", help="In a week. Default: today's.")] = None,
+    settings: Settings,
+    length: Annotated[int, typer.Option(metavar="HOURS", help="The length of a shift.")] = 12,
+    unit_hours: Annotated[float | None, typer.Option(metavar="H", help="Unit hours a week. Default: today's.")] = None,
     standard: Annotated[
         float | None,
         typer.Option(
-            metavar="SHARE", help="Find the fewest hours that reach this share of the most urgent calls in time."
+            metavar="SHARE", help="Find the fewest hours that reach this share of calls in time, such as 0.9."
         ),
     ] = None,
     out: Out = Path("erm-plan"),
-    effort: Effort = 1.0,
 ) -> None:
     """The roster that does best with some unit hours, or the fewest hours that meet a standard."""
     from erm_benchmarks.planning.shifts import STANDARD_WORK, WORK, plan_shifts
@@ -80,42 +83,38 @@ def shifts(
         number("--unit-hours", unit_hours, 0, 1e6, above=True)
     if standard is not None:
         number("--standard, a share such as 0.9,", standard, 0, 1, above=True)
-    today, plan = _open(env, out, effort)
+        settings = dataclasses.replace(settings, objective=settings.objective or "in time")
+    today, plan = _open(env, out, settings)
     work = WORK if standard is None else STANDARD_WORK
     plan(lambda trials: plan_shifts(today, length, unit_hours, standard, trials), work)
 
 
-def _open(
-    env: str, out: Path, effort: float, candidates: Path | None = None
-) -> tuple[Scenario, Callable[[Callable[[Any], Any], float], None]]:
+def _open(env: str, out: Path, settings: Settings, candidates: Path | None = None) -> tuple[Scenario, Planner]:
     """Today's scenario, and a function that runs a search of so much work and writes its plan."""
-    from erm_benchmarks.planning import files
-    from erm_benchmarks.planning.trust import Model, caveats
-    from erm_benchmarks.validation.verdict_file import model_digest, store_verdict, stored_verdict
+    from erm_benchmarks.planning.files import PLAN, files_of
+    from erm_benchmarks.planning.findings import Findings
+    from erm_benchmarks.planning.objective import Objective
+    from erm_benchmarks.planning.prices import Prices
+    from erm_benchmarks.planning.trials import running
+    from erm_benchmarks.planning.trust import open_model
+    from erm_benchmarks.validation.verdict_file import model_digest, store_verdict
     from erm_gym.cities import fits
 
-    number("--effort", effort, 0, 100, above=True)
-    spec, (source, options) = env_spec(env), parse_spec(env)
-    if spec.replay is not None:
-        raise InputError("erm plan draws its calls from the scenario's rates. Leave out calls=.")
-    options = {name: value for name, value in options.items() if name not in ("calls", "strict")}
-    inputs = [*spec.inputs, *filter(None, [candidates])]
-    # A what-if is asked of the stored model, so it is that model's verdict which counts.
-    stored = spec.scenario if source == GENERATED else load_scenario(source := options.pop("scenario", source))
-    model = Model(spec.scenario, fits.plausible_fits(source, **options), stored_verdict(source, stored))
-    output = Output(out, files.PLAN, inputs, [] if model.fits else [fits.FILE_NAME])
+    model = open_model(env)
+    objective = Objective.parsed(settings.objective or "score", model.today)
+    prices, inputs = Prices.parsed(settings.price, [model.today]), [*model.inputs, *filter(None, [candidates])]
+    output = Output(out, PLAN, inputs, [] if model.fits else [fits.FILE_NAME])
 
-    def plan(search: Callable[[Any], Any], work: float) -> None:
-        answer, console = files.searched(search, model, work, effort), Console()
-        output.write(files.plan_files(answer, model))
-        if model.verdict and model_digest(answer.scenario) == model_digest(stored):
-            store_verdict(str(out), answer.scenario, model.verdict, inputs)
-        say(console, answer.headline, "bold")
-        for caveat in caveats(model, answer.kind):
-            say(console, caveat, "yellow")
-        for finding in files.findings(answer):
-            say(console, finding)
-        say(console, f"Wrote {out / 'plan.html'} and {out / 'plan.csv'}.")
-        say(console, f"To score the plan: erm benchmark --env {out} --agent current")
+    def write_plan(search: Callable[[Any], Any], work: float) -> None:
+        with running(model, objective, settings.effort, work) as trials:
+            plan = search(trials)
+        question, planned = "crews" if plan.kind == "shifts" else "posts", plan.comparison.scenarios[1]
+        findings = Findings(model, plan.comparison, [plan.answer], prices, question)
+        output.write(files_of(findings, plan))
+        if model.verdict and model_digest(planned) == model_digest(model.stored):
+            store_verdict(str(out), planned, model.verdict, inputs)
+        print_findings(findings)
+        say(Console(), f"Wrote {out / 'plan.html'}, with plan.csv, plan.xlsx and plan.geojson beside it.")
+        say(Console(), f"To see what live advice adds: erm benchmark --env {out} --agent current --agent generalist")
 
-    return spec.scenario, plan
+    return model.today, write_plan

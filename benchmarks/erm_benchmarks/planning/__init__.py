@@ -1,1 +1,1 @@
-"""`erm plan`: searches for a posting table, depots and shifts, and the page that gives each answer."""
+"""`erm compare` and `erm plan`: today's service beside others, the searches for a better one, and their pages."""

@@ -12,7 +12,7 @@ from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.scenario.shift import crews_of
 from erm_gym.scenario.spike import DAYS
 
-Tour = tuple[Shift, int]  # a single crew's shift, and the day on which it starts
+Tour = tuple[Shift, tuple[int, ...]]  # a single crew's shift, and the days on which it starts
 
 
 class Crews:
@@ -28,32 +28,40 @@ class Crews:
 
     def starting(self, starts: np.ndarray, length: int) -> list[Shift]:
         """From the number of crews that start in each hour of the week, for `length` hours."""
-        at = [Shift(hour, length, 1) for hour in range(24)]
-        hours = [hour for crew in range(starts.max()) for hour in np.flatnonzero(starts > crew).tolist()]
-        return self._with_breaks(self._dealt([(at[hour % 24], hour // 24) for hour in hours]))
+        at, by_hour = [Shift(hour, length, 1) for hour in range(24)], starts.reshape(7, 24).T
+        tours = [
+            (at[hour], tuple(np.flatnonzero(counts > crew).tolist()))
+            for crew in range(starts.max())
+            for hour, counts in enumerate(by_hour)
+            if counts.max() > crew
+        ]
+        return self.with_breaks(self._dealt(sorted(tours, key=lambda tour: -len(tour[1]))))
 
     def completed(self, shifts: Sequence[Shift]) -> list[Shift]:
         """With today's types if these shifts name none, and with today's breaks if they have none."""
         if len(self._kinds) > 1 and not any(each.unit_type for each in shifts):
             shifts = self._dealt(_tours(shifts))
-        return list(shifts) if any(each.breaks for each in shifts) else self._with_breaks(shifts)
+        return list(shifts) if any(each.breaks for each in shifts) else self.with_breaks(shifts)
 
     def _dealt(self, tours: list[Tour]) -> list[Shift]:
         """Each kind keeps its share of the hours. A tour goes to the one that its hours lack most, by today's mix."""
-        left_h = self._duty.sum(axis=1) / self._duty.sum() * sum(shift.hours for shift, _ in tours)
+        left_h = self._duty.sum(axis=1) / self._duty.sum() * sum(shift.hours * len(days) for shift, days in tours)
         mix, lacking, dealt = self._duty / self._duty.sum(axis=0).clip(1e-9), np.zeros(self._duty.shape), []
         typed = functools.cache(lambda shift, name, base: dataclasses.replace(shift, unit_type=name, base=base))
-        for shift, day in tours:
-            cover = (np.arange(WEEK_HOURS) - 24 * day - shift.start) % WEEK_HOURS < shift.hours
+        for shift, days in tours:
+            since_h = (np.arange(WEEK_HOURS) - 24 * np.array(days)[:, None] - shift.start) % WEEK_HOURS
+            cover, hours = (since_h < shift.hours).sum(axis=0), shift.hours * len(days)
             lacking += mix * cover
-            kind = int(np.where(left_h >= min(shift.hours / 2, left_h.max()), lacking @ cover, -np.inf).argmax())
+            kind = int(np.where(left_h >= min(hours / 2, left_h.max()), lacking @ cover, -np.inf).argmax())
             lacking[kind] -= cover
-            left_h[kind] -= shift.hours
+            left_h[kind] -= hours
             name, base = self._kinds[kind]
-            dealt.append((typed(shift, name, shift.base if base is None else base), day))
+            dealt.append((typed(shift, name, shift.base if base is None else base), days))
         return _joined(dealt)
 
-    def _with_breaks(self, shifts: Sequence[Shift]) -> list[Shift]:
+    def with_breaks(self, shifts: Sequence[Shift]) -> list[Shift]:
+        """With breaks like those of today's crews of the same type."""
+
         def like(shift: Shift) -> list[Shift]:
             return [each for each in self._shifts if shift.unit_type in (None, each.unit_type)]
 
@@ -62,14 +70,14 @@ class Crews:
 
 def _tours(shifts: Sequence[Shift]) -> list[Tour]:
     crews = [(dataclasses.replace(each, count=1, days=DAYS), each.days) for each in crews_of(shifts)]
-    return [(shift, DAYS.index(day)) for shift, days in crews for day in days]
+    return [(shift, (DAYS.index(day),)) for shift, days in crews for day in days]
 
 
 def _joined(tours: Iterable[Tour]) -> list[Shift]:
     """The n-th crew of a shift works on the days that have n or more."""
     counts: dict[Shift, np.ndarray] = collections.defaultdict(lambda: np.zeros(7, np.int64))
-    for shift, day in tours:
-        counts[shift][day] += 1
+    for shift, worked in tours:
+        counts[shift][list(worked)] += 1
     shifts = []
     for shift, by_day in sorted(counts.items(), key=lambda pair: pair[0].start):
         crews = collections.Counter(tuple(np.array(DAYS)[by_day > crew].tolist()) for crew in range(by_day.max()))

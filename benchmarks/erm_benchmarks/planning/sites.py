@@ -1,7 +1,7 @@
 """`erm plan sites`: where new posts help most, and which depots cost least to close."""
 
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,10 +9,11 @@ import numpy as np
 
 from erm_agents.agent import usual_busy_share
 from erm_benchmarks.planning import reposting
-from erm_benchmarks.planning.answer import TEST_WORK, Answer, Change, Gain, change_of, gain_of, in_words
-from erm_benchmarks.planning.trials import ACROSS, Trials, as_posted, unpaid, unqueued_s
+from erm_benchmarks.planning.answer import TEST_WORK, Answer, Plan, tested
+from erm_benchmarks.planning.comparison import Change, Comparison, change_of, post_changes
+from erm_benchmarks.planning.trials import ACROSS, Trials, as_posted
+from erm_benchmarks.planning.words import listed, reached
 from erm_benchmarks.scoring.areas import areas_of
-from erm_benchmarks.scoring.statistics import Difference
 from erm_gym import InputError, Scenario
 from erm_gym.errors import require
 from erm_gym.records.options import ReadOptions
@@ -21,7 +22,7 @@ from erm_gym.scenario.what_if import with_depots
 
 MOST = 20  # new posts
 _NEW = "New post"
-_SEARCH_CALLS, _RANKING_CALLS = 9e6, 2.5e6
+_SEARCH_CALLS, _RANKING_CALLS = 5e6, 6e5
 WORK = _SEARCH_CALLS + ACROSS * _RANKING_CALLS + reposting.WORK + TEST_WORK
 _SHORTLIST, _RIVALS, _MOST_CELLS, _FLEETS = 16, 8, 1500, 12
 
@@ -50,33 +51,30 @@ def read_candidates(path: Path, scenario: Scenario) -> tuple[Sites, list[str]]:
     ]
 
 
-def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials: Trials) -> Answer:
+def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials: Trials) -> Plan:
     """One after the other, each the best beside those before it. Practice changes only to use them."""
     sites, today, chosen = candidates or _anywhere(today), _pinned(today), list[int]()
     if count > min(len(sites.names), MAX_DEPOTS - _SHORTLIST - today.city.depots):
         raise InputError(f"There is no room for {count} new posts among {len(sites.names)} candidates. Add fewer.")
-    planned = baseline = reposting.reposted(today, trials)
-    steps = [baseline]
+    rule = reposting.Reposting(today, trials)
+    steps = [planned := rule.baseline()]
     for _ in range(count):
-        shortlist = _promising(planned, sites, chosen)
+        shortlist = _promising(rule.aimed(planned), sites, chosen)
         offer = as_posted(_with_sites(planned, Sites([f"\0{each}" for each in shortlist], sites.xy[shortlist])))
-        options = [
-            reposting.option_using(offer.scenario, planned.city.depots + index) for index in range(len(shortlist))
-        ]
-        chosen.append(shortlist[trials.best(options, _SEARCH_CALLS / count, unqueued_s, proof=0)])
+        options = rule.options_using(offer.scenario, range(planned.city.depots, offer.scenario.city.depots))
+        chosen.append(shortlist[trials.best(options, _SEARCH_CALLS / count, trials.for_posts, proof=0)])
         site = Sites([_unused_name(sites.names[chosen[-1]], planned)], sites.xy[chosen[-1:]])
-        planned = reposting.using(_with_sites(planned, site), [planned.city.depots])
-        steps.append(planned)
-    new, gain = range(today.city.depots, planned.city.depots), gain_of(trials, baseline, planned)
-    fits = trials.across(list(map(unpaid, steps)), _RANKING_CALLS / max(6, len(steps)), unqueued_s)
-    ranking = [(depot, change_of([each[index : index + 2] for each in fits])) for index, depot in enumerate(new)]
-    names = _listed([planned.city.depot_names[depot] for depot in new]).replace(_NEW, f"a {_NEW.lower()}")
-    headline = "No new post is recommended. " * (not gain.score.gains) + f"Opening {names} {in_words(gain.score)}."
-    notes = reposting.notes_on(today, baseline, trials)
-    return _answer(today, planned, headline, gain, ranking, dict.fromkeys(new, "new"), notes)
+        steps.append(planned := rule.using(_with_sites(planned, site), [planned.city.depots]))
+    new, comparison = range(today.city.depots, planned.city.depots), tested(trials, steps[0], planned)
+    changes = post_changes(trials, steps, list(pairwise(range(len(steps)))), _RANKING_CALLS / max(3, len(steps)))
+    names = listed([planned.city.depot_names[depot] for depot in new]).replace(_NEW, f"a {_NEW.lower()}")
+    headline = "No new post is recommended. " * (not comparison.aim(1).gains)
+    headline += f"After opening {names}, {reached(comparison, 1)}."
+    answer = Answer("Plan", headline, rule.notes_on(steps[0]), dict.fromkeys(new, "new"))
+    return _plan(comparison, answer, dict(zip(new, changes, strict=True)))
 
 
-def plan_closures(today: Scenario, count: int, trials: Trials) -> Answer:
+def plan_closures(today: Scenario, count: int, trials: Trials) -> Plan:
     """One after the other, each the cheapest given those before it.
 
     Whatever the crews can do without a depot, they can do with it too. So today gets any such posting that is better.
@@ -92,68 +90,62 @@ def plan_closures(today: Scenario, count: int, trials: Trials) -> Answer:
             f"The {needed} responders need all but {spare} of the depots' places, so at most "
             f"{np.searchsorted(smallest, spare, 'right')} can close. Close fewer, or raise the others' capacity."
         )
-    baseline = reposting.reposted(today, trials)
+    rule, objective = reposting.Reposting(today, trials), trials.for_posts
+    baseline = rule.baseline()
     alone = {depot: baseline.replace(closed=depot) for depot in opened if capacity[depot] <= spare}
-    costs = trials.sample(list(map(as_posted, alone.values())), _SEARCH_CALLS / 2, unqueued_s).mean(axis=1)
-    order, steps = [depot for _, depot in sorted(zip(costs.tolist(), alone, strict=True))], []
+    tallies = trials.sample(list(map(as_posted, [baseline, *alone.values()])), 0.6 * _SEARCH_CALLS, objective)
+    before, *after = map(objective.values, tallies)
+    costs = {depot: change_of([[before, each]], objective.sign) for depot, each in zip(alone, after, strict=True)}
+    order, steps = sorted(costs, key=lambda depot: objective.sign * costs[depot].difference), []
     for left in range(count - 1, -1, -1):
         field = [depot for depot in order if depot not in closed and _can_close(today, [*closed, depot], left, spare)]
         rivals = [baseline.replace(closed=[*closed, depot]) for depot in field[:_RIVALS]]
-        best = trials.best(list(map(as_posted, rivals)), _SEARCH_CALLS / 2.5 / count, unqueued_s, proof=0)
+        best = trials.best(list(map(as_posted, rivals)), 0.4 * _SEARCH_CALLS / count, objective, proof=0)
         closed.append(field[best])
         steps.append(rivals[best])
-    fits = trials.across(list(map(unpaid, [baseline, *alone.values()])), _RANKING_CALLS / (len(alone) + 1), unqueued_s)
-    changes = (change_of([[each[0], each[index + 1]] for each in fits]) for index in range(len(alone)))
-    ranked = sorted(zip(alone, changes, strict=True), key=lambda row: (row[0] not in closed, row[1].difference.mean))
+    pairs = [(0, index + 1) for index in range(count)]
+    anew = post_changes(trials, [baseline, *map(alone.__getitem__, closed)], pairs, _RANKING_CALLS / (count + 1))
+    ranking = dict(zip(closed, anew, strict=True)) | {depot: costs[depot] for depot in order if depot not in closed}
     planned, todays = steps[-1], [baseline, *(each.replace(city=today.city) for each in steps)]
-    baseline = todays[trials.best(list(map(as_posted, todays)), reposting.CHOICE_CALLS, unqueued_s)]
-    if (gain := gain_of(trials, baseline, planned)).score.difference.verdict == "better" and baseline != todays[-1]:
-        baseline, gain = todays[-1], gain_of(trials, todays[-1], planned)
-    names = _listed([today.city.depot_names[depot] for depot in closed])
-    headline = f"Closing {names} costs least: it {in_words(gain.score)}."
-    ranking, notes = [(depot, _as_cost(each)) for depot, each in ranked], reposting.notes_on(today, baseline, trials)
-    return _answer(today, planned, headline, gain, ranking, dict.fromkeys(closed, "closed"), notes)
+    baseline = todays[trials.best(list(map(as_posted, todays)), reposting.CHOICE_CALLS, objective)]
+    if (comparison := tested(trials, baseline, planned)).aim(1).verdict == "better" and baseline != todays[-1]:
+        baseline, comparison = todays[-1], tested(trials, todays[-1], planned)
+    names = listed([today.city.depot_names[depot] for depot in closed])
+    headline = f"Closing {names} costs least. Then {reached(comparison, 1)}."
+    answer = Answer("Plan", headline, rule.notes_on(baseline), dict.fromkeys(closed, "closed"))
+    return _plan(comparison, answer, {depot: _as_cost(each) for depot, each in ranking.items()})
 
 
 def _as_cost(change: Change) -> Change:
     """Of a closure, against the better of today and the same posting with the depot left open."""
-    (mean, ci95), span = change.difference, change.span
-    ci95, span = (each and [max(0.0, value) for value in each] for each in (ci95, span))
-    return change._replace(difference=Difference(max(0.0, mean or 0.0), ci95), span=span)
+
+    def cost(difference: float) -> float:
+        return difference if change.sign * difference > 0 else 0.0
+
+    span = change.span and (cost(change.span[0]), cost(change.span[1]))
+    ci95 = cost(change.ci95[0]), cost(change.ci95[1])
+    return change._replace(value=change.today + cost(change.difference), ci95=ci95, span=span)
 
 
-def _answer(
-    today: Scenario,
-    planned: Scenario,
-    headline: str,
-    gain: Gain,
-    ranking: list[tuple[int, Change]],
-    marks: dict[int, str],
-    notes: list[str],
-) -> Answer:
-    city, areas = planned.city, areas_of(today)
+def _plan(comparison: Comparison, answer: Answer, ranking: dict[int, Change]) -> Plan:
+    city, areas = comparison.scenarios[1].city, comparison.areas
     xy = city.cell_xy[city.depot_cell] if city.depot_xy is None else city.depot_xy
+    unit = "points" if comparison.objective.kind == "share" else "s"
+    parts = ["", "_ci95_low", "_ci95_high", *["_fits_low", "_fits_high"] * (len(comparison.figures) > 1)]
     rows: list[Sequence[object]] = [
         (
             city.depot_names[depot],
-            {"new": "open", "closed": "close"}.get(marks.get(depot, ""), "keep"),
+            {"new": "open", "closed": "close"}.get(answer.marks.get(depot, ""), "keep"),
             *city.to_degrees(xy[depot]).round(5).tolist(),
             areas.names[areas.of_cell[city.depot_cell[depot]]],
-            *(
-                round(value or 0.0, 2)
-                for value in (cost.difference.mean, *(cost.difference.ci95 or (0, 0)), *(cost.span or ()))
-            ),
+            *(round(value, 2) for value in (change.difference, *change.ci95, *(change.span or ()))),
+            *["", ""] * (len(parts) > 3 and not change.span),
         )
-        for depot, cost in ranking
+        for depot, change in ranking.items()
     ]
-    header = ("depot", "plan", "latitude", "longitude", "area", "change_s", "change_ci95_low_s", "change_ci95_high_s")
-    spans = ("change_fits_low_s", "change_fits_high_s") if gain.score.span else ()
-    details = {"adds": "new" in marks.values()}
-    return Answer("sites", headline, planned, gain, (*header, *spans), rows, notes, marks, details)
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    header = ("depot", "plan", "latitude", "longitude", "area", *(f"change{part}_{unit}" for part in parts))
+    details = {"adds": "new" in answer.marks.values(), "changes": list(ranking.values()), "unit": unit}
+    return Plan("sites", comparison, answer, header, rows, details)
 
 
 def _can_close(scenario: Scenario, closed: list[int], more: int, spare: int) -> bool:

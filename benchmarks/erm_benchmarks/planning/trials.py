@@ -1,32 +1,39 @@
 """Compiled episodes of standing plans, on all cores, and the search that picks among them."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from erm_agents.halving import halves, successive_halving
+from erm_benchmarks.planning.objective import Objective
+from erm_benchmarks.planning.same_calls import common_source, thinned
+from erm_benchmarks.planning.trust import Model
+from erm_benchmarks.progress import progress_bar
+from erm_benchmarks.runs.local import all_cores
 from erm_benchmarks.runs.seeds import FIRST_SEED
 from erm_gym import Scenario
+from erm_gym.cities.fits import refitted
 from erm_gym.engine.codes import HOUR_S
 from erm_gym.engine.draws import EPISODE, TUNING, make_key
-from erm_gym.engine.playing import log_plan
+from erm_gym.engine.playing import account_plan
 from erm_gym.engine.world import Plan, World
 from erm_gym.model.simulation import seed_key
 
-DAYS = 14  # of an episode: whole weeks, so that every day counts alike whichever is the first
+DAYS = 14  # of an episode: whole weeks, so that every day counts alike
 FIRST_TEST_SEED = FIRST_SEED - 50_000_000  # above those of tuning and validation
 _SEARCH_KEYS = 1000  # among the keys for tuning, which no `reset` reaches
 _FULL_FLEET = 50  # a larger one gets fewer calls, as each takes longer
-_MOST_EPISODES = 2000
+_MOST_EPISODES = 1000
 ACROSS = 3  # the work of `across`, in units of that on the best fit
 
-Figures = TypeVar("Figures")
-Measure = Callable[[Scenario, float, np.ndarray], Figures]  # from an episode's cost and log
+Kept = TypeVar("Kept")
+Measure = Callable[[Scenario, float, np.ndarray, dict[str, float]], Kept]  # from what `account_plan` returns
 
 
 class Option(NamedTuple):
@@ -36,7 +43,7 @@ class Option(NamedTuple):
 
 def as_practised(scenario: Scenario) -> Option:
     """What the agent `current` does."""
-    scenario = scenario.by_rule.replace(days=DAYS)
+    scenario = scenario.by_rule.replace(days=DAYS, start_day="mon")
     return Option(scenario, scenario.world.practice)
 
 
@@ -49,87 +56,121 @@ def as_posted(scenario: Scenario) -> Option:
     return as_practised(unpaid(scenario))
 
 
-def score_s(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
-    return cost_s / float(scenario.weights_of(calls).sum() or 1)
-
-
-def unqueued_s(scenario: Scenario, cost_s: float, calls: np.ndarray) -> float:
-    """The score less the waits in the queue, which are noisy and hardly depend on where idle responders stand."""
-    return score_s(scenario, cost_s - scenario.queued_cost_s(calls), calls)
+def tallying(objective: Objective) -> Measure[np.ndarray]:
+    return lambda scenario, cost_s, log, _: objective.tally(scenario, cost_s, log)
 
 
 class Trials:
     """Work is given in calls, for an `effort` of 1, so that a result does not depend on the machine."""
 
     def __init__(
-        self, today: Scenario, fits: Sequence[Scenario], effort: float, pool: Executor, advance: Callable[[int], object]
+        self, model: Model, objective: Objective, effort: float, pool: Executor, advance: Callable[[float], object]
     ) -> None:
-        self._today, self._fits = today, fits
+        self._model, today = model, model.today
         self._calls = (24 * DAYS + today.warm_up_s / HOUR_S) * today.calls_per_hour  # the work of an episode
         self._scale = effort * min(1, _FULL_FLEET / today.responders) ** 2
-        self.pool, self.advance, self._drawn = pool, advance, itertools.count()
-
-    def episodes(self, calls: float, least: int = 2) -> int:
-        return min(_MOST_EPISODES, max(least, round(calls * self._scale / self._calls)))
+        self._pool, self.advance, self._drawn = pool, advance, itertools.count()
+        self.objective = objective
+        # The score's waits in the queue are noisy, and hardly depend on where idle ambulances stand.
+        self.for_posts = dataclasses.replace(objective, queues=False)
 
     def test(
-        self, options: Sequence[Option], calls: float, measure: Measure[Figures], least: int = 8
-    ) -> list[list[Figures]]:
-        """On episodes that no search sees, `calls` for each option: those of `reset(seed=FIRST_TEST_SEED + i)`."""
-        keys = [seed_key(EPISODE, FIRST_TEST_SEED + index) for index in range(self.episodes(calls, least))]
-        return self._run(options, keys, measure, calls * len(options))
+        self,
+        scenarios: Sequence[Scenario],
+        calls: float,
+        measure: Measure[Kept],
+        least: int = 8,
+        source: Scenario | None = None,
+    ) -> list[list[Kept]]:
+        """On episodes that no search sees, `calls` for each: those of `reset(seed=FIRST_TEST_SEED + i)`."""
+        keys = [seed_key(EPISODE, FIRST_TEST_SEED + index) for index in range(self._episodes(calls, least))]
+        return self._run(list(map(as_practised, scenarios)), keys, measure, calls * len(scenarios), source)
 
     def under_fits(self, scenario: Scenario) -> list[Scenario]:
-        """The scenario itself, and then each plausible fit with whatever the scenario changes from today."""
-        todays = self._today.__getstate__()
-        changes = {name: value for name, value in scenario.__getstate__().items() if value != todays[name]}
-        return [scenario, *(dataclasses.replace(fit, **changes) for fit in self._fits)]
+        """The scenario itself, and then under each other plausible fit."""
+        return [scenario, *(refitted(scenario, self._model.today, fit) for fit in self._model.fits)]
 
     def across(
-        self, scenarios: Sequence[Scenario], calls: float, measure: Measure[Figures], least: int = 8
-    ) -> list[list[list[Figures]]]:
-        """(fits, scenarios, episodes): a `test` on the best fit, and shorter ones on the others."""
-        best, *others = zip(*map(self.under_fits, scenarios), strict=True)
-        figures = [self.test(list(map(as_practised, best)), calls, measure, least)]
+        self, services: Sequence[Sequence[Scenario]], calls: float, measure: Measure[Kept]
+    ) -> Iterator[list[list[Kept]]]:
+        """A `test` of the services under their first fit, which is the best, then a shorter one under each other."""
+        best, *others = zip(*services, strict=True)
+        source = common_source([as_practised(each).scenario for each in best])
+        yield self.test(best, calls, measure, 8, source)
         for fit in others:
-            figures.append(self.test(list(map(as_practised, fit)), (ACROSS - 1) * calls / len(others), measure, 2))
-        self.advance(0 if others else round((ACROSS - 1) * calls * len(scenarios)))
-        return figures
+            yield self.test(fit, (ACROSS - 1) * calls / len(others), measure, 2, source)
+        self.advance(0 if others else (ACROSS - 1) * calls * len(services))
 
-    def sample(self, options: Sequence[Option], calls: float, measure: Measure[float]) -> np.ndarray:
-        """(options, episodes), on new episodes of the search, with `calls` for all the options together."""
-        keys = [make_key(TUNING, _SEARCH_KEYS, next(self._drawn)) for _ in range(self.episodes(calls / len(options)))]
-        return np.array(self._run(options, keys, measure, calls))
+    def sample(self, options: Sequence[Option], calls: float, objective: Objective) -> list[list[np.ndarray]]:
+        """Each option's tallies on new episodes of the search, with `calls` for all the options together."""
+        keys = [make_key(TUNING, _SEARCH_KEYS, next(self._drawn)) for _ in range(self._episodes(calls / len(options)))]
+        return self._run(options, keys, tallying(objective), calls)
 
-    def best(self, options: Sequence[Option], calls: float, measure: Measure[float], proof: float = 1.0) -> int:
+    def best(self, options: Sequence[Option], calls: float, objective: Objective, proof: float = 1.0) -> int:
         """The index of the best, by successive halving among all but the first, which is the incumbent.
 
         That stays, unless the winner beats it by `proof` standard errors in a last, fresh round.
         """
         if len(options) == 1:
-            self.advance(round(calls))
+            self.advance(calls)
             return 0
-        survivors, totals = halves(len(options) - 1), np.zeros(len(options))
+        survivors, tallies = halves(len(options) - 1), [list[np.ndarray]() for _ in options]
         round_calls = calls / (len(survivors) + 1)
 
-        def totals_so_far(left: list[int], _: int) -> np.ndarray:
-            totals[left] += self.sample([options[each] for each in left], round_calls, measure).sum(axis=1)
-            return totals[left]
+        def losses_so_far(left: list[int], _: int) -> list[float]:
+            for each, new in zip(left, self.sample([options[i] for i in left], round_calls, objective), strict=True):
+                tallies[each] += new
+            return [objective.sign * objective.values(tallies[each]).mean() for each in left]
 
-        (winner,) = successive_halving(range(1, len(options)), totals_so_far, survivors)
-        gains = np.subtract(*self.sample([options[0], options[winner]], round_calls, measure))
+        (winner,) = successive_halving(range(1, len(options)), losses_so_far, survivors)
+        old, new = map(objective.values, self.sample([options[0], options[winner]], round_calls, objective))
+        gains = objective.sign * (old - new)
         return winner if gains.mean() > proof * gains.std(ddof=1) / math.sqrt(len(gains)) else 0
 
-    def _run(
-        self, options: Sequence[Option], keys: list[int], measure: Measure[Figures], calls: float
-    ) -> list[list[Figures]]:
-        def play(world: World, option: Option, key: int) -> Figures:
-            start = option.scenario.placement.copy()
-            return measure(option.scenario, *log_plan(world, start, option.plan, key, int(self._calls)))
+    def _episodes(self, calls: float, least: int = 2) -> int:
+        return min(_MOST_EPISODES, max(least, round(calls * self._scale / self._calls)))
 
-        running = [[self.pool.submit(play, each.scenario.world, each, key) for key in keys] for each in options]
-        figures = []
-        for episodes in running:
-            figures.append([episode.result() for episode in episodes])
-            self.advance(round(calls / len(options)))
-        return figures
+    def _run(
+        self,
+        options: Sequence[Option],
+        keys: list[int],
+        measure: Measure[Kept],
+        calls: float,
+        source: Scenario | None = None,
+    ) -> list[list[Kept]]:
+        def play(scenario: Scenario, plan: Plan, world: World, key: int) -> Kept:
+            chain = thinned(source, scenario, key) if source else None
+            rows = int(self._calls) if chain is None else len(chain)
+            while True:  # spikes may bring more calls than the log has rows for
+                played = account_plan(world, scenario.placement.copy(), plan, key, rows, chain)
+                if len(played[1]) < rows + rows // 8 + 100:
+                    return measure(scenario, *played)
+                rows = 2 * rows + 100
+
+        running = [[self._pool.submit(play, *each, each.scenario.world, key) for key in keys] for each in options]
+        results: list[list[Kept]] = [[] for _ in options]
+        for kept, episodes in zip(results, running, strict=True):
+            for episode in episodes:
+                kept.append(episode.result())
+                self.advance(calls / len(options) / len(keys))
+        return results
+
+
+@contextlib.contextmanager
+def running(model: Model, objective: Objective, effort: float, work: float) -> Iterator[Trials]:
+    """Trials on all cores, with a progress bar. `work` is the number of calls that will be asked for."""
+    pool, done, shown = ThreadPoolExecutor(all_cores()), 0.0, 0
+    try:
+        with progress_bar("Simulating, %", 100) as advance:
+
+            def count(calls: float) -> None:
+                nonlocal done, shown
+                done += calls
+                if (percent := min(99, int(100 * done / work))) > shown:
+                    advance(percent - shown)
+                    shown = percent
+
+            yield Trials(model, objective, effort, pool, count)
+            advance(100 - shown)
+    finally:
+        pool.shutdown(cancel_futures=True)

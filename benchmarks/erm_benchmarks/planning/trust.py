@@ -1,34 +1,93 @@
-"""What a plan says of the model that it rests on."""
+"""What a comparison or a plan says of the model that it rests on."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from erm_benchmarks.runs.specs import EnvSpec, env_spec, parse_spec
 from erm_benchmarks.validation.verdict import Verdict
-from erm_gym import Scenario
-from erm_gym.building.service.provenance import roster_is_inferred, table_is_assumed
+from erm_benchmarks.validation.verdict_file import stored_verdict
+from erm_gym import InputError, Scenario
+from erm_gym.building.service.provenance import fitted_day_count, roster_is_inferred, table_is_assumed
+from erm_gym.cities import GENERATED, load_scenario
+from erm_gym.cities.fits import plausible_fits
+
+_FIELDS = {  # whose change asks each question of the verdict
+    "crews": ("responders", "unit_types"),
+    "posts": ("posting_table", "night_table", "posting_relays"),
+    "demand": ("all_hospitals", "call_classes", "turnaround"),
+}
 
 
 class Model(NamedTuple):
     today: Scenario
     fits: Sequence[Scenario]  # today's, under each other plausible fit
     verdict: Verdict | None
+    stored: Scenario  # without the options of --env; the verdict is on this
+    inputs: Sequence[Path]
 
 
-def caveats(model: Model, kind: str) -> list[str]:
-    """For a plan of this kind: its part of the verdict, what its intervals cover, and what of today is not known."""
+def open_model(env: str) -> Model:
+    spec, (source, options) = env_spec(env), parse_spec(env)
+    today, options = checked_scenario(spec), {k: v for k, v in options.items() if k not in ("calls", "strict")}
+    stored = today if source == GENERATED else load_scenario(source := options.pop("scenario", source))
+    return Model(today, plausible_fits(source, **options), stored_verdict(source, stored), stored, spec.inputs)
+
+
+def checked_scenario(spec: EnvSpec) -> Scenario:
+    if spec.replay is not None:
+        raise InputError("Plans and comparisons draw their calls from the scenario's rates. Leave out calls=.")
+    if spec.scenario.variation:
+        raise InputError(
+            f"{spec.label} has a variation, but plans and comparisons take their ranges from the plausible fits. "
+            "End it with ,variation=null."
+        )
+    return spec.scenario
+
+
+def questions_of(today: Scenario, other: Scenario) -> list[str]:
+    """The verdict's questions that a change asks. Longer jobs add to the load, and so count as more demand."""
+
+    def crews(scenario: Scenario) -> set[object]:
+        return {scenario.on_duty.tobytes(), *((each.unit_type, each.breaks) for each in scenario.shifts)}
+
+    def hours_by_type(scenario: Scenario) -> list[float]:
+        return [sum(s.count * len(s.days) for s in scenario.shifts if s.unit_type == t.name) for t in today.unit_types]
+
+    asked = {key: any(getattr(today, name) != getattr(other, name) for name in names) for key, names in _FIELDS.items()}
+    asked["crews"] |= crews(today) != crews(other) or hours_by_type(today) != hours_by_type(other)
+    asked["posts"] |= not np.array_equal(today.city.depot_capacity, other.city.depot_capacity)
+    asked["posts"] |= not asked["crews"] and not np.array_equal(today.bases, other.bases)
+    asked["demand"] |= not np.array_equal(today.cell_rates, other.cell_rates)
+    return [key for key in asked if asked[key]]
+
+
+def verdict_on(model: Model, questions: Sequence[str]) -> str:
+    """The validation's verdict on these questions, and on those that today's own settings ask."""
     today, verdict = model.today, model.verdict
-    asked = ["crews" if kind == "shifts" else "posts"]
-    asked += ["demand"] * (today.demand != 1 or bool(today.district_demand)) + ["districts"] * bool(
-        today.city.district_names
+    if not verdict:
+        return "This model has not been validated. Run erm validate on days that it was not fitted to."
+    asked = [*questions, *["demand"] * (today.demand != 1 or bool(today.district_demand))]
+    asked += ["districts"] * bool(today.city.district_names)
+    findings = [verdict.findings[key].in_words(key) for key in dict.fromkeys(asked)]
+    return f"Validation on {verdict.days}. {' '.join(findings if questions else [verdict.summary, *findings])}"
+
+
+def inferred(model: Model) -> list[str]:
+    """Which inputs were not given by the user."""
+    today, lines = model.today, []
+    if days := fitted_day_count(today):
+        first, last = np.array(today.city._built_from["days"], "datetime64[D]").ravel()[[0, -1]]
+        lines.append(f"Call rates and job times were fitted to {days:,} days of records, from {first} to {last - 1}.")
+    guessed = ["roster was inferred"] * roster_is_inferred(today) + ["posting table was assumed"] * table_is_assumed(
+        today
     )
-    if verdict:
-        lines = [f"Validation on {verdict.days}. {' '.join(verdict.findings[key].in_words(key) for key in asked)}"]
-    else:
-        lines = ["This model has not been validated. Run erm validate on days that it was not fitted to."]
+    if guessed:
+        lines.append(f"Today's {' and its '.join(guessed)}, so give your own before you act on this.")
+    if today.city.travel_s is None:
+        lines.append("Drives are straight lines, not roads.")
     if not model.fits:
         lines.append("The city has no plausible fits, so the intervals cover the simulation's noise alone.")
-    if roster_is_inferred(today):
-        lines.append("Today's roster was inferred from the record. Give your own before you act on this plan.")
-    if kind != "shifts" and table_is_assumed(today):
-        lines.append("Today's posting table was assumed by the builder. Enter your own before you act on this plan.")
     return lines

@@ -65,7 +65,7 @@ def district_map(
 
     drawn = {areas.names[area]: shapely.transform(shape, pixels).simplify(0) for area, shape in shapes.items()}
     centres = {name: _centre(drawn[name]) for name in sorted(drawn, key=str.casefold)}
-    spots = [(mark, *pixels([mark.x, mark.y]).tolist()) for mark in marks]
+    spots: list[Any] = [(mark, *pixels([mark.x, mark.y]).tolist()) for mark in marks]
     taken: list[Box] = [(x - 5, y - 5, 10, 10) for _, x, y in spots]
     centres = {name: _clear_of(taken, *centre) for name, centre in centres.items()}
     numbers = {name: (x - 6, y - 5, 12.0, 10.0) for name, (x, y) in centres.items()}

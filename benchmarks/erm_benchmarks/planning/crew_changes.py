@@ -1,0 +1,124 @@
+"""Changes to a roster, in words such as `add 2 basic ambulances from 07:00 to 19:00 on weekdays at Station 9`."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+
+from erm_benchmarks.planning.crews import Crews
+from erm_gym import InputError, Scenario, Shift
+from erm_gym.errors import whole_number
+from erm_gym.records import entries
+from erm_gym.records.roster import read_days
+from erm_gym.scenario.limits import MAX_RESPONDERS
+from erm_gym.scenario.spike import DAYS
+
+_NUMBERS = {"a": 1, "an": 1, "one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6}
+_PERIODS = {"day": (7.0, 12.0), "night": (19.0, 12.0), "24-hour": (7.0, 24.0)}  # the start and the hours
+_TIME = r"\d[\d:.]*(?:\ ?[ap]\.?m\.?)?"
+_CREWS = re.compile(
+    rf"""(?xi) (?P<count>\d+|{"|".join(_NUMBERS)}) (?:\ more|\ extra)? (?P<kind>(?:\ .+?)??)
+    (?:\ (?:ambulance|crew|unit|shift)s?)?
+    (?:,?\ (?:from\ )?(?P<start>{_TIME})\ ?(?:to|until|-|\u2013)\ ?(?P<end>{_TIME}))?
+    (?:,?\ on\ (?P<days>.+?))? (?:,?\ at\ (?P<base>.+))?"""
+)
+
+
+def add(text: str, scenario: Scenario) -> tuple[Scenario, str]:
+    """New crews get breaks like today's."""
+    shift, words = _read(text, scenario, "more")
+    if not scenario.shifts and _is_constant(shift):
+        return scenario.replace(responders=scenario.responders + shift.count), words
+    return scenario.replace(add_shifts=Crews(scenario).with_breaks([shift])), words
+
+
+def remove(text: str, scenario: Scenario) -> tuple[Scenario, str]:
+    shift, words = _read(text, scenario, "fewer")
+    if not scenario.shifts and _is_constant(shift) and shift.count < scenario.responders:
+        return scenario.replace(responders=scenario.responders - shift.count), words
+    if not (kept := _split(scenario, shift)[0]):
+        raise InputError("That leaves nobody on duty. Remove fewer.")
+    return scenario.replace(shifts=kept), words
+
+
+def swap(text: str, scenario: Scenario) -> tuple[Scenario, str]:
+    if not (found := re.fullmatch(r"(?i)(.+) (?:for|to) (\D.*?)(?: ambulances?| ones?)?", text)):
+        raise InputError("Name the new type, as in: swap 2 advanced day ambulances for basic.")
+    (shift, words), name = _read(found[1], scenario), _unit_type(found[2], scenario)
+    kept, taken = _split(scenario, shift, name)
+    shifts = [*kept, *(dataclasses.replace(each, unit_type=name) for each in taken)]
+    return scenario.replace(shifts=shifts), f"{words} swapped for {name}"
+
+
+def roster_of(scenario: Scenario) -> Sequence[Shift]:
+    """A constant fleet works 24-hour shifts from midnight, as it does under `add_shifts`."""
+    return scenario.shifts or [Shift(0, 24, scenario.responders)]
+
+
+def _is_constant(shift: Shift) -> bool:
+    return shift == Shift(shift.start, 24, shift.count)
+
+
+def _read(text: str, scenario: Scenario, more: str = "") -> tuple[Shift, str]:
+    """The crews, whose unit type and base are None unless they are named; and the same in plain words."""
+    found = _CREWS.fullmatch(text)
+    kind = found["kind"].split() if found else []
+    periods = [word for word in kind if word.lower() in _PERIODS]
+    if not found or len(periods) > 1 or not (periods or found["start"]):
+        raise InputError(
+            "Say how many ambulances, and when: '2 day ambulances' (07:00 to 19:00), '1 night ambulance', "
+            "'1 24-hour ambulance' or '2 ambulances from 10:00 to 22:00 on mon-fri'."
+        )
+    count = whole_number("The number", int(_NUMBERS.get(found["count"].lower(), found["count"])), 1, MAX_RESPONDERS)
+    if found["start"]:
+        start = entries.hour(found["start"]) % 24
+        hours = (entries.hour(found["end"]) - start) % 24 or 24
+    else:
+        start, hours = _PERIODS[periods[0].lower()]
+    name = " ".join(word for word in kind if word not in periods)
+    base = found["base"] and entries.one_of("depot", found["base"], scenario.city.depot_names)
+    days = read_days(re.sub(r"(?i)\band\b|(?<=day)s\b", "", found["days"] or "all"))
+    shift = Shift(start, hours, count, days, base, _unit_type(name, scenario) if name else None)
+    words = [str(count), more, shift.unit_type, "ambulance" + "s" * (count > 1), _hours(shift), base and f"at {base}"]
+    return shift, " ".join(filter(None, words))
+
+
+def _unit_type(name: str, scenario: Scenario) -> str:
+    if not scenario.unit_types:
+        raise InputError(
+            f"{name!r} would be a unit type, but the service has none. Leave it out, or list the types first with: "
+            "unit types FILE."
+        )
+    return entries.one_of("unit type", name, [each.name for each in scenario.unit_types])
+
+
+def _hours(shift: Shift) -> str:
+    start, end = (divmod(round(60 * hour) % 1440, 60) for hour in (shift.start, shift.start + shift.hours))
+    days = "" if shift.days == DAYS else f" on {' '.join(shift.days).title()}"
+    if shift.hours == 24 and not days:
+        return "round the clock"
+    return "from {:02}:{:02} to {:02}:{:02}".format(*start, *end) + days
+
+
+def _split(scenario: Scenario, wanted: Shift, unless: str | None = None) -> tuple[list[Shift], list[Shift]]:
+    """The roster without the wanted crews, and those crews. A crew of the type `unless` is never taken."""
+    first = scenario.unit_types[0].name if scenario.unit_types else None
+    base = wanted.base and scenario.city.depot_index(wanted.base)
+    lacking, kept, taken = dict.fromkeys(wanted.days, wanted.count), [], []
+    for shift in roster_of(scenario):
+        kind = shift.unit_type or first
+        is_alike = abs(shift.hours - wanted.hours) < 0.01 and (
+            abs(shift.start - wanted.start) < 0.01 or shift.hours == 24
+        )
+        is_alike &= wanted.unit_type in (None, kind) and base in (None, shift.base) and (not unless or kind != unless)
+        left = shift.count
+        while is_alike and left and (days := [day for day in shift.days if lacking.get(day)]):
+            count = min(left, *(lacking[day] for day in days))
+            left, lacking = left - count, {day: each - count * (day in days) for day, each in lacking.items()}
+            taken.append(dataclasses.replace(shift, count=count, days=tuple(days)))
+            if others := tuple(day for day in shift.days if day not in days):
+                kept.append(dataclasses.replace(shift, count=count, days=others))
+        kept += [dataclasses.replace(shift, count=left)] if left else []
+    if any(lacking.values()):
+        lines = (" ".join(filter(None, [str(s.count), s.unit_type, _hours(s)])) for s in roster_of(scenario))
+        raise InputError(f"The roster has too few such crews. It has: {'; '.join(lines)}.")
+    return kept, taken

@@ -1,0 +1,50 @@
+"""What a roster costs, at the user's prices."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+from erm_benchmarks.planning.comparison import Change, Comparison
+from erm_gym import InputError, Scenario
+from erm_gym.errors import number, unknown
+
+_WEEKS = 365 / 7
+_OVERTIME = "overtime"
+
+
+class Prices(NamedTuple):
+    hourly: dict[str, float]  # by unit type and for overtime; "" has the price of any other hour
+
+    @classmethod
+    def parsed(cls, texts: Sequence[str], scenarios: Sequence[Scenario]) -> Self | None:
+        """From values of --price, such as 180, basic=120 and overtime=270."""
+        types = list(dict.fromkeys(each.name for scenario in scenarios for each in scenario.unit_types))
+        known, hourly = {name.casefold(): name for name in ["", *types, _OVERTIME]}, {}
+        for name, _, value in (text.rpartition("=") for text in texts):
+            if name.strip().casefold() not in known:
+                raise unknown("unit type in --price:", name, [*types, _OVERTIME])
+            try:
+                hourly[known[name.strip().casefold()]] = number("--price", float(value), 0, 1e9)
+            except ValueError:
+                raise InputError(f"{value!r} is not a price. Give a plain number, as in --price 180.50.") from None
+        lacking = [name for name in types if name not in hourly] or not all(each.unit_types for each in scenarios)
+        if hourly and lacking and "" not in hourly:
+            raise InputError("Some unit hours have no price. Give one for all the others, as in --price 180.")
+        return cls(hourly) if hourly else None
+
+    def yearly(self, comparison: Comparison, service: int, unit: float = 1) -> Change:
+        """Overtime without a price of its own costs as much as the service's average hour."""
+        rostered = [self._weekly(each) for each in comparison.scenarios]
+        hours = [each.on_duty.sum() for each in comparison.scenarios]
+        overtime = [self.hourly.get(_OVERTIME, cost / each) for cost, each in zip(rostered, hours, strict=True)]
+        return comparison.money(service, *([_WEEKS * each / unit for each in costs] for costs in (rostered, overtime)))
+
+    def in_words(self) -> str:
+        prices = (f"{name or 'a unit hour'} {price:,.2f}" for name, price in self.hourly.items())
+        overtime = " Overtime costs as much as the average hour." * (_OVERTIME not in self.hourly)
+        return f"Money is in the currency of your hourly prices: {', '.join(prices)}.{overtime}"
+
+    def _weekly(self, scenario: Scenario) -> float:
+        first = scenario.unit_types[0].name if scenario.unit_types else ""
+        hours = [(each.unit_type or first, each.count * each.hours * len(each.days)) for each in scenario.shifts]
+        hours = hours or [(first, scenario.on_duty.sum())]
+        return sum(each * self.hourly.get(name, self.hourly.get("", 0)) for name, each in hours)
