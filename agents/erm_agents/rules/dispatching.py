@@ -1,4 +1,4 @@
-"""Dispatch for the simple rules: the `divert` rule with a margin of their own, and a reserve for urgent calls."""
+"""The dispatch rules by name, their tuning, and the base of the rules for idle responders, which dispatch by them."""
 
 import functools
 from dataclasses import dataclass
@@ -6,55 +6,50 @@ from typing import Annotated
 
 import numpy as np
 
-from erm_agents.agent import BuiltIn, Observation, usual_busy_share
-from erm_agents.rules.tuning import ROUNDS, Axis, Settings, days_for, for_tuning, tuned_by
-from erm_gym import Model, Scenario
-from erm_gym.compiled import (
-    BY_RULE,
-    HOLD,
-    NOBODY,
-    OPEN_CALLS,
-    SEND,
-    TUNING,
-    Episode,
-    Plan,
-    World,
-    count_available,
-    fit_call_orders,
-    follow_rule,
-    give_call_orders,
-    holder_of,
-    kernel,
-    list_open,
-    make_key,
-    may_hold,
-    restored,
-    run_plan,
-    table_plan,
-)
-from erm_gym.coverage import greedy_add
-from erm_gym.validation import Checked, Range
+from erm_agents.agent import BuiltIn, Observation, dispatch_action, usual_busy_share
+from erm_agents.rules.dispatchers.dispatcher import Dispatcher
+from erm_agents.rules.dispatchers.terms import BATCH, BY_AGE, NEAREST_CALL
+from erm_agents.rules.tuning import EPISODE_CALLS, Axis, Settings, climb, days_for, for_tuning, tuned_by
+from erm_gym import Event, Model, Scenario
+from erm_gym.compiled import TUNING, Plan, make_key, run_plan, table_plan
+from erm_gym.coverage import expected_travel, greedy_add
+from erm_gym.errors import check_names
+from erm_gym.validation import Checked, OneOf, Range
 
-_MARGINS_S = Axis((0, 20, 50, 100, 170, 270, 400, 600, 1000, 2000, 86_400), 2, 7)
-_RESERVES = Axis(range(11), 0, 1)
-_EPISODES = 20  # of each round's length, as compiled ones are cheap
+# For each rule, its kinds of matching, and the `Terms` that it tunes beside the margin and the reserve.
+_SHIFT_END, _COVERAGE = ("overtime_share", "time_price"), ("coverage_s", "radius_s")
+RULES = {
+    "divert": ([BY_AGE], ()),
+    "nearest-call": ([NEAREST_CALL], ()),
+    "coverage": ([NEAREST_CALL], _COVERAGE),
+    "preparedness": ([NEAREST_CALL], ("preparedness_s",)),
+    "shift-end": ([NEAREST_CALL], _SHIFT_END),
+    "batch": ([BATCH], ("wait_s",)),
+    "combined": ([BATCH, NEAREST_CALL], ("wait_s", *_SHIFT_END, *_COVERAGE, "preparedness_s", "backup_s")),
+}
+_EPISODES = (8, 24, 60, 120)  # after which a comparison of two settings may end
 
 Chance = Annotated[float, Range(0, 1)]
 
 
 class TunedDispatch:
-    """What is not given is tuned by simulation, with the idle responders following a posting table."""
+    """One of `RULES`. What is not given is tuned on the score, with the idle responders following a posting table.
 
-    def __init__(self, scenario: Scenario, margin_s: float | None = None, reserve: int | None = None) -> None:
-        axes = {"margin_s": _MARGINS_S.unless(margin_s), "reserve": _RESERVES.unless(reserve)}
-        self.settings = tuned_by(functools.partial(_cost_s, for_tuning(scenario)), "dispatch", scenario, axes)
-        self._world = scenario.replace(divert_margin_s=self.settings["margin_s"]).world
+    The default is `combined`, or `divert` if a margin or a reserve is given.
+    """
+
+    def __init__(
+        self, scenario: Scenario, margin_s: float | None = None, reserve: int | None = None, rule: str | None = None
+    ) -> None:
+        rule = rule or ("combined" if margin_s is None and reserve is None else "divert")
+        check_names("dispatch rule", [rule], RULES)
+        axes = _axes(scenario, rule)
+        axes |= {"margin_s": axes["margin_s"].unless(margin_s), "reserve": axes["reserve"].unless(reserve)}
+        self.settings = tuned_by(lambda: _search(scenario, axes), f"dispatch-{rule}", scenario, axes)
+        self.dispatcher = Dispatcher(scenario, **self.settings)
 
     def __call__(self, model: Model) -> np.ndarray:
-        packed = model.packed_state
-        tried, untouched = (restored(self._world, packed) for _ in range(2))
-        _write_orders(self._world, tried, untouched, self.settings["reserve"], np.empty((2, OPEN_CALLS), np.int64))
-        return np.append(packed.fleet["depot"], untouched.scratch[OPEN_CALLS : 2 * OPEN_CALLS])
+        return dispatch_action(model, self.dispatcher)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -63,57 +58,60 @@ class Rule(BuiltIn, Checked):
 
     margin_s: Annotated[float, Range(0, 86_400)] | None = None
     reserve: Annotated[int, Range(0, 1000)] | None = None
+    dispatch: Annotated[str, OneOf(*RULES)] | None = None  # type: ignore[assignment]
 
     def prepare(self, model: Model, seed: int) -> None:
         if model.scenario.dispatch == "agent":
-            self._send = TunedDispatch(model.scenario, self.margin_s, self.reserve)
+            self._send = TunedDispatch(model.scenario, self.margin_s, self.reserve, self.dispatch)
             self._send(model)  # so that no decision has to compile
 
-    def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
-        return self._send(model)
+    def act(self, observation: Observation, model: Model) -> np.ndarray:
+        if model.scenario is not self._scenario:
+            self.reset(model)
+        return self._send(model) if int(observation["event"]) == Event.DISPATCH else self.decide(observation, model)
 
 
-@functools.lru_cache(maxsize=1)
-def _posting_table(scenario: Scenario) -> Plan:
+def mean_drive_s(scenario: Scenario) -> float:
+    """To a call, were every responder at its depot. It is the unit of many settings."""
+    return expected_travel(scenario.depot_travel_s, scenario.mean_cell_rates, scenario.placement)
+
+
+def _axes(scenario: Scenario, rule: str) -> dict[str, Axis]:
+    """The search begins at each one's `first` value. A setting that can make no difference stays at 0."""
+    matchings, names = RULES[rule]
+    drive_s = max(1.0, mean_drive_s(scenario))
+    axes = {
+        "margin_s": Axis((0, 20, 50, 100, 170, 270, 400, 600, 1000, 2000, 86_400), 3),
+        "reserve": Axis(range(11)).unless(None if len(scenario.priorities) > 1 else 0),
+        "matching": Axis(matchings),
+        "wait_s": Axis((1.5, 2.2, 3.2, 4.5, 7, 12, 1000), 3).times(drive_s),
+        "overtime_share": Axis((0, 0.3, 0.6, 1, 1.5, 2.2), 3).unless(None if scenario.shifts else 0),
+        "time_price": Axis((0, 0.03, 0.06, 0.12, 0.25, 0.5, 1), 3),
+        "coverage_s": Axis((0, 1, 2, 4, 8, 16, 32, 64), 3).times(drive_s),
+        "radius_s": Axis((1, 1.5, 2.2, 3.2, 4.5, 7, 10), 3).times(drive_s),
+        "preparedness_s": Axis((0, 0.1, 0.3, 1, 3, 10), 2 * (rule == "preparedness")).times(drive_s),
+        "backup_s": Axis((0, 0.5, 1, 2, 4, 8), 2).times(drive_s).unless(None if scenario.has_backup else 0),
+    }
+    return {name: axes[name] for name in ("margin_s", "reserve", "matching", *names)}
+
+
+def _search(scenario: Scenario, axes: dict[str, Axis]) -> Settings:
+    trial = for_tuning(scenario).replace(days=days_for(scenario, EPISODE_CALLS))
+    plan = posting_plan(trial)
+
+    @functools.lru_cache(maxsize=2)
+    def dispatcher(**settings: float) -> Dispatcher:
+        return Dispatcher(trial, **settings)
+
+    def cost_s(settings: Settings, episode: int) -> float:
+        key = make_key(TUNING, 3, episode)
+        return run_plan(trial.world, trial.placement.copy(), plan, key, dispatcher(**settings))[0]
+
+    return climb(cost_s, axes, {name: axis.values[axis.first] for name, axis in axes.items()}, _EPISODES, proof=0.5)
+
+
+def posting_plan(scenario: Scenario) -> Plan:
+    """A plain posting table, which stands in for the rules in compiled episodes."""
     problem = scenario.depot_travel_s, scenario.mean_cell_rates, scenario.city.depot_capacity
     ranking = greedy_add(*problem, scenario.responders, usual_busy_share(scenario) / 3).tolist()
     return table_plan([ranking[: count + 1] for count in range(len(ranking))])
-
-
-def _cost_s(scenario: Scenario, settings: Settings, stage: int) -> float:
-    plan = _posting_table(scenario)
-    trial = scenario.replace(divert_margin_s=settings["margin_s"], days=days_for(scenario, ROUNDS[stage]))
-    keys = (make_key(TUNING, 3 + stage, episode) for episode in range(_EPISODES))
-    return sum(
-        run_plan(
-            trial.world, scenario.placement.copy(), plan, key, functools.partial(keep_reserve, settings["reserve"])
-        )[0]
-        for key in keys
-    )
-
-
-@kernel(fixed_types=True)
-def keep_reserve(reserve: int, world: World, episode: Episode, orders: np.ndarray) -> None:
-    """Hold every waiting call that would leave fewer than `reserve` available, if it may be held."""
-    list_open(episode, orders)
-    spare = count_available(episode) - reserve
-    for place in range(OPEN_CALLS):
-        slot, orders[place] = orders[place], BY_RULE
-        if reserve and slot != NOBODY and holder_of(episode, slot) == NOBODY:
-            if spare <= 0 and may_hold(world, episode.pool[slot].call, episode.time):
-                orders[place] = HOLD
-            spare -= 1
-
-
-@kernel()
-def _write_orders(world: World, trial: Episode, untouched: Episode, reserve: int, work: np.ndarray) -> None:
-    """Follow the rule of `world` on one copy of the present, and fit orders with the same outcome to the other."""
-    orders, listed = work[0], work[1]
-    list_open(trial, listed)
-    keep_reserve(reserve, world, trial, orders)
-    give_call_orders(world, trial, orders)
-    follow_rule(world, trial)
-    for place in range(OPEN_CALLS):
-        holder = NOBODY if listed[place] == NOBODY else holder_of(trial, listed[place])
-        orders[place] = HOLD if holder == NOBODY else SEND + holder
-    fit_call_orders(world, untouched, orders)

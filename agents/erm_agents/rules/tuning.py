@@ -2,8 +2,11 @@
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from erm_agents.agent import Agent
 from erm_agents.episode import run_episode
@@ -13,11 +16,16 @@ from erm_gym import ErmEnv, Scenario
 
 FIRST_TUNING_SEED = 900_000_000  # below every benchmark episode
 ROUNDS = (2_000, 5_000, 12_000)  # calls; the best quarter, and at least two, go on
+EPISODE_CALLS = 3_000  # in the trials of `climb`
+_EPISODES = (3, 8, 16)  # after which a comparison of two settings may end
+_NEGLIGIBLE = 0.01  # as a share of the cost
+_CLEAR = 4.0  # standard errors of a lead that needs no further episodes, after the first look
+_SWEEPS = 4
 _FULL_FLEET = 50  # a larger one gets fewer calls, as each takes longer
 _MAX_DAYS = 280
 
 Settings = dict[str, Any]
-Cost = Callable[[Settings, int], float]  # in one of the rounds
+Cost = Callable[[Settings, int], float]  # in one of the rounds, or one of the episodes
 _Point = tuple[int, ...]  # of the grid: an index for each axis
 
 
@@ -36,31 +44,39 @@ class Axis(NamedTuple):
 
 
 def tuned(name: str, scenario: Scenario, rule: Callable[..., Agent], **axes: Axis) -> Settings:
-    """The settings of a rule for the idle responders.
-
-    Its cost leaves out overtime and the waits in the queue. Where idle responders stand hardly changes them, and under
-    load they are so noisy that they would choose the settings by chance.
-    """
-
-    @functools.cache
-    def env(stage: int) -> ErmEnv:
-        return ErmEnv(for_tuning(scenario.by_rule), days=days_for(scenario, ROUNDS[stage]))
-
-    def cost_s(settings: Settings, stage: int) -> float:
-        episode = run_episode(env(stage), rule(**settings), FIRST_TUNING_SEED + stage)
-        return scenario.cost_s(episode.calls, episode.moves, episode.driven_m, 0) - scenario.queued_cost_s(
-            episode.calls
-        )
-
-    return tuned_by(cost_s, name, scenario.by_rule, axes)
+    """The settings of a rule for the idle responders, with the scenario's own rule for dispatch."""
+    return tuned_by(lambda: _search(for_tuning(scenario.by_rule), rule, axes), name, scenario.by_rule, axes)
 
 
-def tuned_by(cost_s: Cost, name: str, scenario: Scenario, axes: dict[str, Axis]) -> Settings:
-    """The settings with the least cost, found once per scenario and then cached."""
+def tuned_by(search: Callable[[], Settings], name: str, scenario: Scenario, axes: dict[str, Axis]) -> Settings:
+    """What `search` finds, once per scenario; it is then cached."""
     if all(len(axis.values) == 1 for axis in axes.values()):
         return {setting: axis.values[0] for setting, axis in axes.items()}
     days = [days_for(scenario, calls) for calls in ROUNDS]
-    return fitted(name, for_tuning(scenario), __file__, lambda: grid_search(cost_s, axes), (axes, days))
+    return fitted(name, for_tuning(scenario), __file__, search, (axes, days))
+
+
+def _search(scenario: Scenario, rule: Callable[..., Agent], axes: dict[str, Axis]) -> Settings:
+    """First a wide grid, on the cost without queue waits and overtime, whose noise would decide such short trials.
+
+    Then, unless those are negligible, the whole score decides between the winner and its neighbours.
+    """
+    env = functools.cache(lambda calls: ErmEnv(scenario, days=days_for(scenario, calls)))
+    played: list[tuple[float, float]] = []
+
+    def costs_s(settings: Settings, calls: int, seed: int) -> tuple[float, float]:
+        """The whole cost, and its steady part."""
+        episode = run_episode(env(calls), rule(**settings), FIRST_TUNING_SEED + seed)
+        outcome = episode.calls, episode.moves, episode.driven_m
+        steady_s = scenario.cost_s(*outcome, 0) - scenario.queued_cost_s(episode.calls)
+        played.append((scenario.cost_s(*outcome, episode.overtime_s), steady_s))
+        return played[-1]
+
+    best = grid_search(lambda settings, stage: costs_s(settings, ROUNDS[stage], stage)[1], axes)
+    whole_s, steady_s = np.sum(played, axis=0)
+    if whole_s - steady_s <= _NEGLIGIBLE * whole_s:
+        return best
+    return climb(lambda at, n: costs_s(at, EPISODE_CALLS, len(ROUNDS) + n)[0], axes, best, _EPISODES, proof=1.5)
 
 
 def for_tuning(scenario: Scenario) -> Scenario:
@@ -74,9 +90,7 @@ def days_for(scenario: Scenario, calls: float) -> float:
 
 def grid_search(cost_s: Cost, axes: dict[str, Axis]) -> Settings:
     """The result lies at the edge of what was tried only where an axis ends."""
-
-    def settings(point: _Point) -> Settings:
-        return {name: axis.values[index] for (name, axis), index in zip(axes.items(), point, strict=True)}
+    settings = functools.partial(_settings, axes)
 
     @functools.cache
     def total_s(point: _Point, stage: int) -> float:
@@ -87,7 +101,7 @@ def grid_search(cost_s: Cost, axes: dict[str, Axis]) -> Settings:
     best = successive_halving(grid, lambda points, stage: [total_s(each, stage) for each in points], survivors)[0]
     while True:
         further = [
-            (*best[:place], index, *best[place + 1 :])
+            _with(best, place, index)
             for place, axis in enumerate(axes.values())
             for index in (best[place] - 1, best[place] + 1)
             if 0 <= index < len(axis.values) and not axis.first <= index <= axis.last
@@ -97,3 +111,40 @@ def grid_search(cost_s: Cost, axes: dict[str, Axis]) -> Settings:
         if not further:
             return settings(best)
         best = min(further, key=lambda point: total_s(point, len(ROUNDS) - 1))
+
+
+def climb(cost_s: Cost, axes: dict[str, Axis], start: Settings, episodes: Sequence[int], proof: float) -> Settings:
+    """Change one setting at a time to its next value, for as long as that wins on the same episodes.
+
+    To win it must lead by `proof` standard errors after the last of `episodes`. At the earlier ones, a change that is
+    not on its way to that is dropped.
+    """
+    episode_s = functools.cache(lambda point, episode: cost_s(_settings(axes, point), episode))
+
+    def wins(challenger: _Point, holder: _Point) -> bool:
+        for count in episodes:
+            gains_s = np.array([episode_s(holder, each) - episode_s(challenger, each) for each in range(count)])
+            lead = gains_s.mean() / (gains_s.std(ddof=1) / math.sqrt(count) + 1e-6)
+            if not gains_s.any() or lead < (proof + 0.5) * math.sqrt(count / episodes[-1]) - 0.5:
+                return False
+            if lead > _CLEAR and count > episodes[0]:
+                break
+        return True
+
+    best = tuple(list(axis.values).index(start[name]) for name, axis in axes.items())
+    for _ in range(_SWEEPS):
+        before = best
+        for (place, axis), step in itertools.product(enumerate(axes.values()), (1, -1)):
+            while 0 <= (index := best[place] + step) < len(axis.values) and wins(_with(best, place, index), best):
+                best = _with(best, place, index)
+        if best == before:
+            break
+    return _settings(axes, best)
+
+
+def _settings(axes: dict[str, Axis], point: _Point) -> Settings:
+    return {name: axis.values[index] for (name, axis), index in zip(axes.items(), point, strict=True)}
+
+
+def _with(point: _Point, place: int, index: int) -> _Point:
+    return (*point[:place], index, *point[place + 1 :])
