@@ -19,7 +19,7 @@ from erm_gym.validation import Checked, OneOf, Range
 # For each rule, its kinds of matching, and the `Terms` that it tunes beside the margin and the reserve.
 _SHIFT_END, _COVERAGE = ("overtime_share", "time_price"), ("coverage_s", "radius_s")
 RULES = {
-    "divert": ([BY_AGE], ()),
+    "reserve": ([BY_AGE], ()),
     "nearest-call": ([NEAREST_CALL], ()),
     "coverage": ([NEAREST_CALL], _COVERAGE),
     "preparedness": ([NEAREST_CALL], ("preparedness_s",)),
@@ -27,7 +27,7 @@ RULES = {
     "batch": ([BATCH], ("wait_s",)),
     "combined": ([BATCH, NEAREST_CALL], ("wait_s", *_SHIFT_END, *_COVERAGE, "preparedness_s", "backup_s")),
 }
-_EPISODES = (8, 24, 60, 120)  # after which a comparison of two settings may end
+_EPISODES = (6, 16, 36, 72)  # after which a comparison of two settings may end
 
 Chance = Annotated[float, Range(0, 1)]
 
@@ -35,13 +35,13 @@ Chance = Annotated[float, Range(0, 1)]
 class TunedDispatch:
     """One of `RULES`. What is not given is tuned on the score, with the idle responders following a posting table.
 
-    The default is `combined`, or `divert` if a margin or a reserve is given.
+    The default is `combined`, or `reserve` if a margin or a reserve is given.
     """
 
     def __init__(
         self, scenario: Scenario, margin_s: float | None = None, reserve: int | None = None, rule: str | None = None
     ) -> None:
-        rule = rule or ("combined" if margin_s is None and reserve is None else "divert")
+        rule = rule or ("combined" if margin_s is None and reserve is None else "reserve")
         check_names("dispatch rule", [rule], RULES)
         axes = _axes(scenario, rule)
         axes |= {"margin_s": axes["margin_s"].unless(margin_s), "reserve": axes["reserve"].unless(reserve)}
@@ -81,15 +81,15 @@ def _axes(scenario: Scenario, rule: str) -> dict[str, Axis]:
     matchings, names = RULES[rule]
     drive_s = max(1.0, mean_drive_s(scenario))
     axes = {
-        "margin_s": Axis((0, 20, 50, 100, 170, 270, 400, 600, 1000, 2000, 86_400), 3),
+        "margin_s": Axis((0, 20, 50, 100, 170, 270, 400, 600, 1000, 2000, 86_400), 2 if BATCH in matchings else 4),
         "reserve": Axis(range(11)).unless(None if len(scenario.priorities) > 1 else 0),
         "matching": Axis(matchings),
-        "wait_s": Axis((1.5, 2.2, 3.2, 4.5, 7, 12, 1000), 3).times(drive_s),
+        "wait_s": Axis((1.5, 2.2, 3, 3.7, 4.5, 5.5, 7, 12, 1000), 4).times(drive_s),
         "overtime_share": Axis((0, 0.3, 0.6, 1, 1.5, 2.2), 3).unless(None if scenario.shifts else 0),
         "time_price": Axis((0, 0.03, 0.06, 0.12, 0.25, 0.5, 1), 3),
         "coverage_s": Axis((0, 1, 2, 4, 8, 16, 32, 64), 3).times(drive_s),
         "radius_s": Axis((1, 1.5, 2.2, 3.2, 4.5, 7, 10), 3).times(drive_s),
-        "preparedness_s": Axis((0, 0.1, 0.3, 1, 3, 10), 2 * (rule == "preparedness")).times(drive_s),
+        "preparedness_s": Axis((0, 0.1, 0.3, 1, 3, 10), 2).times(drive_s),
         "backup_s": Axis((0, 0.5, 1, 2, 4, 8), 2).times(drive_s).unless(None if scenario.has_backup else 0),
     }
     return {name: axes[name] for name in ("margin_s", "reserve", "matching", *names)}

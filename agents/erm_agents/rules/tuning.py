@@ -17,8 +17,7 @@ from erm_gym import ErmEnv, Scenario
 FIRST_TUNING_SEED = 900_000_000  # below every benchmark episode
 ROUNDS = (2_000, 5_000, 12_000)  # calls; the best quarter, and at least two, go on
 EPISODE_CALLS = 3_000  # in the trials of `climb`
-_EPISODES = (3, 8, 16)  # after which a comparison of two settings may end
-_NEGLIGIBLE = 0.01  # as a share of the cost
+_EPISODES = (3, 6, 12)  # after which a comparison of two settings may end
 _CLEAR = 4.0  # standard errors of a lead that needs no further episodes, after the first look
 _SWEEPS = 4
 _FULL_FLEET = 50  # a larger one gets fewer calls, as each takes longer
@@ -59,24 +58,19 @@ def tuned_by(search: Callable[[], Settings], name: str, scenario: Scenario, axes
 def _search(scenario: Scenario, rule: Callable[..., Agent], axes: dict[str, Axis]) -> Settings:
     """First a wide grid, on the cost without queue waits and overtime, whose noise would decide such short trials.
 
-    Then, unless those are negligible, the whole score decides between the winner and its neighbours.
+    Then, under the rules of a real service, the whole score decides between the winner and its neighbours.
     """
     env = functools.cache(lambda calls: ErmEnv(scenario, days=days_for(scenario, calls)))
-    played: list[tuple[float, float]] = []
 
-    def costs_s(settings: Settings, calls: int, seed: int) -> tuple[float, float]:
-        """The whole cost, and its steady part."""
+    def cost_s(settings: Settings, calls: int, seed: int, whole: bool) -> float:
         episode = run_episode(env(calls), rule(**settings), FIRST_TUNING_SEED + seed)
-        outcome = episode.calls, episode.moves, episode.driven_m
-        steady_s = scenario.cost_s(*outcome, 0) - scenario.queued_cost_s(episode.calls)
-        played.append((scenario.cost_s(*outcome, episode.overtime_s), steady_s))
-        return played[-1]
+        total_s = scenario.cost_s(episode.calls, episode.moves, episode.driven_m, episode.overtime_s * whole)
+        return total_s if whole else total_s - scenario.queued_cost_s(episode.calls)
 
-    best = grid_search(lambda settings, stage: costs_s(settings, ROUNDS[stage], stage)[1], axes)
-    whole_s, steady_s = np.sum(played, axis=0)
-    if whole_s - steady_s <= _NEGLIGIBLE * whole_s:
+    best = grid_search(lambda settings, stage: cost_s(settings, ROUNDS[stage], stage, False), axes)
+    if scenario.is_plain:
         return best
-    return climb(lambda at, n: costs_s(at, EPISODE_CALLS, len(ROUNDS) + n)[0], axes, best, _EPISODES, proof=1.5)
+    return climb(lambda at, n: cost_s(at, EPISODE_CALLS, len(ROUNDS) + n, True), axes, best, _EPISODES, proof=1.5)
 
 
 def for_tuning(scenario: Scenario) -> Scenario:

@@ -38,7 +38,7 @@ def fits_of(env_id: str, part: str) -> dict[str, Any]:
 
 
 def retune(env_ids: Sequence[str], parts: Sequence[str], workers: int) -> None:
-    """Each fit is cached as it ends, so an interrupted run resumes."""
+    """The file is written after each fit, so an interrupted run keeps what it has done."""
     check_names("env id", env_ids, BUNDLED)
     check_names("part", parts, PARTS)
     shipped, jobs = json.loads(SHIPPED.read_text()), list(itertools.product(env_ids, parts))
@@ -46,8 +46,8 @@ def retune(env_ids: Sequence[str], parts: Sequence[str], workers: int) -> None:
         results = pool.map(fits_of, *zip(*jobs, strict=True))
         with progress_bar("Tuning", len(jobs)) as tick:
             for (env_id, part), fits in zip(jobs, results, strict=True):
-                others = {key: fit for key, fit in shipped.get(env_id, {}).items() if key.rpartition("-")[0] != part}
-                shipped[env_id] = others | fits
+                others, earlier = set(PARTS) - {part}, shipped.get(env_id, {})
+                shipped[env_id] = {key: fit for key, fit in earlier.items() if key.rpartition("-")[0] in others} | fits
                 write_atomically(SHIPPED, json.dumps(shipped, indent=1) + "\n")
                 tick()
 
