@@ -21,6 +21,7 @@ BUILT_IN = {
     "expected-travel": "erm_agents.rules.expected_travel:ExpectedTravel",
     "best-move": "erm_agents.rules.expected_travel:BestMove",
     "compliance-table": "erm_agents.rules.compliance:ComplianceTable",
+    "move-up": "erm_agents.rules.move_up:MoveUp",
     "lookahead": "erm_agents.lookahead.agent:Lookahead",
     "ppo": "erm_agents.rl.ppo:Ppo",
     "generalist": "erm_agents.generalist.agent:Generalist",

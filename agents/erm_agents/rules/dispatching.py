@@ -27,7 +27,6 @@ RULES = {
     "batch": ([BATCH], ("wait_s",)),
     "combined": ([BATCH, NEAREST_CALL], ("wait_s", *_SHIFT_END, *_COVERAGE, "preparedness_s", "backup_s")),
 }
-_EPISODES = (6, 16, 36, 72)  # after which a comparison of two settings may end
 
 Chance = Annotated[float, Range(0, 1)]
 
@@ -107,7 +106,7 @@ def _search(scenario: Scenario, axes: dict[str, Axis]) -> Settings:
         key = make_key(TUNING, 3, episode)
         return run_plan(trial.world, trial.placement.copy(), plan, key, dispatcher(**settings))[0]
 
-    return climb(cost_s, axes, {name: axis.values[axis.first] for name, axis in axes.items()}, _EPISODES, proof=0.5)
+    return climb(cost_s, axes)
 
 
 def posting_plan(scenario: Scenario) -> Plan:

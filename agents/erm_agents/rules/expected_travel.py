@@ -56,7 +56,7 @@ class ExpectedTravel(Rule):
         self._cover = cover_of(scenario.depot_travel_s, rates, self.settings["busy"])
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
-        scenario, event = model.scenario, int(observation["event"])
+        scenario, event, self.gain_s = model.scenario, int(observation["event"]), 0.0
         if event == Event.START and not scenario.shifts:
             problem = scenario.depot_travel_s, model.forecast(), scenario.city.depot_capacity
             return coverage.improve(*problem, observation["depot"], self.settings["busy"])
@@ -70,7 +70,8 @@ class ExpectedTravel(Rule):
             gains_s = self._gains_s(model, team, action[team], freed)
             gains_s[:, np.bincount(action[team], minlength=len(capacity)) >= capacity] = -np.inf
             row, goal = np.unravel_index(gains_s.argmax(), gains_s.shape)
-            if gains_s[row, goal] > LEAST_GAIN_S:
+            self.gain_s = float(gains_s[row, goal])  # of the latest decision
+            if self.gain_s > LEAST_GAIN_S:
                 take_places(capacity, available[None], team[[row]], np.array([goal]), action[None])
         return action
 

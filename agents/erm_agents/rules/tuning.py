@@ -17,8 +17,8 @@ from erm_gym import ErmEnv, Scenario
 FIRST_TUNING_SEED = 900_000_000  # below every benchmark episode
 ROUNDS = (2_000, 5_000, 12_000)  # calls; the best quarter, and at least two, go on
 EPISODE_CALLS = 3_000  # in the trials of `climb`
-_EPISODES = (3, 6, 12)  # after which a comparison of two settings may end
-_CLEAR = 4.0  # standard errors of a lead that needs no further episodes, after the first look
+_LOOKS = (6, 16, 36, 72)  # episodes, after which a comparison of two settings may end
+_ENOUGH, _CLEAR = 0.5, 4.0  # standard errors of a lead: at the last look, and for an earlier end
 _SWEEPS = 4
 _FULL_FLEET = 50  # a larger one gets fewer calls, as each takes longer
 _MAX_DAYS = 280
@@ -43,8 +43,22 @@ class Axis(NamedTuple):
 
 
 def tuned(name: str, scenario: Scenario, rule: Callable[..., Agent], **axes: Axis) -> Settings:
-    """The settings of a rule for the idle responders, with the scenario's own rule for dispatch."""
-    return tuned_by(lambda: _search(for_tuning(scenario.by_rule), rule, axes), name, scenario.by_rule, axes)
+    """The settings of a rule for the idle responders.
+
+    Its cost leaves out overtime and the waits in the queue. Under load they are so noisy that in the few episodes which
+    a rule in Python can afford, they would choose the settings by chance.
+    """
+
+    @functools.cache
+    def env(stage: int) -> ErmEnv:
+        return ErmEnv(for_tuning(scenario.by_rule), days=days_for(scenario, ROUNDS[stage]))
+
+    def cost_s(settings: Settings, stage: int) -> float:
+        episode = run_episode(env(stage), rule(**settings), FIRST_TUNING_SEED + stage)
+        whole_s = scenario.cost_s(episode.calls, episode.moves, episode.driven_m, 0)
+        return whole_s - scenario.queued_cost_s(episode.calls)
+
+    return tuned_by(lambda: grid_search(cost_s, axes), name, scenario.by_rule, axes)
 
 
 def tuned_by(search: Callable[[], Settings], name: str, scenario: Scenario, axes: dict[str, Axis]) -> Settings:
@@ -53,24 +67,6 @@ def tuned_by(search: Callable[[], Settings], name: str, scenario: Scenario, axes
         return {setting: axis.values[0] for setting, axis in axes.items()}
     days = [days_for(scenario, calls) for calls in ROUNDS]
     return fitted(name, for_tuning(scenario), __file__, search, (axes, days))
-
-
-def _search(scenario: Scenario, rule: Callable[..., Agent], axes: dict[str, Axis]) -> Settings:
-    """First a wide grid, on the cost without queue waits and overtime, whose noise would decide such short trials.
-
-    Then, under the rules of a real service, the whole score decides between the winner and its neighbours.
-    """
-    env = functools.cache(lambda calls: ErmEnv(scenario, days=days_for(scenario, calls)))
-
-    def cost_s(settings: Settings, calls: int, seed: int, whole: bool) -> float:
-        episode = run_episode(env(calls), rule(**settings), FIRST_TUNING_SEED + seed)
-        total_s = scenario.cost_s(episode.calls, episode.moves, episode.driven_m, episode.overtime_s * whole)
-        return total_s if whole else total_s - scenario.queued_cost_s(episode.calls)
-
-    best = grid_search(lambda settings, stage: cost_s(settings, ROUNDS[stage], stage, False), axes)
-    if scenario.is_plain:
-        return best
-    return climb(lambda at, n: cost_s(at, EPISODE_CALLS, len(ROUNDS) + n, True), axes, best, _EPISODES, proof=1.5)
 
 
 def for_tuning(scenario: Scenario) -> Scenario:
@@ -107,25 +103,24 @@ def grid_search(cost_s: Cost, axes: dict[str, Axis]) -> Settings:
         best = min(further, key=lambda point: total_s(point, len(ROUNDS) - 1))
 
 
-def climb(cost_s: Cost, axes: dict[str, Axis], start: Settings, episodes: Sequence[int], proof: float) -> Settings:
+def climb(cost_s: Cost, axes: dict[str, Axis]) -> Settings:
     """Change one setting at a time to its next value, for as long as that wins on the same episodes.
 
-    To win it must lead by `proof` standard errors after the last of `episodes`. At the earlier ones, a change that is
-    not on its way to that is dropped.
+    It begins at each axis's `first`. At each look, a change that is not on its way to winning is dropped.
     """
     episode_s = functools.cache(lambda point, episode: cost_s(_settings(axes, point), episode))
 
     def wins(challenger: _Point, holder: _Point) -> bool:
-        for count in episodes:
+        for count in _LOOKS:
             gains_s = np.array([episode_s(holder, each) - episode_s(challenger, each) for each in range(count)])
             lead = gains_s.mean() / (gains_s.std(ddof=1) / math.sqrt(count) + 1e-6)
-            if not gains_s.any() or lead < (proof + 0.5) * math.sqrt(count / episodes[-1]) - 0.5:
+            if not gains_s.any() or lead < (_ENOUGH + 0.5) * math.sqrt(count / _LOOKS[-1]) - 0.5:
                 return False
-            if lead > _CLEAR and count > episodes[0]:
+            if lead > _CLEAR and count > _LOOKS[0]:
                 break
         return True
 
-    best = tuple(list(axis.values).index(start[name]) for name, axis in axes.items())
+    best = tuple(axis.first for axis in axes.values())
     for _ in range(_SWEEPS):
         before = best
         for (place, axis), step in itertools.product(enumerate(axes.values()), (1, -1)):
