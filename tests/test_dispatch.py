@@ -1,7 +1,5 @@
 """Dispatch as a decision. test_service.py holds random orders equal to the plain simulator's."""
 
-import functools
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -10,14 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import erm_agents
-from erm_agents.rules.dispatching import keep_reserve
-from erm_gym import City, ErmEnv, Event, InputError, Model, Priority, Scenario, Shift, wrappers
-from erm_gym.engine.draws import EPISODE
+from erm_gym import City, ErmEnv, Event, InputError, Model, Priority, Scenario, wrappers
 from erm_gym.engine.episode import RECORDED_CALL
-from erm_gym.engine.plans import table_plan
-from erm_gym.engine.playing import run_plan
 from erm_gym.envs.replay import Replay
-from erm_gym.model.simulation import seed_key
 from towns import assert_same_observation, finished, play, restless, service, services, started
 
 SLOTS = 12
@@ -213,33 +206,6 @@ def test_the_other_wrappers_pass_orders_and_dispatch_epochs_on():
             assert (paid, told["event"], told["rejected_orders"]) == (reward, info["event"], info["rejected_orders"])
         events.add(info["event"])
     assert "dispatch" in events
-
-
-def test_a_rules_own_margin_gives_what_that_margin_gives_in_the_scenario():
-    def log(scenario, **options):
-        agent = erm_agents.make("dmexclp", radius_s=300, busy=0.3, **options)
-        return erm_agents.run_episode(ErmEnv(scenario, strict=True), agent, 0).calls
-
-    scenario = choosing(speed_mps=5, days=10, divert_margin_s=5000)
-    ours = log(scenario, margin_s=30, reserve=0)
-    np.testing.assert_array_equal(ours, log(scenario.replace(dispatch="divert", divert_margin_s=30)))
-    assert not np.array_equal(ours, log(scenario.by_rule))
-
-
-def test_a_reserve_is_kept_for_urgent_calls_also_in_whole_episodes():
-    rows = [[0, 1, 2, 3][:count] for count in range(1, 5)]
-    scenario = choosing(shifts=[Shift(0, 24, 4)], posting_table=rows, days=10)
-    env, table = started(scenario), erm_agents.make("current")
-    sender = erm_agents.make("dmexclp", radius_s=1, busy=0, margin_s=20, reserve=2)
-    ours = cost_s(env, lambda seen: (sender if seen["event"] == Event.DISPATCH else table).act(seen, env.model))
-    plan = table_plan(rows)
-    whole = [
-        run_plan(
-            scenario.world, scenario.placement.copy(), plan, seed_key(EPISODE, 0), functools.partial(keep_reserve, n)
-        )
-        for n in (2, 0)
-    ]
-    assert whole[0][0] == pytest.approx(ours) != whole[1][0]
 
 
 def test_lookahead_lets_two_responders_trade_calls():

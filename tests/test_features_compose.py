@@ -114,6 +114,7 @@ AGENTS = {
     **{name: {} for name in ("static", "best-static", "current", "regions-constant", "lookahead", "generalist")},
     **dict.fromkeys(("low-level", "hierarchical", "centralized", "decentralized"), SEARCH),
     **dict.fromkeys(("expected-travel", "best-move"), GAINS),
+    "move-up": GAINS | {"trigger_s": 60, "move_s": 5, "drive_price": 1},
     "dmexclp": {"radius_s": 500, "busy": 0.3, **DISPATCH},
     "compliance-table": {"busy": 0.2, "power": 2, **DISPATCH},
 }

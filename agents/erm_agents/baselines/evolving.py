@@ -42,7 +42,9 @@ def evolved(
     preferences = np.tile(hours.argsort(kind="stable").argsort() / len(places), (len(scenario.shifts), 1))
     random = np.random.default_rng(0)
     for generation in range(generations):
-        noise = random.normal(size=(_PAIRS, 1, len(places))) + random.normal(0, _OWN_NOISE, (_PAIRS, *preferences.shape))
+        noise = random.normal(size=(_PAIRS, 1, len(places))) + random.normal(
+            0, _OWN_NOISE, (_PAIRS, *preferences.shape)
+        )
         costs_s = [[cost_s(homes(preferences + way * each), generation) for way in (-_NOISE, _NOISE)] for each in noise]
         gains_s = np.subtract(*np.transpose(costs_s))
         if gains_s.any():

@@ -6,11 +6,10 @@ from typing import Annotated
 import numpy as np
 
 from erm_agents.agent import Observation
-from erm_agents.rules.dispatching import Chance, Rule
+from erm_agents.rules.dispatching import Chance, Rule, mean_drive_s
 from erm_agents.rules.tuning import Axis, tuned
 from erm_gym import Model
 from erm_gym.compiled import is_available, is_return, take_places
-from erm_gym.coverage import expected_travel
 from erm_gym.validation import Range
 
 _RADII = Axis(
@@ -33,7 +32,7 @@ class Dmexclp(Rule):
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)
         scenario = model.scenario
-        drive_s = expected_travel(scenario.depot_travel_s, scenario.mean_cell_rates, scenario.placement)
+        drive_s = mean_drive_s(scenario)
         radii, levels = _RADII.times(min(drive_s, 4000)).unless(self.radius_s), _BUSY.unless(self.busy)
         self.settings = settings = tuned("dmexclp", scenario, Dmexclp, radius_s=radii, busy=levels)
         self._covers = np.ascontiguousarray(settings["radius_s"] >= scenario.depot_travel_s.T, np.float64)

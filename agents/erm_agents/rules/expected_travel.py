@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from erm_agents.agent import Observation, usual_busy_share
-from erm_agents.rules.dispatching import Chance, Rule
+from erm_agents.rules.dispatching import Chance, Rule, mean_drive_s
 from erm_agents.rules.tuning import Axis, tuned
 from erm_gym import Event, Model, coverage
 from erm_gym.compiled import (
@@ -43,7 +43,7 @@ class ExpectedTravel(Rule):
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)
         scenario, rates = model.scenario, model.scenario.mean_cell_rates
-        drive_s = max(1.0, coverage.expected_travel(scenario.depot_travel_s, rates, scenario.placement))
+        drive_s = max(1.0, mean_drive_s(scenario))
         likely = int(np.searchsorted(_BUSY, usual_busy_share(scenario) / 2).clip(1, len(_BUSY) - 2))
         self.settings = tuned(
             self._name,
@@ -56,7 +56,7 @@ class ExpectedTravel(Rule):
         self._cover = cover_of(scenario.depot_travel_s, rates, self.settings["busy"])
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
-        scenario, event, self.gain_s = model.scenario, int(observation["event"]), 0.0
+        scenario, event, self._gain_s = model.scenario, int(observation["event"]), 0.0
         if event == Event.START and not scenario.shifts:
             problem = scenario.depot_travel_s, model.forecast(), scenario.city.depot_capacity
             return coverage.improve(*problem, observation["depot"], self.settings["busy"])
@@ -70,8 +70,8 @@ class ExpectedTravel(Rule):
             gains_s = self._gains_s(model, team, action[team], freed)
             gains_s[:, np.bincount(action[team], minlength=len(capacity)) >= capacity] = -np.inf
             row, goal = np.unravel_index(gains_s.argmax(), gains_s.shape)
-            self.gain_s = float(gains_s[row, goal])  # of the latest decision
-            if self.gain_s > LEAST_GAIN_S:
+            self._gain_s = float(gains_s[row, goal])  # of the latest decision's best move
+            if self._gain_s > LEAST_GAIN_S:
                 take_places(capacity, available[None], team[[row]], np.array([goal]), action[None])
         return action
 

@@ -1,7 +1,7 @@
 """The integer program of `move-up`: a site for each responder, at the least expected travel plus the cost of moving.
 
 A *ring* is a cell's nearest site, or its nearest two, and so on. A call's drive is longer by the ring's width if all
-the responders within it are busy. So the expected travel is a sum of MEXCLP objectives (Daskin, 1983), one for each ring.
+the responders within it are busy. So the expected travel is a sum of expected coverages, one for each ring.
 """
 
 import numpy as np

@@ -71,7 +71,8 @@ def tuned_by(search: Callable[[], Settings], name: str, scenario: Scenario, axes
 
 def for_tuning(scenario: Scenario) -> Scenario:
     """Without the fields that make no difference to a rule, so that scenarios which differ in those share a fit."""
-    return scenario.replace(days=1, regions=1, instant_moves=False, posting_table=None, allow_overload=True)
+    plain = scenario.replace(days=1, regions=1, instant_moves=False, posting_table=None, allow_overload=True)
+    return plain.replace(variation=None)
 
 
 def days_for(scenario: Scenario, calls: float) -> float:

@@ -1,4 +1,4 @@
-"""One dispatcher for all the dispatch rules: a reserve, then the `divert` rule, then a matching of calls to responders."""
+"""All the dispatch rules in one: a reserve, then the `divert` rule, then a matching of calls to responders."""
 
 import numpy as np
 
@@ -39,7 +39,7 @@ _FORBIDDEN_S = 1e12
 
 
 class Dispatcher:
-    """For `run_plan` and `dispatch_action`. `settings` are fields of `Terms`; with none, it is `divert` with no margin."""
+    """For `run_plan` and `dispatch_action`. `settings` are fields of `Terms`; without any, it is `divert`."""
 
     def __init__(self, scenario: Scenario, **settings: float) -> None:
         self._terms = terms = Terms(*map(float, Terms(**settings)))
@@ -139,6 +139,8 @@ def _match_the_rest(
             costs[row, column] = weight * drive_s + lost_s[team[column]]
             costs[row, column] += sending_s(world, episode, r, call, terms, service)
         must_go = count_available(episode) >= episode.queued and not may_hold(world, call, time)
-        costs[row, size + row] = _FORBIDDEN_S / 100 if must_go else weight * terms.wait_s - 1e-3 * row  # the newer waits
+        costs[row, size + row] = (
+            _FORBIDDEN_S / 100 if must_go else weight * terms.wait_s - 1e-3 * row
+        )  # the newer waits
     for row, column in enumerate(match(costs, True)):
         orders[places[row]] = SEND + team[column] if column < size else HOLD

@@ -54,7 +54,9 @@ def sending_s(world: World, episode: Episode, r: Responder, call: Call, terms: T
     left = max(0.0, (r.shift_end_s - episode.time) / service.job_s) * (not r.on_overtime)
     late_s = service.job_s * (1.0 - left if left < 0.5 else max(0.0, 1.5 - left) ** 2 / 2)
     price = terms.overtime_share * world.overtime_cost_s / service.mean_weight - time_price(episode, terms)
-    return price * late_s + terms.backup_s * world.priorities[call.priority].transport_share * (not transports(world, r))
+    return price * late_s + terms.backup_s * world.priorities[call.priority].transport_share * (
+        not transports(world, r)
+    )
 
 
 @jitable
