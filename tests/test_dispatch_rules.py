@@ -102,15 +102,16 @@ def test_orders_are_possible_under_every_rule_and_the_same_in_compiled_episodes(
 
 def test_climbing_finds_the_least_cost_through_noise():
     def cost_s(at, episode):
-        noise = np.random.default_rng([episode, at["x"], at["y"]]).normal(0, 2)
-        return (at["x"] - 6) ** 2 + 2 * (at["y"] - at["x"] // 3) ** 2 / 4 + 100 * episode + noise / 4
+        noise = np.random.default_rng([episode, at["x"], at["y"]]).normal(0, 0.7)
+        return (at["x"] - 5) ** 2 + abs(at["y"] - 2) + 100 * episode + noise
 
-    assert climb(cost_s, {"x": Axis(range(9), 1), "y": Axis(range(9), 4)}) == {"x": 6, "y": 2}
+    axes = {"x": Axis(range(9), 1), "y": Axis(range(9), 4), "given": Axis([7])}
+    assert climb(cost_s, axes) == {"x": 5, "y": 2, "given": 7}
 
 
 @pytest.mark.parametrize("rule", RULES)
 def test_each_rule_is_tuned_and_keeps_what_is_given(rule, quick_tuning, monkeypatch):
-    monkeypatch.setattr("erm_agents.rules.tuning._LOOKS", (2,))
+    monkeypatch.setattr("erm_agents.rules.tuning._STEPS", 1)
     agent = erm_agents.make("dmexclp", radius_s=300, busy=0.3, margin_s=33, dispatch=rule)
     scenario = choosing(days=1)
     assert len(erm_agents.run_episode(ErmEnv(scenario, strict=True), agent, 0).calls) > 20

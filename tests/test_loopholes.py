@@ -98,8 +98,8 @@ def score(scenario, played):
 
 
 def leaky_score(scenario, played):
-    """Forgets the calls that still wait at the end."""
-    served = played.calls[played.calls["time"] + played.calls["queued_s"] < 86_400 * scenario.days]
+    """Forgets the calls that have waited a quarter of an hour, as if their callers had given up."""
+    served = played.calls[played.calls["queued_s"] < 900]
     return scenario.cost_s(served, played.moves, played.driven_m, played.overtime_s)
 
 
@@ -112,7 +112,7 @@ def winners(scenario, cost_s):
 
     def best(policies):
         tried = {each: gains_s(each, SEARCH_SEEDS) for each in policies}
-        return sorted((each for each in tried if tried[each].any()), key=lambda each: -tried[each].sum())[:FINALISTS]
+        return sorted((each for each in tried if tried[each].any()), key=lambda each: -tried[each].min())[:FINALISTS]
 
     singles = best(((name, strength),) for name in NAMES for strength in STRENGTHS)
     finals = {each: gains_s(each, FINAL_SEEDS) for each in best(singles + [singles[0] + each for each in singles[1:]])}

@@ -38,7 +38,7 @@ def evolved(
         return places[chosen]
 
     hours = np.bincount(start, duty.sum(axis=1), len(capacity))[places]
-    hours /= 1 + np.arange(len(places)) - np.searchsorted(places, places)  # a depot's second place counts half
+    hours = hours / (1 + np.arange(len(places)) - np.searchsorted(places, places))  # a depot's second place counts half
     preferences = np.tile(hours.argsort(kind="stable").argsort() / len(places), (len(scenario.shifts), 1))
     random = np.random.default_rng(0)
     for generation in range(generations):

@@ -51,7 +51,8 @@ def _rings(travel_s: np.ndarray, weights: np.ndarray, depth: int) -> tuple[np.nd
     order = np.argsort(travel_s, axis=1, kind="stable")
     widths_s = np.diff(np.take_along_axis(travel_s, order[:, : depth + 1], axis=1), axis=1) * weights[:, None]
     depth = widths_s.shape[1]
-    labels = np.random.default_rng(0).integers(2**56, size=travel_s.shape[1])  # their sum identifies a set of sites
-    _, first, ring = np.unique(labels[order[:, :depth]].cumsum(axis=1), return_index=True, return_inverse=True)
+    labels = np.asarray(np.random.default_rng(0).integers(2**56, size=travel_s.shape[1]))
+    sets: np.ndarray = labels[order[:, :depth]].cumsum(axis=1)  # a sum of labels identifies a set of sites
+    _, first, ring = np.unique(sets, return_index=True, return_inverse=True)
     cell, last = np.divmod(first, depth)
     return order[cell].argsort(axis=1) <= last[:, None], np.bincount(ring.ravel(), widths_s.ravel())

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -17,9 +16,9 @@ from erm_gym import ErmEnv, Scenario
 FIRST_TUNING_SEED = 900_000_000  # below every benchmark episode
 ROUNDS = (2_000, 5_000, 12_000)  # calls; the best quarter, and at least two, go on
 EPISODE_CALLS = 3_000  # in the trials of `climb`
-_LOOKS = (6, 16, 36, 72)  # episodes, after which a comparison of two settings may end
-_ENOUGH, _CLEAR = 0.5, 4.0  # standard errors of a lead: at the last look, and for an earlier end
-_SWEEPS = 4
+_STEPS, _EPISODES, _TRIALS = 5, 3, 6  # of `climb`; episodes in a step for each setting in doubt; trials on each
+_CLEAR = 3.0  # standard errors
+_LEAST_GAIN_S = 1e-3
 _FULL_FLEET = 50  # a larger one gets fewer calls, as each takes longer
 _MAX_DAYS = 280
 
@@ -105,31 +104,35 @@ def grid_search(cost_s: Cost, axes: dict[str, Axis]) -> Settings:
 
 
 def climb(cost_s: Cost, axes: dict[str, Axis]) -> Settings:
-    """Change one setting at a time to its next value, for as long as that wins on the same episodes.
+    """Factorial experiments around the best settings so far, which begin at each axis's `first`.
 
-    It begins at each axis's `first`. At each look, a change that is not on its way to winning is dropped.
+    A trial varies all settings at once, so every episode informs on each of them. A regression, with a term for each
+    value and each episode, tells the effects apart. A value that is clearly worse is not tried again.
     """
     episode_s = functools.cache(lambda point, episode: cost_s(_settings(axes, point), episode))
-
-    def wins(challenger: _Point, holder: _Point) -> bool:
-        for count in _LOOKS:
-            gains_s = np.array([episode_s(holder, each) - episode_s(challenger, each) for each in range(count)])
-            lead = gains_s.mean() / (gains_s.std(ddof=1) / math.sqrt(count) + 1e-6)
-            if not gains_s.any() or lead < (_ENOUGH + 0.5) * math.sqrt(count / _LOOKS[-1]) - 0.5:
-                return False
-            if lead > _CLEAR and count > _LOOKS[0]:
-                break
-        return True
-
-    best = tuple(axis.first for axis in axes.values())
-    for _ in range(_SWEEPS):
-        before = best
-        for (place, axis), step in itertools.product(enumerate(axes.values()), (1, -1)):
-            while 0 <= (index := best[place] + step) < len(axis.values) and wins(_with(best, place, index), best):
-                best = _with(best, place, index)
-        if best == before:
-            break
-    return _settings(axes, best)
+    sizes, random = [len(axis.values) for axis in axes.values()], np.random.default_rng(0)
+    best, losers = [axis.first for axis in axes.values()], [np.zeros(size, bool) for size in sizes]
+    trials: list[np.ndarray] = []  # for each episode, (_TRIALS, axes)
+    costs_s = []
+    for _ in range(_STEPS):
+        near = [
+            np.flatnonzero((abs(np.arange(len(out)) - at) <= 1) & ~out) for at, out in zip(best, losers, strict=True)
+        ]
+        for _ in range(_EPISODES * sum(len(each) > 1 for each in near)):
+            points = np.transpose([random.permutation(np.resize(each, _TRIALS)) for each in near])
+            costs_s.append([episode_s(tuple(point), len(trials)) for point in points])
+            trials.append(points)
+        used = np.concatenate([np.eye(size)[np.array(trials)[..., axis]] for axis, size in enumerate(sizes)], axis=2)
+        x, y = (np.concatenate(each - each.mean(axis=1, keepdims=True)) for each in (used, np.array(costs_s)))
+        effects_s = np.linalg.solve(x.T @ x + 1e-3 * np.eye(sum(sizes)), x.T @ y)
+        noise_s, counts, edges = np.std(y - x @ effects_s), used.sum(axis=(0, 1)), np.cumsum(sizes)[:-1]
+        for axis, (own_s, count) in enumerate(zip(np.split(effects_s, edges), np.split(counts, edges), strict=True)):
+            tried = np.flatnonzero(count)
+            if own_s[tried].min() < own_s[best[axis]] - _LEAST_GAIN_S:
+                best[axis] = tried[own_s[tried].argmin()]
+            errors_s = noise_s * np.sqrt(1 / count[tried] + 1 / count[best[axis]])
+            losers[axis][tried] = own_s[tried] - own_s[best[axis]] > _CLEAR * errors_s + _LEAST_GAIN_S
+    return _settings(axes, tuple(best))
 
 
 def _settings(axes: dict[str, Axis], point: _Point) -> Settings:
