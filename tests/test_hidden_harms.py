@@ -61,7 +61,7 @@ def test_a_gain_is_marked_only_if_a_measure_is_worse_beyond_noise(erm, monkeypat
     (harm,) = rows["starves"]["harms"]
     assert (harm["measure"], harm["change"]) == ("longest wait", pytest.approx(500))
     assert rows["fair"]["harms"] == rows["slow"]["harms"] == []
-    assert Path("report.html").read_text().count("▲ harms longest wait") == 1
+    assert Path("report.html").read_text().count("▲ worse in: longest wait") == 1
 
 
 def test_the_interval_of_a_ratio_holds_the_shares_that_a_t_test_does_not_reject():

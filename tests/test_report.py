@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import erm_agents
+from browsing import chromium
 from conftest import ROOT
 from erm_benchmarks import report
 from erm_benchmarks.evaluation import run_and_report, runs_on
@@ -72,14 +73,7 @@ def results(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not path:
-        pytest.skip("there is no Chromium on the PATH")
-    flags = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-    with (
-        pytest.importorskip("playwright.sync_api").sync_playwright() as playwright,
-        contextlib.closing(playwright.chromium.launch(executable_path=path, args=flags)) as launched,
-    ):
+    with chromium() as launched:
         yield launched
 
 

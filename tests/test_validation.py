@@ -1,5 +1,6 @@
 """`erm validate` and `erm cross-validate`, on the exports of a service whose true model is known."""
 
+import csv
 import dataclasses
 import json
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from browsing import chromium
 from erm_benchmarks.studies import fleet_check
 from erm_benchmarks.validation import checks
 from erm_benchmarks.validation.verdict import NOT_SHOWN, NOT_TRUSTED, QUESTIONS, TRUSTED
@@ -115,3 +117,48 @@ def test_the_true_model_beats_the_naive_guess_across_rosters(erm, validate, peri
     assert "closer in 2 of 2 pairs" in erm("cross-validate", *ample, *lean)[1]
     assert "its own --calls" in erm("cross-validate", ample[0], lean[1], lean[0], ample[1])[2]
     assert "two or more" in erm("cross-validate", *ample)[2]
+
+
+def sheet(name):
+    return list(csv.DictReader(Path(f"erm-results/validation-{name}.csv").read_text().splitlines()))
+
+
+def test_the_page_and_its_sheets_give_the_days_the_dropped_rows_the_districts_and_the_minutes(validate, periods):
+    header, *rows = csv.reader((periods / "lean.csv").read_text().splitlines())
+    rows = [row for row in rows if row[3] < "2019-04-15"]
+    write_csv(periods / "week.csv", [header, *rows, ["lost", *rows[0][1:-2], "", ""]])
+    model = load_scenario(periods / "ample").replace(shifts=[Shift(7, 12, 8), Shift(19, 12, 8)])
+    of_cell = np.append(2, 1 - model.city.cell_district[1:])
+    city = dataclasses.replace(model.city, cell_district=of_cell, district_names=("Outskirts", "=Centre", "<i>Corner"))
+    validate(model.replace(city=city), "week.csv")
+
+    assert sheet("dropped") == [{"reason": "no position", "rows": "1", "first": f"line {len(rows) + 2}"}]
+    hot = [row for row in sheet("districts") if row["priority"] == "hot"]
+    shares = [float(row["recorded_within_target"]) for row in hot if row["standard"] != "too few calls"]
+    assert len(shares) == 2 and shares == sorted(shares) and "'=Centre" in [row["district"] for row in hot]
+    assert {row["standard"] for row in sheet("districts") if "Corner" in row["district"]} == {"too few calls"}
+    at_nine = sum(int(row["calls"]) for row in sheet("district-by-hour") if row["hour"] == "09:00")
+    assert at_nine == sum(row[3][11:13] == "09" for row in rows)
+    sent, cleared = (np.array([row[column] for row in rows], "datetime64[s]") for column in (4, 9))
+    minutes = np.arange("2019-04-08T00:00", "2019-04-15T00:00", dtype="datetime64[m]")[:, None]
+    none_free = (((sent <= minutes) & (minutes < cleared)).sum(axis=1) >= 8).sum() / 7
+    assert (
+        60 < sum(float(row["none_free_min_recorded"]) for row in sheet("ambulances")) == pytest.approx(none_free, 0.02)
+    )
+
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 360, "height": 700})
+        page.goto(Path("erm-results/validation.html").resolve().as_uri())
+        text = page.inner_text("main")
+        assert all(part in text for part in ("2019-04-08 to 2019-04-14", "no position", "20 calls: <i>Corner ("))
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360 and page.locator(".map").count() == 2
+        table = page.locator("details[open] table").first
+        for order in (["=Centre", "Outskirts"], ["Outskirts", "=Centre"]):
+            table.locator("button").first.click()
+            assert table.locator("tbody th").all_inner_texts() == order
+
+
+def test_a_variation_is_refused_by_name(erm, periods):
+    load_scenario(periods / "ample").replace(variation={"demand": 0.1}).save("model")
+    status, _, err = erm("validate", "--env", "model", "--calls", periods / "ample.csv")
+    assert status == 2 and "variation" in err

@@ -24,7 +24,7 @@ def command(
     """Check each period's model on every other period's calls and roster, beside "the same as the fitted days"."""
     require("polars", "city")
     from erm_benchmarks.planning.crews import Crews
-    from erm_benchmarks.report.validation import CHECK_HEADER, check_rows
+    from erm_benchmarks.report.validation_tables import CHECK_HEADER, check_rows
     from erm_benchmarks.studies.fleet_check import check_fleet
     from erm_benchmarks.studies.validation import on_fitted_days
     from erm_benchmarks.validation.checks import level_errors

@@ -21,14 +21,11 @@ from erm_gym.records.options import ReadOptions
 if TYPE_CHECKING:
     from erm_gym.records.calls import Calls
 
-_LAYOUT = Layout(
-    "validate",
-    {
-        "validation.json": b'"gain_per_1000_calls"',
-        "validation.html": b"<b>erm-gym</b>",
-        "validation.png": b"Matplotlib",
-    },
-)
+_FILES = {
+    "validation.json": b'"gain_per_1000_calls"',
+    "validation.html": b"<b>erm-gym</b>",
+    "validation.png": b"Matplotlib",
+}
 _DEPOTS_HELP = "The depots' file, for exact distances in the bands. Default: the centres of their cells."
 _INFERRED = "inferred"
 _SHIFTS_HELP = f"The roster of these days, or '{_INFERRED}' to infer it from their jobs. Default: the scenario's."
@@ -42,12 +39,13 @@ def command(
     flags: ReadOptions,
     depots: Annotated[Path | None, typer.Option(metavar="FILE", help=_DEPOTS_HELP)] = None,
     shifts: Annotated[str | None, typer.Option(metavar="FILE", help=_SHIFTS_HELP)] = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the page and figures.")] = Path("erm-results"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the page and its tables.")] = Path("erm-results"),
     standard: Annotated[float, typer.Option(metavar="SHARE", help=_STANDARD_HELP)] = 0.9,
 ) -> None:
     """Check a city against calls that it was not fitted to, and say which questions it can be trusted with."""
     require("polars", "city")
     from erm_benchmarks.report import validation as page
+    from erm_benchmarks.report import validation_tables as tables
     from erm_benchmarks.studies import fleet_check, validation
     from erm_benchmarks.validation.rules import verdict_of
     from erm_benchmarks.validation.verdict_file import store_verdict
@@ -58,7 +56,7 @@ def command(
         raise InputError(f"--standard is a share above 0 and up to 1, not {standard:g}. For 90%, write 0.9.")
     roster_files = [Path(shifts)] if shifts and shifts != _INFERRED else []
     inputs = [*calls, *filter(None, [depots]), *roster_files]
-    output, scenario = Output(out, _LAYOUT, inputs), load_scenario(env)
+    output, scenario = Output(out, Layout("validate", _FILES | tables.CSV_STARTS), inputs), load_scenario(env)
     city, has_fleet = scenario.city, fleet_check.has_fleet(scenario)
     if shifts and not has_fleet:
         raise InputError(f"{env} has an assumed fleet, which --shifts cannot test. Build it with --preset service.")
@@ -78,6 +76,7 @@ def command(
         "verdict": verdict.as_json(),
         "fitted_share": fitted_share,
         "roster": roster,
+        "record": validation.rows_read(recorded),
         "rates": validation.rate_gain(city, recorded),
         "response_s": drives.figures() if drives else None,
         "fleet": fleet and fleet | {"checks": [each._asdict() for each in checks]},
@@ -87,21 +86,24 @@ def command(
         say(console, line)
     print_report(console, recorded.calls.report)
     _print_figures(console, figures)
-    picture = None
+    pictures = []
     if fleet:
         say(console, f"\n{fleet['calls']:,} responses, replayed with {roster}. {page.NAIVE}")
-        print_table(console, page.CHECK_HEADER, page.check_rows(checks))
+        print_table(console, tables.CHECK_HEADER, tables.check_rows(checks))
         _print_standard(console, fleet)
-        picture = page.draw_fleet(fleet, city.name)
+        pictures = [page.draw_fleet(fleet, city.name, narrow) for narrow in (False, True)]
     if drives:
         say(console, page.DRIVE_ONLY)
-        picture = page.draw_drives(drives.seconds, drives.bands(), city.name)
-    files: dict[str, bytes | str] = {"validation.json": json.dumps(figures, indent=2) + "\n"}
-    if picture:
-        files |= {"validation.png": picture, "validation.html": page.render(city.name, figures, checks, picture)}
+        pictures = [page.draw_drives(drives.seconds, drives.bands(), city.name, narrow) for narrow in (False, True)]
+    sheets = tables.csv_files(figures)
+    for each in fleet["priorities"] if fleet else ():
+        del each["by_district_hour"]  # thousands of rows, which the CSV file has
+    files: dict[str, bytes | str] = {"validation.json": json.dumps(figures, indent=2) + "\n", **sheets}
+    if pictures:
+        files["validation.png"] = pictures[0]
+        files["validation.html"] = page.render(scenario, figures, checks, pictures, sheets)
     output.write(files)
-    more = f" and validation.png. Open {out / 'validation.html'}" if picture else ""
-    say(console, f"\nWrote {out / 'validation.json'}{more}.")
+    say(console, f"\nWrote {len(files)} files. Open {out / ('validation.html' if pictures else 'validation.json')}.")
     if kept := store_verdict(env, scenario, verdict, inputs):
         say(console, f"Plans will repeat the verdict, from {kept}.")
     else:
@@ -155,7 +157,7 @@ def _print_figures(console: Console, figures: dict[str, Any]) -> None:
     if responses is None:
         say(console, "The file has too few response times. Name them with --column arrived=NAME or response=NAME.")
         return
-    say(console, f"\n{responses['calls']:,} responses in seconds, simulated with a free responder at every depot:")
+    say(console, f"\n{responses['calls']:,} responses in seconds, simulated with a free ambulance at every depot:")
     pairs = {name: (responses["recorded"][name], responses["simulated"][name]) for name in ("median", "p90")}
     pairs |= {f"median at {band['km']} km": (band["recorded"], band["simulated"]) for band in responses["bands"]}
     rows = [(name, f"{real:.0f}", f"{ours:.0f}", f"{ours / real - 1:+.1%}") for name, (real, ours) in pairs.items()]
@@ -167,5 +169,5 @@ def _print_standard(console: Console, fleet: dict[str, Any]) -> None:
         say(
             console,
             f"{each['label']}: {each['recorded']['within_target']:.0%} were reached within {each['target_s']:g} s. "
-            f"The standard of {fleet['standard']:.0%} is {each['standard']}.",
+            f"The standard of {fleet['standard']:.0%}: {each['standard']}.",
         )

@@ -1,13 +1,16 @@
 """A service's record beside replays of its calls, with the scenario's own shifts and practice."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from erm_benchmarks.validation.checks import checks_of
-from erm_gym import Priority, Scenario
+from erm_benchmarks.scoring.areas import areas_of
+from erm_benchmarks.scoring.availability import none_free_minutes
+from erm_benchmarks.validation.checks import FEWEST_IN_DISTRICT, checks_of
+from erm_gym import InputError, Priority, Scenario
 from erm_gym.building.response import FEWEST_CALLS
 from erm_gym.building.service.fitted_days import ALL
 from erm_gym.building.service.jobs import CHECK, Record, busy_at, hour_of_day, resampled, thirds
@@ -15,9 +18,10 @@ from erm_gym.engine.codes import DAY_S, HOUR_S
 from erm_gym.records.recorded import Recorded
 
 MEASURES = ("median", "p90", "within_target")
+TOO_FEW = "too few calls"
 _MOST_CALLS, _SIMULATED_CALLS, _RESAMPLES = 100_000, 60_000, 200
 _LOADS = ("low", "middle", "high")
-_HOURS = tuple(f"{hour:02}:00" for hour in range(24))
+HOURS = tuple(f"{hour:02}:00" for hour in range(24))
 
 
 def has_fleet(scenario: Scenario) -> bool:
@@ -27,6 +31,8 @@ def has_fleet(scenario: Scenario) -> bool:
 
 def check_fleet(scenario: Scenario, recorded: Recorded, standard: float) -> dict[str, Any] | None:
     """None if too few calls have a recorded response. `standard` is the share that should be reached in time."""
+    if scenario.variation:
+        raise InputError("Recorded days cannot test a scenario's variation. Validate the scenario without it.")
     record = Record.of(recorded, scenario).latest(_MOST_CALLS)
     jobs, timed = record.jobs, np.isfinite(record.jobs["response_s"])
     if timed.sum() < FEWEST_CALLS:
@@ -38,7 +44,9 @@ def check_fleet(scenario: Scenario, recorded: Recorded, standard: float) -> dict
     cleared = np.isfinite(jobs["cleared_s"]).mean() > 0.5
     return {
         "calls": int(timed.sum()),
+        "replayed_calls": len(jobs),
         "replays": len(replayed),
+        "area_kind": areas_of(scenario).kind,
         "standard": standard,
         "priorities": [
             _priority(scenario, each, jobs[rows], replayed[:, rows], standard, cleared)
@@ -47,26 +55,29 @@ def check_fleet(scenario: Scenario, recorded: Recorded, standard: float) -> dict
         ],
         "checks": checks_of(scenario, jobs, replayed, {each.name: rows for each, rows in classes}, cleared),
         "busy": _busy(scenario, jobs, replayed) if cleared else None,
+        "none_free_min": _none_free(scenario, jobs, replayed) if cleared else None,
     }
 
 
 def _priority(
     scenario: Scenario, priority: Priority, jobs: np.ndarray, replayed: np.ndarray, standard: float, cleared: bool
 ) -> dict[str, Any]:
-    def compared(label: str, real: np.ndarray, ours: np.ndarray) -> dict[str, Any]:
+    def compared(label: Any, real: np.ndarray, ours: np.ndarray) -> dict[str, Any]:
         recorded, simulated = (_measures(each["response_s"], priority.target_s) for each in (real, ours))
         in_time = int((real["response_s"] <= priority.target_s).sum())
-        low, high = stats.binomtest(in_time, len(real)).proportion_ci(method="wilson")
+        judged = len(real) >= FEWEST_IN_DISTRICT
+        ci95 = stats.binomtest(in_time, len(real)).proportion_ci(method="wilson") if judged else None
         return {
             "label": label,
             "calls": len(real),
             "recorded": recorded,
             "simulated": simulated,
-            "standard": _verdict(low, high, standard),
+            "recorded_ci95": {"within_target": np.round(ci95, 3).tolist()} if ci95 else {},
+            "standard": _verdict(ci95, len(real), standard),
             "calls_short": round(max(0.0, standard * len(real) - in_time), 1),
         }
 
-    def by(labels: Sequence[str], real: np.ndarray, ours: np.ndarray | None = None) -> list[dict[str, Any]]:
+    def by(labels: Sequence[Any], real: np.ndarray, ours: np.ndarray | None = None) -> list[dict[str, Any]]:
         groups = np.broadcast_to(real if ours is None else ours, replayed.shape)
         return [
             compared(label, jobs[real == index], replayed[groups == index])
@@ -76,14 +87,16 @@ def _priority(
 
     again = [list(_measures(each["response_s"], priority.target_s).values()) for each in resampled(jobs, _RESAMPLES)]
     ci95 = dict(zip(MEASURES, np.percentile(again, [2.5, 97.5], axis=0).T.round(3).tolist(), strict=True))
-    city, own_load = scenario.city, thirds(replayed["load"].ravel()).reshape(replayed.shape)
+    areas, own_load = areas_of(scenario), thirds(replayed["load"].ravel()).reshape(replayed.shape)
+    area, hour = areas.of_cell[jobs["cell"]], hour_of_day(jobs["received_s"])
     return compared(priority.name, jobs, replayed) | {
-        "standard": _verdict(ci95["within_target"][0], ci95["within_target"][1], standard),
+        "standard": _verdict(ci95["within_target"], len(jobs), standard),
         "target_s": priority.target_s,
         "recorded_ci95": ci95,
         "by_load": by(_LOADS, thirds(jobs["load"]), own_load) if cleared else [],
-        "by_hour": by(_HOURS, hour_of_day(jobs["received_s"])),
-        "by_district": [] if city.cell_district is None else by(city.district_names, city.cell_district[jobs["cell"]]),
+        "by_hour": by(HOURS, hour),
+        "by_district": by(areas.names, area),
+        "by_district_hour": by(list(itertools.product(areas.names, HOURS)), 24 * area.astype(np.int64) + hour),
     }
 
 
@@ -92,8 +105,10 @@ def _measures(response_s: np.ndarray, target_s: float) -> dict[str, float]:
     return dict(zip(MEASURES, map(float, values), strict=True))
 
 
-def _verdict(low: float, high: float, standard: float) -> str:
-    return "met" if low >= standard else "missed" if high < standard else "unclear"
+def _verdict(ci95: Sequence[float] | None, calls: int, standard: float) -> str:
+    if ci95 is None or calls < FEWEST_IN_DISTRICT:
+        return TOO_FEW
+    return "met" if ci95[0] >= standard else "missed" if ci95[1] < standard else "unclear"
 
 
 def _busy(scenario: Scenario, jobs: np.ndarray, replayed: np.ndarray) -> dict[str, list[float]]:
@@ -113,3 +128,20 @@ def _busy(scenario: Scenario, jobs: np.ndarray, replayed: np.ndarray) -> dict[st
     }
     samples = np.maximum(1, np.bincount(hour, minlength=24))
     return {name: (np.bincount(hour, values, 24) / samples).round(2).tolist() for name, values in counts.items()}
+
+
+def _none_free(scenario: Scenario, jobs: np.ndarray, replayed: np.ndarray) -> dict[str, list[float]]:
+    """Mean minutes by the hour of the day, over the same days as `_busy`."""
+    hours = (np.unique(jobs["received_s"] // DAY_S)[:, None] * 24 + np.arange(24)).ravel().astype(np.int64)
+    hours = hours[(hours >= jobs["received_s"][0] // HOUR_S) & (hours <= jobs["received_s"][-1] // HOUR_S)]
+
+    def minutes(runs: np.ndarray, until: str) -> list[float]:
+        each = [none_free_minutes(run["dispatched_s"], run[until], scenario.on_duty, hours) for run in runs]
+        total = np.bincount(hours % 24, np.mean(each, axis=0), 24)
+        return (total / np.maximum(1, np.bincount(hours % 24, minlength=24))).round(2).tolist()
+
+    return {
+        "recorded": minutes(jobs[None], "cleared_s"),
+        "simulated": minutes(replayed, "cleared_s"),
+        "with_turnaround": minutes(replayed, "ready_s"),
+    }

@@ -30,6 +30,19 @@ def fitted_share(city: City, recorded: Recorded) -> float | None:
     return float(on_fitted_days(city, recorded).mean()) if city._built_from.get("days") else None
 
 
+def rows_read(recorded: Recorded) -> dict[str, Any]:
+    """The first and last day of each unbroken part of the record, and what became of its file's rows."""
+    report, dropped = recorded.calls.report, recorded.calls.report.dropped.items()
+    return {
+        "file": report.label,
+        "days": [[str(first), str(end - 1)] for first, end in span.stretches(recorded.calls.time)],
+        "rows": len(report.line),
+        "used": int(report.kept.sum()),
+        "dropped": [{"reason": reason, "rows": len(lines), "first": report.listed(lines)} for reason, lines in dropped],
+        "warnings": report.warnings,
+    }
+
+
 def rate_gain(city: City, recorded: Recorded) -> dict[str, Any]:
     """The Poisson log-likelihood of the city's rates, less that of each cell's constant rate, week by week."""
     time, mean = recorded.calls.time, city.mean_calls_per_hour

@@ -122,7 +122,7 @@ def _work(jobs: np.ndarray, replayed: np.ndarray) -> Check | None:
     """How many responders a new call finds on other calls."""
     real, *ours = (busy_at(each["dispatched_s"], each["cleared_s"], jobs["received_s"]) for each in (jobs, *replayed))
     again = [float(real[each["call"]].mean()) for each in resampled(jobs, _RESAMPLES)]
-    return _check("work", "responders on calls", "", float(real.mean()), again, float(np.mean(ours)))
+    return _check("work", "ambulances on calls", "", float(real.mean()), again, float(np.mean(ours)))
 
 
 def _s_per_km(longest_s: float) -> Callable[[np.ndarray], float]:

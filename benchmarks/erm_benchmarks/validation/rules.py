@@ -6,15 +6,15 @@ from erm_benchmarks.validation.verdict import NOT_SHOWN, NOT_TRUSTED, QUESTIONS,
 _RULES = {
     "level": "each priority's median and p90 are within 5%",
     "load": "the rise of each p90 with load is within a third",
-    "work": "the number of responders on calls is within 10%",
+    "work": "the number of ambulances on calls is within 10%",
     "distance": "the growth of a drive with distance is within a third",
     "district": "district medians are closer than the city-wide median",
 }
 _UNTESTED = {
     "level": "too few calls have a response time",
-    "load": "the record does not say when responders clear",
-    "work": "the record does not say when responders clear",
-    "distance": "too few responders were sent on from a known scene",
+    "load": "the record does not say when ambulances clear",
+    "work": "the record does not say when ambulances clear",
+    "distance": "too few ambulances were sent on from a known scene",
     "district": "the city has no districts, or too few calls in them",
 }
 
