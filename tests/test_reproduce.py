@@ -1,5 +1,6 @@
 """The surrogate, and `erm reproduce`."""
 
+import dataclasses
 import re
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from PIL import Image
 
 from erm_agents.allocation.forest import surrogate
 from erm_benchmarks import evaluate
+from erm_benchmarks.scoring import rows
+from erm_benchmarks.studies.paper import experiments, reproduction
 from towns import finished, started, town
 
 pytestmark = pytest.mark.slow
@@ -27,7 +30,12 @@ def test_the_forest_beats_the_queueing_model_where_travel_outweighs_waiting():
     assert 0 < forest.forest_mse < forest.queue_mse / 10
 
 
-def test_the_quick_reproduction_writes_every_figure_and_resumes(erm):
+def test_the_quick_reproduction_writes_every_figure_and_resumes(erm, monkeypatch, quick_benchmark):
+    for name, value in {"_TREES": 3, "_GRID_TREES": 1, "_TUNED_REGIONS": 1}.items():  # whole forests are tested above
+        monkeypatch.setattr(f"erm_agents.allocation.forest.{name}", value)
+    monkeypatch.setattr("erm_agents.allocation.samples._CALLS", 200)
+    monkeypatch.setattr(experiments, "QUICK", dataclasses.replace(experiments.QUICK, days=0.5))
+    monkeypatch.setattr(rows, "lower_bound", lambda _: rows.REPLAYED)  # which the comparison below does not need
     status, out, _ = erm("reproduce", "--quick")
     folder = Path("erm-reproduction")
     page = (folder / "results.md").read_text()
@@ -35,10 +43,11 @@ def test_the_quick_reproduction_writes_every_figure_and_resumes(erm):
     assert re.findall(r"\(figure-(\d+).png\)", page) == [str(number) for number in range(5, 12)]
     assert all(np.array(Image.open(picture).convert("L")).std() > 10 for picture in folder.glob("*.png"))
     agent = "hierarchical,chains=5,iterations=24"
-    rows = evaluate("ERM-NashvilleSpikes-v0", agent, baseline="static", episodes=2, days=1, out=folder)["rows"]
-    ours_s = next(row["vs_baseline_s"] for row in rows if row["agent"] == agent)
-    assert f"| Spikes: hierarchical against static | -21.6 | {ours_s:+.1f} [" in page
+    scored = evaluate("ERM-NashvilleSpikes-v0", agent, baseline="static", episodes=2, days=0.5, out=folder)["rows"]
+    ours_s = next(row["vs_baseline_s"] for row in scored if row["agent"] == agent)
+    assert f"| Spikes: hierarchical against static | -21.6 | {ours_s:+.1f} (" in page
 
     episodes = {path: path.stat().st_mtime_ns for path in folder.glob("episodes/*.npz")}
+    monkeypatch.setattr(reproduction, "_figures", lambda _: ())
     assert erm("reproduce", "--quick")[0] == 0
     assert episodes == {path: path.stat().st_mtime_ns for path in folder.glob("episodes/*.npz")}

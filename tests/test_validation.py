@@ -161,4 +161,4 @@ def test_the_page_and_its_sheets_give_the_days_the_dropped_rows_the_districts_an
 def test_a_variation_is_refused_by_name(erm, periods):
     load_scenario(periods / "ample").replace(variation={"demand": 0.1}).save("model")
     status, _, err = erm("validate", "--env", "model", "--calls", periods / "ample.csv")
-    assert status == 2 and "variation" in err
+    assert status == 2 and "scenario's variation" in err
