@@ -238,6 +238,24 @@ def test_the_published_page_fits_a_small_laptop_and_both_maps_a_phone(browser):
         assert second["y"] + second["height"] - first["y"] <= 760 and first["height"] > 150
 
 
+def test_each_name_in_a_chart_has_a_line_to_its_own_mark(page):
+    gaps = page.evaluate("""() => [...document.querySelectorAll("#effort .name")].map((name) => {
+        const [box, line] = [name.getBBox(), name.nextSibling];
+        const [x1, y1, x2, y2] = ["x1", "y1", "x2", "y2"].map((end) => line[end].baseVal.value);
+        const outside = Math.max(box.x - x2, x2 - box.x - box.width, box.y - y2, y2 - box.y - box.height);
+        return [name.textContent, x1, y1, outside];
+    })""")
+    mark = page.locator("#effort .agent.A circle")
+    assert len(gaps) == 3 and all(outside < 4 for *_, outside in gaps)
+    (start,) = [[x, y] for name, x, y, _ in gaps if name == BOLD]
+    assert start == pytest.approx([float(mark.get_attribute(name)) for name in ("cx", "cy")])
+
+
+def test_rows_of_the_first_release_are_not_said_to_be_free_of_harm(erm):
+    shutil.copy(ROOT / "tests/released/results/report.json.gz", ".")
+    assert erm("report", ".")[0] == 0 and "not checked for such harm" in Path("report.html").read_text()
+
+
 def test_the_table_is_put_into_words():
     def row(agent, difference, half, behind=None):
         ci95 = [difference - half, difference + half]

@@ -69,6 +69,7 @@ def _columns(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str
         **({"Mean response, s": ("mean_response_s", ",.1f")} if scored_apart(rows) else {}),
         "Surviving share of the gain": ("gain_surviving", ".0%"),
         f"Change from {leaderboard['baseline']}, s": (baseline, "+.1f"),
+        "Mean in the slowest region, s": ("worst_region_mean_s", ",.0f"),
         "Mean during breakdowns, s": ("outage_mean_response_s", ",.1f"),
         "km driven to depots": ("km_per_responder_12h", ",.0f"),
     }
