@@ -19,8 +19,7 @@ from erm_benchmarks.report.validation_tables import (
     compared_rows,
     ranked,
 )
-from erm_benchmarks.studies.fleet_check import HOURS, TOO_FEW
-from erm_benchmarks.validation.checks import FEWEST_IN_DISTRICT, Check
+from erm_benchmarks.validation.checks import FEWEST_IN_DISTRICT, HOURS, TOO_FEW, Check
 from erm_benchmarks.validation.rules import rule_of
 from erm_benchmarks.validation.verdict import NOT_TRUSTED, QUESTIONS, TRUSTED
 from erm_gym import Scenario

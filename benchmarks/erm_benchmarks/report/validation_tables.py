@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from erm_benchmarks.studies.fleet_check import MEASURES, TOO_FEW
 from erm_benchmarks.text import as_csv, with_interval
-from erm_benchmarks.validation.checks import Check
+from erm_benchmarks.validation.checks import MEASURES, TOO_FEW, Check
 
 Row = dict[str, Any]
 Cell = str | tuple[str, str]  # as table.html takes it

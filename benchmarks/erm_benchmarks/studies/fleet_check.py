@@ -9,7 +9,7 @@ from scipy import stats
 
 from erm_benchmarks.scoring.areas import areas_of
 from erm_benchmarks.scoring.availability import none_free_minutes
-from erm_benchmarks.validation.checks import FEWEST_IN_DISTRICT, checks_of
+from erm_benchmarks.validation.checks import FEWEST_IN_DISTRICT, HOURS, MEASURES, TOO_FEW, checks_of
 from erm_gym import InputError, Priority, Scenario
 from erm_gym.building.response import FEWEST_CALLS
 from erm_gym.building.service.fitted_days import ALL
@@ -17,11 +17,8 @@ from erm_gym.building.service.jobs import CHECK, Record, busy_at, hour_of_day, r
 from erm_gym.engine.codes import DAY_S, HOUR_S
 from erm_gym.records.recorded import Recorded
 
-MEASURES = ("median", "p90", "within_target")
-TOO_FEW = "too few calls"
 _MOST_CALLS, _SIMULATED_CALLS, _RESAMPLES = 100_000, 60_000, 200
 _LOADS = ("low", "middle", "high")
-HOURS = tuple(f"{hour:02}:00" for hour in range(24))
 
 
 def has_fleet(scenario: Scenario) -> bool:

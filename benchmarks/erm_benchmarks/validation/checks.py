@@ -13,6 +13,9 @@ from erm_gym.building.service.provenance import fitted_responses
 
 TOLERANCES = {"level": 0.05, "load": 1 / 3, "work": 0.1, "distance": 1 / 3}  # as shares of the recorded figure
 FEWEST_CALLS, FEWEST_IN_DISTRICT = 100, 20
+MEASURES = ("median", "p90", "within_target")
+TOO_FEW = "too few calls"
+HOURS = tuple(f"{hour:02}:00" for hour in range(24))
 _FIGURES = {"median": ("level", "median"), "p90": ("level", "p90"), "rise": ("load", "rise of the p90 with load")}
 _SENT_ON_S, _FEWEST_SENT_ON = 600, 10  # so soon after a job, a responder is still near its scene
 _RESAMPLES = 200
