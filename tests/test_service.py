@@ -331,4 +331,4 @@ def test_the_leaderboard_ranks_by_score_and_gives_each_priority(tmp_path):
         .splitlines()[0]
         .endswith(",priority,unit_type,hospital_wait_s,backup_wait_s")
     )
-    assert "routine in 20 min" in (tmp_path / "report.html").read_text()
+    assert "routine within 20 min" in (tmp_path / "report.html").read_text()
