@@ -71,6 +71,10 @@ def described_env(label: str) -> str:
     return ENVS.get(name, "is a scenario of your own.") + changed
 
 
+def dispatches(label: str) -> bool:
+    return _DISPATCHES in described_env(label)
+
+
 def described_agent(label: str) -> str:
     name, _, options = label.partition(",")
     if name not in AGENTS:

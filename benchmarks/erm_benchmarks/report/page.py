@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from erm_benchmarks.report.descriptions import described_agent, described_env
+from erm_benchmarks.report.descriptions import described_agent, described_env, dispatches
 from erm_benchmarks.report.ranking import figure, interval, ranking
 from erm_benchmarks.report.words import harmed, verdict
 from erm_benchmarks.scoring.columns import SURVIVING, harm_text
@@ -43,7 +43,7 @@ def render(content: dict[str, Any], packed: bytes) -> str:
         rankings=[ranking(env, content["leaderboard"]) for env in content["envs"]],
         best_static=BEST_STATIC,
         surviving=SURVIVING,
-        **{each.__name__: each for each in (described_agent, described_env, harm_text, harmed, verdict)},
+        **{each.__name__: each for each in (described_agent, described_env, dispatches, harm_text, harmed, verdict)},
         statuses=[
             (int(s), s.name.lower().replace("_", " "), colour) for s, colour in STATUS_COLOURS.items() if s in shown
         ],
