@@ -274,19 +274,14 @@ def test_advice_is_what_the_agent_does_in_the_env(name):
 
 
 @each_feature
-def test_the_bound_lies_below_a_good_score_or_names_what_rules_it_out(name, monkeypatch):
-    monkeypatch.setattr("erm_benchmarks.bound.score._CALLS", 3000)
+def test_the_bound_lies_below_a_good_score(name, monkeypatch):
+    monkeypatch.setattr("erm_benchmarks.bound.score._CALLS", 1000)
     feature = FEATURES[name]
     bound_s, reason = lower_bound(feature.on)
-    if causes := {"priorities", "shifts", "unit_types", "dispatch", "variation"} & {
-        feature.field,
-        *(feature.needs or ()),
-    }:
-        assert bound_s is None and all(cause in reason for cause in causes)
-        return
-    env = ErmEnv(feature.on, days=5, instant_moves=True)
+    env = ErmEnv(feature.on, days=5, instant_moves=feature.on.dispatch == "nearest")
     calls = erm_agents.run_episode(env, erm_agents.make("compliance-table", **AGENTS["compliance-table"]), 0).calls
-    assert reason is None and 0.2 * calls["response_s"].mean() < bound_s < calls["response_s"].mean()
+    score_s = np.average(calls["response_s"], weights=feature.on.weights_of(calls))
+    assert reason is None and 0.2 * score_s < bound_s < score_s
     if name in ("travel table", "hospitals", "handover", "delay", "intake", "approach", "turnaround", "traffic"):
         assert bound_s > lower_bound(feature.off).bound_s
 

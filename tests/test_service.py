@@ -33,7 +33,7 @@ from erm_gym import (
 from erm_gym.engine import draws
 from erm_gym.engine.episode import RECORDED_CALL
 from erm_gym.engine.plans import home_plan, table_plan
-from erm_gym.engine.playing import run_plan
+from erm_gym.engine.playing import log_plan, run_plan
 from erm_gym.envs.replay import Replay
 from erm_gym.model.simulation import seed_key
 from test_dynamics import assert_agrees_with_reference, chance
@@ -53,7 +53,7 @@ def test_kernels_agree_with_the_plain_simulator(scenario, seed):
     assert_agrees_with_reference(scenario, seed)
 
 
-@pytest.mark.parametrize("env_id", SERVICE_IDS)
+@pytest.mark.parametrize("env_id", [each for each in SERVICE_IDS if "Shifted" not in each])  # see test_variation
 def test_bundled_services_agree_with_the_plain_simulator(env_id):
     assert_agrees_with_reference(load_scenario(env_id, days=0.75, divert_margin_s=150), 1)
 
@@ -103,9 +103,8 @@ def test_waits_by_priority_match_cobhams_formula(servers):
     city = City(cell_xy=[[0, 0]], calls_per_hour=[load * 60], depot_cell=[0], depot_capacity=servers)
     priorities = [Priority(str(index), share) for index, share in enumerate(shares)]
     scene = Duration(60, kind="exponential")
-    log = finished(
-        started(Scenario(city=city, responders=servers, scene=scene, priorities=priorities, days=120 / load))
-    )
+    scenario = Scenario(city=city, responders=servers, scene=scene, priorities=priorities, days=120 / load)
+    log = log_plan(scenario.world, scenario.placement, None, seed_key(draws.EPISODE, 0), 175_000)[1]
     top = load**servers / math.factorial(servers) / (1 - load / servers)
     all_busy = top / (top + sum(load**k / math.factorial(k) for k in range(servers)))
     ahead = np.append(0, shares.cumsum()) * load / servers
@@ -247,7 +246,7 @@ def test_current_fills_the_row_of_the_hours_table(relays):
 
 @pytest.mark.parametrize("name", [name for name in erm_agents.names() if not name.endswith("ppo")])
 @pytest.mark.parametrize("dispatch", ["divert", "agent"])
-def test_every_agent_runs_with_a_changing_fleet(name, dispatch, quick_tuning):
+def test_every_agent_runs_with_a_changing_fleet(name, dispatch, quick_tuning, quick_benchmark):
     shifts = [Shift(6, 10, 3), Shift(14, 8, 2)]  # nobody is on duty at night
     options = {"chains": 3, "iterations": 30} if hasattr(erm_agents.make(name), "chains") else {}
     env = ErmEnv(
@@ -310,7 +309,7 @@ def test_a_replay_keeps_its_times_and_places():
     assert {tuple(place) for place in state.call_xy[state.status == Status.RESPONDING]} == set(map(tuple, xy))
 
 
-def test_the_leaderboard_ranks_by_score_and_gives_each_priority(tmp_path):
+def test_the_leaderboard_ranks_by_score_and_gives_each_priority(tmp_path, quick_benchmark):
     scenario = service(days=1)
     rows = evaluate(scenario, "current", episodes=2, workers=1, out=tmp_path, export_calls=True)["rows"]
     row = next(row for row in rows if row["agent"] == "current")

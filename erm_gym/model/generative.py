@@ -11,6 +11,7 @@ from erm_gym.engine.episode import Call, new_episodes
 from erm_gym.engine.observable import PackedState
 from erm_gym.engine.observation import Observation
 from erm_gym.engine.restore import restored
+from erm_gym.engine.world import World
 from erm_gym.errors import InputError, number, whole_number
 from erm_gym.model.actions import as_actions, described, in_space
 from erm_gym.model.chains import Chains, as_shown, checked
@@ -71,14 +72,9 @@ class GenerativeModel:
         if hours > 2500 and hours * peak_calls_per_hour(rates, spikes) > _MAX_SAMPLED_CALLS:
             raise InputError(f"That could be more than {_MAX_SAMPLED_CALLS:,} calls. Sample fewer or shorter chains.")
         key = self._simulation.fresh_key(draws.CHAIN, seed)
-        world, packed, starts = self.scenario.world, self.packed_state, np.zeros(chains + 1, np.int64)
-        room = int(1.1 * chains * horizon_s / 3600 * self.forecast(0, horizon_s).sum()) + 64  # or else it draws again
-        while True:
-            calls = Call.zeros(room)
-            rollout.sample_chains(world, packed, key, horizon_s, new_episodes(world, 0), calls, starts)
-            if starts[-1] < room:
-                return Chains(as_shown(calls[: starts[-1]], self.scenario), read_only(starts), key)
-            room = int(starts[-1]) + 1
+        expected = hours * self.forecast(0, horizon_s).sum()
+        calls, starts = sampled_chains(self.scenario.world, self.packed_state, key, horizon_s, chains, expected)
+        return Chains(as_shown(calls, self.scenario), read_only(starts), key)
 
     def rollout(self, actions: ArrayLike, chains: Chains, discount: float = 1.0) -> np.ndarray:
         """(actions, chains): the cost in response seconds if each action is taken now, and no move or failure follows.
@@ -97,6 +93,19 @@ class GenerativeModel:
             world, packed, batch, (chains.calls, chains.starts, chains.key), log_discount, episodes, costs
         )
         return costs
+
+
+def sampled_chains(
+    world: World, packed: PackedState, key: int, horizon_s: float, chains: int, expected: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The whole calls of all chains, and where each chain starts. `expected` is a guess at the number of calls."""
+    room, starts = int(1.1 * expected) + 64, np.zeros(chains + 1, np.int64)
+    while True:
+        calls = Call.zeros(room)
+        rollout.sample_chains(world, packed, key, horizon_s, new_episodes(world, 0), calls, starts)
+        if starts[-1] < room:
+            return calls[: starts[-1]], starts
+        room = int(starts[-1]) + 1
 
 
 def simulation_of(model: GenerativeModel) -> Simulation:

@@ -1,5 +1,6 @@
 """A kind of vehicle and crew, such as an advanced ambulance or a response car."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
@@ -21,6 +22,12 @@ class UnitType(Checked):
         return self.serves is None or priority.name in self.serves
 
 
+def with_unit_types(shifts: Sequence[Shift], types: Sequence[UnitType]) -> list[Shift]:
+    """A shift that names no unit type gets the first, if there are any."""
+    first = types[0].name if types else None
+    return [dataclasses.replace(each, unit_type=each.unit_type or first) for each in shifts]
+
+
 def check_unit_types(types: Sequence[UnitType], shifts: Sequence[Shift], priorities: Sequence[Priority]) -> None:
     """Every call must find a responder, and every patient a transport."""
     names = [each.name for each in types]
@@ -30,7 +37,7 @@ def check_unit_types(types: Sequence[UnitType], shifts: Sequence[Shift], priorit
         raise InputError("Several unit_types need shifts that say how many there are of each. Give each a unit_type.")
     for name in (shift.unit_type for shift in shifts if shift.unit_type is not None and not types):
         raise InputError(f"A shift has the unit_type {name!r}, but there are no unit_types. List it there.")
-    used = {shift.unit_type or name for shift in shifts for name in names[:1]} or set(names)
+    used = {shift.unit_type for shift in with_unit_types(shifts, types) if shift.unit_type} or set(names)
     check_names("unit type", sorted(used), names)
     for each in types:
         check_names("priority", each.serves or (), [priority.name for priority in priorities])

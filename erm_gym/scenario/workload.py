@@ -7,6 +7,7 @@ from erm_gym.errors import InputError
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.shift import crews_of
 from erm_gym.scenario.spike import DAYS
+from erm_gym.scenario.unit_type import UnitType, with_unit_types
 
 LONGEST_WAIT_H = 4  # `ERM-SanFranciscoStrained-v0`, a service at its limit, comes to 2.7
 _ADD_CREWS = (
@@ -61,10 +62,10 @@ def overload_of(scenario: Scenario, factor: float = 1.0) -> str | None:
 
 def _overload_of_types(scenario: Scenario, crews: np.ndarray, factor: float) -> str | None:
     """Of those that serve each priority, and of those that transport. `crews` has each one's share of the week."""
-    types = {each.name: each for each in scenario.unit_types}
+    types: dict[str | None, UnitType] = {each.name: each for each in scenario.unit_types}
     if len(types) < 2:
         return None
-    own = [types[shift.unit_type or scenario.unit_types[0].name] for shift in crews_of(scenario.shifts)]
+    own = [types[shift.unit_type] for shift in crews_of(with_unit_types(scenario.shifts, scenario.unit_types))]
     load, classes = factor * scenario.calls_per_hour * scenario.mean_job_s / HOUR_S, scenario.call_classes
     needs = {f"its {p.name} calls": (p.share, [each.answers(p) for each in own]) for p in classes}
     needs["its transports"] = sum(p.share * p.transport_share for p in classes), [each.transports for each in own]

@@ -31,6 +31,7 @@ from erm_gym.scenario.priority import DURATIONS
 from erm_gym.scenario.settings import Settings
 from erm_gym.scenario.shift import crews_of, roster_of
 from erm_gym.scenario.spike import DAYS, ages, peak_calls_per_hour, spike_area
+from erm_gym.scenario.unit_type import with_unit_types
 
 TIMER_S = 3600.0
 
@@ -175,9 +176,10 @@ def _unit_types(scenario: Settings) -> np.ndarray:
 def _crews(scenario: Settings) -> np.ndarray:
     if not scenario.shifts:
         return Crew.zeros(scenario.responders)
-    shifts, types = crews_of(scenario.shifts), {each.name: index for index, each in enumerate(scenario.unit_types)}
+    shifts = crews_of(with_unit_types(scenario.shifts, scenario.unit_types))
+    types: list[str | None] = [each.name for each in scenario.unit_types] or [None]
     counts = np.array([len(shift.breaks) for shift in shifts])
-    own = [types[shift.unit_type] if shift.unit_type else 0 for shift in shifts]
+    own = [types.index(shift.unit_type) for shift in shifts]
     return Crew.of(unit_type=own, first_break=counts.cumsum() - counts, breaks=counts)
 
 

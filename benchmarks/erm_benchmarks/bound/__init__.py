@@ -1,1 +1,1 @@
-"""A score that no agent beats in expectation. docs/benchmark.md has the argument."""
+"""A score that no agent beats in expectation. docs/bound.md has the argument."""

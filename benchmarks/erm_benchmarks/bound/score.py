@@ -1,23 +1,24 @@
-"""The waits of a fleet that never drives to a call, and the best places for those that it has free."""
+"""The bound of a scenario: the mean over sampled episodes of what their calls must cost."""
 
-import bisect
-import collections
-import itertools
+import functools
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from erm_agents.fitted import fitted
-from erm_benchmarks.bound.cover import MOST_CELLS, Prices, seconds_from_anywhere
-from erm_gym import Chains, ErmEnv, Scenario
-from erm_gym.engine.codes import HOUR_S, WEEK_HOURS
-from erm_gym.scenario.spike import ages, spike_area
-from erm_gym.scenario.world import hospital_seconds
+from erm_benchmarks.bound.any_order import AnyOrder, cap_of
+from erm_benchmarks.bound.cover import MOST_CELLS, least_drives_s, seconds_from_anywhere, spikes_by_hour
+from erm_benchmarks.bound.first_come import FirstCome
+from erm_benchmarks.bound.sample import Sample, sample_of
+from erm_gym import Scenario
+from erm_gym.engine.draws import TUNING, make_key
+from erm_gym.model.generative import sampled_chains
+from erm_gym.model.simulation import Simulation
 
-_CALLS, _MOST_EPISODES = 300_000, 5_000
+_CALLS, _LEAST_EPISODES, _MOST_EPISODES = 300_000, 5, 500
 _MOST_SPIKES = 4  # at once
-_TIGHT_AT = (0.1, 0.5, 0.9)  # quantiles of the number free
 
 
 class Bound(NamedTuple):
@@ -33,89 +34,41 @@ REPLAYED = Bound(None, "It cannot be worked out for recorded calls.")
 def lower_bound(scenario: Scenario) -> Bound:
     """The bound, or which of the scenario's fields rule one out."""
     obstacles = {
-        "priorities": len(scenario.priorities) > 1,
-        "variation": scenario.variation,
-        "shifts": scenario.shifts,
-        "unit_types": scenario.unit_types,
-        f"start_day={scenario.start_day}": scenario.start_day == "any",
-        f"dispatch={scenario.dispatch}": scenario.dispatch != "nearest",
+        f"instant_moves under dispatch={scenario.dispatch}": scenario.instant_moves and scenario.dispatch != "nearest",
         f"a city of more than {MOST_CELLS:,} cells": scenario.city.cells > MOST_CELLS,
-        f"more than {_MOST_SPIKES} spikes at once": _spikes_by_hour(scenario).sum(axis=1).max() > _MOST_SPIKES,
+        f"more than {_MOST_SPIKES} spikes at once": spikes_by_hour(scenario).sum(axis=1).max() > _MOST_SPIKES,
     }
     if causes := [cause for cause, applies in obstacles.items() if applies]:
         return Bound(None, f"It cannot be worked out with {' or '.join(causes)}.")
-    shared = scenario.replace(regions=1, failures=0, posting=None, posting_table=None, instant_moves=False)
-    bound_s = fitted("bound", shared, __file__, lambda: _bound_s(shared), _CALLS)
+    shared = scenario.by_rule.replace(regions=1, failures=0, posting=None, posting_table=None, instant_moves=False)
+    bound_s = fitted("bound", shared, __file__, lambda: sampled_bound_s(shared, seconds_from_anywhere(shared)), _CALLS)
     return Bound(bound_s, "The episodes have too few calls. Raise days." if bound_s is None else None)
 
 
-def _bound_s(scenario: Scenario) -> float | None:
-    env, (calls,) = ErmEnv(scenario), scenario.call_classes
-    env.reset(seed=0)
-    episodes = min(_MOST_EPISODES, math.ceil(_CALLS / (24 * scenario.days * scenario.calls_per_hour)))
-    chains = env.model.sample_calls(scenario.days * 24 * HOUR_S, episodes, seed=0)
-    sizes = np.diff(chains.starts)
-    if not sizes.any():
+def sampled_bound_s(scenario: Scenario, seconds: np.ndarray) -> float | None:
+    """For responders at the places of `seconds`. Two standard errors of the sample are taken off."""
+    simulation, samples = Simulation(scenario.replace(warm_up_h=0)), []
+    world, expected = scenario.world, 24 * scenario.days * scenario.calls_per_hour
+    for episode in range(min(_MOST_EPISODES, max(_LEAST_EPISODES, math.ceil(_CALLS / expected)))):
+        simulation.begin(key := make_key(TUNING, 0, episode))
+        calls = sampled_chains(simulation.true.world, simulation.packed_state(), key, world.length_s, 1, expected)[0]
+        if len(calls):
+            samples.append(sample_of(simulation, calls))
+    if len(samples) < _LEAST_EPISODES:
         return None
-    free, waits_s = _without_driving(scenario, chains)
-    hour = ((chains.calls["time"] + env.model.state.week_offset_s) // HOUR_S % WEEK_HOURS).astype(np.int64)
-    drives_s = calls.pace * min(scenario.traffic or [1]) * _least_drives_s(scenario, hour, np.maximum(1, free))
-    stages_s = calls.intake.mean_s + calls.delay.mean_s + calls.approach.mean_s
-    return stages_s + float(np.average(waits_s + drives_s, weights=np.repeat(1 / np.maximum(1, sizes), sizes)))
+    scores_s = least_scores_s(scenario, samples, seconds)
+    return max(0.0, float(scores_s.mean() - 2 * scores_s.std(ddof=1) / math.sqrt(len(samples))))
 
 
-def _without_driving(scenario: Scenario, chains: Chains) -> tuple[np.ndarray, np.ndarray]:
-    """For each call, how many are free as it becomes known, and its wait."""
-    calls, city = chains.calls, scenario.city
-    intake_s, approach_s, turnaround_s = (
-        calls[name] if name in (calls.dtype.names or ()) else 0.0 for name in ("intake_s", "approach_s", "turnaround_s")
-    )
-    jobs_s = calls["delay_s"] + approach_s + calls["scene_s"] + np.maximum(0, calls["handover_s"]) + turnaround_s
-    if len(city.hospital_cell) and not scenario.exact_places:
-        carry_s = min(scenario.traffic or [1]) * hospital_seconds(scenario).min(axis=1)
-        jobs_s += carry_s[calls["cell"]] * (calls["handover_s"] >= 0)
-    known_s = calls["time"] + intake_s
-    order = np.lexsort((known_s, np.repeat(np.arange(len(chains)), np.diff(chains.starts))))
-    free, waits_s = np.empty(len(calls), np.int64), np.empty(len(calls))
-    free[order], waits_s[order] = _queue(known_s[order], jobs_s[order], chains.starts, scenario.responders)
-    return free, waits_s
-
-
-def _queue(known_s: np.ndarray, jobs_s: np.ndarray, starts: np.ndarray, size: int) -> tuple[list[int], list[float]]:
-    free, waits_s = [], []
-    for first, last in itertools.pairwise(starts):
-        ready_s = [0.0] * size  # when each responder is free, in order
-        for time, job_s in zip(known_s[first:last].tolist(), jobs_s[first:last].tolist(), strict=True):
-            free.append(bisect.bisect_right(ready_s, time))
-            waits_s.append(max(0.0, ready_s.pop(0) - time))
-            bisect.insort(ready_s, time + waits_s[-1] + job_s)
-    return free, waits_s
-
-
-def _spikes_by_hour(scenario: Scenario) -> np.ndarray:
-    """bool (168, spikes)"""
-    return np.reshape([ages(spike) >= 0 for spike in scenario.spikes], (-1, WEEK_HOURS)).T
-
-
-def _least_drives_s(scenario: Scenario, hour: np.ndarray, free: np.ndarray) -> np.ndarray:
-    """For each call. A spike's demand is a mixture of those at its least and greatest size, so the lower one holds."""
-    city, running = scenario.city, _spikes_by_hour(scenario)
-    cells = np.flatnonzero(scenario.mean_cell_rates)
-    rates = np.broadcast_to(scenario.cell_rates, (WEEK_HOURS, city.cells))[:, cells]
-    ends = [[np.where(spike_area(city, s)[cells], size, 1.0) for size in s.size] for s in scenario.spikes]
-    seconds, drives_s = seconds_from_anywhere(scenario, cells), np.zeros(len(hour))
-    searches: dict[object, Prices] = collections.defaultdict(lambda: Prices(seconds))
-    alike: dict[bytes, list[int]] = {}
-    for each in np.unique(hour):
-        alike.setdefault(rates[each].tobytes() + running[each].tobytes(), []).append(each)
-    for hours in alike.values():
-        rows, bounds_s = np.isin(hour, hours), []
-        counts = np.unique(np.quantile(free[rows], _TIGHT_AT, method="nearest"))
-        for corner, factors in enumerate(itertools.product(*itertools.compress(ends, running[hours[0]]))):
-            weights = rates[hours[0]] * np.prod(factors, axis=0)
-            lines = [searches[*running[hours[0]], corner, k].line(weights / weights.sum(), k) for k in counts]
-            bounds_s.append(np.max([price_s - free[rows] * saving_s for price_s, saving_s in lines], axis=0))
-        drives_s[rows] = np.min(bounds_s, axis=0)
-    # On straight lines, a call may lie nearer than the centre of its cell, on average by at most 0.383 of the side.
-    nearer_s = 0.383 * city.cell_size_m / scenario.speed_mps * (scenario.exact_places and city.travel_s is None)
-    return np.maximum(0, drives_s - nearer_s)
+def least_scores_s(scenario: Scenario, samples: Sequence[Sample], seconds: np.ndarray) -> np.ndarray:
+    """One for each sample. Only their mean is a bound, since an agent may be lucky in where the calls fall."""
+    relaxation: Any = FirstCome
+    cap_s = math.inf
+    if len(scenario.priorities) > 1 or scenario.shifts or scenario.dispatch != "nearest":
+        cap_s = cap_of(scenario)
+        relaxation = functools.partial(AnyOrder, cap_s=cap_s)
+    episodes = [relaxation(scenario, calls) for calls in samples]
+    hour, free = np.concatenate([calls.hour for calls in samples]), np.concatenate([each.free for each in episodes])
+    drives_s = least_drives_s(scenario, seconds, hour, free, cap_s)
+    costs_s = [each.calls.weight @ each.calls.stages_s + each.cost_s(drives_s) for each in episodes]
+    return np.array(costs_s) / [calls.weight.sum() for calls in samples]
