@@ -11,6 +11,8 @@ import shapely
 from python_calamine import CalamineWorkbook
 
 import erm_agents
+from browsing import chromium
+from conftest import ROOT
 from erm_benchmarks.planning.changes import Changes
 from erm_benchmarks.planning.comparison import change_of
 from erm_benchmarks.planning.measures import _CALL, RESPONSES, Sample, responses
@@ -19,9 +21,9 @@ from erm_benchmarks.planning.trials import DAYS, FIRST_TEST_SEED
 from erm_benchmarks.validation.verdict import QUESTIONS, Finding, Verdict
 from erm_benchmarks.validation.verdict_file import store_verdict
 from erm_gym import Break, Duration, ErmEnv, Hospital, Priority, Shift, UnitType
+from erm_gym.cities import load_scenario
 from erm_gym.cities.fits import fits_toml
 from erm_gym.records.options import ReadOptions
-from test_report import browser  # noqa: F401
 from towns import town
 
 SCRIPT, FORMULA = "</text><img src=x>", "=1+1"
@@ -157,7 +159,7 @@ def test_a_grown_district_keeps_todays_calls_and_adds_its_own(compare):
             "add 1 basic crew 10 AM-22:00 on Saturdays and Sundays at depot 3",
             {"add_shifts": [Shift(10, 12, 1, ("sat", "sun"), 3, "basic")]},
         ),
-        ("remove 1 night ambulance", {"shifts": [DAY, Shift(19, 12, 2, breaks=MEAL)]}),
+        ("remove 1 ambulance at night.", {"shifts": [DAY, Shift(19, 12, 2, breaks=MEAL)]}),
         (
             "remove 1 ambulance from 19 to 7 on weekdays",
             {"shifts": [DAY, Shift(19, 12, 1, ("sat", "sun"), breaks=MEAL), Shift(19, 12, 2, breaks=MEAL)]},
@@ -168,7 +170,7 @@ def test_a_grown_district_keeps_todays_calls_and_adds_its_own(compare):
         ),
         ("close st mary", {"hospitals": [Hospital("St Mary", closed=True)]}),
         ("handover +10 min at General", {"hospitals": [Hospital("General", handover=3000)]}),
-        ("handover -5 min; grow demand by 10%", {"handover": "-300", "demand": 1.1}),
+        ("handover -5 min and grow demand by 10%", {"handover": "-300", "demand": 1.1}),
         (
             "# Two rests\n\nbreaks 20 min after 3 h; 20 min after 8 h, interrupted by urgent  # as agreed",
             {"shifts": [Shift(h, 12, 3, breaks=[Break(after, 20, ["urgent"]) for after in (3, 8)]) for h in (7, 19)]},
@@ -182,6 +184,12 @@ def test_a_change_in_words_is_the_same_change_in_code(text, fields):
 def test_a_constant_fleet_stays_one_and_a_depot_can_close():
     assert changed("add 1 24-hour ambulance", town()) == town(responders=5)
     assert changed("close Depot 2").city.depot_capacity.tolist() == [2, 2, 0, 2, 2, 2]
+
+
+def test_every_change_that_the_manual_shows_can_be_made():
+    today, page = load_scenario("ERM-SanFranciscoFull-v0"), (ROOT / "docs/compare.md").read_text()
+    shown = re.findall(r"^\| `([a-z]+ [^`]+)(?<!FILE)` \|", page, re.M) + re.findall(r"```text\n(#.*?)```", page, re.S)
+    assert len(shown) > 8 and all(changed(text, today) != today for text in shown)
 
 
 def test_spreadsheets_are_changes_too(tmp_path):
@@ -217,7 +225,7 @@ def test_a_folder_and_a_file_get_the_same_fits_and_their_own_verdict(compare):
     assert re.findall("<(demand|crews|posts)>", out) == ["demand", "demand", "crews", "posts"]
 
 
-def test_the_page_fits_a_phone_and_names_stay_text_in_every_file(compare, browser):  # noqa: F811
+def test_the_page_fits_a_phone_and_names_stay_text_in_every_file(compare):
     today = service()
     Path(f"{FORMULA}.txt").write_text("remove 1 day ambulance")
     sheets = compare(today, f"{FORMULA}.txt", "close Depot 1")[1]
@@ -231,16 +239,17 @@ def test_the_page_fits_a_phone_and_names_stay_text_in_every_file(compare, browse
     row = next(row for row in sheets["Districts"] if row["Service"] == row["District"] == FORMULA)
     assert np.array_equal(inside, today.city.cell_district) and east["properties"]["verdict"] == "worse"
     assert east["properties"]["in_time_percent_change"] == pytest.approx(row["In time, %: change"], abs=1e-3)
-    page, trouble = browser.new_page(viewport={"width": 360, "height": 700}), []
-    page.on("console", lambda message: trouble.append(message.text))
-    page.goto(Path("out/compare.html").resolve().as_uri())
-    for media, width in (("screen", 360), ("print", 718)):
-        page.emulate_media(media=media)
-        page.set_viewport_size({"width": width, "height": 700})
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-    text = page.inner_text("body")
-    assert SCRIPT in text and "North is up" in text and not re.search(r"\b(nan|None)\b", text)
-    assert not trouble and not page.locator("img").count()
+    with chromium() as browser:
+        page, trouble = browser.new_page(viewport={"width": 360, "height": 700}), []
+        page.on("console", lambda message: trouble.append(message.text))
+        page.goto(Path("out/compare.html").resolve().as_uri())
+        for media, width in (("screen", 360), ("print", 718)):
+            page.emulate_media(media=media)
+            page.set_viewport_size({"width": width, "height": 700})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+        text = page.inner_text("body")
+        assert SCRIPT in text and "North is up" in text and not re.search(r"\b(nan|None)\b", text)
+        assert not trouble and not page.locator("img").count()
 
 
 @pytest.mark.parametrize(
@@ -272,3 +281,22 @@ def test_bad_input_is_refused_with_its_cause(erm, arguments, cause):
     Path("mine/compare.xlsx").write_text("my own")
     status, _, err = erm("compare", "--env", "today", *arguments)
     assert status == 2 and cause in " ".join(err.split()) and Path("mine/compare.xlsx").read_text() == "my own"
+
+
+@pytest.mark.parametrize(
+    ("change", "objective", "sentence"),
+    [
+        ("refer 100% of urgent calls", "urgent in time", "no urgent calls get an ambulance"),
+        (f"grow {FORMULA} by -100%", "in time in the worst district", f"The worst district is {SCRIPT}."),
+        ("add 1 day ambulance", "mean of routine calls in the worst district", "The mean response to routine calls in"),
+        (
+            "add 1 day ambulance",
+            "the share of all calls within 7.5 minutes",
+            "of all calls are reached within 7.5 minutes",
+        ),
+    ],
+)
+def test_an_objective_is_read_from_words_and_survives_a_lack_of_calls(compare, change, objective, sentence):
+    out = compare(service(), change, "--objective", objective)[0]
+    written = out + Path("out/compare.html").read_text() + Path("out/compare.geojson").read_text()
+    assert sentence in out and not re.search(r"(?i)\bnan\b", written)

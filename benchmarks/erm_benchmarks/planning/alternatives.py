@@ -48,7 +48,7 @@ def read_alternative(text: str, model: Model, options: ReadOptions) -> Alternati
             "an overload on purpose, end --env with ,allow_overload=true."
         )
     inputs = [*filter(None, [file]), *changes.sheets]
-    return Alternative(name, words[0] if file else [], list(scenarios), inputs, list(changes.remarks))
+    return Alternative(name, words[0], list(scenarios), inputs, list(changes.remarks))
 
 
 def _is_name(text: str) -> bool:
@@ -91,13 +91,15 @@ def answers_of(comparison: Comparison, alternatives: Sequence[Alternative]) -> l
     today, answers = comparison.scenarios[0], []
     for service, each in enumerate(alternatives, 1):
         other = comparison.scenarios[service]
-        notes = [f"{each.name} means {listed(each.changes)}."] if each.changes else []
+        is_named = not each.changes or each.name != listed(each.changes)
+        name = f'"{each.name}"' if is_named else each.name
+        notes = [f"{name} means {listed(each.changes)}."] if is_named and each.changes else []
         if other.shifts and not today.shifts:
             notes.append("Today's fleet has no shifts, and so no overtime. With this change, every crew works shifts.")
         if any(priority.referred_share for scenario in (today, other) for priority in scenario.priorities):
             notes.append("Calls that are settled by telephone count in none of the figures.")
         marks = _marks(today, other)
-        answers.append(Answer(each.name, f"With {each.name}, {reached(comparison, service)}.", notes, marks))
+        answers.append(Answer(each.name, f"With {name}, {reached(comparison, service)}.", notes, marks))
     return answers or [Answer("Today", f"Today, {reached(comparison, 0)}.")]
 
 

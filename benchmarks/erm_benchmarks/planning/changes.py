@@ -29,6 +29,7 @@ _EXAMPLES = (
     "close NAME; handover +10 min at NAME; refer 10% of routine calls; breaks 30 min after 4 h; grow NAME by 20%; "
     "roster FILE; hospitals FILE; unit types FILE; demand FILE"
 )
+_BETWEEN = r"(?i);(?!\s*\d)|(?:,? and|,) (?=(?:add|remove|swap|close|handover|refer|grow) )"  # "; 20 min" is a break
 _PERCENT = r"([+-]?[\d.,]+) ?(?:%|percent|per cent)"
 
 
@@ -45,7 +46,7 @@ class Changes:
             "remove": crew_changes.remove,
             "swap": crew_changes.swap,
             "close": _close,
-            "handover": _handover,
+            "handovers?": _handover,
             "refer": _refer,
             "grow": _grow,
             "roster": self._roster,
@@ -56,8 +57,8 @@ class Changes:
         self._lines = [
             (line, change)
             for line, whole in enumerate(text.splitlines(), 1)
-            for part in re.split(r";(?!\s*\d)", re.sub(r"(^|\s)#(\s.*|$)|^\s*#.*", "", whole))
-            if (change := " ".join(part.split()))
+            for part in re.split(_BETWEEN, re.sub(r"(^|\s)#(\s.*|$)|^\s*#.*", "", whole))
+            if (change := " ".join(part.split()).removesuffix("."))
         ]
         if not self._lines:
             raise InputError(f"{file or 'An alternative'} has no change in it. Write one such as: add 2 day ambulances")

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from erm_benchmarks.planning.measures import RESPONSES, TOTALS, Sample, responses, sample_of
 from erm_benchmarks.planning.objective import Objective
@@ -17,7 +18,7 @@ from erm_gym import Scenario
 
 _FEWEST_CALLS = 30  # simulated, of an area or an hour whose figures are given
 _ROUNDING = 1e-4  # a change this small comes from the order of a sum
-_SIGNS = {"in_time": -1, "calls": 0, "utilisation": 0, "breaks_due": 0, "unit_hours": 0, "moves": 0}
+_SIGNS = {"in_time": -1, "calls": 0, "utilisation": 0, "breaks_due": 0, "unit_hours": 0}
 
 
 class Change(NamedTuple):
@@ -29,6 +30,7 @@ class Change(NamedTuple):
     span: tuple[float, float] | None  # the least and the greatest difference over the plausible fits, if there are any
     value_span: tuple[float, float] | None
     sign: int = 1  # 1 if less is better, -1 if more is, and 0 if neither
+    caution: float = 1.0  # how many times half the interval a difference must be to count as beyond noise
 
     @property
     def difference(self) -> float:
@@ -36,7 +38,7 @@ class Change(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        return self.ci95[0] > _ROUNDING or self.ci95[1] < -_ROUNDING
+        return abs(self.difference) > self.caution * (self.ci95[1] - self.ci95[0]) / 2 + _ROUNDING
 
     @property
     def verdict(self) -> str:
@@ -113,7 +115,13 @@ class Comparison:
         if name != "calls" and round(calls) < (_FEWEST_CALLS if group else 1):
             return None
         figure = RESPONSES.index(name), *place
-        return _change(means[:, (0, service), *figure].tolist(), float(halves[service, *figure]), _SIGNS.get(name, 1))
+        change = _change(means[:, (0, service), *figure].tolist(), float(halves[service, *figure]), _SIGNS.get(name, 1))
+        return change._replace(caution=self._caution) if group else change
+
+    @cached_property
+    def _caution(self) -> float:
+        """Areas and hours are many, so that some would pass a 95% interval by chance. They must pass one of 99.5%."""
+        return float(stdtrit(self.episodes - 1, 0.9975)) / t95(self.episodes)
 
     @cached_property
     def _responses(self) -> tuple[np.ndarray, np.ndarray]:

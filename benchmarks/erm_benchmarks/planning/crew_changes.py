@@ -12,12 +12,20 @@ from erm_gym.records.roster import read_days
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.spike import DAYS
 
-_NUMBERS = {"a": 1, "an": 1, "one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6}
+_COUNTS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+_NUMBERS = {"a": 1, "an": 1} | {word: count for count, word in enumerate(_COUNTS, 1)}
 _PERIODS = {"day": (7.0, 12.0), "night": (19.0, 12.0), "24-hour": (7.0, 24.0)}  # the start and the hours
+_SYNONYMS = {
+    "daytime|(?:during the|in the|by) day": "day",
+    "night-?time|overnight|(?:during the|in the|at|by) night": "night",
+    "24 ?h(?:ours?)?|24/7|a?round the clock": "24-hour",
+    "at (?:the )?weekends?": "on weekends",
+    "(?:ambulance|crew)s?(?: shifts?)?": "",
+}
 _TIME = r"\d[\d:.]*(?:\ ?[ap]\.?m\.?)?"
 _CREWS = re.compile(
-    rf"""(?xi) (?P<count>\d+|{"|".join(_NUMBERS)}) (?:\ more|\ extra)? (?P<kind>(?:\ .+?)??)
-    (?:\ (?:ambulance|crew|unit|shift)s?)?
+    rf"""(?xi) (?P<count>\d{{1,9}}|{"|".join(_NUMBERS)}) (?:\ more|\ extra)? (?P<kind>(?:\ .+?)??)
+    (?:\ (?:unit|shift)s?)?
     (?:,?\ (?:from\ )?(?P<start>{_TIME})\ ?(?:to|until|-|\u2013)\ ?(?P<end>{_TIME}))?
     (?:,?\ on\ (?P<days>.+?))? (?:,?\ at\ (?P<base>.+))?"""
 )
@@ -41,7 +49,7 @@ def remove(text: str, scenario: Scenario) -> tuple[Scenario, str]:
 
 
 def swap(text: str, scenario: Scenario) -> tuple[Scenario, str]:
-    if not (found := re.fullmatch(r"(?i)(.+) (?:for|to) (\D.*?)(?: ambulances?| ones?)?", text)):
+    if not (found := re.fullmatch(r"(?i)(.+) (?:for|to) (?:\d+ )?(\D.*?)(?: ambulances?| ones?)?", text)):
         raise InputError("Name the new type, as in: swap 2 advanced day ambulances for basic.")
     (shift, words), name = _read(found[1], scenario), _unit_type(found[2], scenario)
     kept, taken = _split(scenario, shift, name)
@@ -60,7 +68,10 @@ def _is_constant(shift: Shift) -> bool:
 
 def _read(text: str, scenario: Scenario, more: str = "") -> tuple[Shift, str]:
     """The crews, whose unit type and base are None unless they are named; and the same in plain words."""
-    found = _CREWS.fullmatch(text)
+    for pattern, usual in _SYNONYMS.items():  # but not in the name of a depot, which comes last
+        head, *base = re.split(r"(?i)( at (?!night|(?:the )?weekend).*)", text, maxsplit=1)
+        text = " ".join((re.sub(rf"(?i)(?<= )(?:{pattern})\b", usual, head) + "".join(base)).split())
+    found = _CREWS.fullmatch(text.replace(" ,", ","))
     kind = found["kind"].split() if found else []
     periods = [word for word in kind if word.lower() in _PERIODS]
     if not found or len(periods) > 1 or not (periods or found["start"]):

@@ -13,7 +13,7 @@ from erm_benchmarks.planning.prices import Prices
 from erm_benchmarks.planning.trials import DAYS
 from erm_benchmarks.planning.trust import Model, inferred, questions_of, verdict_on
 
-_COST = "Cost of the crews a year, in thousands"
+_COST = "Cost of the crews a year with overtime, in thousands"
 
 
 class Line(NamedTuple):
@@ -51,9 +51,7 @@ class Findings:
     def sentences(self, service: int, answer: Answer) -> list[str]:
         """Those that follow the headline and the verdict."""
         found = words.findings(self.comparison, service) + self._costs(service)
-        if self.question or self.comparison.objective.kind == "mean":
-            found += words.aim_in_words(self.comparison, service)
-        return found + answer.notes
+        return found + words.aim_in_words(self.comparison, service) + answer.notes
 
     def summary(self, service: int) -> Iterator[Line]:
         """Without the totals that are zero in every service."""
@@ -82,18 +80,19 @@ class Findings:
         today, comparison = self.model.today, self.comparison
         weekly = comparison.response(0, "calls", None)
         calls = (weekly.today if weekly else 0) * comparison.episodes * DAYS / 7
-        practice = "the posting table" if today.posting_table else "a home depot for each crew"
+        practice = "follow the posting table" if today.posting_table else "return to their own depots"
         lines = [
             f"These figures come from a simulation of {today.city.name}'s ambulances on {calls:,.0f} calls, in "
             f"{comparison.episodes} runs of {DAYS} days{' that the search never saw' * bool(self.question)}. Today's "
-            f"crews follow {practice}, and a rule sends the nearest suitable ambulance. A response runs from the "
+            f"crews {practice}, and a rule sends the nearest suitable ambulance. A response runs from the "
             "receipt of the call to the arrival."
         ]
         if len(comparison.scenarios) > 1:
             lines.append(
                 "Every service answers the same calls, apart from any that a change adds or removes. A figure in "
                 "brackets is the 95% interval of the change. It covers chance in the simulation, not errors of the "
-                f"model, and by chance about one {comparison.areas.kind} or hour in twenty lies beyond it."
+                f"model. As there are many {comparison.areas.kind}s and hours, one of those counts as changed beyond "
+                "noise only by its 99.5% interval."
             )
         if self.model.fits:
             lines.append(
@@ -106,13 +105,15 @@ class Findings:
         hours = self.comparison.total(service, "unit_hours")
         money = self.prices and self.prices.yearly(self.comparison, service)
         if not service:
-            cost = f", which cost {_rounded(money.value):,.0f} a year with overtime" if money else ""
+            cost = f", which cost {_rounded(money.value):,.0f} a year" if money else ""
             return [f"The roster has {hours.value:,.0f} unit hours a week{cost}."]
         found = []
         if abs(hours.difference) >= 0.5:
             found.append(
                 f"It takes {_more(hours.difference, 'fewer')} unit hours a week than today's {hours.today:,.0f}."
             )
+        if (moves := self.comparison.total(service, "moves")).is_clear and moves.value > 1.5 * moves.today:
+            found.append(f"Crews move between posts {moves.value:,.0f} times a day, against {moves.today:,.0f} today.")
         if money and money.is_clear:
             found.append(f"At your prices, the crews cost {_more(_rounded(money.difference), 'less')} a year.")
         return found

@@ -88,18 +88,15 @@ class Objective:
         district, size = self.cell_district[calls["cell"]], self.districts[-1] + 1
         return np.array([np.bincount(district, each, size)[list(self.districts)] for each in (values, counted)])
 
-    def by_district(self, tallies: list[np.ndarray]) -> np.ndarray:
-        """(episodes, districts or 1), as `ratios` gives them. A district without calls has 0."""
-        return np.nan_to_num(ratios(*np.swapaxes(tallies, 0, 1)))
-
     def values(self, tallies: list[np.ndarray]) -> np.ndarray:
-        """(episodes,): those of the district that is worst over all the episodes together."""
-        values = self.by_district(tallies)
-        return values[:, (self.sign * values.mean(axis=0)).argmax()]
+        """(episodes,), as `ratios` gives them: those of the district that is worst over all the episodes together."""
+        values = ratios(*np.swapaxes(tallies, 0, 1))
+        return values[:, np.nan_to_num(self.sign * values.mean(axis=0), nan=-np.inf).argmax()]
 
     def neglect(self, tallies: list[np.ndarray]) -> np.ndarray:
         """(districts,): shares that add up to 1, and are the greater the worse a district fares."""
-        losses = self.sign * self.by_district(tallies).mean(axis=0)
+        sums, counts = np.sum(tallies, axis=0)
+        losses = self.sign * sums / counts.clip(1)
         weights = np.exp(1.5 * (losses - losses.max()) / (losses.std() or 1))
         return weights / weights.sum()
 

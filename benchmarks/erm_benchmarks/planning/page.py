@@ -106,9 +106,10 @@ def _shades(shares: list[Change | None], service: int) -> tuple[list[str], list[
         key.insert(1, (0, "within noise"))
     else:
         low, high = np.percentile([each.value for each in known] or [0], [5, 95])
-        middle, limit = round((low + high) / 2), max(1, round((high - low) / 2))
+        limit = max(5, round((high - low) / 2))  # a narrower scale would colour noise
+        middle = int(np.clip(round((low + high) / 2), limit, 100 - limit))
         strengths = [each and (each.value - middle) / limit for each in shares]
-        key = [(-1, f"{middle - limit}% or less"), (0, f"{middle}%"), (1, f"{min(100, middle + limit)}% or more")]
+        key = [(step, f"{middle + step * limit}%") for step in (-1, 0, 1)]
     unknown = [(shade(None), "too few calls")] * (len(known) < len(shares))
     return list(map(shade, strengths)), [(shade(strength), text) for strength, text in key] + unknown
 

@@ -124,7 +124,8 @@ def _as_cost(change: Change) -> Change:
 
     span = change.span and (cost(change.span[0]), cost(change.span[1]))
     ci95 = cost(change.ci95[0]), cost(change.ci95[1])
-    return change._replace(value=change.today + cost(change.difference), ci95=ci95, span=span)
+    caution = 1.0 if all(ci95) else np.inf  # an interval that was cut at 0 includes it
+    return change._replace(value=change.today + cost(change.difference), ci95=ci95, span=span, caution=caution)
 
 
 def _plan(comparison: Comparison, answer: Answer, ranking: dict[int, Change]) -> Plan:

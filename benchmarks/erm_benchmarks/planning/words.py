@@ -1,9 +1,9 @@
 """A comparison in sentences."""
 
+import math
 from collections.abc import Sequence
 
 from erm_benchmarks.planning.comparison import Change, Comparison
-from erm_benchmarks.planning.objective import Objective
 
 
 def in_words(change: Change) -> str:
@@ -12,13 +12,13 @@ def in_words(change: Change) -> str:
 
     def limits(values: Sequence[float]) -> str:
         if not clear:
-            return "{:+.1f} to {:+.1f}".format(*values)
-        return "{:.1f} to {:.1f}".format(*sorted(each if change.difference > 0 else -each for each in values))
+            return "{:+z.1f} to {:+z.1f}".format(*values)
+        return "{:z.1f} to {:z.1f}".format(*sorted(each if change.difference > 0 else -each for each in values))
 
     ranges = f"{limits(change.span)} over the plausible fits; " if change.span else ""
     ranges += f"95% interval {limits(change.ci95)}"
     if not clear:
-        return f"no difference beyond noise ({change.difference:+.1f} {unit}; {ranges})"
+        return f"no difference beyond noise ({change.difference:+z.1f} {unit}; {ranges})"
     doubt = " in the best fit, but not in all" if change.span and change.span[0] <= 0 <= change.span[1] else ""
     return (
         f"a {'gain' if change.verdict == 'better' else 'loss'} of {abs(change.difference):.1f} {unit}{doubt} ({ranges})"
@@ -37,27 +37,20 @@ def _against_today(change: Change, service: int) -> str:
 def reached(comparison: Comparison, service: int) -> str:
     """The clause that an answer leads with: the share of calls in time, or that which the objective names."""
     aim = comparison.objective
-    if aim.kind == "share":
-        change, where = comparison.aim(service), " in the worst district" * bool(aim.districts)
-    elif share := comparison.response(service, "in_time", aim.priority):
-        change, where = share, ""
-    else:
-        return f"no {aim.calls} were simulated"
+    if not (change := comparison.response(service, "in_time", aim.priority)):
+        return f"no {aim.calls} get an ambulance"
+    if where := " in the worst district" * (aim.kind == "share" and bool(aim.districts)):
+        change = comparison.aim(service)
     return f"{change.value:.1f}% of {aim.calls}{where} are reached {aim.within}{_against_today(change, service)}"
 
 
 def aim_in_words(comparison: Comparison, service: int) -> list[str]:
     """A sentence on the objective, unless `reached` has given it."""
     aim, change = comparison.objective, comparison.aim(service)
-    if aim.kind == "share":
+    if aim.kind == "share" or math.isnan(change.difference):
         return []
-    return [f"The {explained(aim)} is {change.value:.1f} s{_against_today(change, service)}."]
-
-
-def explained(aim: Objective) -> str:
-    return aim.title + " (the mean response, weighted by priority, with any price of moves and overtime)" * (
-        aim.kind == "score"
-    )
+    gloss = " (the mean response, weighted by priority, with any price of moves and overtime)" * (aim.kind == "score")
+    return [f"The {aim.title}{gloss} is {change.value:.1f} s{_against_today(change, service)}."]
 
 
 def findings(comparison: Comparison, service: int) -> list[str]:
@@ -70,7 +63,9 @@ def findings(comparison: Comparison, service: int) -> list[str]:
     }
     found, whole = [], comparison.response(service, "in_time", aim.priority)
     calls = comparison.response(service, "calls", aim.priority)
-    if aim.districts and whole:
+    if aim.districts:
+        found.append(_on_worst(comparison, service))
+    if aim.districts and aim.kind == "share" and whole:
         found.append(f"In the whole city, {whole.value:.1f}% are reached {aim.within}{_against_today(whole, service)}.")
     if service and whole and calls and whole.is_clear:
         late = [
@@ -80,6 +75,23 @@ def findings(comparison: Comparison, service: int) -> list[str]:
             f"Of {calls.value:,.0f} {aim.calls} a week, {late[0]:,.0f} are late, against {late[1]:,.0f} today."
         )
     return found + ([on_areas(shares, areas.kind)] if service and shares else [])
+
+
+def _on_worst(comparison: Comparison, service: int) -> str:
+    """Which district that is, and the worst of those that are too small to count."""
+    aim, names = comparison.objective, comparison.areas.names
+    measure, unit = ("in_time", "%") if aim.kind == "share" else ("mean", " min")
+    changes = (comparison.response(service, measure, aim.priority, group) for group in comparison.area_groups)
+    values = {district: change.value for district, change in enumerate(changes) if change}
+    ranked = sorted(values, key=lambda district: -aim.sign * values[district])
+    large, small = ([each for each in ranked if (each in aim.districts) == counts] for counts in (True, False))
+    text = f"The worst district is {names[large[0]]}." if large else ""
+    if small:
+        text += (
+            f" The {len(names) - len(aim.districts)} districts with the fewest calls, under 1% each, do not count. "
+            f"The worst of those is {names[small[0]]}, at {values[small[0]]:.1f}{unit}."
+        )
+    return text.strip() or "Too few calls were simulated to name the worst district."
 
 
 def on_areas(shares: dict[str, Change], kind: str) -> str:
