@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from erm_benchmarks.planning import crew_changes
-from erm_benchmarks.planning.crews import Crews
+from erm_benchmarks.planning.crews import Crews, roster_of
 from erm_gym import Duration, Hospital, InputError, Priority, Scenario, UnitType
 from erm_gym.errors import number
 from erm_gym.records import breaks, entries
@@ -94,7 +94,7 @@ class Changes:
         words, by = [*re.split(r"(?i),? interrupted by ", text, maxsplit=1), "none"][:2]
         wanted, priorities = breaks.from_words(words), entries.priorities(by, self._reader("shifts", scenario))
         placed = functools.partial(breaks.placed, wanted, interrupted_by=priorities, strict=False)
-        shifts = [dataclasses.replace(each, breaks=placed(each)) for each in crew_changes.roster_of(scenario)]
+        shifts = [dataclasses.replace(each, breaks=placed(each)) for each in roster_of(scenario)]
         if not any(each.breaks for each in shifts):
             raise InputError("No shift is long enough, or spans that time. Count the hours from a shift's start.")
         return scenario.replace(shifts=shifts), f"breaks of {text}"
@@ -131,7 +131,7 @@ class Changes:
             types[row.name.casefold()] = dataclasses.replace(
                 types.get(row.name.casefold(), UnitType(row.name)), **row.given
             )
-        shifts = crew_changes.roster_of(scenario) if len(types) > 1 else scenario.shifts
+        shifts = roster_of(scenario) if len(types) > 1 else scenario.shifts
         return scenario.replace(unit_types=list(types.values()), shifts=shifts), f"the unit types of {text}"
 
     def _demand(self, text: str, scenario: Scenario) -> Changed:

@@ -2,9 +2,8 @@
 
 import dataclasses
 import re
-from collections.abc import Sequence
 
-from erm_benchmarks.planning.crews import Crews
+from erm_benchmarks.planning.crews import Crews, roster_of, typed_roster
 from erm_gym import InputError, Scenario, Shift
 from erm_gym.errors import whole_number
 from erm_gym.records import entries
@@ -57,11 +56,6 @@ def swap(text: str, scenario: Scenario) -> tuple[Scenario, str]:
     return scenario.replace(shifts=shifts), f"{words} swapped for {name}"
 
 
-def roster_of(scenario: Scenario) -> Sequence[Shift]:
-    """A constant fleet works 24-hour shifts from midnight, as it does under `add_shifts`."""
-    return scenario.shifts or [Shift(0, 24, scenario.responders)]
-
-
 def _is_constant(shift: Shift) -> bool:
     return shift == Shift(shift.start, 24, shift.count)
 
@@ -69,8 +63,8 @@ def _is_constant(shift: Shift) -> bool:
 def _read(text: str, scenario: Scenario, more: str = "") -> tuple[Shift, str]:
     """The crews, whose unit type and base are None unless they are named; and the same in plain words."""
     for pattern, usual in _SYNONYMS.items():  # but not in the name of a depot, which comes last
-        head, *base = re.split(r"(?i)( at (?!night|(?:the )?weekend).*)", text, maxsplit=1)
-        text = " ".join((re.sub(rf"(?i)(?<= )(?:{pattern})\b", usual, head) + "".join(base)).split())
+        head, *depot = re.split(r"(?i)( at (?!night|(?:the )?weekend).*)", text, maxsplit=1)
+        text = " ".join((re.sub(rf"(?i)(?<= )(?:{pattern})\b", usual, head) + "".join(depot)).split())
     found = _CREWS.fullmatch(text.replace(" ,", ","))
     kind = found["kind"].split() if found else []
     periods = [word for word in kind if word.lower() in _PERIODS]
@@ -112,11 +106,9 @@ def _hours(shift: Shift) -> str:
 
 def _split(scenario: Scenario, wanted: Shift, unless: str | None = None) -> tuple[list[Shift], list[Shift]]:
     """The roster without the wanted crews, and those crews. A crew of the type `unless` is never taken."""
-    first = scenario.unit_types[0].name if scenario.unit_types else None
     base = wanted.base and scenario.city.depot_index(wanted.base)
     lacking, kept, taken = dict.fromkeys(wanted.days, wanted.count), [], []
-    for shift in roster_of(scenario):
-        kind = shift.unit_type or first
+    for shift, kind in zip(roster_of(scenario), [each.unit_type for each in typed_roster(scenario)], strict=True):
         is_alike = abs(shift.hours - wanted.hours) < 0.01 and (
             abs(shift.start - wanted.start) < 0.01 or shift.hours == 24
         )

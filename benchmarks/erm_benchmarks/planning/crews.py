@@ -11,18 +11,26 @@ from erm_gym import Break, Scenario, Shift
 from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.scenario.shift import crews_of
 from erm_gym.scenario.spike import DAYS
+from erm_gym.scenario.unit_type import with_unit_types
 
 Tour = tuple[Shift, tuple[int, ...]]  # a single crew's shift, and the days on which it starts
+
+
+def roster_of(scenario: Scenario) -> Sequence[Shift]:
+    """A constant fleet works 24-hour shifts from midnight, as it does under `add_shifts`."""
+    return scenario.shifts or [Shift(0, 24, scenario.responders)]
+
+
+def typed_roster(scenario: Scenario) -> list[Shift]:
+    return with_unit_types(roster_of(scenario), scenario.unit_types)
 
 
 class Crews:
     """A *kind* of crew is a unit type with a base, either of which may be None."""
 
     def __init__(self, today: Scenario, with_bases: bool = True) -> None:
-        first = today.unit_types[0].name if today.unit_types else None
-        self._shifts = [dataclasses.replace(each, unit_type=each.unit_type or first) for each in today.shifts]
+        self._shifts = typed_roster(today)
         kinds = [(each.unit_type, each.base if with_bases else None) for each in crews_of(self._shifts)]
-        kinds = kinds or [(first, None)] * today.responders
         self._kinds = list(dict.fromkeys(kinds))
         self._duty = np.array([today.crew_duty[[kind == each for each in kinds]].sum(axis=0) for kind in self._kinds])
 

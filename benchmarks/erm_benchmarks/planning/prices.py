@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 from erm_benchmarks.planning.comparison import Change, Comparison
+from erm_benchmarks.planning.crews import typed_roster
 from erm_gym import InputError, Scenario
 from erm_gym.errors import number, unknown
 
@@ -44,7 +45,5 @@ class Prices(NamedTuple):
         return f"Money is in the currency of your hourly prices: {', '.join(prices)}.{overtime}"
 
     def _weekly(self, scenario: Scenario) -> float:
-        first = scenario.unit_types[0].name if scenario.unit_types else ""
-        hours = [(each.unit_type or first, each.count * each.hours * len(each.days)) for each in scenario.shifts]
-        hours = hours or [(first, scenario.on_duty.sum())]
-        return sum(each * self.hourly.get(name, self.hourly.get("", 0)) for name, each in hours)
+        usual, shifts = self.hourly.get("", 0), typed_roster(scenario)
+        return sum(s.count * s.hours * len(s.days) * self.hourly.get(s.unit_type or "", usual) for s in shifts)

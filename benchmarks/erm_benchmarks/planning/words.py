@@ -11,9 +11,8 @@ def in_words(change: Change) -> str:
     unit, clear = "points" if change.sign < 0 else "s", change.is_clear
 
     def limits(values: Sequence[float]) -> str:
-        if not clear:
-            return "{:+z.1f} to {:+z.1f}".format(*values)
-        return "{:z.1f} to {:z.1f}".format(*sorted(each if change.difference > 0 else -each for each in values))
+        low, high = sorted(-each if clear and change.difference < 0 else each for each in values)
+        return f"{low:z.1f} to {high:z.1f}" if clear else f"{low:+z.1f} to {high:+z.1f}"
 
     ranges = f"{limits(change.span)} over the plausible fits; " if change.span else ""
     ranges += f"95% interval {limits(change.ci95)}"
