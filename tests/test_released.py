@@ -135,7 +135,7 @@ def test_the_published_leaderboard_is_whole(published):
 
 def test_the_published_episodes_were_sealed_and_no_agent_beats_the_bound(published):
     assert published["seed"] is None and published["key"].bit_length() == 64
-    assert {row["env"] for row in published["rows"] if row["score"] > (row["bound_s"] or np.inf)} == set(PLAIN_IDS)
+    assert {row["env"] for row in published["rows"] if row["score"] > (row["bound_s"] or np.inf)} == set(IDS)
     assert all(row["score"] > (row["bound_s"] or 0) for row in published["rows"])
 
 
