@@ -99,17 +99,14 @@ class Reference:
             return kind.transports
         return kind.serves is None or self.scenario.call_classes[call.priority].name in kind.serves
 
+    def is_free_for(self, r, call):
+        if r.state == "break" and r.out_until <= self.time:
+            name = self.scenario.call_classes[call.priority].name
+            return name in r.breaks[0][1].interrupted_by and self.qualified(r, call)
+        return r.state == "available" and self.qualified(r, call)
+
     def free_for(self, call):
-        name = self.scenario.call_classes[call.priority].name
-        return [
-            index
-            for index, r in enumerate(self.fleet)
-            if self.qualified(r, call)
-            and (
-                r.state == "available"
-                or (r.state == "break" and name in r.breaks[0][1].interrupted_by and r.out_until <= self.time)
-            )
-        ]
+        return [index for index, r in enumerate(self.fleet) if self.is_free_for(r, call)]
 
     def drive_home(self, responder, origin, after=0.0):
         responder.drive = self.map.route(origin, self.time + after, self.map.depots[responder.depot])
@@ -251,7 +248,7 @@ class Reference:
     def may_take(self, index, call):
         if r := self.on_their_way().get(index):
             return r.call.priority >= call.priority and not self.outranks(r.call, call) and self.can_turn(r, call)
-        return index in self.free_for(call)
+        return self.is_free_for(self.fleet[index], call)
 
     def possible(self, order, call, holder, accepted=()):
         if order == 1:
