@@ -1,6 +1,7 @@
 """The page, with its styles, scripts and content inlined."""
 
 import base64
+import functools
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -58,6 +59,7 @@ def _statuses(env: dict[str, Any]) -> Iterable[int]:
     return env.get("shown_statuses") or range(env.get("statuses", Status.TURNAROUND))
 
 
+@functools.cache
 def template(name: str) -> jinja2.Template:
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS), autoescape=True, trim_blocks=True, lstrip_blocks=True
