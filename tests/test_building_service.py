@@ -146,7 +146,7 @@ def test_the_tutorial_goes_from_an_export_to_a_comparison_and_three_plans(erm, r
     runpy.run_path(str(DOCS / "examples/practice_export.py"))
     build, validate, compare, *plans = commands("your-city.md", "erm ")
     assert erm(*build)[0] == erm(*validate)[0] == 0 and Path("erm-results/validation.html").exists()
-    assert erm(*compare, "--effort", 0.02)[0] == 0 and Path("two-more/comparison.html").exists()
+    assert erm(*compare, "--effort", 0.02)[0] == 0 and Path("two-more/compare.html").exists()
     for plan in plans:
         status, out, err = erm(*plan, "--effort", 0.02)
         assert status == 0 and "gain" in out and Path(plan[-1], "plan.html").exists(), err
