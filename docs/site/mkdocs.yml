@@ -3,9 +3,11 @@ site_name: erm-gym
 docs_dir: ..
 site_dir: ../../erm-manual
 exclude_docs: |
-  /site/
+  /site/*
+  !/site/style.css
   __pycache__/
 hooks: [hooks.py]
+extra_css: [site/style.css]
 strict: true
 use_directory_urls: false
 validation:
