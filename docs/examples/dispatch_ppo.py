@@ -39,4 +39,5 @@ def main(env_id="ERM-SanFranciscoDispatch-v0", steps=1_048_576, episodes=30, see
 if __name__ == "__main__":
     for row in main():
         if row["agent"] == "mine":
-            print(f"{row['score_vs_baseline']:+.1f} s of score, 95% interval {row['score_vs_baseline_ci95']}")
+            low, high = row["score_vs_baseline_ci95"]
+            print(f"Score against divert: {row['score_vs_baseline']:+.1f} s (95% interval {low:+.1f} to {high:+.1f})")
