@@ -6,6 +6,7 @@ import pytest
 
 import erm_agents
 from erm_agents import fitted
+from erm_agents.rules.dispatching import RULES, TunedDispatch
 from erm_benchmarks.bound.score import lower_bound
 from erm_benchmarks.evaluation import DEFAULT_AGENTS
 from erm_benchmarks.studies.retune import fits_of
@@ -36,6 +37,12 @@ def test_the_default_benchmark_tunes_nothing_on_a_bundled_id(env_id, no_tuning):
     assert bound.no_bound_reason or bound.bound_s in SHIPPED[env_id].values()
 
 
+@pytest.mark.parametrize("env_id", [each for each in IDS if load_scenario(each).dispatch == "agent"])
+def test_every_dispatch_rule_is_shipped(env_id, no_tuning):
+    for rule in RULES:
+        assert TunedDispatch(load_scenario(env_id), rule=rule).settings["matching"] in RULES[rule][0]
+
+
 @pytest.mark.parametrize(
     ("name", "changes", "options"),
     [
@@ -58,6 +65,7 @@ def test_another_scenario_or_option_is_tuned_anew(name, changes, options, no_tun
         ("ERM-NashvilleEMS-v0", "dmexclp"),
         ("ERM-Seattle-v0", "compliance-table"),
         ("ERM-SanFranciscoStrained-v0", "compliance-table"),
+        ("ERM-SanFranciscoDispatch-v0", "dispatch-reserve"),
     ],
 )
 def test_a_sample_is_what_tuning_gives_today(env_id, part):
