@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation, dispatch_action, usual_busy_share
+from erm_agents.halving import successive_halving
 from erm_agents.rules.dispatchers.dispatcher import Dispatcher
 from erm_agents.rules.dispatchers.terms import BATCH, BY_AGE, NEAREST_CALL
 from erm_agents.rules.tuning import EPISODE_CALLS, Axis, Settings, climb, days_for, for_tuning, tuned_by
@@ -27,6 +28,7 @@ RULES = {
     "batch": ([BATCH], ("wait_s",)),
     "combined": ([BATCH, NEAREST_CALL], ("wait_s", *_SHIFT_END, *_COVERAGE, "preparedness_s", "backup_s")),
 }
+_FINALS = (range(16), range(16, 56))  # episodes of the two rounds
 
 Chance = Annotated[float, Range(0, 1)]
 
@@ -44,7 +46,12 @@ class TunedDispatch:
         check_names("dispatch rule", [rule], RULES)
         axes = _axes(scenario, rule)
         axes |= {"margin_s": axes["margin_s"].unless(margin_s), "reserve": axes["reserve"].unless(reserve)}
-        self.settings = tuned_by(lambda: _search(scenario, axes), f"dispatch-{rule}", scenario, axes)
+
+        def search() -> Settings:
+            batch = TunedDispatch(scenario, margin_s, reserve, "batch").settings if rule == "combined" else None
+            return _search(scenario, axes, batch)
+
+        self.settings = tuned_by(search, f"dispatch-{rule}", scenario, axes)
         self.dispatcher = Dispatcher(scenario, **self.settings)
 
     def __call__(self, model: Model) -> np.ndarray:
@@ -94,7 +101,8 @@ def _axes(scenario: Scenario, rule: str) -> dict[str, Axis]:
     return {name: axes[name] for name in ("margin_s", "reserve", "matching", *names)}
 
 
-def _search(scenario: Scenario, axes: dict[str, Axis]) -> Settings:
+def _search(scenario: Scenario, axes: dict[str, Axis], simpler: Settings | None) -> Settings:
+    """Many settings interact, which can mislead `climb`. So its result must beat its start and any `simpler` rule."""
     trial = for_tuning(scenario).replace(days=days_for(scenario, EPISODE_CALLS))
     plan = posting_plan(trial)
 
@@ -102,11 +110,18 @@ def _search(scenario: Scenario, axes: dict[str, Axis]) -> Settings:
     def dispatcher(**settings: float) -> Dispatcher:
         return Dispatcher(trial, **settings)
 
-    def cost_s(settings: Settings, episode: int) -> float:
-        key = make_key(TUNING, 3, episode)
+    def cost_s(settings: Settings, episode: int, final: bool = False) -> float:
+        key = make_key(TUNING, 3 + final, episode)
         return run_plan(trial.world, trial.placement.copy(), plan, key, dispatcher(**settings))[0]
 
-    return climb(cost_s, axes)
+    def totals_s(finalists: list[Settings], stage: int) -> list[float]:
+        return [sum(cost_s(each, episode, True) for episode in _FINALS[stage]) for each in finalists]
+
+    found, start = climb(cost_s, axes), {name: axis.values[axis.first] for name, axis in axes.items()}
+    if simpler is None:
+        return found
+    finalists = [found, start, found | simpler, start | simpler, dict.fromkeys(axes, 0) | simpler]
+    return successive_halving(finalists, totals_s, (3, 1))[0]
 
 
 def posting_plan(scenario: Scenario) -> Plan:
