@@ -176,3 +176,8 @@ def test_train_learns_posting_and_dispatch_and_the_leaderboard_loads_both(erm, m
     assert erm("benchmark", "--env", "town", *agents, "--episodes", 2, "--workers", 1)[0] == 0
     rows = {row["agent"]: row for row in json.loads(Path("erm-results/leaderboard.json").read_text())["rows"]}
     assert rows["ppo,path=mine"]["score_vs_baseline"]
+    alone = erm_agents.run_episode(ErmEnv(SERVICE), erm_agents.make("ppo", path="mine", posting=False), 0).calls
+    choose = DispatchWeights.load(Path("mine/dispatch")).choose
+    assert alone.tobytes() == played(DispatchChoice(ErmEnv(SERVICE)), choose).tobytes()
+    with pytest.raises(InputError, match="dispatch id"):
+        erm_agents.make("ppo", posting=False)

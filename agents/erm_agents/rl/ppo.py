@@ -13,6 +13,7 @@ from erm_agents.rl.dispatch_weights import DISPATCH_FOLDER, DispatchWeights
 from erm_agents.rl.weights import POWER, PPO_KIND, Kind, Origin, Weights, inputs_of
 from erm_gym import InputError, Model, Scenario
 from erm_gym.coverage import depot_features, dispatch_candidates, fill_best
+from erm_gym.errors import flag
 
 
 class Trained:
@@ -36,14 +37,18 @@ class Trained:
 class Ppo(BuiltIn):
     """Scores the depots with trained weights: those at `path`, or else the shipped ones that fit the scenario.
 
-    It dispatches if `path` has weights for that. With those alone, the available responders follow today's practice.
+    It dispatches if `path` has weights for that. With those alone, or without `posting`, the available responders
+    follow today's practice.
     """
 
-    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
-        own, self._dispatcher, self._practice = trained_path(path), None, None
+    def __init__(self, path: str | os.PathLike[str] | None = None, posting: bool = True) -> None:
+        own, posting, self._dispatcher = trained_path(path), flag("posting", posting), None
         if own and (own / DISPATCH_FOLDER / AGENT_FILE).exists():
             self._dispatcher = DispatchWeights.load(own / DISPATCH_FOLDER)
-            self._practice = None if (own / AGENT_FILE).exists() else Current()
+            posting &= (own / AGENT_FILE).exists()
+        elif not posting:
+            raise InputError("posting=false needs a path to what erm train learned on a dispatch id.")
+        self._practice = None if posting else Current()
         self._trained = Trained(PPO_KIND, None if self._practice else path)
 
     def prepare(self, model: Model, seed: int) -> None:
