@@ -35,7 +35,7 @@ from erm_gym.engine.codes import (
     is_return,
 )
 from erm_gym.engine.compiling import inlined, jitable, kernel, unmasked
-from erm_gym.engine.dispatch import can_serve, count_available, is_on_its_way
+from erm_gym.engine.dispatch import can_serve, count_available, is_on_its_way, is_qualified
 from erm_gym.engine.diverting import left_to_go_s
 from erm_gym.engine.draws import TUNING, fold, make_key
 from erm_gym.engine.drives import goal_of, origin_of, reach_s, turning_point

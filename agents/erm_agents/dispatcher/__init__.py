@@ -1,0 +1,1 @@
+"""The learned dispatcher, which `generalist` and `lookahead` share."""

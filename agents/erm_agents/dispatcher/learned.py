@@ -1,0 +1,25 @@
+"""The dispatcher with the weights that are shipped."""
+
+import functools
+import json
+from pathlib import Path
+
+import numpy as np
+
+from erm_agents.dispatcher.context import context_of
+from erm_agents.dispatcher.costs import PRESSURES, TERMS, cheapest_orders
+from erm_gym import Scenario
+from erm_gym.compiled import Dispatcher
+
+SHIPPED = Path(__file__).parent / "shipped.json"
+
+
+@functools.cache
+def shipped_weights() -> np.ndarray:
+    stored = json.loads(SHIPPED.read_text())["weights"]
+    return np.array([[stored[term][pressure] for pressure in PRESSURES] for term in TERMS], float)
+
+
+def learned_dispatcher(scenario: Scenario, weights: np.ndarray | None = None) -> Dispatcher:
+    chosen = np.array(shipped_weights() if weights is None else weights, float, order="C")
+    return functools.partial(cheapest_orders, context_of(scenario), chosen.reshape(len(TERMS), len(PRESSURES)))
