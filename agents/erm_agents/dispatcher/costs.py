@@ -50,7 +50,10 @@ SEND_TERMS = (
     *("drive", "job after the shift", "nearest lost", "second nearest lost", "own call", "progress"),
     *("back-up", "break lost", "narrow type", "on the move"),
 )
-WAIT_TERMS = ("first relief", "weighted later drive", "later drive", "next free", "ahead", "age", "job", "waiting")
+WAIT_TERMS = (
+    *("first relief", "weighted later drive", "later drive", "next free", "ahead", "age", "job", "waiting"),
+    "weighted waiting",
+)
 TERMS = (*SEND_TERMS, *WAIT_TERMS)
 _FIRST_WAIT = len(SEND_TERMS)
 _GAP_S = 600.0  # a gap in the cover is valued as if it lasted this long; how long it does is learned
@@ -156,6 +159,7 @@ def _wait_cost_s(world: World, context: Context, episode: Episode, slot: int, ah
         min(1.0, (episode.time - call.time) / world.priorities[call.priority].max_wait_s) * context.hop_s,
         (context.jobs_s[call.priority] - context.job_s) / 10,
         context.hop_s / 2,
+        weight * context.pace * context.far_s / 3,
     )
     cost_s = weight * best_s
     for index in range(len(terms)):

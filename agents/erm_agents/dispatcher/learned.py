@@ -16,8 +16,14 @@ SHIPPED = Path(__file__).parent / "shipped.json"
 
 @functools.cache
 def shipped_weights() -> np.ndarray:
-    stored = json.loads(SHIPPED.read_text())["weights"]
+    stored = json.loads(SHIPPED.read_text())
     return np.array([[stored[term][pressure] for pressure in PRESSURES] for term in TERMS], float)
+
+
+def as_text(weights: np.ndarray) -> str:
+    """What `shipped_weights` reads, with a line for each term."""
+    rows = (json.dumps(dict(zip(PRESSURES, row, strict=True))) for row in weights.round(3).tolist())
+    return "{\n" + ",\n".join(f' "{term}": {row}' for term, row in zip(TERMS, rows, strict=True)) + "\n}\n"
 
 
 def learned_dispatcher(scenario: Scenario, weights: np.ndarray | None = None) -> Dispatcher:

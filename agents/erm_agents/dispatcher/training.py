@@ -14,23 +14,8 @@ from erm_gym.coverage import greedy_add
 
 _CALLS = 1200  # of an episode
 _SPREAD = 0.5  # of a change in each weight
-_FIRST_RATE, _LAST_RATE = 0.06, 0.012
+_FIRST_RATE, _LAST_RATE = 0.06, 0.008
 _KEYS = 40  # the family of tuning keys
-# A matching that was written by hand: a price on the time of a crew that is on shift, and a reluctance to change.
-_START = {
-    ("drive", "few to spare"): 0.5,
-    ("job after the shift", "few to spare"): -3.5,
-    ("own call", "always"): -1.0,
-    ("back-up", "always"): 1.0,
-    ("break lost", "few to spare"): 1.0,
-    ("later drive", "few to spare"): 0.5,
-    ("next free", "always"): 2.0,
-    ("waiting", "always"): 1.0,
-}
-
-
-def first_weights() -> np.ndarray:
-    return np.array([[_START.get((term, pressure), 0.0) for pressure in PRESSURES] for term in TERMS])
 
 
 class Trials:
@@ -55,15 +40,13 @@ class Trials:
         return float(np.clip(self._differences[-1] / usual_s, -3, 3))
 
 
-def train(
-    cities: Sequence[Scenario], start: np.ndarray, pairs: int, seed: int, tick: Callable[[], object] = lambda: None
-) -> np.ndarray:
-    """The mean of the weights over the second half of `pairs` pairs of episodes."""
+def train(cities: Sequence[Scenario], pairs: int, seed: int, tick: Callable[[], object] = lambda: None) -> np.ndarray:
+    """From weights of 0: their mean over the second half of `pairs` pairs of episodes."""
     random, trials = np.random.RandomState(seed), [Trials(city) for city in cities]
-    weights, total = start.copy(), np.zeros_like(start)
+    weights, total = np.zeros((2, len(TERMS), len(PRESSURES)))
     for pair, rate in enumerate(np.geomspace(_FIRST_RATE, _LAST_RATE, pairs)):
-        change = _SPREAD * random.choice([-1.0, 1.0], weights.shape)
-        weights -= rate * change * trials[pair % len(trials)].slope(weights, change, make_key(TUNING, _KEYS + seed, pair))
+        change, key = _SPREAD * random.choice([-1.0, 1.0], weights.shape), make_key(TUNING, _KEYS + seed, pair)
+        weights -= rate * change * trials[pair % len(trials)].slope(weights, change, key)
         total += weights * (pair >= pairs // 2)
         tick()
     return total / (pairs - pairs // 2)
