@@ -19,7 +19,7 @@ def test_the_wheel_runs_a_benchmark_where_no_cache_can_be_written(tmp_path):
         wheel.extractall(tmp_path / "site")
         packages = {name.partition("/")[0] for name in wheel.namelist() if "dist-info" not in name}
         weights = {name for name in wheel.namelist() if name.startswith("erm_agents") and name.endswith(".npz")}
-        assert "erm_agents/tuned.json" in wheel.namelist()
+        assert {"erm_agents/tuned.json", "erm_agents/dispatcher/shipped.json"} <= set(wheel.namelist())
     assert weights == {path.relative_to(ROOT / "agents").as_posix() for path in ROOT.glob("agents/**/*.npz")} != set()
     assert packages == {"erm_gym", "erm_agents", "erm_benchmarks"}
     nowhere = {"HOME": os.devnull, "ERM_CACHE_DIR": os.path.join(os.devnull, "cache"), "PYTHONDONTWRITEBYTECODE": "1"}

@@ -4,7 +4,8 @@ import os
 
 import numpy as np
 
-from erm_agents.agent import BuiltIn, Observation
+from erm_agents.agent import Observation
+from erm_agents.dispatcher.agent import Dispatching
 from erm_agents.generalist.candidates import CANDIDATES, ORDERS
 from erm_agents.generalist.context import FORECAST_S, Context, context_of
 from erm_agents.generalist.features import COLUMNS, TURNS, accept, featurize
@@ -14,16 +15,18 @@ from erm_gym import Model
 from erm_gym.compiled import PackedState, World, kernel
 
 
-class Generalist(BuiltIn):
-    """Takes the candidate that its network scores highest, until that is to move nobody. Dispatch stays with the rule.
+class Generalist(Dispatching):
+    """Takes the candidate that its network scores highest, until that is to move nobody.
 
     The weights are those at `path`, or else the shipped ones, which were trained on generated cities only.
     """
 
-    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+    def __init__(self, path: str | os.PathLike[str] | None = None, dispatch: str = "own") -> None:
+        super().__init__(dispatch)
         self._network = network_of(read_weights(trained_path(path) or SHIPPED))
 
     def prepare(self, model: Model, seed: int) -> None:
+        super().prepare(model, seed)
         self._context = context_of(model.scenario)
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_agents.agent import usual_busy_share
-from erm_agents.lookahead.points import points_of
+from erm_agents.generalist.points import points_of
 from erm_gym import Duration, Scenario, Status
 from erm_gym.compiled import Goals, goals_in
 from erm_gym.coverage import greedy_add

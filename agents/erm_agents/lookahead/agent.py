@@ -1,17 +1,17 @@
 """The `lookahead` agent."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from typing import Annotated
 
 import numpy as np
 
-from erm_agents.agent import BuiltIn, Observation, usual_busy_share
+from erm_agents.agent import Observation, usual_busy_share
 from erm_agents.baselines.best_static import BestStatic
+from erm_agents.dispatcher.agent import Dispatching
+from erm_agents.generalist.agent import Generalist
 from erm_agents.lookahead.improve import Choices, improve
 from erm_agents.lookahead.outlook import EDGES_S, Prospect
-from erm_agents.lookahead.sending import Sender
-from erm_agents.rules.dispatching import TunedDispatch
 from erm_gym import Event, Model, Scenario, Status, coverage
 from erm_gym.compiled import NOBODY, is_return
 from erm_gym.validation import Range, checked
@@ -25,40 +25,36 @@ _NEIGHBOURHOOD = 40  # this many
 _LIKELY = 0.2  # a busy responder that may be back with this chance gets an order too
 
 
-class Lookahead(BuiltIn):
-    """At every epoch, improves the assignment that has the least expected cost over the next half hour.
+class Lookahead(Dispatching):
+    """At every epoch, searches from `generalist`'s orders for those with the least expected cost over half an hour.
 
     `max_moves_12h` bounds an episode's moves per responder and 12 hours. It is kept by a price on moves, which rises
-    as the budget runs low, so that the moves that gain most are the ones made. Where the agent dispatches, `dispatch`
-    is its "own" choice, the "tuned" rule that the simple agents have, or the scenario's "rule".
+    as the budget runs low, so that the moves that gain most are the ones made. The search then begins with no orders.
     """
 
     def __init__(self, max_moves_12h: float | None = None, dispatch: str = "own") -> None:
+        super().__init__(dispatch)
         self.max_moves_12h = checked("max_moves_12h", max_moves_12h, Annotated[float, Range(0, 1e6)] | None)
-        self._dispatch = checked("dispatch", dispatch, Literal["own", "tuned", "rule"])
+        self._proposer = Generalist(dispatch="rule") if max_moves_12h is None else None
 
     def prepare(self, model: Model, seed: int) -> None:
+        super().prepare(model, seed)
         scenario = model.scenario
+        if self._proposer:
+            self._proposer.reset(model, seed)
         self._moves, self._began_s, self._astray_s = 0.0, model.state.time, np.zeros(scenario.city.depots)
         # The search counts in seconds of an ordinary drive to a call.
         unit = sum(each.share * each.weight * each.pace for each in scenario.call_classes) or 1.0
         self._move_price_s = scenario.move_cost_s / unit
         self._km_price = scenario.km_cost_s * scenario.speed_mps / 1000 / unit
-        self._send: Callable[[Model], np.ndarray] | None = None
-        if scenario.dispatch == "agent" and self._dispatch != "rule":
-            self._send = Sender(scenario) if self._dispatch == "own" else TunedDispatch(scenario)
-            self._send(model)  # so that no decision has to compile
 
     def grant(self, model: Model, moves: float) -> None:
         """Right after a reset: let it have that many moves of its budget in hand."""
         self._moves = self._hourly(model.scenario) * min(_ADVANCE_H, (model.state.end_s - self._began_s) / 3600) - moves
 
-    def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
-        return self._send(model) if self._send else super().dispatch(observation, model)
-
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         event = int(observation["event"])
-        action, moves = self._plan(model, event)  # at the start too, so that no later decision has to compile
+        action, moves = self._plan(observation, model, event)  # at the start too, so that no later decision has to compile
         if event == Event.START:
             return self._first_placement(model)
         self._moves += moves
@@ -76,14 +72,15 @@ class Lookahead(BuiltIn):
         depots = coverage.improve(*problem, state.depot[on_duty], 0.05)
         return coverage.assign(model, on_duty, depots) if scenario.shifts else depots
 
-    def _plan(self, model: Model, event: int) -> tuple[np.ndarray, int]:
+    def _plan(self, observation: Observation, model: Model, event: int) -> tuple[np.ndarray, int]:
         """The improved assignment, and how many moves it takes."""
         scenario = model.scenario
         prospect = Prospect(model)
         clock, before = prospect.packed_state.clock[0], prospect.packed_state.fleet["depot"].copy()
         concerned = int(clock["responder"])
         price_s, most_moves = self._terms(scenario, clock["time"], clock["end_s"])
-        drive_s, action, counted = model.seconds_to_depots(), before, prospect.available.copy()
+        drive_s, counted = model.seconds_to_depots(), prospect.available.copy()
+        action = self._proposer.decide(observation, model) if self._proposer else before
         if is_return(event) and concerned != NOBODY:
             counted[concerned] = False
         likely = prospect.chance.max(axis=1)

@@ -11,7 +11,7 @@ import numpy as np
 
 from erm_gym.compiled import NOBODY, Goals, World, copy_record, drives_s, jitable, kernel, send, turning_point, unmasked
 
-WIDTH = 64  # points to a block
+WIDTH = 64  # points to a block, as a `Patch` has them
 DEPTH = 5  # responders ranked; the last is taken to be sure
 _SUMS = 2 * DEPTH * WIDTH  # a block holds its seconds, its chances, and from here a sum for each point
 BLOCK = _SUMS + WIDTH

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from erm_agents.lookahead.expectation import WIDTH
 from erm_gym import Scenario
 from erm_gym.compiled import goals_in
 
+_BLOCK = 64  # points come in whole blocks, for vector instructions
 _FEWEST_POINTS = 256
 _POINTS_PER_DEPOT = 6
 _NEAR_DEPOTS = 4
@@ -45,7 +45,7 @@ class Patch:
 
     def __init__(self, points: Points, chosen: np.ndarray) -> None:
         self.size = len(chosen)
-        self.chosen = np.pad(chosen, (0, -len(chosen) % WIDTH if len(chosen) else WIDTH))
+        self.chosen = np.pad(chosen, (0, -len(chosen) % _BLOCK if len(chosen) else _BLOCK))
         self.goals = goals_in(points.world, points.cells[self.chosen])
 
 
