@@ -1,4 +1,4 @@
-"""The next half hour as `lookahead` weighs it. The constants were chosen on seeds 0 and 1 of the bundled scenarios."""
+"""The next half hour as `lookahead` weighs it. The constants were chosen on tuning seeds of the bundled scenarios."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ EDGES_S = np.array([0.0, 60, 160, 310, 540, 900, 1800])
 AHEAD_S = (EDGES_S[:-1] + EDGES_S[1:]) / 2
 _IS_SOON, _SPANS_S = AHEAD_S[:, None] < 310, ((0.0, 310.0), (310.0, 1490.0))  # each span has a forecast of its own
 # The plan is revised at every epoch, so a moment counts for less the further off it is.
-_HOURS = -np.diff(np.append(np.exp(-EDGES_S[:-1] / 550), 0)) * 550 / 3600
+_HOURS = -np.diff(np.append(np.exp(-EDGES_S[:-1] / 800), 0)) * 800 / 3600
 # A gap is not left open for a responder that is due back later: whoever fills it now can make way then.
 _TRUST_IN_RETURN = np.exp(-AHEAD_S / 350).astype(np.float32)
 _TAKEN_PER_BUSY = 0.3  # of the fleet's busy share: the chance that another call takes a responder first
