@@ -48,7 +48,7 @@ from erm_gym.compiled import (
 PRESSURES = ("always", "few to spare", "busy hour", "queue")
 SEND_TERMS = (
     *("drive", "job after the shift", "nearest lost", "second nearest lost", "own call", "progress"),
-    *("back-up", "break lost", "narrow type", "on the move"),
+    *("back-up", "break lost", "narrow type", "on the move", "overtime", "own call's delay"),
 )
 WAIT_TERMS = (
     *("first relief", "weighted later drive", "later drive", "next free", "ahead", "age", "job", "waiting"),
@@ -98,14 +98,16 @@ def _send_cost_s(
     """`lost_s` is its row of the cover's values, and `by` has the terms' coefficients."""
     call, time, weight = episode.pool[slot].call, episode.time, episode.pool[slot].weight / context.weight
     is_own, served = r.slot == slot, context.served[r.unit_type]
-    drive_s = (
-        left_to_go_s(world, r, time) if is_own else reach_s(world, r, time, place_of(call), pace_of(world, r, call))
-    )
+    if is_own:  # another would begin the delay anew
+        drive_s = left_to_go_s(world, r, time) - (time - r.since_s) * (time < r.en_route_s)
+    else:
+        drive_s = reach_s(world, r, time, place_of(call), pace_of(world, r, call))
     late_s = _after_shift_s(r, time, max(1.0, context.jobs_s[call.priority] + drive_s))
+    overtime_s = late_s * world.overtime_cost_s / context.weight
     stays = in_service(r, time) * min(1.0, max(0.0, r.shift_end_s - time) / _GAP_S)
     terms = (
         drive_s * stays / 4,
-        late_s / 30,
+        late_s / 15,
         lost_s[0] * stays * served,
         lost_s[1] * stays * served / 3,
         is_own * context.hop_s / 4,
@@ -114,8 +116,10 @@ def _send_cost_s(
         (time - r.since_s) * (r.phase == ON_BREAK) / 8,
         (1 - served) * context.job_s / 20,
         (r.phase == AVAILABLE and r.arrive_s > time) * context.hop_s / 6,
+        overtime_s / 3,
+        is_own * weight * world.priorities[call.priority].mean_delay_s / 3,
     )
-    cost_s = weight * drive_s + late_s * world.overtime_cost_s / context.weight
+    cost_s = weight * drive_s + overtime_s
     for index in range(len(terms)):
         cost_s += by[index] * terms[index]
     return cost_s

@@ -5,12 +5,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from erm_agents.agent import usual_busy_share
 from erm_agents.dispatcher.context import context_of
 from erm_agents.dispatcher.costs import PRESSURES, TERMS, cheapest_orders
+from erm_agents.rules.dispatching import posting_plan
 from erm_gym import Scenario
-from erm_gym.compiled import TUNING, make_key, run_plan, table_plan
-from erm_gym.coverage import greedy_add
+from erm_gym.compiled import TUNING, make_key, run_plan
 
 _CALLS = 1200  # of an episode
 _SPREAD = 0.5  # of a change in each weight
@@ -23,9 +22,7 @@ class Trials:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario = scenario.replace(days=_CALLS / 24 / scenario.calls_per_hour)
-        problem = scenario.depot_travel_s, scenario.mean_cell_rates, scenario.city.depot_capacity
-        ranking = greedy_add(*problem, scenario.responders, usual_busy_share(scenario) / 3).tolist()
-        self._plan = table_plan([ranking[: count + 1] for count in range(len(ranking))])
+        self._plan = posting_plan(scenario)
         self._context = context_of(scenario)
         self._differences: list[float] = []
 

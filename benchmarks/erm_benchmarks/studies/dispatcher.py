@@ -6,7 +6,7 @@ from erm_agents.dispatcher.training import train
 from erm_benchmarks.progress import progress_bar
 from erm_gym.storage import write_atomically
 
-_CITIES, _PAIRS = 120, 10_000
+_CITIES, _PAIRS = 120, 6000
 
 if __name__ == "__main__":
     with progress_bar("Training", _PAIRS) as tick:
