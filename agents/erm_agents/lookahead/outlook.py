@@ -14,8 +14,9 @@ AHEAD_S = (EDGES_S[:-1] + EDGES_S[1:]) / 2
 _IS_SOON, _SPANS_S = AHEAD_S[:, None] < 310, ((0.0, 310.0), (310.0, 1490.0))  # each span has a forecast of its own
 # The plan is revised at every epoch, so a moment counts for less the further off it is.
 _HOURS = -np.diff(np.append(np.exp(-EDGES_S[:-1] / 800), 0)) * 800 / 3600
-# A gap is not left open for a responder that is due back later: whoever fills it now can make way then.
-_TRUST_IN_RETURN = np.exp(-AHEAD_S / 350).astype(np.float32)
+# A gap is seldom left open for a responder that is due back later: whoever fills it now can make way then.
+# Where moves have a price, that pays less often.
+_TRUST_IN_RETURN, _PRICED_TRUST_IN_RETURN = (np.exp(-AHEAD_S / each).astype(np.float32) for each in (350, 900))
 _TAKEN_PER_BUSY = 0.3  # of the fleet's busy share: the chance that another call takes a responder first
 _NEGLIGIBLE = 0.03
 
@@ -32,7 +33,7 @@ class Prospect:
         self.available = is_available(self.packed_state.fleet["status"])
         if hedged:
             on_duty = int((self.packed_state.fleet["status"] != OFF_DUTY).sum())
-            self.chance[~self.available] *= _TRUST_IN_RETURN
+            self.chance[~self.available] *= _PRICED_TRUST_IN_RETURN if scenario.move_cost_s else _TRUST_IN_RETURN
             self.chance *= 1 - _TAKEN_PER_BUSY * busy_share(scenario, soon.sum(), on_duty)
             self.chance[self.chance < _NEGLIGIBLE] = 0
         self._far_s = self.points.longest_drive_s + scenario.mean_job_s / 2
