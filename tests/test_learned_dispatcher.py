@@ -38,7 +38,9 @@ def test_a_responders_cover_is_what_the_mean_drive_would_grow_by_without_it(seed
     drives_s = context.points.table_s[scenario.city.depot_cell[model.state.depot]]
 
     def two_nearest_s(members):
-        return np.sort([*drives_s[members], *np.full((2, drives_s.shape[1]), 2 * context.far_s)], axis=0)[:2].mean(axis=1)
+        return np.sort([*drives_s[members], *np.full((2, drives_s.shape[1]), 2 * context.far_s)], axis=0)[:2].mean(
+            axis=1
+        )
 
     plain_s = [two_nearest_s(team != each) - two_nearest_s(team) for each in team]
     np.testing.assert_allclose(costs._cover_values(scenario.world, context, episode, team), plain_s, atol=1)

@@ -1,8 +1,8 @@
 """The cheapest matching of the open calls to responders, or to waiting, at learned costs.
 
-A cost is in seconds of a call of the mean weight. It is the weighted drive and the price of the expected overtime, which
-are known, plus a weighted sum of *terms*. The terms' coefficients are linear in the *pressures* on the fleet, and the
-matrix of that map is all that is learned.
+A cost is in seconds of a call of the mean weight. It is the weighted drive and the price of the expected overtime,
+which are known, plus a weighted sum of *terms*. The terms' coefficients are linear in the *pressures* on the fleet, and
+the matrix of that map is all that is learned.
 """
 
 import math
@@ -96,7 +96,8 @@ def _send_cost_s(
     world: World, context: Context, episode: Episode, r: Responder, slot: int, lost_s: np.ndarray, by: np.ndarray
 ) -> float:
     """`lost_s` is its row of the cover's values, and `by` has the terms' coefficients."""
-    call, time, weight = episode.pool[slot].call, episode.time, episode.pool[slot].weight / context.weight
+    call, time = episode.pool[slot].call, episode.time
+    weight = world.priorities[call.priority].weight / context.weight
     is_own, served = r.slot == slot, context.served[r.unit_type]
     if is_own:  # another would begin the delay anew
         drive_s = left_to_go_s(world, r, time) - (time - r.since_s) * (time < r.en_route_s)
@@ -152,7 +153,8 @@ def _relief_s(world: World, context: Context, episode: Episode, slot: int) -> tu
 @jitable
 def _wait_cost_s(world: World, context: Context, episode: Episode, slot: int, ahead: int, by: np.ndarray) -> float:
     """`ahead` other calls are before it in the queue."""
-    call, weight = episode.pool[slot].call, episode.pool[slot].weight / context.weight
+    call = episode.pool[slot].call
+    weight = world.priorities[call.priority].weight / context.weight
     next_s, later_s, best_s = _relief_s(world, context, episode, slot)
     terms = (
         weight * best_s / 3,

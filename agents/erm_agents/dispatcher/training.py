@@ -1,4 +1,4 @@
-"""Policy search by an evolution strategy: opposite changes of the weights play the same episode, and the better pulls."""
+"""An evolution strategy: opposite changes of the weights play the same episode, and the better one is followed."""
 
 import functools
 from collections.abc import Callable, Sequence

@@ -54,7 +54,9 @@ class Lookahead(Dispatching):
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         event = int(observation["event"])
-        action, moves = self._plan(observation, model, event)  # at the start too, so that no later decision has to compile
+        action, moves = self._plan(
+            observation, model, event
+        )  # at the start too, so that no later decision has to compile
         if event == Event.START:
             return self._first_placement(model)
         self._moves += moves
@@ -80,10 +82,12 @@ class Lookahead(Dispatching):
         concerned = int(clock["responder"])
         price_s, most_moves = self._terms(scenario, clock["time"], clock["end_s"])
         drive_s, counted = model.seconds_to_depots(), prospect.available.copy()
-        action = self._proposer.decide(observation, model) if self._proposer else before
         if is_return(event) and concerned != NOBODY:
             counted[concerned] = False
         likely = prospect.chance.max(axis=1)
+        action = self._proposer.decide(observation, model) if self._proposer else before
+        if (prospect.available & (likely <= _LIKELY) & (action != before)).any():  # it moves one whose shift is ending
+            action = before
         toll_s = drive_s * (self._km_price * likely[:, None]) + self._astray_s * (price_s / _TOP_PRICE_S)
         elsewhere = np.arange(scenario.city.depots) != before[:, None]
         toll_s += ((price_s + self._move_price_s) * counted)[:, None] * elsewhere

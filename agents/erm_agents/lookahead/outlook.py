@@ -3,9 +3,9 @@
 import numpy as np
 
 from erm_agents.agent import busy_share
+from erm_agents.generalist.points import Patch, points_of
 from erm_agents.lookahead.availability import availability
 from erm_agents.lookahead.expectation import BLOCK, WIDTH, Outlook, rank, trace
-from erm_agents.generalist.points import Patch, points_of
 from erm_gym import Model, is_available
 from erm_gym.compiled import OFF_DUTY
 

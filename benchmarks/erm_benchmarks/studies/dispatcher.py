@@ -1,4 +1,4 @@
-"""`python -m erm_benchmarks.studies.dispatcher` trains the learned dispatcher anew, and replaces the shipped weights."""
+"""`python -m erm_benchmarks.studies.dispatcher` trains the dispatcher anew, and replaces its shipped weights."""
 
 from erm_agents.dispatcher.cities import dispatch_city
 from erm_agents.dispatcher.learned import SHIPPED, as_text
