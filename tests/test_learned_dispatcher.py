@@ -68,10 +68,10 @@ def test_it_beats_the_divert_rule_in_a_city_that_it_never_saw():
 
 def test_training_lowers_the_cost(monkeypatch):
     monkeypatch.setattr(training, "_CALLS", 200)
-    city = dispatch_city(4)
+    city = dispatch_city(1)
     weights, trials = training.train([city], 100, 0), training.Trials(city)
     before_s, after_s = (sum(trials.cost_s(each, key) for key in range(20)) for each in (0 * weights, weights))
-    assert after_s < 0.99 * before_s
+    assert after_s < 0.97 * before_s
 
 
 def test_the_shipped_weights_are_as_the_training_command_writes_them():
