@@ -161,7 +161,7 @@ def running(model: Model, objective: Objective, effort: float, work: float) -> I
     """Trials on all cores, with a progress bar. `work` is the number of calls that will be asked for."""
     pool, done, shown = ThreadPoolExecutor(all_cores()), 0.0, 0
     try:
-        with progress_bar("Simulating, %", 100) as advance:
+        with progress_bar("Simulating", 100) as advance:
 
             def count(calls: float) -> None:
                 nonlocal done, shown
