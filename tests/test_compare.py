@@ -213,7 +213,7 @@ def test_spreadsheets_are_changes_too(tmp_path):
 def test_a_folder_and_a_file_get_the_same_fits_and_their_own_verdict(compare):
     today = service()
     today.save("today")
-    store_verdict("today", today, Verdict("days", "", {key: Finding("not shown", f"<{key}>") for key in QUESTIONS}), [])
+    store_verdict("today", today, Verdict("days", "", {key: Finding("unclear", f"<{key}>") for key in QUESTIONS}), [])
     changed("refer 30% of routine calls").save("folder")
     Path("file.txt").write_text("refer 30% of routine calls", "utf-16")
     fits = [today.replace(turnaround=0, priorities=[Priority("urgent", 0.4, pace=2), today.priorities[1]])]

@@ -11,7 +11,7 @@ import pytest
 from browsing import chromium
 from erm_benchmarks.studies import fleet_check
 from erm_benchmarks.validation import checks
-from erm_benchmarks.validation.verdict import NOT_SHOWN, NOT_TRUSTED, QUESTIONS, TRUSTED
+from erm_benchmarks.validation.verdict import UNDECIDED, NOT_TRUSTED, QUESTIONS, TRUSTED
 from erm_benchmarks.validation.verdict_file import stored_verdict
 from erm_gym import Duration, Shift, load_scenario
 from erm_gym.building.service.fitted_days import with_fitted_days
@@ -101,8 +101,8 @@ def test_a_model_that_ignores_distance_is_not_trusted_with_posts_or_districts(va
 def test_fitted_days_earn_no_trust_and_a_verdict_holds_for_its_model_alone(validate, periods):
     model = load_scenario(periods / "ample")
     out, figures = validate(model, "ample.csv")
-    assert answers(figures) == [NOT_SHOWN] * 4 and "earns no trust" in out
-    assert stored_verdict("model", model.replace(shifts=LEAN, demand=1.1)).findings["crews"][0] == NOT_SHOWN
+    assert answers(figures) == [UNDECIDED] * 4 and "earns no trust" in out
+    assert stored_verdict("model", model.replace(shifts=LEAN, demand=1.1)).findings["crews"][0] == UNDECIDED
     assert stored_verdict("model", model.replace(turnaround="+1")) is None
     Path("model/verdict.json").write_text("my notes")
     assert stored_verdict("model", model) is None

@@ -23,10 +23,10 @@ def dispatch_city(seed: int) -> Scenario:
         waves = [(each, wave, count) for each in shifts for wave, count in enumerate(_split(each.count, 3)) if count]
         shifts = [dataclasses.replace(each, start=(each.start + 2 * wave) % 24, count=n) for each, wave, n in waves]
     if happens(0.3):
-        breaks = [Break(random.uniform(3, 5), 30, ["urgent"] if happens(0.7) else [])]
+        breaks = (Break(random.uniform(3, 5), 30, ("urgent",) if happens(0.7) else ()),)
         shifts = [dataclasses.replace(each, breaks=breaks) for each in shifts]
     if happens(0.35):
-        other = UnitType("other", ["routine"]) if happens(0.7) else UnitType("other", ["urgent"], False, 0.85)
+        other = UnitType("other", ("routine",)) if happens(0.7) else UnitType("other", ("urgent",), False, 0.85)
         count = max(1, round(scenario.on_duty.mean() * random.uniform(0.08, 0.2)))
         shifts += [Shift(start, 12, count, unit_type="other") for start in (8, 20)]
         fields["unit_types"] = [UnitType("ambulance"), other]

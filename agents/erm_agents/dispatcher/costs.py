@@ -82,7 +82,8 @@ def _cover_values(world: World, context: Context, episode: Episode, team: np.nda
             a, b, new = first[point], second[point], row[point]
             first[point], second[point], third[point] = min(a, new), min(b, max(a, new)), min(third[point], max(b, new))
     for member in range(len(team)):
-        row, ranked, nearest, backup = rows[member], episode.fleet[team[member]].phase == AVAILABLE, 0, 0
+        row, ranked = rows[member], episode.fleet[team[member]].phase == AVAILABLE
+        nearest = backup = np.int64(0)
         for point in range(points):  # in whole seconds, whose sum can use vector instructions
             own, a, b = row[point], first[point], second[point]
             a, b = (b if own <= a else a, third[point] if own <= b else b) if ranked else (a, b)  # of the others

@@ -1,7 +1,7 @@
 """From a model's checks to its verdict."""
 
 from erm_benchmarks.validation.checks import Check, level_errors
-from erm_benchmarks.validation.verdict import NOT_SHOWN, NOT_TRUSTED, QUESTIONS, TRUSTED, Finding, Question, Verdict
+from erm_benchmarks.validation.verdict import UNDECIDED, NOT_TRUSTED, QUESTIONS, TRUSTED, Finding, Question, Verdict
 
 _RULES = {
     "level": "each priority's median and p90 are within 5%",
@@ -55,12 +55,12 @@ def _finding(question: Question, checks: list[Check], doubted: bool) -> Finding:
     if failed := [each for each in own if each.outcome == "failed"]:
         return Finding(NOT_TRUSTED, f"It misses {_listed(failed)}.")
     if doubted:
-        return Finding(NOT_SHOWN, "It takes a replay of the fleet on days that were not fitted to.")
+        return Finding(UNDECIDED, "It takes a replay of the fleet on days that were not fitted to.")
     for kind in question.needs:
         if kind not in {each.kind for each in own}:
-            return Finding(NOT_SHOWN, f"It cannot be tested, as {_UNTESTED[kind]}.")
+            return Finding(UNDECIDED, f"It cannot be tested, as {_UNTESTED[kind]}.")
     if unclear := [each for each in own if each.outcome == "unclear"]:
-        return Finding(NOT_SHOWN, f"These days are too few to judge {_listed(unclear)}.")
+        return Finding(UNDECIDED, f"These days are too few to judge {_listed(unclear)}.")
     return Finding(TRUSTED, "It passes every check of its rule.")
 
 

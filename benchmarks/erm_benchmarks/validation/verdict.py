@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from erm_gym import InputError
 
-TRUSTED, NOT_TRUSTED, NOT_SHOWN = "can be trusted", "cannot be trusted", "not shown"
+TRUSTED, NOT_TRUSTED, UNDECIDED = "can be trusted", "cannot be trusted", "unclear"
 
 
 class Question(NamedTuple):
