@@ -60,8 +60,10 @@ def erm(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def quick_tuning(monkeypatch):
-    """The rules choose their settings from a day of calls."""
-    monkeypatch.setattr("erm_agents.rules.tuning._MAX_DAYS", 1)
+    """The rules choose their settings from a few trials of a day."""
+    for name in ("_MAX_DAYS", "_STEPS", "_EPISODES"):
+        monkeypatch.setattr(f"erm_agents.rules.tuning.{name}", 1)
+    monkeypatch.setattr("erm_agents.rules.dispatching._FINALS", (range(1), range(1, 2)))
 
 
 @pytest.fixture

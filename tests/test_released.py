@@ -1,6 +1,7 @@
 """What a release promised: the ids' dynamics, data and spaces, the files that it wrote, and the published results."""
 
 import dataclasses
+import filecmp
 import json
 import re
 import shutil
@@ -158,7 +159,7 @@ def test_this_code_gives_the_published_scores(published, env_id, name):
 def test_the_published_report_can_be_redrawn(erm, tmp_path):
     shutil.copy(PUBLISHED / "report.json.gz", tmp_path)
     assert erm("report", tmp_path)[0] == 0
-    assert (tmp_path / "report.html").read_bytes() == (PUBLISHED / "report.html").read_bytes()
+    assert filecmp.cmp(tmp_path / "report.html", PUBLISHED / "report.html", shallow=False)  # a diff would take hours
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/results.md"])
