@@ -7,7 +7,7 @@ import erm_agents
 from erm_agents.agent import dispatch_action
 from erm_agents.rules.dispatchers.dispatcher import Dispatcher
 from erm_agents.rules.dispatchers.terms import BATCH, BY_AGE, NEAREST_CALL
-from erm_agents.rules.dispatching import RULES, TunedDispatch
+from erm_agents.rules.dispatching import RULES, TunedDispatch, posting_plan
 from erm_agents.rules.tuning import Axis, climb
 from erm_gym import City, ErmEnv, Event, InputError, Priority, Scenario, Shift
 from erm_gym.engine.draws import EPISODE
@@ -122,3 +122,10 @@ def test_each_rule_is_tuned_and_keeps_what_is_given(rule, quick_tuning, monkeypa
 def test_an_unknown_rule_lists_the_known():
     with pytest.raises(InputError, match="nearest-call"):
         erm_agents.make("best-move", dispatch="nearest")
+
+
+def test_without_a_margin_two_responders_in_one_place_do_not_relieve_each_other_for_ever():
+    shifts = [Shift(6, 10, 3), Shift(14, 8, 2)]
+    scenario = service(shifts=shifts, failures=1, calls_per_hour=1.5, table=True, dispatch="agent", days=1)
+    dispatcher, plan = Dispatcher(scenario, margin_s=0, matching=NEAREST_CALL), posting_plan(scenario)
+    assert run_plan(scenario.world, scenario.placement.copy(), plan, 2353161302059619760, dispatcher)[1] > 20

@@ -20,7 +20,7 @@ def with_every_field_set():
     districts = {"district_names": ODD_NAMES[:2], "cell_district": np.arange(25) % 2}
     city = scenario.city.replace(name="\x1b", origin=(0.01, -0.01), timezone="Asia/Tokyo", depot_names=ODD_NAMES)
     changes = {"speed_mps": 9.1, "scene": 1000, "failure_hours": 1 / 3, "instant_moves": True, "demand": 1.2}
-    changes |= {"district_demand": {ODD_NAMES[0]: 1.5}, "overtime_cost_s": 2}
+    changes |= {"district_demand": {ODD_NAMES[0]: 1.5}, "overtime_cost_s": 2, "variation": {"demand": 0.1}}
     city = city.replace(**districts, hospital_names=ODD_NAMES[3:5])
     return with_further_rules(scenario.replace(city=city, posting=[4, 0, 2, 0], **changes), FURTHER_RULES)
 

@@ -11,7 +11,7 @@ import pytest
 from browsing import chromium
 from erm_benchmarks.studies import fleet_check
 from erm_benchmarks.validation import checks
-from erm_benchmarks.validation.verdict import UNDECIDED, NOT_TRUSTED, QUESTIONS, TRUSTED
+from erm_benchmarks.validation.verdict import NOT_TRUSTED, QUESTIONS, TRUSTED, UNDECIDED
 from erm_benchmarks.validation.verdict_file import stored_verdict
 from erm_gym import Duration, Shift, load_scenario
 from erm_gym.building.service.fitted_days import with_fitted_days

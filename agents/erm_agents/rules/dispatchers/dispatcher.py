@@ -51,7 +51,7 @@ class Dispatcher:
             np.ascontiguousarray(scenario.depot_travel_s[rates > 0].T),
             np.append(0.0, (1 - busy) * busy ** np.arange(scenario.responders)),
         )
-        self._with_margin = scenario.world.replace(divert_margin_s=terms.margin_s)
+        self._with_margin = scenario.replace(divert_margin_s=terms.margin_s).world
         self._copy: Episode | None = None
 
     def __call__(self, world: World, episode: Episode, orders: np.ndarray) -> None:
