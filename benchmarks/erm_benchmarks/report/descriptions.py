@@ -46,7 +46,7 @@ AGENTS = {
     "best-move": "sends a freed ambulance where it helps most, and otherwise makes the single best move.",
     "compliance-table": "fills a fixed list of depots for each number of available ambulances.",
     "move-up": "moves several idle ambulances at once, by an integer program that trades coverage against driving.",
-    "lookahead": "starts from what generalist would do, tries other orders on simulated futures, and gives the best.",
+    "lookahead": "starts from what generalist would do, and searches for moves that serve the next half hour better.",
     "ppo": "is a neural network that was trained on this city to rank the depots.",
     "generalist": "learned on made-up cities, and is the same for any city. A neural network chooses where ambulances "
     "wait. Where the agent dispatches, a learned dispatcher chooses which one goes, and which calls wait.",

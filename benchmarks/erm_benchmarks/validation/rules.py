@@ -1,7 +1,7 @@
 """From a model's checks to its verdict."""
 
 from erm_benchmarks.validation.checks import Check, level_errors
-from erm_benchmarks.validation.verdict import UNDECIDED, NOT_TRUSTED, QUESTIONS, TRUSTED, Finding, Question, Verdict
+from erm_benchmarks.validation.verdict import NOT_TRUSTED, QUESTIONS, TRUSTED, UNDECIDED, Finding, Question, Verdict
 
 _RULES = {
     "level": "each priority's median and p90 are within 5%",
