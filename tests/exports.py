@@ -83,7 +83,7 @@ def _build(flags):
 
 def built(erm, *flags):
     """The summary of a build that must succeed. Its map is not drawn, since that takes most of the time."""
-    with mock.patch("erm_gym.building.folder._map", return_value=b"Matplotlib"):
+    with mock.patch("erm_benchmarks.building.folder._map", return_value=b"Matplotlib"):
         status, out, err = erm(*_build(flags), "--json")
     assert status == 0, err
     return json.loads(out)

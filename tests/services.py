@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from erm_benchmarks.building.service import calibration, fit, gains
+from erm_benchmarks.building.service.practice import with_table
 from erm_gym import City, Duration, Priority, Scenario, Shift
-from erm_gym.building.service import calibration, fit, gains
-from erm_gym.building.service.practice import with_table
 from erm_gym.engine.codes import AT_HOSPITAL, RESPONDING, SERVICING, TRANSPORTING
 from erm_gym.engine.episode import Call
 from erm_gym.engine.plans import table_plan

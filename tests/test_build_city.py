@@ -10,8 +10,8 @@ import pyproj
 import pytest
 
 import erm_agents
+from erm_benchmarks.building import folder, rates
 from erm_gym import ErmEnv, load_scenario
-from erm_gym.building import folder, rates
 from exports import (
     BUILD,
     DOCS,

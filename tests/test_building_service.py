@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from erm_benchmarks.building.inputs import Findings
+from erm_benchmarks.building.service import calibration, duty, pattern
 from erm_benchmarks.cli import main
 from erm_gym import Duration, Hospital, InputError, Shift, load_scenario
-from erm_gym.building.inputs import Findings
-from erm_gym.building.service import calibration, duty, pattern
 from erm_gym.cities.fits import plausible_fits
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.roster import read_roster

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import erm_agents
+from erm_benchmarks.building.service.provenance import rounded_duty
 from erm_benchmarks.planning.comparison import Change
 from erm_benchmarks.planning.crews import Crews
 from erm_benchmarks.planning.rosters import Rosters
@@ -22,7 +23,6 @@ from erm_benchmarks.planning.words import on_areas
 from erm_benchmarks.validation.verdict import QUESTIONS, Finding, Verdict
 from erm_benchmarks.validation.verdict_file import store_verdict
 from erm_gym import Break, City, Duration, ErmEnv, Priority, Scenario, Shift, UnitType
-from erm_gym.building.service.provenance import rounded_duty
 from erm_gym.cities.fits import fits_toml, plausible_fits
 from erm_gym.engine.draws import TUNING, make_key
 from erm_gym.engine.playing import run_plan

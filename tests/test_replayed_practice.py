@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import erm_agents
+from erm_benchmarks.building.service.jobs import CHECK, JOB, Record
 from erm_gym import ErmEnv
-from erm_gym.building.service.jobs import CHECK, JOB, Record
 from erm_gym.engine.episode import RECORDED_CALL
 from erm_gym.envs.replay import Replay
 from towns import town

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from erm_benchmarks.building import build
+from erm_benchmarks.building.inputs import read_inputs
+from erm_benchmarks.building.options import BuildOptions, ServiceOptions, TravelOptions
+from erm_benchmarks.building.service import given, hospitals
 from erm_gym import Break, Duration, Hospital, InputError, Priority, Scenario, Shift, UnitType, load_scenario
-from erm_gym.building import build
-from erm_gym.building.inputs import read_inputs
-from erm_gym.building.options import BuildOptions, ServiceOptions, TravelOptions
-from erm_gym.building.service import given, hospitals
 from erm_gym.records.hospitals import read_hospitals
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.recorded import read_later_calls

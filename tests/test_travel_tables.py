@@ -16,8 +16,8 @@ import polars as pl
 import pytest
 import shapely
 
+from erm_benchmarks.building import osrm, roads
 from erm_gym import load_scenario
-from erm_gym.building import osrm, roads
 from exports import built, made_up_calls, refused, write_city_files, write_csv, write_geojson
 
 MPH = 0.44704

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 
 from browsing import chromium
+from erm_benchmarks.building.service.fitted_days import with_fitted_days
+from erm_benchmarks.building.service.jobs import Record
 from erm_benchmarks.studies import fleet_check
 from erm_benchmarks.validation import checks
 from erm_benchmarks.validation.verdict import NOT_TRUSTED, QUESTIONS, TRUSTED, UNDECIDED
 from erm_benchmarks.validation.verdict_file import stored_verdict
 from erm_gym import Duration, Shift, load_scenario
-from erm_gym.building.service.fitted_days import with_fitted_days
-from erm_gym.building.service.jobs import Record
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.recorded import read_recorded
 from exports import write_csv

@@ -9,7 +9,7 @@ from erm_gym import Duration, Priority, Scenario
 from erm_gym.records.report import ReadReport
 
 if TYPE_CHECKING:
-    from erm_gym.building.build import Build
+    from erm_benchmarks.building.build import Build
 
 _GAPS_SHOWN = 5
 
@@ -92,7 +92,7 @@ def _demand(summary: dict[str, Any]) -> list[str]:
 
 
 def _setting(scenario: Scenario, name: str) -> str:
-    from erm_gym.building.service.given import described
+    from erm_benchmarks.building.service.given import described
 
     if (words := described(scenario, name)) is not None:
         return words

@@ -8,11 +8,11 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
+from erm_benchmarks.building.options import BuildOptions
 from erm_benchmarks.cli._options import with_groups
 from erm_benchmarks.cli._summaries import print_summary, print_warnings
 from erm_benchmarks.progress import progress_bar
 from erm_benchmarks.scoring.table import say
-from erm_gym.building.options import BuildOptions
 from erm_gym.errors import require
 
 
@@ -26,9 +26,9 @@ def command(
 ) -> None:
     """Fit a city to your files of calls and depots."""
     require("polars", "city")
-    from erm_gym.building.build import build
-    from erm_gym.building.folder import city_files, city_output
-    from erm_gym.building.summary import summarise
+    from erm_benchmarks.building.build import build
+    from erm_benchmarks.building.folder import city_files, city_output
+    from erm_benchmarks.building.summary import summarise
 
     output = city_output(out, force, options)
     built = build(options, name or out.resolve().name, progress_bar)

@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
+from erm_benchmarks.building.options import CallFiles
 from erm_benchmarks.cli._options import with_groups
 from erm_benchmarks.cli._summaries import print_report, print_warnings
 from erm_benchmarks.scoring.table import say
 from erm_gym import InputError, load_scenario
-from erm_gym.building.options import CallFiles
 from erm_gym.errors import require
 from erm_gym.output import Layout, Output
 from erm_gym.records.options import ReadOptions

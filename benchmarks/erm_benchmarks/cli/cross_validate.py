@@ -23,12 +23,12 @@ def command(
 ) -> None:
     """Check each period's model on every other period's calls and roster, beside "the same as the fitted days"."""
     require("polars", "city")
+    from erm_benchmarks.building.service.other_roster import with_roster
     from erm_benchmarks.planning.crews import Crews
     from erm_benchmarks.report.validation_tables import CHECK_HEADER, check_rows
     from erm_benchmarks.studies.fleet_check import check_fleet
     from erm_benchmarks.studies.validation import on_fitted_days
     from erm_benchmarks.validation.checks import level_errors
-    from erm_gym.building.service.other_roster import with_roster
     from erm_gym.records.recorded import Recorded, read_recorded
 
     if len(env) < 2 or len(env) != len(calls):

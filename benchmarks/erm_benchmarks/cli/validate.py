@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.console import Console
 
+from erm_benchmarks.building.options import CallFiles
 from erm_benchmarks.cli._options import with_groups
 from erm_benchmarks.cli._summaries import print_report, print_warnings
 from erm_benchmarks.scoring.table import print_table, say
 from erm_benchmarks.text import with_interval
 from erm_gym import InputError, Scenario, load_scenario
-from erm_gym.building.options import CallFiles
 from erm_gym.errors import require
 from erm_gym.output import Layout, Output
 from erm_gym.records.options import ReadOptions
@@ -115,8 +115,8 @@ def _staffed(
     scenario: Scenario, shifts: str | None, calls: "Calls", flags: ReadOptions
 ) -> tuple[Scenario, str, list[str]]:
     """With the roster that --shifts asks for; what that is, in words; and warnings about its file."""
+    from erm_benchmarks.building.service.other_roster import inferred_shifts, with_roster
     from erm_benchmarks.planning.crews import Crews
-    from erm_gym.building.service.other_roster import inferred_shifts, with_roster
     from erm_gym.records import entries
     from erm_gym.records.roster import read_roster
 

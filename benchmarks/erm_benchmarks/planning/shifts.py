@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from erm_benchmarks.building.service.provenance import fitted_day_count, roster_is_inferred
 from erm_benchmarks.planning.answer import TEST_WORK, Answer, Plan, tested
 from erm_benchmarks.planning.comparison import change_of
 from erm_benchmarks.planning.crews import Crews
@@ -14,7 +15,6 @@ from erm_benchmarks.planning.rosters import Rosters
 from erm_benchmarks.planning.trials import Option, Trials, as_practised, tallying
 from erm_benchmarks.planning.words import reached
 from erm_gym import InputError, Scenario, Shift
-from erm_gym.building.service.provenance import fitted_day_count, roster_is_inferred
 from erm_gym.scenario.spike import DAYS
 
 _STRAINS = (0.85, 1.0, 1.15, 1.3)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from erm_benchmarks.building.service.provenance import fitted_day_count, roster_is_inferred, table_is_assumed
 from erm_benchmarks.runs.specs import EnvSpec, env_spec, parse_spec
 from erm_benchmarks.validation.verdict import Verdict
 from erm_benchmarks.validation.verdict_file import stored_verdict
 from erm_gym import InputError, Scenario
-from erm_gym.building.service.provenance import fitted_day_count, roster_is_inferred, table_is_assumed
 from erm_gym.cities import GENERATED, load_scenario
 from erm_gym.cities.fits import plausible_fits
 

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from erm_benchmarks.building.response import quantiles
 from erm_benchmarks.report.district_map import district_map, shade
 from erm_benchmarks.report.page import joined, template
 from erm_benchmarks.report.validation_tables import (
@@ -23,7 +24,6 @@ from erm_benchmarks.validation.checks import FEWEST_IN_DISTRICT, HOURS, TOO_FEW,
 from erm_benchmarks.validation.rules import rule_of
 from erm_benchmarks.validation.verdict import NOT_TRUSTED, QUESTIONS, TRUSTED
 from erm_gym import Scenario
-from erm_gym.building.response import quantiles
 from erm_gym.pictures import as_image
 
 DRIVE_ONLY = (

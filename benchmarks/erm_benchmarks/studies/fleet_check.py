@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from erm_benchmarks.building.response import FEWEST_CALLS
+from erm_benchmarks.building.service.fitted_days import ALL
+from erm_benchmarks.building.service.jobs import CHECK, Record, busy_at, hour_of_day, resampled, thirds
 from erm_benchmarks.scoring.areas import areas_of
 from erm_benchmarks.scoring.availability import none_free_minutes
 from erm_benchmarks.validation.checks import FEWEST_IN_DISTRICT, HOURS, MEASURES, TOO_FEW, checks_of
 from erm_gym import InputError, Priority, Scenario
-from erm_gym.building.response import FEWEST_CALLS
-from erm_gym.building.service.fitted_days import ALL
-from erm_gym.building.service.jobs import CHECK, Record, busy_at, hour_of_day, resampled, thirds
 from erm_gym.engine.codes import DAY_S, HOUR_S
 from erm_gym.records.recorded import Recorded
 

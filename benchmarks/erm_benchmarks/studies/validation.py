@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from erm_benchmarks.building import response
+from erm_benchmarks.building.summary import standing_still
 from erm_benchmarks.scoring.statistics import paired
 from erm_gym import City, ErmEnv, Scenario
-from erm_gym.building import response
-from erm_gym.building.summary import standing_still
 from erm_gym.engine.codes import DAY_S, WEEK_HOURS
 from erm_gym.envs.replay import Replay
 from erm_gym.records import span

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from erm_benchmarks.building.service.fitted_days import response_figures
+from erm_benchmarks.building.service.jobs import busy_at, resampled
+from erm_benchmarks.building.service.provenance import fitted_responses
 from erm_gym import Scenario
-from erm_gym.building.service.fitted_days import response_figures
-from erm_gym.building.service.jobs import busy_at, resampled
-from erm_gym.building.service.provenance import fitted_responses
 
 TOLERANCES = {"level": 0.05, "load": 1 / 3, "work": 0.1, "distance": 1 / 3}  # as shares of the recorded figure
 FEWEST_CALLS, FEWEST_IN_DISTRICT = 100, 20

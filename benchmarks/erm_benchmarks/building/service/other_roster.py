@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from erm_gym.building.inputs import Findings
-from erm_gym.building.service import duty
+from erm_benchmarks.building.inputs import Findings
+from erm_benchmarks.building.service import duty
 from erm_gym.errors import InputError
 from erm_gym.records import span
 from erm_gym.records.calls import Calls

@@ -16,10 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from erm_gym.building import response
-from erm_gym.building.service import practice
-from erm_gym.building.service.evidence import Evidence
-from erm_gym.building.service.jobs import CALIBRATION, Record, resampled_days
+from erm_benchmarks.building import response
+from erm_benchmarks.building.service import practice
+from erm_benchmarks.building.service.evidence import Evidence
+from erm_benchmarks.building.service.jobs import CALIBRATION, Record, resampled_days
 from erm_gym.scenario.duration import Duration, kernel_form
 from erm_gym.scenario.scenario import Scenario
 

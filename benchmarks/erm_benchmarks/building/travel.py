@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from erm_gym.building import grid, roads, table_file
-from erm_gym.building.inputs import Findings, Inputs
-from erm_gym.building.options import Progress
+from erm_benchmarks.building import grid, roads, table_file
+from erm_benchmarks.building.inputs import Findings, Inputs
+from erm_benchmarks.building.options import Progress
 from erm_gym.errors import InputError, require
 from erm_gym.records.formats import read_shapes
 from erm_gym.scenario.city import City
@@ -20,7 +20,7 @@ def with_travel(city: City, inputs: Inputs, progress: Progress) -> City:
         findings.notes.append(f"Travel follows the {len(lines):,} roads of {options.roads}, without traffic.")
         return city.replace(travel_s=roads.road_table(city.cell_xy, city.cell_size_m, lines, speeds))
     if options.osrm is not None:
-        osrm = require("erm_gym.building.osrm", "city")  # its libraries are slow to load
+        osrm = require("erm_benchmarks.building.osrm", "city")  # its libraries are slow to load
         source, table = "OSRM", osrm.fetch_table(options.osrm, city, options.osrm_batch, progress, findings)
     elif options.travel_table:
         source, table = str(options.travel_table), table_file.read_table(options.travel_table, city.cell_xy)

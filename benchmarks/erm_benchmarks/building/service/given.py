@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from erm_gym.building.inputs import Inputs
-from erm_gym.building.service.unit_types import with_types
+from erm_benchmarks.building.inputs import Inputs
+from erm_benchmarks.building.service.unit_types import with_types
 from erm_gym.errors import InputError
 from erm_gym.records import breaks, entries
 from erm_gym.scenario.scenario import Scenario

@@ -9,7 +9,7 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from erm_gym.building import grid
+from erm_benchmarks.building import grid
 from erm_gym.errors import InputError
 from erm_gym.scenario.limits import MAX_CELLS
 

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from scipy import optimize, special
 
-from erm_gym.building import response, stages, transports
-from erm_gym.building.inputs import Inputs
+from erm_benchmarks.building import response, stages, transports
+from erm_benchmarks.building.inputs import Inputs
 from erm_gym.engine.travel import Place
 from erm_gym.records import names
 from erm_gym.records.table import values_of

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from erm_gym.building.inputs import Inputs
+from erm_benchmarks.building.inputs import Inputs
 from erm_gym.engine.codes import HOUR_S
 from erm_gym.errors import InputError, unknown
 from erm_gym.records import entries, names, units

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from erm_gym.building import districts, fleet, grid, rates, times, travel
-from erm_gym.building.inputs import Inputs, read_inputs
-from erm_gym.building.options import BuildOptions, Progress
-from erm_gym.building.service import fit, given, hospitals
+from erm_benchmarks.building import districts, fleet, grid, rates, times, travel
+from erm_benchmarks.building.inputs import Inputs, read_inputs
+from erm_benchmarks.building.options import BuildOptions, Progress
+from erm_benchmarks.building.service import fit, given, hospitals
 from erm_gym.records import span
 from erm_gym.records.remembered import to_remember
 from erm_gym.scenario.city import City

@@ -8,8 +8,8 @@ import polars as pl
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from erm_gym.building.build import Build
-from erm_gym.building.options import BuildOptions
+from erm_benchmarks.building.build import Build
+from erm_benchmarks.building.options import BuildOptions
 from erm_gym.cities import fits
 from erm_gym.errors import InputError
 from erm_gym.output import RECORDS, Layout, Output

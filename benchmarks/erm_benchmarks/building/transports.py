@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from erm_gym.building import stages
-from erm_gym.building.inputs import Inputs
+from erm_benchmarks.building import stages
+from erm_benchmarks.building.inputs import Inputs
 from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.engine.travel import Place
 from erm_gym.records.job_clocks import Clocks

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.building import response, stages, transports
-from erm_gym.building.inputs import Findings, Inputs
+from erm_benchmarks.building import response, stages, transports
+from erm_benchmarks.building.inputs import Findings, Inputs
 from erm_gym.records.job_clocks import LONGEST_S, Clocks
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.scenario import Scenario

@@ -4,8 +4,8 @@ import itertools
 
 import numpy as np
 
-from erm_gym.building.inputs import Findings
-from erm_gym.building.response import FEWEST_CALLS
+from erm_benchmarks.building.inputs import Findings
+from erm_benchmarks.building.response import FEWEST_CALLS
 from erm_gym.records.job_clocks import Clocks
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.limits import MAX_INTAKE_S

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from erm_gym.building import fleet
-from erm_gym.building.inputs import Findings, Inputs
-from erm_gym.building.service import given
-from erm_gym.building.service.duty import Activity, infer_shifts
-from erm_gym.building.service.jobs import Record, busy_at
+from erm_benchmarks.building import fleet
+from erm_benchmarks.building.inputs import Findings, Inputs
+from erm_benchmarks.building.service import given
+from erm_benchmarks.building.service.duty import Activity, infer_shifts
+from erm_benchmarks.building.service.jobs import Record, busy_at
 from erm_gym.engine.codes import DAY_S, HOUR_S, WEEK_HOURS
 from erm_gym.errors import InputError
 from erm_gym.records import names, span

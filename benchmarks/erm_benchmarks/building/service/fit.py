@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.building import response, stages, transports
-from erm_gym.building.inputs import Inputs
-from erm_gym.building.options import Progress
-from erm_gym.building.service import calibration, duty, given, hospitals, practice
-from erm_gym.building.service.fitted_days import with_fitted_days
-from erm_gym.building.service.gains import fit_figures
-from erm_gym.building.service.jobs import CHECK, Record, thirds
-from erm_gym.building.service.staffing import ordinary_days, with_staff
+from erm_benchmarks.building import response, stages, transports
+from erm_benchmarks.building.inputs import Inputs
+from erm_benchmarks.building.options import Progress
+from erm_benchmarks.building.service import calibration, duty, given, hospitals, practice
+from erm_benchmarks.building.service.fitted_days import with_fitted_days
+from erm_benchmarks.building.service.gains import fit_figures
+from erm_benchmarks.building.service.jobs import CHECK, Record, thirds
+from erm_benchmarks.building.service.staffing import ordinary_days, with_staff
 from erm_gym.errors import InputError
 from erm_gym.records import names, span
 from erm_gym.records.recorded import Recorded

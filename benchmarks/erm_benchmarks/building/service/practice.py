@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from erm_gym.building.fleet import busy_share
+from erm_benchmarks.building.fleet import busy_share
 from erm_gym.placement.fixed import greedy_add
 from erm_gym.scenario.scenario import Scenario
 

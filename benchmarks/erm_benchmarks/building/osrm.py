@@ -4,9 +4,9 @@ import httpx
 import numpy as np
 import tenacity
 
-from erm_gym.building.inputs import Findings
-from erm_gym.building.options import Progress
-from erm_gym.building.roads import LOCAL_MPS
+from erm_benchmarks.building.inputs import Findings
+from erm_benchmarks.building.options import Progress
+from erm_benchmarks.building.roads import LOCAL_MPS
 from erm_gym.errors import InputError
 from erm_gym.scenario.city import City
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.building.inputs import Inputs
+from erm_benchmarks.building.inputs import Inputs
 from erm_gym.errors import InputError
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.scenario import Scenario

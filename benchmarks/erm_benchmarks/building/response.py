@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import optimize, spatial, special
 
-from erm_gym.building.inputs import Findings
+from erm_benchmarks.building.inputs import Findings
 from erm_gym.errors import InputError
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.scenario import Scenario

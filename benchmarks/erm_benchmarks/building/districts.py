@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import shapely
 
-from erm_gym.building import grid
-from erm_gym.building.inputs import Inputs
-from erm_gym.building.options import BuildOptions
+from erm_benchmarks.building import grid
+from erm_benchmarks.building.inputs import Inputs
+from erm_benchmarks.building.options import BuildOptions
 from erm_gym.errors import InputError
 from erm_gym.records import limits, names
 from erm_gym.records.formats import read_shapes

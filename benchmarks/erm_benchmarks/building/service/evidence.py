@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import spatial
 
-from erm_gym.building.response import FEWEST_CALLS
-from erm_gym.building.service.jobs import resampled, thirds
+from erm_benchmarks.building.response import FEWEST_CALLS
+from erm_benchmarks.building.service.jobs import resampled, thirds
 from erm_gym.scenario.city import City
 from erm_gym.scenario.scenario import Scenario
 

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from erm_gym.building.service import practice
-from erm_gym.building.service.jobs import CHECK, Record
+from erm_benchmarks.building.service import practice
+from erm_benchmarks.building.service.jobs import CHECK, Record
 from erm_gym.scenario.scenario import Scenario
 
 _MOST_CALLS, _SIMULATED_CALLS = 15_000, 30_000

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import distance
 
-from erm_gym.building.response import SLOWEST_MPS
+from erm_benchmarks.building.response import SLOWEST_MPS
 from erm_gym.errors import InputError
 from erm_gym.records import names
 from erm_gym.records.formats import open_table

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.building.inputs import Findings
-from erm_gym.building.service.pattern import steady_roster
+from erm_benchmarks.building.inputs import Findings
+from erm_benchmarks.building.service.pattern import steady_roster
 from erm_gym.engine.codes import HOUR_S
 from erm_gym.errors import InputError
 from erm_gym.records import span

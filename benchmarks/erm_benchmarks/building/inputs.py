@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from erm_gym.building import grid
-from erm_gym.building.options import BuildOptions
+from erm_benchmarks.building import grid
+from erm_benchmarks.building.options import BuildOptions
 from erm_gym.errors import InputError
 from erm_gym.records import breaks, entries
 from erm_gym.records.calls import Calls, read_calls

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from erm_gym.building import fleet, response
-from erm_gym.building.build import Build
+from erm_benchmarks.building import fleet, response
+from erm_benchmarks.building.build import Build
 from erm_gym.envs.env import ErmEnv
 from erm_gym.records import span
 from erm_gym.records.place import REACH_M

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
-from erm_gym.building.service.jobs import Record, thirds
-from erm_gym.building.service.provenance import rounded_duty
+from erm_benchmarks.building.service.jobs import Record, thirds
+from erm_benchmarks.building.service.provenance import rounded_duty
 from erm_gym.scenario.frozen import digest
 from erm_gym.scenario.scenario import Scenario
 
