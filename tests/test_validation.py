@@ -3,14 +3,16 @@
 import csv
 import dataclasses
 import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from browsing import chromium
 from erm_benchmarks.building.service.fitted_days import with_fitted_days
-from erm_benchmarks.building.service.jobs import Record
+from erm_benchmarks.building.service.jobs import JOB, Record
 from erm_benchmarks.studies import fleet_check
 from erm_benchmarks.validation import checks
 from erm_benchmarks.validation.verdict import NOT_TRUSTED, QUESTIONS, TRUSTED, UNDECIDED
@@ -114,9 +116,21 @@ def test_fitted_days_earn_no_trust_and_a_verdict_holds_for_its_model_alone(valid
 
 def test_the_true_model_beats_the_naive_guess_across_rosters(erm, validate, periods):
     ample, lean = ([f"--env={periods / name}", f"--calls={periods / name}.csv"] for name in ("ample", "lean"))
-    assert "closer in 2 of 2 pairs" in erm("cross-validate", *ample, *lean)[1]
+    out = erm("cross-validate", *ample, *lean)[1]
+    assert "closer in 2 of 2 pairs" in out and re.search(r"ambulances on calls +2 of 2 +2\.0", out)
     assert "its own --calls" in erm("cross-validate", ample[0], lean[1], lean[0], ample[1])[2]
     assert "two or more" in erm("cross-validate", *ample)[2]
+
+
+def test_a_true_model_is_within_a_tolerance_as_often_as_theory_says(monkeypatch):
+    monkeypatch.setattr(checks, "_RESAMPLES", 2)
+    calls, mean_s = 401, 500
+    runs = np.zeros((400, calls), JOB)
+    runs["response_s"] = np.random.default_rng(0).exponential(mean_s, runs.shape)
+    median = checks.checks_of(true_service(), runs[0], runs[1:], {"hot": np.ones(calls, bool)}, cleared=False)[0]
+    # The median of 401 uniform draws has a beta distribution.
+    ends = stats.expon.cdf(np.log(2) / np.array([1.05, 0.95]))
+    assert median.chance == pytest.approx(np.ptp(stats.beta.cdf(ends, 201, 201)), abs=0.06)
 
 
 def sheet(name):

@@ -2,8 +2,9 @@
 
 import dataclasses
 import itertools
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
@@ -13,6 +14,9 @@ from erm_benchmarks.scoring.table import print_table, say
 from erm_gym import InputError, Scenario, Shift, load_scenario
 from erm_gym.errors import require
 from erm_gym.records.options import ReadOptions
+
+if TYPE_CHECKING:
+    from erm_benchmarks.validation.checks import Check
 
 
 @with_groups
@@ -34,6 +38,7 @@ def command(
     if len(env) < 2 or len(env) != len(calls):
         raise InputError("Give two or more --env, and after each the --calls that it was fitted to.")
     scenarios, console, rows = [load_scenario(each) for each in env], Console(), []
+    all_checks: list[Check] = []
     for name, scenario in zip(env, scenarios, strict=True):
         if not scenario.shifts or "responses" not in scenario.city._built_from:
             raise InputError(f"{name} has no roster, or no record of its days. Build it with --preset service.")
@@ -57,10 +62,23 @@ def command(
             raise InputError(f"{env[fitted]} and {env[other]} need the same --priorities, and 100 calls of one.")
         say(console, f"\nFitted to {env[fitted]}, with the calls and the roster of {env[other]}", "bold")
         print_table(console, CHECK_HEADER, check_rows(checks))
+        all_checks += checks
         rows.append((env[fitted], env[other], f"{ours:.1%}", f"{naive:.1%}", "model" if ours < naive else "guess"))
+    say(console, "\nThe pairs in which a figure is within its tolerance", "bold")
+    print_table(console, ("figure", "pairs", "expected if the\nmodel were true"), _tally(all_checks))
     say(console, "\nThe mean error of the medians and p90s", "bold")
     print_table(console, ("fitted to", "checked on", "model", "the same as\nthe fitted days", "closer"), rows, left=2)
     say(console, f"The model is closer in {sum(row[-1] == 'model' for row in rows)} of {len(rows)} pairs.")
+
+
+def _tally(checks: "list[Check]") -> list[tuple[str, str, str]]:
+    by_figure: dict[str, list[Check]] = {}
+    for check in checks:  # the number of districts that are judged differs between pairs
+        by_figure.setdefault(re.sub(r"\d+ (?=district medians$)", "", check.label), []).append(check)
+    return [
+        (label, f"{sum(each.within for each in own)} of {len(own)}", f"{sum(each.chance for each in own):.1f}")
+        for label, own in by_figure.items()
+    ]
 
 
 def _shifts_for(model: Scenario, owner: Scenario) -> list[Shift]:

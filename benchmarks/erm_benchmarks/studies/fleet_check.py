@@ -51,8 +51,7 @@ def check_fleet(scenario: Scenario, recorded: Recorded, standard: float) -> dict
             if rows.any()
         ],
         "checks": checks_of(scenario, jobs, replayed, {each.name: rows for each, rows in classes}, cleared),
-        "busy": _busy(scenario, jobs, replayed) if cleared else None,
-        "none_free_min": _none_free(scenario, jobs, replayed) if cleared else None,
+        **(_ambulances(scenario, jobs, replayed) if cleared else {"busy": None, "none_free_min": None}),
     }
 
 
@@ -108,37 +107,26 @@ def _verdict(ci95: Sequence[float] | None, calls: int, standard: float) -> str:
     return "met" if ci95[0] >= standard else "missed" if ci95[1] < standard else "unclear"
 
 
-def _busy(scenario: Scenario, jobs: np.ndarray, replayed: np.ndarray) -> dict[str, list[float]]:
-    """Means by the hour of the day, over the days that have a call."""
-    time_s = (np.unique(jobs["received_s"] // DAY_S)[:, None] * DAY_S + np.arange(300, DAY_S, 600)).ravel()
-    time_s = time_s[(time_s >= jobs["received_s"][0]) & (time_s <= jobs["received_s"][-1])]
-    hour = hour_of_day(time_s)
-
-    def at_work(runs: np.ndarray, until: str) -> np.ndarray:
-        return busy_at(runs["dispatched_s"].ravel(), runs[until].ravel(), time_s) / len(runs)
-
-    counts = {
-        "recorded": at_work(jobs[None], "cleared_s"),
-        "simulated": at_work(replayed, "cleared_s"),
-        "with_turnaround": at_work(replayed, "ready_s"),
-        "on_duty": scenario.on_duty[(time_s // HOUR_S).astype(np.int64) % len(scenario.on_duty)],
-    }
-    samples = np.maximum(1, np.bincount(hour, minlength=24))
-    return {name: (np.bincount(hour, values, 24) / samples).round(2).tolist() for name, values in counts.items()}
-
-
-def _none_free(scenario: Scenario, jobs: np.ndarray, replayed: np.ndarray) -> dict[str, list[float]]:
-    """Mean minutes by the hour of the day, over the same days as `_busy`."""
+def _ambulances(scenario: Scenario, jobs: np.ndarray, replayed: np.ndarray) -> dict[str, dict[str, list[float]]]:
+    """How many are busy, and the minutes with none free: means by the hour of the day, over the days with a call."""
+    first_s, last_s = jobs["received_s"][[0, -1]]
     hours = (np.unique(jobs["received_s"] // DAY_S)[:, None] * 24 + np.arange(24)).ravel().astype(np.int64)
-    hours = hours[(hours >= jobs["received_s"][0] // HOUR_S) & (hours <= jobs["received_s"][-1] // HOUR_S)]
+    hours = hours[(hours >= first_s // HOUR_S) & (hours <= last_s // HOUR_S)]
+    time_s = (hours[:, None] * HOUR_S + np.arange(300, HOUR_S, 600)).ravel()
+    time_s = time_s[(time_s >= first_s) & (time_s <= last_s)]
+    busy, none_free = {}, {}
+    for name, runs, until in (
+        ("recorded", jobs[None], "cleared_s"),
+        ("simulated", replayed, "cleared_s"),
+        ("with_turnaround", replayed, "ready_s"),
+    ):
+        busy[name] = _by_hour(time_s, busy_at(runs["dispatched_s"].ravel(), runs[until].ravel(), time_s) / len(runs))
+        minutes = [none_free_minutes(run["dispatched_s"], run[until], scenario.on_duty, hours) for run in runs]
+        none_free[name] = _by_hour(hours * HOUR_S, np.mean(minutes, axis=0))
+    busy["on_duty"] = _by_hour(time_s, scenario.on_duty[(time_s // HOUR_S).astype(np.int64) % len(scenario.on_duty)])
+    return {"busy": busy, "none_free_min": none_free}
 
-    def minutes(runs: np.ndarray, until: str) -> list[float]:
-        each = [none_free_minutes(run["dispatched_s"], run[until], scenario.on_duty, hours) for run in runs]
-        total = np.bincount(hours % 24, np.mean(each, axis=0), 24)
-        return (total / np.maximum(1, np.bincount(hours % 24, minlength=24))).round(2).tolist()
 
-    return {
-        "recorded": minutes(jobs[None], "cleared_s"),
-        "simulated": minutes(replayed, "cleared_s"),
-        "with_turnaround": minutes(replayed, "ready_s"),
-    }
+def _by_hour(time_s: np.ndarray, values: np.ndarray) -> list[float]:
+    hour = hour_of_day(time_s)
+    return (np.bincount(hour, values, 24) / np.maximum(1, np.bincount(hour, minlength=24))).round(2).tolist()

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from erm_benchmarks.building.service.evidence import longest_drive_s, s_per_km_from_scene
 from erm_benchmarks.building.service.fitted_days import response_figures
-from erm_benchmarks.building.service.jobs import busy_at, resampled
+from erm_benchmarks.building.service.jobs import resampled
 from erm_benchmarks.building.service.provenance import fitted_responses
 from erm_gym import Scenario
 
@@ -16,8 +17,13 @@ FEWEST_CALLS, FEWEST_IN_DISTRICT = 100, 20
 MEASURES = ("median", "p90", "within_target")
 TOO_FEW = "too few calls"
 HOURS = tuple(f"{hour:02}:00" for hour in range(24))
-_FIGURES = {"median": ("level", "median"), "p90": ("level", "p90"), "rise": ("load", "rise of the p90 with load")}
-_SENT_ON_S, _FEWEST_SENT_ON = 600, 10  # so soon after a job, a responder is still near its scene
+_FIGURES = {  # each one's kind of check, label and unit
+    "median": ("level", "median", "s"),
+    "p90": ("level", "p90", "s"),
+    "rise": ("load", "rise of the p90 with load", "s"),
+    "busy": ("work", "ambulances on calls", ""),
+    "pace": ("distance", "drive against distance from the last scene", "s/km"),
+}
 _RESAMPLES = 200
 
 
@@ -30,6 +36,8 @@ class Check(NamedTuple):
     simulated: float
     naive: float | None  # the same as the fitted days; for districts, the city-wide median
     outcome: str  # "passed", "failed", or "unclear" where the record is too noisy to tell
+    within: bool  # whether it is within its tolerance; for districts, closer than the naive guess
+    chance: float  # of that, were the model true: the share of replays that it is within, each taken as the record
 
     def error(self, value: float | None) -> float | None:
         """As a share of the recorded figure."""
@@ -40,17 +48,19 @@ def checks_of(
     scenario: Scenario, jobs: np.ndarray, replayed: np.ndarray, classes: Mapping[str, np.ndarray], cleared: bool
 ) -> list[Check]:
     """`jobs` are the record's, and `replayed` is (runs, calls). `classes` marks each priority's calls by its name."""
-    checks: list[Check | None] = []
+    checks: list[Check] = []
     for name, rows in classes.items():
         if rows.sum() >= FEWEST_CALLS:
-            real, ours = jobs[rows], replayed[:, rows].ravel()
-            checks += [each for each in _responses(scenario, name, real, ours) if cleared or each.kind == "level"]
-            checks.append(_districts(scenario, name, real, ours))
-    if cleared:
-        longest_s = np.quantile(np.append(jobs["drive_s"][np.isfinite(jobs["drive_s"])], 0), 0.98)
-        label = "drive against distance from the last scene"
-        checks += [_work(jobs, replayed), _judged("distance", label, "s/km", _s_per_km(longest_s), jobs, replayed)]
-    return [each for each in checks if each]
+            real, ours = jobs[rows], replayed[:, rows]
+            responses = _checks(response_figures, real, ours, f"{name}: ", fitted_responses(scenario, name))
+            checks += [each for each in responses if cleared or each.kind == "level"]
+            checks += filter(None, [_districts(scenario, name, real, ours)])
+    longest_s = longest_drive_s(jobs)
+
+    def fleet_figures(rows: np.ndarray) -> dict[str, float]:
+        return {"busy": float(rows["busy"].mean()), "pace": s_per_km_from_scene(rows, longest_s)}
+
+    return [*checks, *_checks(fleet_figures, jobs, replayed, "", {})] if cleared else checks
 
 
 def level_errors(checks: list[Check]) -> tuple[float | None, float | None]:
@@ -64,35 +74,32 @@ def _mean_size(errors: list[float | None]) -> float | None:
     return float(np.abs(np.array(errors)).mean()) if errors and None not in errors else None
 
 
-def _responses(scenario: Scenario, name: str, real: np.ndarray, ours: np.ndarray) -> Iterator[Check]:
-    recorded, simulated, naive = response_figures(real), response_figures(ours), fitted_responses(scenario, name)
-    again = [response_figures(each) for each in resampled(real, _RESAMPLES)]
-    for key, (kind, label) in _FIGURES.items():
-        figures = recorded[key], [each[key] for each in again], simulated[key]
-        if check := _check(kind, f"{name}: {label}", "s", *figures, naive.get(key)):
-            yield check
+def _checks(
+    measure: Callable[[np.ndarray], dict[str, float]],
+    jobs: np.ndarray,
+    replayed: np.ndarray,
+    prefix: str,
+    naive: Mapping[str, float],
+) -> Iterator[Check]:
+    """One for each of the `_FIGURES` that `measure` can give."""
+    pooled, runs = measure(replayed.ravel()), [measure(run) for run in replayed]
+    resamples = [measure(each) for each in resampled(jobs, _RESAMPLES)]
+    for key, recorded in measure(jobs).items():
+        (kind, label, unit), simulated, again = _FIGURES[key], pooled[key], [each[key] for each in resamples]
+        if not np.isfinite([recorded, simulated]).all() or not np.isfinite(again).any():
+            continue
+        low, high = np.nanpercentile(again, [2.5, 97.5]).tolist()
+        if within := _is_within(kind, simulated, recorded):
+            outcome = "passed" if low > 0 else "unclear"  # a figure that may be zero shows nothing by being matched
+        else:
+            outcome = "unclear" if low <= simulated <= high else "failed"
+        chance = round(float(np.mean([_is_within(kind, simulated, run[key]) for run in runs])), 2)
+        figures = round(recorded, 1), [round(low, 1), round(high, 1)], round(simulated, 1), naive.get(key)
+        yield Check(kind, prefix + label, unit, *figures, outcome, within, chance)
 
 
-def _judged(
-    kind: str, label: str, unit: str, measure: Callable[[np.ndarray], float], jobs: np.ndarray, replayed: np.ndarray
-) -> Check | None:
-    again = [measure(each) for each in resampled(jobs, _RESAMPLES)]
-    return _check(kind, label, unit, measure(jobs), again, measure(replayed.ravel()))
-
-
-def _check(
-    kind: str, label: str, unit: str, recorded: float, again: list[float], simulated: float, naive: float | None = None
-) -> Check | None:
-    """`again` has the figure in resamples of the record. One that may be zero shows nothing by being matched."""
-    if not np.isfinite([recorded, simulated]).all() or not np.isfinite(again).any():
-        return None
-    low, high = np.nanpercentile(again, [2.5, 97.5]).tolist()
-    if abs(simulated - recorded) <= TOLERANCES[kind] * abs(recorded):
-        outcome = "passed" if low > 0 else "unclear"
-    else:
-        outcome = "unclear" if low <= simulated <= high else "failed"
-    ci95 = [round(low, 1), round(high, 1)]
-    return Check(kind, label, unit, round(recorded, 1), ci95, round(simulated, 1), naive, outcome)
+def _is_within(kind: str, simulated: float, recorded: float) -> bool:
+    return abs(simulated - recorded) <= TOLERANCES[kind] * abs(recorded)
 
 
 def _districts(scenario: Scenario, name: str, real: np.ndarray, ours: np.ndarray) -> Check | None:
@@ -111,30 +118,12 @@ def _districts(scenario: Scenario, name: str, real: np.ndarray, ours: np.ndarray
         guesses = np.array([simulated, np.full(len(districts), np.median(jobs["response_s"]))])
         return np.average(np.abs(guesses - medians(jobs)), axis=1, weights=calls[districts])
 
-    simulated = medians(ours)
+    simulated = medians(ours.ravel())
     error_s, naive_s = errors(real).round(1).tolist()
     outcome = "passed"
     if error_s >= naive_s:
         behind_s = [np.subtract(*errors(each)) for each in resampled(real, _RESAMPLES)]
         outcome = "failed" if np.percentile(behind_s, 2.5) > 0 else "unclear"
+    chance = round(float(np.mean([np.less(*errors(run)) for run in ours])), 2)
     label = f"{name}: error of {len(districts)} district medians"
-    return Check("district", label, "s", None, None, error_s, naive_s, outcome)
-
-
-def _work(jobs: np.ndarray, replayed: np.ndarray) -> Check | None:
-    """How many responders a new call finds on other calls."""
-    real, *ours = (busy_at(each["dispatched_s"], each["cleared_s"], jobs["received_s"]) for each in (jobs, *replayed))
-    again = [float(real[each["call"]].mean()) for each in resampled(jobs, _RESAMPLES)]
-    return _check("work", "ambulances on calls", "", float(real.mean()), again, float(np.mean(ours)))
-
-
-def _s_per_km(longest_s: float) -> Callable[[np.ndarray], float]:
-    """Of those that were sent on from a scene: the only drives whose start a record shows. Wild clocks are clipped."""
-
-    def slope(jobs: np.ndarray) -> float:
-        jobs = jobs[(jobs["gap_s"] <= _SENT_ON_S) & np.isfinite(jobs["from_m"] + jobs["drive_s"])]
-        if len(jobs) < _FEWEST_SENT_ON or not np.ptp(jobs["from_m"]):
-            return np.nan
-        return float(np.polyfit(jobs["from_m"] / 1000, np.minimum(jobs["drive_s"], longest_s), 1)[0])
-
-    return slope
+    return Check("district", label, "s", None, None, error_s, naive_s, outcome, error_s < naive_s, chance)

@@ -66,10 +66,7 @@ class Evidence:
     def _limits_of(jobs: np.ndarray) -> tuple[np.ndarray, float, float]:
         """Where to clip responses and drives, since a few wild clocks would decide a mean; and what a long wait is."""
         waits_s = (jobs["dispatched_s"] - jobs["received_s"])[thirds(jobs["load"]) == 0]
-        drive_s, long_s = (
-            np.quantile(np.append(x[np.isfinite(x)], 0), q) for x, q in ((jobs["drive_s"], 0.98), (waits_s, 0.95))
-        )
-        return np.quantile(jobs["response_s"], [0.1, 0.9]), float(drive_s), float(long_s) + 30
+        return np.quantile(jobs["response_s"], [0.1, 0.9]), longest_drive_s(jobs), _quantile(waits_s, 0.95) + 30
 
     def _figures(self, jobs: np.ndarray) -> dict[str, tuple[float, float]]:
         """By label: the figure's value, and the model error that it is allowed, as a share of that value."""
@@ -78,15 +75,13 @@ class Evidence:
         for index in self._classes:
             own, name = jobs[timed & (jobs["priority"] == index)], self._names[index]
             (limits_s, drive_s, long_s), load = self._limits[index], thirds(own["load"])
-            drives_s, sent_on = np.minimum(own["drive_s"], drive_s), own["gap_s"] <= _SENT_ON_S
             median, p90 = np.percentile(own["response_s"], [50, 90]) if len(own) else (np.nan, np.nan)
-            from_scene = _slope(own["from_m"][sent_on] / 1000, drives_s[sent_on])
             outwards = _slope(self._remote_km[own["call"]], own["response_s"].clip(*limits_s))
             waited_long = own["dispatched_s"] - own["received_s"] > long_s
             figures |= {
                 f"{name}: median response, s": (median, _TIGHT),
                 f"{name}: 90th percentile, s": (p90, _TIGHT),
-                f"{name}: drive from a known scene, s/km": (from_scene, _DIRECT),
+                f"{name}: drive from a known scene, s/km": (s_per_km_from_scene(own, drive_s), _DIRECT),
                 f"{name}: response by remoteness, s/km": (outwards, _BY_POSTS),
                 f"{name}: rise of the response with load, s": (_rise(own["response_s"].clip(*limits_s), load), _DIRECT),
                 f"{name}: rise of slow responses with load, s": (_rise(own["response_s"], load, _tail), _DIRECT),
@@ -97,6 +92,22 @@ class Evidence:
             share = 100 * np.mean(gaps_s <= limit_s) if len(gaps_s) >= FEWEST_CALLS else np.nan
             figures[f"sent again within {limit_s // 60} minutes, %"] = (float(share), _ROUGH)
         return figures
+
+
+def longest_drive_s(jobs: np.ndarray) -> float:
+    """Where to clip the drives, since a few wild clocks would decide a slope."""
+    return _quantile(jobs["drive_s"], 0.98)
+
+
+def s_per_km_from_scene(jobs: np.ndarray, longest_s: float) -> float:
+    """Of those that were sent on from a scene: the only drives whose start a record shows."""
+    sent_on = jobs["gap_s"] <= _SENT_ON_S
+    return _slope(jobs["from_m"][sent_on] / 1000, np.minimum(jobs["drive_s"][sent_on], longest_s))
+
+
+def _quantile(seconds: np.ndarray, share: float) -> float:
+    """Of the known values; 0 if there are none."""
+    return float(np.quantile(np.append(seconds[np.isfinite(seconds)], 0), share))
 
 
 def _slope(x: np.ndarray, y: np.ndarray) -> float:

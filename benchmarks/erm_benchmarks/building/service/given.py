@@ -16,7 +16,8 @@ def crews(shifts: Sequence[Shift], scenario: Scenario, inputs: Inputs) -> dict[s
     """The settings `shifts` and `unit_types`: these shifts, with unit types and breaks added."""
     service = inputs.options.service
     if not shifts:
-        for flag in ["--breaks"] * bool(service.breaks) + ["--unit-types"] * bool(service.unit_types):
+        if service.breaks or service.unit_types:
+            flag = "--breaks" if service.breaks else "--unit-types"
             raise InputError(
                 f"{flag} needs shifts, but this fleet is constant. Give --shifts FILE, or leave out --responders so "
                 "that the roster is inferred from the export's column of units."

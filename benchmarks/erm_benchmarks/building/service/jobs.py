@@ -21,7 +21,7 @@ from erm_gym.scenario.scenario import Scenario
 JOB = np.dtype(
     [(name, "i8") for name in ("call", "priority", "cell")]  # `call` counts the record's calls in order of time
     + [(name, "f8") for name in ("received_s", "dispatched_s", "cleared_s", "drive_s", "response_s")]
-    + [("load", "f8")]  # responders on calls when it was received, less the mean at that hour of the day
+    + [("busy", "f8"), ("load", "f8")]  # responders on calls at its receipt; and that less the hour of the day's mean
     + [("gap_s", "f8"), ("from_m", "f8")]  # since its responder's last job, and from that one's scene if it ended there
     + [("approach_s", "f8"), ("ready_s", "f8")]  # only in a replay
 )
@@ -46,7 +46,7 @@ class Record:
         jobs["cleared_s"] = jobs["dispatched_s"] + clocks.between("dispatched", "cleared")
         jobs["drive_s"] = clocks.between("enroute" if "enroute" in clocks.after_s else "dispatched", "arrived")
         jobs["response_s"] = np.where(clocks.at("arrived") > 0, clocks.between("call", "arrived"), np.nan)
-        jobs["load"] = _load(jobs)
+        jobs["busy"], jobs["load"] = _busy_and_load(jobs)
         if calls.sent and {"dispatched", "arrived", "cleared"} <= clocks.after_s.keys():
             rows = np.searchsorted(calls.sent.row, calls.row[order])
             jobs["gap_s"], jobs["from_m"] = (values[rows] for values in _recorded_since_last(calls.sent, scenario))
@@ -85,12 +85,12 @@ class Record:
             jobs[name] = log[name]
         jobs["received_s"], jobs["dispatched_s"] = self.jobs["received_s"], zero_s + log["dispatched_s"]
         jobs["cleared_s"], jobs["ready_s"] = ends_s[[SERVICING, AT_HOSPITAL]].max(axis=0), ends_s.max(axis=0)
-        jobs["drive_s"], jobs["load"] = log["ends_s"][:, RESPONDING] - log["en_route_s"], _load(jobs)
+        jobs["drive_s"] = log["ends_s"][:, RESPONDING] - log["en_route_s"]
+        jobs["busy"], jobs["load"] = _busy_and_load(jobs)
         assert self.replay.xy is not None
-        since_last = _since_last(
+        jobs["gap_s"], jobs["from_m"] = _since_last(
             log["crew"], jobs["dispatched_s"], jobs["cleared_s"], log["transported"], self.replay.xy
         )
-        jobs["gap_s"], jobs["from_m"] = since_last
         return jobs
 
 
@@ -130,9 +130,9 @@ def _blank(length: int) -> np.ndarray:
     return jobs
 
 
-def _load(jobs: np.ndarray) -> np.ndarray:
+def _busy_and_load(jobs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     busy, hour = busy_at(jobs["dispatched_s"], jobs["cleared_s"], jobs["received_s"]), hour_of_day(jobs["received_s"])
-    return busy - (np.bincount(hour, busy) / np.maximum(1, np.bincount(hour)))[hour]
+    return busy, busy - (np.bincount(hour, busy) / np.maximum(1, np.bincount(hour)))[hour]
 
 
 def _recorded_since_last(sent: UnitRows, scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:

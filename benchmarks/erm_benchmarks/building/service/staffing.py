@@ -6,7 +6,7 @@ from erm_benchmarks.building import fleet
 from erm_benchmarks.building.inputs import Findings, Inputs
 from erm_benchmarks.building.service import given
 from erm_benchmarks.building.service.duty import Activity, infer_shifts
-from erm_benchmarks.building.service.jobs import Record, busy_at
+from erm_benchmarks.building.service.jobs import Record
 from erm_gym.engine.codes import DAY_S, HOUR_S, WEEK_HOURS
 from erm_gym.errors import InputError
 from erm_gym.records import names, span
@@ -47,8 +47,7 @@ def with_staff(scenario: Scenario, activity: Activity | None, inputs: Inputs) ->
 def ordinary_days(record: Record, scenario: Scenario, findings: Findings) -> Record:
     """The record without the few days that had extra crews, such as New Year's Eve, which the roster cannot replay."""
     jobs = record.jobs
-    busy = busy_at(jobs["dispatched_s"], jobs["cleared_s"], jobs["received_s"])
-    beyond = busy > 1.1 * scenario.on_duty[(jobs["received_s"] // HOUR_S).astype(np.int64) % WEEK_HOURS] + 1
+    beyond = jobs["busy"] > 1.1 * scenario.on_duty[(jobs["received_s"] // HOUR_S).astype(np.int64) % WEEK_HOURS] + 1
     days, day_of = np.unique(jobs["received_s"] // DAY_S, return_inverse=True)
     odd = np.bincount(day_of, beyond) > _MOST_BEYOND * np.bincount(day_of)
     if not 0 < odd.mean() <= 0.25:
