@@ -94,3 +94,22 @@ def test_the_manuals_tables_are_filled_from_the_rows():
     head, first = "Text\n| Agent | `ERM-A` | `ERM-B` |\n|---|---:|---:|\n", "| `b` | -2.0 (-2.5 to -1.5) |  |\n"
     assert filled(head, rows) == f"{head}{first}| `a` | -1.0 (-1.5 to -0.5) | +3.0 (+2.5 to +3.5) |\n"
     assert filled(f"{head}| `b` | old | old |\n\nMore", rows) == f"{head}{first}\nMore"
+
+
+def test_the_manuals_leads_are_paired_and_against_the_best_variant_of_any_rule():
+    scores = {
+        "lookahead": [10, 20, 30],
+        "generalist": [11, 22, 33],
+        "ppo": [12, 23, 34],
+        "best-move,dispatch=batch": [15, 27, 39],
+        "best-move": [20, 30, 40],
+        "best-static": [40, 50, 60],
+    }
+    rows = [
+        {"env": "ERM-A", "agent": agent, "rank": rank, "status": "ok", "bound_s": 7}
+        | {"score": np.mean(each), "episode_scores": each}
+        for rank, (agent, each) in enumerate(scores.items(), 1)
+    ]
+    low, high = stats.ttest_rel(scores["best-move,dispatch=batch"], scores["generalist"]).confidence_interval()
+    line = f"| `ERM-A` | 50.0 | 20.0 | 7.0 | +2.0 (-0.5 to +4.5) | +5.0 ({low:+.1f} to {high:+.1f}) |"
+    assert filled("| Env | `best-static` |\n|---|---|\n| old |\n\nMore", rows).endswith(f"---:|\n{line}\n\nMore")

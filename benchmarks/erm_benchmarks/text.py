@@ -22,6 +22,11 @@ def as_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     return text.getvalue()
 
 
+def as_markdown(header: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
+    first, *rest = (f"| {' | '.join(cells)} |\n" for cells in [header, *lines])
+    return f"{first}|---|{'---:|' * (len(header) - 1)}\n{''.join(rest)}"
+
+
 def with_interval(
     value: float | None, ci95: Sequence[float] | None = None, form: str = "+.1f", unit: str | None = None
 ) -> str:

@@ -10,6 +10,7 @@ from erm_benchmarks.runs.store import Store
 from erm_benchmarks.studies.paper import charts, maps
 from erm_benchmarks.studies.paper import experiments as ex
 from erm_benchmarks.studies.paper.claims import Table, tables
+from erm_benchmarks.text import as_markdown
 from erm_gym import InputError
 from erm_gym.output import Layout, Output
 from erm_gym.pictures import as_image
@@ -32,7 +33,7 @@ def reproduce(folder: Path, machines: Machines, quick: bool = False) -> list[Tab
         f"Written by `erm reproduce{' --quick' if quick else ''}`: {runs.design.episodes} episodes of "
         f"{runs.design.days:g} days. Times are seconds. Differences are paired by episode, with 95% intervals; "
         "negative is better. CPU is per epoch.",
-        *map(_markdown, found),
+        *(f"## {each.title}\n\n{as_markdown(each.header, each.rows).rstrip()}" for each in found),
     ]
     pictures = {}
     for number, caption, figure in _figures(runs):
@@ -40,11 +41,6 @@ def reproduce(folder: Path, machines: Machines, quick: bool = False) -> list[Tab
         page.append(f"## Figure {number}: {caption}\n\n![{caption}](figure-{number}.png)")
     output.write({"results.md": "\n\n".join(page) + "\n", **pictures})
     return found
-
-
-def _markdown(table: Table) -> str:
-    lines = [table.header, ["---", *["---:"] * (len(table.header) - 1)], *table.rows]
-    return f"## {table.title}\n\n" + "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
 def _figures(runs: ex.Experiments) -> Iterator[tuple[int, str, Figure]]:
