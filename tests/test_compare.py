@@ -159,6 +159,7 @@ def test_a_grown_district_keeps_todays_calls_and_adds_its_own(compare):
             "add 1 basic crew 10 AM-22:00 on Saturdays and Sundays at depot 3",
             {"add_shifts": [Shift(10, 12, 1, ("sat", "sun"), 3, "basic")]},
         ),
+        ("add 1 basic crew from 7 to 23", {"add_shifts": [Shift(7, 16, 1, unit_type="basic")]}),
         ("remove 1 ambulance at night.", {"shifts": [DAY, Shift(19, 12, 2, breaks=MEAL)]}),
         (
             "remove 1 ambulance from 19 to 7 on weekdays",
@@ -215,13 +216,13 @@ def test_a_folder_and_a_file_get_the_same_fits_and_their_own_verdict(compare):
     today.save("today")
     store_verdict("today", today, Verdict("days", "", {key: Finding("unclear", f"<{key}>") for key in QUESTIONS}), [])
     changed("refer 30% of routine calls").save("folder")
-    Path("file.txt").write_text("refer 30% of routine calls", "utf-16")
+    Path("folder.txt").write_text("refer 30% of routine calls", "utf-16")
     fits = [today.replace(turnaround=0, priorities=[Priority("urgent", 0.4, pace=2), today.priorities[1]])]
-    out, sheets = compare(today, "folder", "file.txt", "add a night ambulance", "close Depot 1", fits=fits)
+    out, sheets = compare(today, "folder", "folder.txt", "add a night ambulance", "close Depot 1", fits=fits)
     folder, file = (
-        [[*row.values()][1:] for row in sheets["Summary"] if row["Service"] == n] for n in ("folder", "file")
+        [[*row.values()][1:] for row in sheets["Summary"] if row["Service"] == n] for n in ("folder (1)", "folder (2)")
     )
-    assert folder == file and "over the plausible fits" in out
+    assert folder and folder == file and "over the plausible fits" in out
     assert re.findall("<(demand|crews|posts)>", out) == ["demand", "demand", "crews", "posts"]
 
 
@@ -249,6 +250,7 @@ def test_the_page_fits_a_phone_and_names_stay_text_in_every_file(compare):
             assert page.evaluate("document.documentElement.scrollWidth") <= width
         text = page.inner_text("body")
         assert SCRIPT in text and "North is up" in text and not re.search(r"\b(nan|None)\b", text)
+        assert page.locator("thead button").first.bounding_box() is None  # or else printed headers do not repeat
         assert not trouble and not page.locator("img").count()
 
 
@@ -258,6 +260,10 @@ def test_the_page_fits_a_phone_and_names_stay_text_in_every_file(compare):
         (["buy 2 ambulances"], "not a change that erm compare knows"),
         (["add 2 ambulances"], "how many ambulances, and when"),
         (["add 2 fast day ambulances"], "Unknown unit type 'fast'"),
+        (["add 1 ambulance from 9 to 5"], "That would be 20 hours"),
+        (["add 1 ambulance 1-5pm"], "That would be 16 hours"),
+        (["close Depot 1; add 1 day ambulance at Depot 1"], "Depot 1 is closed"),
+        (["swap 1 advanced day ambulance for 2 basic"], "keeps the number of crews"),
         (["add 20 day ambulances"], "raise the capacity"),
         (["remove 4 day ambulances"], "It has: 3 from 07:00 to 19:00"),
         (["remove 3 night ambulances"], "cannot keep up"),

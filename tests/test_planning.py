@@ -274,6 +274,18 @@ def test_the_first_new_post_is_worth_the_same_whatever_follows_it(plan):
     assert two[0] == one[0] and float(one[0]["change_s"]) < 0
 
 
+def test_a_roster_is_marked_on_its_own_curve_and_the_next_command_can_be_pasted(erm, monkeypatch):
+    """The curve is of the whole city's share in time, also where the objective is the worst district's mean."""
+    today, drawn = faulty_town(), {}
+    east = (today.city.cell_xy[:, 0] > 8000).astype(int)
+    today.replace(city=today.city.replace(cell_district=east, district_names=("West", "East"))).save("today")
+    monkeypatch.setattr("erm_benchmarks.planning.page._curve", drawn.update)
+    options = "--objective", "mean in the worst district", "--effort", 0.001, "--out", "my plan"
+    assert "erm benchmark --env 'my plan' --agent" in erm("plan", "shifts", "--env", "today", *options)[1]
+    hours, percent = drawn["marked"]["this plan"]
+    assert percent == pytest.approx(np.interp(hours, *drawn["curve"][:2]))
+
+
 def test_a_noisy_district_does_not_hide_one_that_loses():
     shares = {"A": Change(70, 56, (-34, 6), None, None, -1), "B": Change(70, 59, (-15, -7), None, None, -1)}
     assert "falls in 1 of 2 districts. It falls most in B, to 59.0%" in on_areas(shares, "district")

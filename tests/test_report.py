@@ -273,6 +273,7 @@ def test_the_table_is_put_into_words():
 
 def test_every_built_in_agent_and_bundled_id_is_described():
     assert descriptions.AGENTS.keys() >= {*erm_agents.names()} and descriptions.ENVS.keys() >= BUNDLED.keys()
+    assert "it does not dispatch" in descriptions.described_agent("generalist,dispatch=rule")
 
 
 def test_every_env_fits_a_narrow_window_and_shows_its_own_rows(page, results):

@@ -1,14 +1,21 @@
-"""What `erm compare` and `erm plan` share: their options, and what they print."""
+"""What `erm compare` and `erm plan` share: their options, and how an answer is found and given."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 
 from erm_benchmarks.scoring.table import say
+from erm_gym import Scenario
 from erm_gym.errors import number
+from erm_gym.output import Output
+
+if TYPE_CHECKING:
+    from erm_benchmarks.planning.findings import Findings
+    from erm_benchmarks.planning.trials import Trials
+    from erm_benchmarks.planning.trust import Model
 
 _OBJECTIVE_HELP = (
     "The measure that counts: score, 'urgent in time', 'urgent within 10 min' or 'mean of urgent'. All but the score "
@@ -32,13 +39,31 @@ class Settings:
         number("--effort", self.effort, 0, 100, above=True)
 
 
-def print_findings(findings: Any) -> None:
-    console = Console()
-    for service, answer in findings.answered:
-        say(console, answer.headline, "bold")
+def answer(
+    search: Callable[["Trials"], "Findings"],
+    work: float,
+    model: "Model",
+    settings: Settings,
+    output: Output,
+    others: Sequence[Scenario] = (),
+) -> "Findings":
+    """Run a search or a comparison of so much work, and write and print its findings. `others` need prices too."""
+    from erm_benchmarks.planning.files import files_of
+    from erm_benchmarks.planning.objective import Objective
+    from erm_benchmarks.planning.prices import Prices
+    from erm_benchmarks.planning.trials import running
+
+    objective = Objective.parsed(settings.objective or "in time", model.today)
+    prices, console = Prices.parsed(settings.price, [model.today, *others]), Console()
+    with running(model, objective, settings.effort, work) as trials:
+        findings = replace(search(trials), prices=prices)
+    output.write(files := files_of(findings))
+    for service, each in findings.answered:
+        say(console, each.headline, "bold")
         say(console, findings.verdict(service), "yellow")
-        for sentence in findings.sentences(service, answer):
-            say(console, sentence)
-        console.print()
-    for line in findings.inputs():
+        say(console, "\n".join([*findings.sentences(service, each), ""]))
+    for line in model.inferred:
         say(console, line, "yellow")
+    page, *rest = files
+    say(console, f"Wrote {output.folder / page}, and beside it: {', '.join(rest)}.")
+    return findings

@@ -5,11 +5,9 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.console import Console
 
 from erm_benchmarks.cli._options import with_groups
-from erm_benchmarks.cli._services import Env, Settings, print_findings
-from erm_benchmarks.scoring.table import say
+from erm_benchmarks.cli._services import Env, Settings, answer
 from erm_gym.output import Output
 
 _ALTERNATIVES_HELP = (
@@ -39,27 +37,13 @@ def command(
     For example: erm compare --env ERM-SanFrancisco-v0 "add 2 day ambulances". With no alternative, it describes today's
     service.
     """
-    from erm_benchmarks.planning.alternatives import CALLS, answers_of, read_alternative
-    from erm_benchmarks.planning.comparison import compared
-    from erm_benchmarks.planning.files import COMPARISON, files_of
-    from erm_benchmarks.planning.findings import Findings
-    from erm_benchmarks.planning.objective import Objective
-    from erm_benchmarks.planning.prices import Prices
-    from erm_benchmarks.planning.trials import ACROSS, running
+    from erm_benchmarks.planning.alternatives import WORK, compare, read_alternative
+    from erm_benchmarks.planning.files import COMPARISON
     from erm_benchmarks.planning.trust import open_model
     from erm_gym.records.options import ReadOptions
 
     model, reader = open_model(env), ReadOptions(column=column, sheet=sheet)
     others = [read_alternative(text, model, reader) for text in alternatives or ()]
-    for remark in (remark for each in others for remark in each.remarks):
-        say(Console(stderr=True), remark, "yellow")
-    services = [[model.today, *model.fits], *(each.scenarios for each in others)]
-    objective = Objective.parsed(settings.objective or "in time", model.today)
-    prices = Prices.parsed(settings.price, [each[0] for each in services])
     output = Output(out, COMPARISON, [*model.inputs, *(path for each in others for path in each.inputs)])
-    with running(model, objective, settings.effort, ACROSS * CALLS * len(services)) as trials:
-        comparison = compared(trials, services, CALLS)
-    findings = Findings(model, comparison, answers_of(comparison, others), prices)
-    output.write(files_of(findings))
-    print_findings(findings)
-    say(Console(), f"Wrote {out / 'compare.html'}, with compare.xlsx and compare.geojson beside it.")
+    work, scenarios = WORK * (1 + len(others)), [each.scenarios[0] for each in others]
+    answer(lambda trials: compare(trials, others), work, model, settings, output, scenarios)

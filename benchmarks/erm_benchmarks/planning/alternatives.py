@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from erm_benchmarks.planning.answer import Answer
-from erm_benchmarks.planning.comparison import Comparison
+from erm_benchmarks.planning.comparison import compared
+from erm_benchmarks.planning.findings import Answer, Findings
+from erm_benchmarks.planning.trials import ACROSS, Trials
 from erm_benchmarks.planning.trust import Model, checked_scenario
 from erm_benchmarks.planning.words import listed, reached
 from erm_benchmarks.runs.specs import env_spec, parse_spec
@@ -19,7 +20,8 @@ from erm_gym.errors import require
 from erm_gym.records.options import ReadOptions
 from erm_gym.scenario.workload import overload_of
 
-CALLS = 900_000  # on the best fit, for each service
+_CALLS = 900_000  # on the best fit, for each service
+WORK = ACROSS * _CALLS  # for each service
 _MOST_BYTES = 100_000  # of a file of changes
 
 
@@ -28,7 +30,6 @@ class Alternative(NamedTuple):
     changes: list[str]  # in words; none for a scenario of its own
     scenarios: list[Scenario]  # under each plausible fit, the best first
     inputs: list[Path]
-    remarks: list[str]  # on how its sheets were read
 
 
 def read_alternative(text: str, model: Model, options: ReadOptions) -> Alternative:
@@ -47,8 +48,7 @@ def read_alternative(text: str, model: Model, options: ReadOptions) -> Alternati
             f"With {name}, the service cannot keep up: {cause}. Make a smaller change, or add crews to it. To study "
             "an overload on purpose, end --env with ,allow_overload=true."
         )
-    inputs = [*filter(None, [file]), *changes.sheets]
-    return Alternative(name, words[0], list(scenarios), inputs, list(changes.remarks))
+    return Alternative(name, words[0], list(scenarios), changes.inputs)
 
 
 def _is_name(text: str) -> bool:
@@ -83,24 +83,25 @@ def _of_scenario(text: str, model: Model) -> Alternative:
                 "a copy of today's folder, or describe each service with an erm compare of its own."
             )
     name = text if parse_spec(text)[1] else Path(text).resolve().name
-    return Alternative(name, [], [other, *(refitted(other, today, fit) for fit in model.fits)], [*spec.inputs], [])
+    return Alternative(name, [], [other, *(refitted(other, today, fit) for fit in model.fits)], [*spec.inputs])
 
 
-def answers_of(comparison: Comparison, alternatives: Sequence[Alternative]) -> list[Answer]:
-    """One for each alternative, or else one for today."""
-    today, answers = comparison.scenarios[0], []
+def compare(trials: Trials, alternatives: Sequence[Alternative]) -> Findings:
+    """With an answer for each alternative, or else one for today."""
+    today, names, answers = trials.today, ["Today", *(each.name for each in alternatives)], []
+    comparison = compared(trials, [[today, *trials.model.fits], *(each.scenarios for each in alternatives)], _CALLS)
     for service, each in enumerate(alternatives, 1):
-        other = comparison.scenarios[service]
+        other, label = each.scenarios[0], each.name if names.count(each.name) == 1 else f"{each.name} ({service})"
         is_named = not each.changes or each.name != listed(each.changes)
-        name = f'"{each.name}"' if is_named else each.name
+        name = f'"{label}"' if is_named else each.name
         notes = [f"{name} means {listed(each.changes)}."] if is_named and each.changes else []
         if other.shifts and not today.shifts:
             notes.append("Today's fleet has no shifts, and so no overtime. With this change, every crew works shifts.")
         if any(priority.referred_share for scenario in (today, other) for priority in scenario.priorities):
             notes.append("Calls that are settled by telephone count in none of the figures.")
-        marks = _marks(today, other)
-        answers.append(Answer(each.name, f"With {name}, {reached(comparison, service)}.", notes, marks))
-    return answers or [Answer("Today", f"Today, {reached(comparison, 0)}.")]
+        answers.append(Answer(label, f"With {name}, {reached(comparison, service)}.", notes, _marks(today, other)))
+    answers = answers or [Answer("Today", f"Today, {reached(comparison, 0)}.", [], {})]
+    return Findings(trials.model, comparison, answers)
 
 
 def _marks(today: Scenario, other: Scenario) -> dict[int, str]:

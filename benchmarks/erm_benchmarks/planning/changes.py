@@ -11,13 +11,13 @@ import numpy as np
 
 from erm_benchmarks.planning import crew_changes
 from erm_benchmarks.planning.crews import Crews, roster_of
+from erm_benchmarks.planning.trust import warn_of
 from erm_gym import Duration, Hospital, InputError, Priority, Scenario, UnitType
 from erm_gym.errors import number
 from erm_gym.records import breaks, entries
 from erm_gym.records.district_demand import read_district_demand
 from erm_gym.records.hospitals import read_hospital_changes
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.report import ReadReport
 from erm_gym.records.roster import read_roster
 from erm_gym.records.unit_types import read_unit_types
 from erm_gym.scenario.what_if import shifted
@@ -38,8 +38,7 @@ class Changes:
 
     def __init__(self, text: str, options: ReadOptions, file: Path | None = None) -> None:
         self._options, self._file = options, file
-        self.sheets: dict[Path, None] = {}  # that were read
-        self.remarks: dict[str, None] = {}  # on how they were read
+        self.inputs = [file] if file else []  # and the sheets, once they are read
         self._verbs: dict[str, Callable[[str, Scenario], Changed]] = {
             "(?:add )?breaks?(?: of)?": self._breaks,
             "add": crew_changes.add,
@@ -82,12 +81,8 @@ class Changes:
         path = (self._file.parent if self._file else Path()) / text.strip("\"'")
         if not path.is_file():
             raise InputError(f"There is no file {path}. Give the path of a spreadsheet.")
-        self.sheets[path] = None
+        self.inputs.append(path)
         return path
-
-    def _note(self, report: ReadReport) -> None:
-        unused = [f"{report.label}: these columns are not used: {', '.join(report.unused)}."] * bool(report.unused)
-        self.remarks |= dict.fromkeys([*report.warnings, *report.losses(), *unused])
 
     def _breaks(self, text: str, scenario: Scenario) -> Changed:
         """In place of today's. Each shift gets those that fit in it."""
@@ -101,7 +96,7 @@ class Changes:
 
     def _roster(self, text: str, scenario: Scenario) -> Changed:
         roster = read_roster(self._sheet(text), self._reader("shifts", scenario), scenario.city.depot_names)
-        self._note(roster.report)
+        warn_of(roster.report)
         types, shifts = [each.name for each in scenario.unit_types], []
         for line, shift in zip(roster.lines, roster.shifts, strict=True):
             with entries.on_line(line, roster.report):
@@ -114,7 +109,7 @@ class Changes:
     def _hospitals(self, text: str, scenario: Scenario) -> Changed:
         options = self._reader("hospitals", scenario)
         changes, report = read_hospital_changes(self._sheet(text), options, scenario.city.hospital_labels)
-        self._note(report)
+        warn_of(report)
         for name, fields in changes.items():
             if "handover" in fields:  # it varies as much as today's, for its mean
                 usual, mean_s = _handover_at(scenario, name), fields["handover"].mean_s
@@ -125,18 +120,17 @@ class Changes:
     def _unit_types(self, text: str, scenario: Scenario) -> Changed:
         """A row changes the type of its name, or adds one. Crews without a type are of the first."""
         sheet = read_unit_types(self._sheet(text), self._reader("unit_types", scenario))
-        self._note(sheet.report)
+        warn_of(sheet.report)
         types = {each.name.casefold(): each for each in scenario.unit_types}
         for row in sheet.rows:
-            types[row.name.casefold()] = dataclasses.replace(
-                types.get(row.name.casefold(), UnitType(row.name)), **row.given
-            )
+            key = row.name.casefold()
+            types[key] = dataclasses.replace(types.get(key, UnitType(row.name)), **row.given)
         shifts = roster_of(scenario) if len(types) > 1 else scenario.shifts
         return scenario.replace(unit_types=list(types.values()), shifts=shifts), f"the unit types of {text}"
 
     def _demand(self, text: str, scenario: Scenario) -> Changed:
         sheet = read_district_demand(self._sheet(text), self._reader("district_demand", scenario))
-        self._note(sheet.report)
+        warn_of(sheet.report)
         return _grown(scenario, sheet.on(scenario.city.district_names)), f"the demand of {text}"
 
 
@@ -157,10 +151,8 @@ def _handover(text: str, scenario: Scenario) -> Changed:
     if not (found := re.fullmatch(r"(?i)([+-]) ?(.+?)(?: at (.+))?", text)):
         raise InputError("Give the change with its sign, as in: handover +10 min, or handover -5 min at NAME.")
     by_s = entries.seconds(found[2], None)
-    words, shift = (
-        f"handovers {by_s / 60:g} minutes {'longer' if found[1] == '+' else 'shorter'}",
-        f"{found[1]}{by_s:f}",
-    )
+    shift = f"{found[1]}{by_s:f}"
+    words = f"handovers {by_s / 60:g} minutes {'longer' if found[1] == '+' else 'shorter'}"
     if not any(each.transport_share for each in scenario.call_classes):
         raise InputError("No patient of this service goes to a hospital. Build it with --hospitals.")
     if not found[3]:

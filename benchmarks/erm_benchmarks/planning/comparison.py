@@ -11,11 +11,13 @@ from scipy.special import stdtrit
 
 from erm_benchmarks.planning.measures import RESPONSES, TOTALS, Sample, responses, sample_of
 from erm_benchmarks.planning.objective import Objective
-from erm_benchmarks.planning.trials import DAYS, Trials, tallying, unpaid
+from erm_benchmarks.planning.trials import ACROSS, DAYS, Trials, tallying, unpaid
 from erm_benchmarks.scoring.areas import Areas, areas_of
-from erm_benchmarks.scoring.statistics import t95
+from erm_benchmarks.scoring.statistics import half_interval, t95
 from erm_gym import Scenario
 
+_TEST_CALLS = 450_000  # on the best fit, for today's practice and as many for a plan
+TEST_WORK = 2 * ACROSS * _TEST_CALLS
 _FEWEST_CALLS = 30  # simulated, of an area or an hour whose figures are given
 _ROUNDING = 1e-4  # a change this small comes from the order of a sum
 _SIGNS = {"in_time": -1, "calls": 0, "utilisation": 0, "breaks_due": 0, "unit_hours": 0}
@@ -53,8 +55,7 @@ class Change(NamedTuple):
 
 def change_of(fits: Sequence[Sequence[np.ndarray]], sign: int = 1) -> Change:
     """From a figure's values by episode, today and in the other service, under each fit. The best fit comes first."""
-    differences = fits[0][1] - fits[0][0]
-    half = t95(len(differences)) * float(differences.std(ddof=1)) / len(differences) ** 0.5
+    half = float(half_interval(fits[0][1] - fits[0][0]))
     return _change([[float(each.mean()) for each in fit] for fit in fits], half, sign)
 
 
@@ -69,8 +70,7 @@ def _change(means: list[list[float]], half: float, sign: int) -> Change:
 class Figures(NamedTuple):
     """Of one service under one fit, by episode as `measures` describes. Only the best fit keeps more than the mean."""
 
-    objective: np.ndarray
-    totals: dict[str, np.ndarray]
+    totals: dict[str, np.ndarray]  # those of `TOTALS`, and "objective"
     responses: np.ndarray
 
 
@@ -85,7 +85,7 @@ class Comparison:
 
     @property
     def episodes(self) -> int:
-        return len(self.figures[0][0].objective)
+        return len(self.figures[0][0].responses)
 
     @property
     def area_groups(self) -> range:
@@ -96,17 +96,11 @@ class Comparison:
         return range(self.area_groups.stop, self.figures[0][0].responses.shape[-1])
 
     def aim(self, service: int) -> Change:
-        return change_of([[fit[each].objective for each in (0, service)] for fit in self.figures], self.objective.sign)
+        return self.total(service, "objective")
 
     def total(self, service: int, name: str) -> Change:
-        return change_of(
-            [[fit[each].totals[name] for each in (0, service)] for fit in self.figures], _SIGNS.get(name, 1)
-        )
-
-    def money(self, service: int, rostered: Sequence[float], overtime: Sequence[float]) -> Change:
-        """From each service's price of a week's roster, and of an hour of overtime."""
-        costs = [[rostered[i] + overtime[i] * fit[i].totals["overtime"] for i in (0, service)] for fit in self.figures]
-        return change_of(costs, 0)
+        sign = self.objective.sign if name == "objective" else _SIGNS.get(name, 1)
+        return change_of([[fit[each].totals[name] for each in (0, service)] for fit in self.figures], sign)
 
     def response(self, service: int, name: str, priority: int | None, group: int = 0) -> Change | None:
         """Of a priority or of all calls, in the city or in a group of `responses`; None if there were too few calls."""
@@ -118,6 +112,11 @@ class Comparison:
         change = _change(means[:, (0, service), *figure].tolist(), float(halves[service, *figure]), _SIGNS.get(name, 1))
         return change._replace(caution=self._caution) if group else change
 
+    def by_area(self, service: int, name: str) -> dict[str, Change]:
+        """Of the calls that the objective leads with, in the areas that have enough of them."""
+        changes = (self.response(service, name, self.objective.priority, group) for group in self.area_groups)
+        return {area: change for area, change in zip(self.areas.names, changes, strict=True) if change}
+
     @cached_property
     def _caution(self) -> float:
         """Areas and hours are many, so that some would pass a 95% interval by chance. They must pass one of 99.5%."""
@@ -127,8 +126,8 @@ class Comparison:
     def _responses(self) -> tuple[np.ndarray, np.ndarray]:
         """The means by fit and service, and by service half the intervals of the changes."""
         means = np.array([[each.responses.mean(axis=0, dtype=float) for each in fit] for fit in self.figures])
-        spreads = [(each.responses - self.figures[0][0].responses).std(axis=0, ddof=1) for each in self.figures[0]]
-        return means, t95(self.episodes) * np.array(spreads) / self.episodes**0.5
+        todays = self.figures[0][0].responses
+        return means, np.array([half_interval(each.responses - todays) for each in self.figures[0]])
 
 
 def compared(trials: Trials, services: Sequence[Sequence[Scenario]], calls: float) -> Comparison:
@@ -143,11 +142,16 @@ def compared(trials: Trials, services: Sequence[Sequence[Scenario]], calls: floa
         tallies, samples = zip(*episodes, strict=True)
         by_group = responses(samples, len(today.call_classes), len(areas.names), DAYS / 7)
         totals = {name: np.array([each.totals[name] for each in samples]) for name in TOTALS}
-        return Figures(objective.values(list(tallies)), totals, by_group if is_best else by_group.mean(0, float)[None])
+        totals["objective"] = objective.values(list(tallies))
+        return Figures(totals, by_group if is_best else by_group.mean(0, float)[None])
 
     fits = enumerate(trials.across(services, calls, measure))
     figures = [[figures_of(each, index == 0) for each in fit] for index, fit in fits]
     return Comparison([each[0] for each in services], objective, areas, figures)
+
+
+def tested(trials: Trials, today: Scenario, planned: Scenario) -> Comparison:
+    return compared(trials, [trials.under_fits(today), trials.under_fits(planned)], _TEST_CALLS)
 
 
 def post_changes(

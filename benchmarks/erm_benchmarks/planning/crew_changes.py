@@ -33,6 +33,8 @@ _CREWS = re.compile(
 def add(text: str, scenario: Scenario) -> tuple[Scenario, str]:
     """New crews get breaks like today's."""
     shift, words = _read(text, scenario, "more")
+    if shift.base and not scenario.city.depot_capacity[scenario.city.depot_index(shift.base)]:
+        raise InputError(f"{shift.base} is closed. Name another depot, or none.")
     if not scenario.shifts and _is_constant(shift):
         return scenario.replace(responders=scenario.responders + shift.count), words
     return scenario.replace(add_shifts=Crews(scenario).with_breaks([shift])), words
@@ -48,9 +50,11 @@ def remove(text: str, scenario: Scenario) -> tuple[Scenario, str]:
 
 
 def swap(text: str, scenario: Scenario) -> tuple[Scenario, str]:
-    if not (found := re.fullmatch(r"(?i)(.+) (?:for|to) (?:\d+ )?(\D.*?)(?: ambulances?| ones?)?", text)):
+    if not (found := re.fullmatch(r"(?i)(.+) (?:for|to) (?:(\d{1,9}) )?(\D.*?)(?: ambulances?| ones?)?", text)):
         raise InputError("Name the new type, as in: swap 2 advanced day ambulances for basic.")
-    (shift, words), name = _read(found[1], scenario), _unit_type(found[2], scenario)
+    (shift, words), name = _read(found[1], scenario), _unit_type(found[3], scenario)
+    if found[2] and int(found[2]) != shift.count:
+        raise InputError("A swap keeps the number of crews. To change that too, remove some and add others.")
     kept, taken = _split(scenario, shift, name)
     shifts = [*kept, *(dataclasses.replace(each, unit_type=name) for each in taken)]
     return scenario.replace(shifts=shifts), f"{words} swapped for {name}"
@@ -77,6 +81,8 @@ def _read(text: str, scenario: Scenario, more: str = "") -> tuple[Shift, str]:
     if found["start"]:
         start = entries.hour(found["start"]) % 24
         hours = (entries.hour(found["end"]) - start) % 24 or 24
+        if 12 < hours < 24 and _may_be_afternoon(found["start"], found["end"]):
+            raise InputError(f"That would be {hours:g} hours. Write both times in full, such as 09:00 to 17:00.")
     else:
         start, hours = _PERIODS[periods[0].lower()]
     name = " ".join(word for word in kind if word not in periods)
@@ -85,6 +91,12 @@ def _read(text: str, scenario: Scenario, more: str = "") -> tuple[Shift, str]:
     shift = Shift(start, hours, count, days, base, _unit_type(name, scenario) if name else None)
     words = [str(count), more, shift.unit_type, "ambulance" + "s" * (count > 1), _hours(shift), base and f"at {base}"]
     return shift, " ".join(filter(None, words))
+
+
+def _may_be_afternoon(*times: str) -> bool:
+    """Whether the times could be of a 12-hour clock, and one of them lacks its am or pm, as in "9 to 5"."""
+    is_short = all(re.match(r"(?:[1-9]|1[0-2])(?!\d)", each) for each in times)
+    return is_short and not all("m" in each.lower() for each in times)
 
 
 def _unit_type(name: str, scenario: Scenario) -> str:
@@ -109,9 +121,8 @@ def _split(scenario: Scenario, wanted: Shift, unless: str | None = None) -> tupl
     base = wanted.base and scenario.city.depot_index(wanted.base)
     lacking, kept, taken = dict.fromkeys(wanted.days, wanted.count), [], []
     for shift, kind in zip(roster_of(scenario), [each.unit_type for each in typed_roster(scenario)], strict=True):
-        is_alike = abs(shift.hours - wanted.hours) < 0.01 and (
-            abs(shift.start - wanted.start) < 0.01 or shift.hours == 24
-        )
+        is_alike = abs(shift.hours - wanted.hours) < 0.01
+        is_alike &= abs(shift.start - wanted.start) < 0.01 or shift.hours == 24
         is_alike &= wanted.unit_type in (None, kind) and base in (None, shift.base) and (not unless or kind != unless)
         left = shift.count
         while is_alike and left and (days := [day for day in shift.days if lacking.get(day)]):

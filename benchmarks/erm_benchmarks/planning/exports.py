@@ -13,6 +13,8 @@ from erm_benchmarks.planning.findings import Findings
 from erm_benchmarks.report.district_map import outlines
 from erm_gym.scenario.spike import DAYS
 
+Rows = Sequence[Sequence[object]]
+
 _MEASURES = {  # by their keys in `measures`: the title in the workbook, and the name in GeoJSON
     "calls": ("Calls a week", "calls_a_week"),
     "in_time": ("In time, %", "in_time_percent"),
@@ -32,7 +34,8 @@ def workbook_of(findings: Findings) -> bytes:
     titles = [f"{title}{part and ': '}{part}" for title, _ in _MEASURES.values() for part in ("", *parts)]
 
     def figures(change: Change | None, service: int) -> list[float | None]:
-        values = [change.value, *(_differences(change) if service else ())] if change else []
+        values = [change.value] if change else []
+        values += [change.difference, *change.ci95, *(change.span or ())] if change and service else []
         return [*values, *[None] * 6][: 1 + len(parts)]
 
     def by_group(groups: Iterable[int], labels: Sequence[Sequence[str]]) -> Iterator[list[object]]:
@@ -46,15 +49,12 @@ def workbook_of(findings: Findings) -> bytes:
     for service, answer in findings.answered:
         said += [answer.headline, findings.verdict(service), *findings.sentences(service, answer), ""]
     summary = [[name, each.title, *figures(each.change, i)] for i, name in services for each in findings.summary(i)]
-    kind = comparison.areas.kind.capitalize()
-    sheets: dict[str, tuple[list[str], Sequence[Sequence[object]]]] = {
-        "Answer": (["Answer"], [[line] for line in [*said, *findings.inputs(), *findings.method()]]),
+    kind, areas = comparison.areas.kind.capitalize(), [[name] for name in comparison.areas.names]
+    sheets: dict[str, tuple[list[str], Rows]] = {
+        "Answer": (["Answer"], [[line] for line in [*said, *findings.model.inferred, *findings.method()]]),
         "Summary": (["Service", "Measure", "Value", *(part.capitalize() for part in parts)], summary),
         "Priorities": (["Service", "Priority", *titles], list(by_group([0], [()]))),
-        f"{kind}s": (
-            ["Service", "Priority", kind, *titles],
-            list(by_group(comparison.area_groups, [[name] for name in comparison.areas.names])),
-        ),
+        f"{kind}s": (["Service", "Priority", kind, *titles], list(by_group(comparison.area_groups, areas))),
         "Hours": (["Service", "Priority", "Day", "Hour", *titles], list(by_group(comparison.hour_groups, hours))),
     }
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
@@ -63,9 +63,7 @@ def workbook_of(findings: Findings) -> bytes:
     return file.getvalue()
 
 
-def _write_sheet(
-    book: xlsxwriter.Workbook, title: str, header: Sequence[str], rows: Sequence[Sequence[object]]
-) -> None:
+def _write_sheet(book: xlsxwriter.Workbook, title: str, header: Sequence[str], rows: Rows) -> None:
     sheet, wrapped = book.add_worksheet(title), book.add_format({"text_wrap": True, "valign": "top"})
     bold, number = book.add_format({"bold": True, "text_wrap": True}), book.add_format({"num_format": "#,##0.00"})
     for line, row in enumerate([header, *rows]):
@@ -80,10 +78,6 @@ def _write_sheet(
     if len(header) > 1:
         sheet.freeze_panes(1, sum(isinstance(cell, str) for cell in rows[0]))
         sheet.autofilter(0, 0, len(rows), len(header) - 1)
-
-
-def _differences(change: Change) -> tuple[float, ...]:
-    return change.difference, *change.ci95, *(change.span or ())
 
 
 def geojson_of(findings: Findings) -> str:

@@ -1,6 +1,5 @@
 """The files of a comparison and of a plan."""
 
-from erm_benchmarks.planning.answer import Plan
 from erm_benchmarks.planning.exports import geojson_of, workbook_of
 from erm_benchmarks.planning.findings import Findings
 from erm_benchmarks.planning.page import page_of
@@ -18,11 +17,11 @@ COMPARISON = Layout("compare", _marks("compare"))
 PLAN = Layout("plan", _marks("plan") | dict.fromkeys(["plan.csv", "scenario.toml", "city.npz", fits.FILE_NAME], b""))
 
 
-def files_of(findings: Findings, plan: Plan | None = None) -> dict[str, bytes | str]:
-    contents = page_of(findings, plan), workbook_of(findings), geojson_of(findings)
+def files_of(findings: Findings) -> dict[str, bytes | str]:
+    plan, contents = findings.plan, (page_of(findings), workbook_of(findings), geojson_of(findings))
     files: dict[str, bytes | str] = dict(zip(_marks("plan" if plan else "compare"), contents, strict=True))
     if plan:
         today, others = findings.model.today, findings.model.fits
-        files |= {"plan.csv": as_csv(plan.header, plan.rows), **scenario_files(plan.comparison.scenarios[1])}
+        files |= {"plan.csv": as_csv(plan.header, plan.rows), **scenario_files(findings.comparison.scenarios[1])}
         files |= {fits.FILE_NAME: fits.fits_toml(today, others)} if others else {}
     return files

@@ -1,19 +1,36 @@
 """All that the page, the workbook and the terminal say of a comparison."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from erm_benchmarks.planning import words
-from erm_benchmarks.planning.answer import Answer
 from erm_benchmarks.planning.comparison import Change, Comparison
 from erm_benchmarks.planning.measures import TOTALS
 from erm_benchmarks.planning.prices import Prices
 from erm_benchmarks.planning.trials import DAYS
-from erm_benchmarks.planning.trust import Model, inferred, questions_of, verdict_on
+from erm_benchmarks.planning.trust import Model, questions_of, verdict_on
 
 _COST = "Cost of the crews a year with overtime, in thousands"
+
+
+class Answer(NamedTuple):
+    """What is said of one service of a comparison."""
+
+    name: str
+    headline: str
+    notes: list[str]
+    marks: dict[int, str]  # depots that the map names: "post", "new" or "closed"
+
+
+class Plan(NamedTuple):
+    """What a search adds to the comparison of today with the scenario in which `current` follows its plan."""
+
+    kind: str  # "posting", "sites" or "shifts"
+    header: Sequence[str]  # of plan.csv
+    rows: Sequence[Sequence[object]]
+    details: dict[str, Any]  # for its part of the page
 
 
 class Line(NamedTuple):
@@ -29,8 +46,8 @@ class Findings:
     model: Model
     comparison: Comparison
     answers: list[Answer]  # one for each service but today's, or else for that
-    prices: Prices | None
-    question: str | None = None  # that a plan asks of the verdict, even if it changes nothing
+    plan: Plan | None = None
+    prices: Prices | None = None
     date: datetime.date = field(default_factory=datetime.date.today)
 
     @property
@@ -44,9 +61,9 @@ class Findings:
         return names | {None: "all"} if len(names) > 1 else names
 
     def verdict(self, service: int) -> str:
-        scenarios = self.comparison.scenarios
-        asked = [self.question] if self.question else questions_of(scenarios[0], scenarios[service])
-        return verdict_on(self.model, asked)
+        if self.plan:  # it asks its question even if it changes nothing
+            return verdict_on(self.model, ["crews" if self.plan.kind == "shifts" else "posts"])
+        return verdict_on(self.model, questions_of(self.comparison.scenarios[0], self.comparison.scenarios[service]))
 
     def sentences(self, service: int, answer: Answer) -> list[str]:
         """Those that follow the headline and the verdict."""
@@ -73,9 +90,6 @@ class Findings:
         if self.prices:
             yield Line(_COST, self.prices.yearly(comparison, service, 1000), 0)
 
-    def inputs(self) -> list[str]:
-        return inferred(self.model)
-
     def method(self) -> list[str]:
         today, comparison = self.model.today, self.comparison
         weekly = comparison.response(0, "calls", None)
@@ -83,7 +97,7 @@ class Findings:
         practice = "follow the posting table" if today.posting_table else "return to their own depots"
         lines = [
             f"These figures come from a simulation of {today.city.name}'s ambulances on {calls:,.0f} calls, in "
-            f"{comparison.episodes} runs of {DAYS} days{' that the search never saw' * bool(self.question)}. Today's "
+            f"{comparison.episodes} runs of {DAYS} days{' that the search never saw' * bool(self.plan)}. Today's "
             f"crews {practice}, and a rule sends the nearest suitable ambulance. A response runs from the "
             "receipt of the call to the arrival."
         ]

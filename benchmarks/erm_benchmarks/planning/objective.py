@@ -63,7 +63,7 @@ class Objective:
     def within_for(self, priority: int | None) -> str:
         """Such as "within 10 minutes"."""
         limits_s = set(self.targets_s) if priority is None else {self.targets_s[priority]}
-        return f"within {limits_s.pop() / 60:.3g} minutes" if len(limits_s) == 1 else "in time"
+        return f"within {round(limits_s.pop() / 60, 2):g} minutes" if len(limits_s) == 1 else "in time"
 
     @property
     def title(self) -> str:

@@ -5,35 +5,34 @@ from typing import Any
 
 import numpy as np
 
-from erm_benchmarks.planning.answer import Answer, Plan
 from erm_benchmarks.planning.comparison import Change
-from erm_benchmarks.planning.findings import Findings
-from erm_benchmarks.report.district_map import Mark, district_map, shade
-from erm_benchmarks.report.page import joined, template
+from erm_benchmarks.planning.findings import Answer, Findings
+from erm_benchmarks.report.district_map import Key, Mark, district_map
+from erm_benchmarks.report.templates import Cell, render
 from erm_benchmarks.text import with_interval
 from erm_gym.pictures import as_image
 from erm_gym.scenario.spike import DAYS
 
-Cell = str | tuple[str, str]  # as table.html takes it
-
-_BY_AREA = "calls", "in_time", "median", "p90"
+Table = tuple[list[str], list[list[Cell]]]  # the header and the rows
 
 
-def page_of(findings: Findings, plan: Plan | None = None) -> str:
-    return template("services.html").render(
+def page_of(findings: Findings) -> str:
+    plan = findings.plan
+    return render(
+        "services.html",
         findings=findings,
         aim=findings.comparison.objective,
         kind=findings.comparison.areas.kind,
         parts=[_part(findings, *each) for each in findings.answered],
         overview=_overview(findings) if len(findings.answers) > 1 else None,
         plan=plan,
-        cells=change_cells,
+        cells=_change_cells,
+        days=DAYS,
         curve=_curve(plan.details) if plan and plan.kind == "shifts" else None,
-        style=joined(("district-map", "services"), "css"),
     )
 
 
-def change_cells(change: Change, decimals: int = 1, fits: bool = True) -> list[Cell]:
+def _change_cells(change: Change, decimals: int, fits: bool) -> list[Cell]:
     """The change with its interval, and with `fits` its range over those."""
     form = f"+z,.{decimals}f"
     if max(map(abs, change.ci95)) < 1e-4:
@@ -43,50 +42,36 @@ def change_cells(change: Change, decimals: int = 1, fits: bool = True) -> list[C
     return [(with_interval(change.difference, ci95, form), change.verdict), *[span] * fits]
 
 
-def _columns(findings: Findings, service: int, name: str) -> list[str]:
-    fits = ["Over the fits"] * bool(findings.model.fits)
-    return ["Today", name, "Change", *fits] if service else ["Today", *fits]
+def _titles(findings: Findings, service: int, unit: str = "") -> list[str]:
+    """Of `_cells`."""
+    changed = [f"{'Plan' if findings.plan else 'Alternative'}{unit}", "Change"] if service else []
+    return [f"Today{unit}", *changed, *["Over the fits"] * bool(findings.model.fits)]
 
 
 def _cells(findings: Findings, service: int, change: Change, decimals: int) -> list[Cell]:
     form, fits = f",.{decimals}f", bool(findings.model.fits)
     if service:
-        return [f"{change.today:{form}}", f"{change.value:{form}}", *change_cells(change, decimals, fits)]
+        return [f"{change.today:{form}}", f"{change.value:{form}}", *_change_cells(change, decimals, fits)]
     return [f"{change.today:{form}}", *[" to ".join(f"{each:{form}}" for each in change.value_span or ())] * fits]
 
 
 def _part(findings: Findings, service: int, answer: Answer) -> dict[str, Any]:
-    comparison, name = findings.comparison, "Plan" if findings.question else "Alternative"
-    priority, columns = comparison.objective.priority, _columns(findings, service, name)
-    shares, rows = {}, []
-    for area, group in zip(comparison.areas.names, comparison.area_groups, strict=True):
-        calls, share, *times = (comparison.response(service, each, priority, group) for each in _BY_AREA)
-        row: list[Cell] = [area, f"{calls.value if calls else 0:,.1f}"]
-        if share:
-            shares[area] = share
-            row += _cells(findings, service, share, 1)
-            row += [f"{t.value:.1f}" + f" ({t.difference:+z.1f})" * bool(service) for t in times if t]
-        rows.append(row + [("too few calls", "faint")] * (not share) + [""] * (len(columns) + 1) * (not share))
-    rank = {area: each.difference if service else each.value for area, each in shares.items()}
+    comparison, priority = findings.comparison, findings.comparison.objective.priority
+    summary = [[title, *_cells(findings, service, *figure)] for title, *figure in findings.summary(service)]
     hours = [comparison.response(service, "in_time", priority, group) for group in comparison.hour_groups]
-    shown = [f"{each}, %" if each in ("Today", name) else each for each in columns]
+    strengths, key = _shades(hours, service)
     return {
         "service": service,
         "answer": answer,
-        "summary": (
-            ["Measure", *columns],
-            [[each.title, *_cells(findings, service, *each[1:])] for each in findings.summary(service)],
-        ),
-        "areas": (
-            [comparison.areas.kind.capitalize(), "Calls a week", *shown, "Median, min", "9 in 10 within, min"],
-            sorted(rows, key=lambda row: rank.get(str(row[0]), np.inf)),
-        ),
-        "map": _map(findings, service, answer, shares),
-        "week": _week(hours, service),
+        "summary": (["Measure", *_titles(findings, service)], summary),
+        "areas": _areas(findings, service),
+        "map": _map(findings, service, answer),
+        "hours": list(zip(hours, strengths, strict=True)),
+        "hours_key": key,
     }
 
 
-def _overview(findings: Findings) -> tuple[list[str], list[list[Cell]]]:
+def _overview(findings: Findings) -> Table:
     rows: dict[str, list[Cell]] = {}
     for service, _ in findings.answered:
         for title, change, decimals in findings.summary(service):
@@ -95,40 +80,48 @@ def _overview(findings: Findings) -> tuple[list[str], list[list[Cell]]]:
     return ["Measure", "Today", *(f"Alternative {service}" for service, _ in findings.answered)], list(rows.values())
 
 
-def _shades(shares: list[Change | None], service: int) -> tuple[list[str], list[tuple[str, str]]]:
-    """A colour for each, and the key. An alternative is coloured by its change, and today by the share itself."""
+def _areas(findings: Findings, service: int) -> Table:
+    """From the area that gains least, or for today from the lowest share in time."""
+    comparison, titles = findings.comparison, [*_titles(findings, service, ", %"), "Median, min", "9 in 10 within, min"]
+    calls, shares, *times = (comparison.by_area(service, name) for name in ("calls", "in_time", "median", "p90"))
+
+    def cells(area: str) -> list[Cell]:
+        if area not in shares:
+            return [("too few calls", "faint"), *[""] * (len(titles) - 1)]
+        minutes = (f"{t[area].value:.1f}" + f" ({t[area].difference:+z.1f})" * bool(service) for t in times)
+        return [*_cells(findings, service, shares[area], 1), *minutes]
+
+    rank = {area: each.difference if service else each.value for area, each in shares.items()}
+    ranked = sorted(calls, key=lambda area: rank.get(area, np.inf))
+    header = [comparison.areas.kind.capitalize(), "Calls a week", *titles]
+    return header, [[area, f"{calls[area].value:,.1f}", *cells(area)] for area in ranked]
+
+
+def _shades(shares: list[Change | None], service: int) -> tuple[list[float | None], Key]:
+    """The strength of each one's shade. An alternative is coloured by its change, and today by the share itself."""
     known = [each for each in shares if each]
+    key: Key = [(None, "too few calls")] if len(known) < len(shares) else []
     if service:
         sizes = [abs(each.difference) for each in known if each.is_clear]
         limit = float(np.ceil(np.percentile(sizes, 90))) if sizes else 1.0
-        strengths = [each and each.is_clear * each.difference / limit for each in shares]
-        key = [(-1, f"{limit:g} or more points lower"), (1, f"{limit:g} or more points higher")] * bool(sizes)
-        key.insert(1, (0, "within noise"))
-    else:
-        low, high = np.percentile([each.value for each in known] or [0], [5, 95])
-        limit = max(5, round((high - low) / 2))  # a narrower scale would colour noise
-        middle = int(np.clip(round((low + high) / 2), limit, 100 - limit))
-        strengths = [each and (each.value - middle) / limit for each in shares]
-        key = [(step, f"{middle + step * limit}%") for step in (-1, 0, 1)]
-    unknown = [(shade(None), "too few calls")] * (len(known) < len(shares))
-    return list(map(shade, strengths)), [(shade(strength), text) for strength, text in key] + unknown
+        steps = [(-1, f"{limit:g} or more points lower"), (0, "within noise"), (1, f"{limit:g} or more points higher")]
+        strengths = [each.is_clear * each.difference / limit if each else None for each in shares]
+        return strengths, [*(steps if sizes else steps[1:2]), *key]
+    low, high = np.percentile([each.value for each in known] or [0], [5, 95])
+    limit = max(5, round((high - low) / 2))  # a narrower scale would colour noise
+    middle = int(np.clip(round((low + high) / 2), limit, 100 - limit))
+    strengths = [(each.value - middle) / limit if each else None for each in shares]
+    return strengths, [*((step, f"{middle + step * limit}%") for step in (-1, 0, 1)), *key]
 
 
-def _map(findings: Findings, service: int, answer: Answer, shares: dict[str, Change]) -> dict[str, Any]:
-    other, names = findings.comparison.scenarios[service], findings.comparison.areas.names
-    fills, key = _shades([shares.get(name) for name in names], service)
+def _map(findings: Findings, service: int, answer: Answer) -> dict[str, Any]:
+    comparison, names = findings.comparison, findings.comparison.areas.names
+    other, shares = comparison.scenarios[service], comparison.by_area(service, "in_time")
+    strengths, key = _shades([shares.get(name) for name in names], service)
     x, y, _ = other.depot_places
     marks = [Mark(kind, other.city.depot_names[depot], x[depot], y[depot]) for depot, kind in answer.marks.items()]
     notes = {name: f"{each.value:.1f}%" + f", {each.today:.1f}% today" * bool(service) for name, each in shares.items()}
-    return district_map(findings.comparison.scenarios[0], dict(zip(names, fills, strict=True)), key, marks, notes)
-
-
-def _week(hours: list[Change | None], service: int) -> dict[str, Any]:
-    """A row for each day, with a cell for each hour."""
-    fills, key = _shades(hours, service)
-    texts = [(f"{each.value:.0f}", f"{each.difference:+z.0f}" * bool(service)) if each else ("", "") for each in hours]
-    cells = [(fill, *text) for fill, text in zip(fills, texts, strict=True)]
-    return {"days": [day.title() for day in DAYS], "hours": [cells[hour::24] for hour in range(24)], "key": key}
+    return district_map(comparison.scenarios[0], dict(zip(names, strengths, strict=True)), key, notes, marks)
 
 
 def _curve(details: dict[str, Any]) -> str:
@@ -137,9 +130,7 @@ def _curve(details: dict[str, Any]) -> str:
 
     figure = Figure((5.6, 3.2), layout="constrained")
     axes = figure.subplots()
-    hours, percents, low, high = np.array([(each.unit_hours, each.percent, *each.ci95) for each in details["curve"]]).T
-    axes.plot(hours, percents, ".-", color="#0072b2")
-    axes.vlines(hours, low, high, color="#0072b2")
+    axes.errorbar(*details["curve"], fmt=".-", color="#0072b2")
     for (label, point), fill in zip(details["marked"].items(), ("white", "#0072b2"), strict=False):
         axes.plot(*point, "o", color=fill, markeredgecolor="black", markersize=8, label=label)
     if details["standard"]:

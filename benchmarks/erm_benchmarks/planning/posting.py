@@ -1,11 +1,12 @@
 """`erm plan posting`: the posts to fill for each number of available ambulances."""
 
 import collections
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from erm_benchmarks.planning.answer import TEST_WORK, Answer, Plan, tested
+from erm_benchmarks.planning.comparison import TEST_WORK, tested
+from erm_benchmarks.planning.findings import Answer, Findings, Plan
 from erm_benchmarks.planning.tables import Table, Tables, table_of
 from erm_benchmarks.planning.trials import Option, Trials, as_posted
 from erm_benchmarks.planning.words import reached
@@ -20,7 +21,6 @@ _SHAPE_CALLS, _POLISH_CALLS, _RELAY_CALLS, _NIGHT_CALLS, _AIM_CALLS = 1.8e6, 6e5
 _PROOF = 2.0  # in standard errors, for what makes the table harder to work from
 WORK = _SHAPE_CALLS + _POLISHES * _POLISH_CALLS + _RELAY_CALLS + _NIGHT_CALLS + TEST_WORK
 _NIGHTS = ((22, 7), (19, 7), (0, 8))
-_COLUMNS = 50  # of the grid on one page
 
 
 class _Posting(NamedTuple):
@@ -32,7 +32,8 @@ class _Posting(NamedTuple):
     posting_relays: bool = False
 
 
-def plan_posting(today: Scenario, trials: Trials) -> Plan:
+def plan_posting(trials: Trials) -> Findings:
+    today = trials.today
     best = _search(as_posted(today).scenario, trials)
     comparison, periods = tested(trials, today, today.replace(**best._asdict())), _periods(best)
     if [best] == _todays(today):
@@ -42,19 +43,16 @@ def plan_posting(today: Scenario, trials: Trials) -> Plan:
     else:
         headline = f"Keep today's practice. With the best posting table found, {reached(comparison, 1)}."
     notes = ["The table counts and posts ambulances of all unit types alike."] * (len(today.unit_types) > 1)
-    return Plan(
-        "posting",
-        comparison,
-        Answer("Plan", headline, notes, {depot: "post" for table in periods.values() for depot in table[-1]}),
-        ("hours", "available", "depot", "responders"),
-        [
-            (hours, count, today.city.depot_names[depot], number)
-            for hours, table in periods.items()
-            for count, row in enumerate(table, 1)
-            for depot, number in collections.Counter(row).items()
-        ],
-        {"grids": [grid for each in periods.items() for grid in _grids(today, *each)], "relays": best.posting_relays},
-    )
+    answer = Answer("Plan", headline, notes, {depot: "post" for table in periods.values() for depot in table[-1]})
+    rows = [
+        (hours, count, today.city.depot_names[depot], number)
+        for hours, table in periods.items()
+        for count, row in enumerate(table, 1)
+        for depot, number in collections.Counter(row).items()
+    ]
+    details = {"periods": periods, "relays": best.posting_relays}
+    plan = Plan("posting", ("hours", "available", "depot", "responders"), rows, details)
+    return Findings(trials.model, comparison, [answer], plan)
 
 
 def _search(scenario: Scenario, trials: Trials) -> _Posting:
@@ -113,21 +111,3 @@ def _periods(posting: _Posting) -> dict[str, Table]:
         return {"all day": posting.posting_table}
     spans = {posting.night_hours[::-1]: posting.posting_table, posting.night_hours: posting.night_table}
     return {f"{begin:02}:00 to {end or 24:02}:00": table for (begin, end), table in spans.items()}
-
-
-def _grids(scenario: Scenario, hours: str, table: Table) -> list[dict[str, Any]]:
-    """A line for each post, in the order in which they are first filled, and a column for each number available."""
-    posts = list(dict.fromkeys(depot for row in table for depot in row))
-    return [
-        {
-            "hours": hours,
-            "counts": range(first + 1, first + 1 + len(rows)),
-            "lines": [
-                (scenario.city.depot_names[depot], [row.count(depot) for row in rows])
-                for depot in posts
-                if any(depot in row for row in rows)
-            ],
-        }
-        for first in range(0, len(table), _COLUMNS)
-        if (rows := table[first : first + _COLUMNS])
-    ]

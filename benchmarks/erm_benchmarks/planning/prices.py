@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from erm_benchmarks.planning.comparison import Change, Comparison
+import numpy as np
+
+from erm_benchmarks.planning.comparison import Change, Comparison, change_of
 from erm_benchmarks.planning.crews import typed_roster
 from erm_gym import InputError, Scenario
 from erm_gym.errors import number, unknown
@@ -34,16 +36,18 @@ class Prices(NamedTuple):
 
     def yearly(self, comparison: Comparison, service: int, unit: float = 1) -> Change:
         """Overtime without a price of its own costs as much as the service's average hour."""
-        rostered = [self._weekly(each) for each in comparison.scenarios]
-        hours = [each.on_duty.sum() for each in comparison.scenarios]
-        overtime = [self.hourly.get(_OVERTIME, cost / each) for cost, each in zip(rostered, hours, strict=True)]
-        return comparison.money(service, *([_WEEKS * each / unit for each in costs] for costs in (rostered, overtime)))
+
+        def costs(index: int) -> list[np.ndarray]:
+            """By fit and episode."""
+            shifts, usual = typed_roster(comparison.scenarios[index]), self.hourly.get("", 0)
+            hours = [each.count * each.hours * len(each.days) for each in shifts]
+            rostered = np.dot(hours, [self.hourly.get(each.unit_type or "", usual) for each in shifts])
+            price = self.hourly.get(_OVERTIME, rostered / sum(hours))
+            return [_WEEKS * (rostered + price * fit[index].totals["overtime"]) / unit for fit in comparison.figures]
+
+        return change_of(list(zip(costs(0), costs(service), strict=True)), sign=0)
 
     def in_words(self) -> str:
         prices = (f"{name or 'a unit hour'} {price:,.2f}" for name, price in self.hourly.items())
         overtime = " Overtime costs as much as the average hour." * (_OVERTIME not in self.hourly)
         return f"Money is in the currency of your hourly prices: {', '.join(prices)}.{overtime}"
-
-    def _weekly(self, scenario: Scenario) -> float:
-        usual, shifts = self.hourly.get("", 0), typed_roster(scenario)
-        return sum(s.count * s.hours * len(s.days) * self.hourly.get(s.unit_type or "", usual) for s in shifts)

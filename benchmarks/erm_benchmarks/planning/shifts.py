@@ -1,19 +1,17 @@
 """`erm plan shifts`: the best roster for some unit hours, or the fewest hours that meet a standard."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from erm_benchmarks.building.service.provenance import fitted_day_count, roster_is_inferred
-from erm_benchmarks.planning.answer import TEST_WORK, Answer, Plan, tested
-from erm_benchmarks.planning.comparison import change_of
+from erm_benchmarks.planning.comparison import TEST_WORK, tested
 from erm_benchmarks.planning.crews import Crews
-from erm_benchmarks.planning.objective import Objective
+from erm_benchmarks.planning.findings import Answer, Findings, Plan
 from erm_benchmarks.planning.rosters import Rosters
 from erm_benchmarks.planning.trials import Option, Trials, as_practised, tallying
 from erm_benchmarks.planning.words import reached
+from erm_benchmarks.scoring.statistics import half_interval, standard_error
 from erm_gym import InputError, Scenario, Shift
 from erm_gym.scenario.spike import DAYS
 
@@ -29,19 +27,12 @@ WORK = 2 * _SEARCH_WORK + len(_CURVE) * _POINT_CALLS + _BASELINE_CALLS + TEST_WO
 STANDARD_WORK = WORK + (_BISECTIONS + 1) * _BISECTION_CALLS
 
 
-class Point(NamedTuple):
-    """Of the curve."""
-
-    unit_hours: float
-    percent: float  # of calls in time
-    ci95: tuple[float, float]
-
-
-def plan_shifts(today: Scenario, length: int, unit_hours: float | None, standard: float | None, trials: Trials) -> Plan:
+def plan_shifts(trials: Trials, length: int, unit_hours: float | None, standard: float | None) -> Findings:
     """`unit_hours` are those of a week."""
-    if standard is not None and trials.objective.kind != "share":
+    today, aim = trials.today, trials.objective
+    if standard is not None and aim.kind != "share":
         raise InputError("--standard is a share of calls, so --objective must be one too, such as 'within 10 min'.")
-    search, todays_hours = _Search(today, length, trials), float(today.on_duty.sum())
+    search, todays_hours = _Search(trials, length), float(today.on_duty.sum())
     rosters, hours = search.rosters, todays_hours if unit_hours is None else unit_hours
     count, reach = int(hours / length + 1e-9), None
     if standard is not None:
@@ -58,14 +49,12 @@ def plan_shifts(today: Scenario, length: int, unit_hours: float | None, standard
         )
     starts = search.best(count)
     planned = search.staffed(starts)
-    baseline = _baseline(today, planned, length, trials)
+    baseline = _baseline(trials, planned, length)
     comparison, hours = tested(trials, baseline, planned), float(planned.on_duty.sum())
     counts = {int(np.clip(round(factor * starts.sum()), rosters.fewest, rosters.most)) for factor in _CURVE}
-    curve = [
-        starts if each == starts.sum() else rosters.built(each)
-        for each in sorted(counts | {rosters.most} if reach else counts)
-    ]
-    aim, result = trials.objective, reached(comparison, 1)
+    counts |= {rosters.most} if reach else set()
+    curve = [planned if each == starts.sum() else search.staffed(rosters.built(each)) for each in sorted(counts)]
+    result = reached(comparison, 1)
     roster = f"{hours:,.0f} unit hours a week in {length}-hour shifts (today {todays_hours:,.0f})"
     wanted = f"{100 * (standard or 0):g}% of {aim.calls} {aim.within}" + " in the worst district" * bool(aim.districts)
     if standard is None and hours >= todays_hours - length and not comparison.aim(1).gains:
@@ -81,11 +70,12 @@ def plan_shifts(today: Scenario, length: int, unit_hours: float | None, standard
         )
     cells = [_cells(each, planned) for each in planned.shifts]
     header = [name for name in cells[0] if any(row[name] for row in cells)]
-    rows: list[Sequence[object]] = [[row[name] for name in header] for row in cells]
-    share = aim if aim.kind == "share" else dataclasses.replace(aim, kind="share")
+    rows = [[row[name] for name in header] for row in cells]
+    share = aim if aim.kind == "share" else dataclasses.replace(aim, kind="share", districts=())
     lead = comparison.aim(1) if aim is share else comparison.response(1, "in_time", aim.priority)
+    percents = np.transpose([share.values(each) for each in trials.test(curve, _POINT_CALLS, tallying(share))])
     details = {
-        "curve": search.points([search.staffed(each) for each in curve], share),
+        "curve": ([each.on_duty.sum() for each in curve], percents.mean(axis=0), half_interval(percents)),
         "marked": {"today": (todays_hours, lead.today), "this plan": (hours, lead.value)} if lead else {},
         "standard": standard,
         "share": share.title,
@@ -97,21 +87,22 @@ def plan_shifts(today: Scenario, length: int, unit_hours: float | None, standard
             "An inferred roster may be off by a tenth of the crews in any hour, and changes that small are not counted "
             "as a gain. So today stands for the best roster of today's hours that was found within that margin."
         )
-    return Plan("shifts", comparison, Answer("Plan", headline, notes), header, rows, details)
+    plan = Plan("shifts", header, rows, details)
+    return Findings(trials.model, comparison, [Answer("Plan", headline, notes, {})], plan)
 
 
-def _baseline(today: Scenario, planned: Scenario, length: int, trials: Trials) -> Scenario:
+def _baseline(trials: Trials, planned: Scenario, length: int) -> Scenario:
     """A roster that the user gave is what it is. An inferred one gets what the same search gains within its errors."""
-    search, todays = _Search(today, length, trials, _LEEWAY), today.on_duty
+    search, todays = _Search(trials, length, _LEEWAY), trials.today.on_duty
     near, count, off = search.rosters, int(todays.sum() / length + 1e-9), planned.on_duty - todays
     field = []
-    if roster_is_inferred(today) and near.fewest <= count <= near.most:
+    if roster_is_inferred(trials.today) and near.fewest <= count <= near.most:
         if off.sum() <= 0 and (np.abs(off) <= np.round(_LEEWAY * todays)).all():
             field.append(planned)
         if np.abs(search.staffed(near.built(count)).on_duty - todays).mean() <= _LEEWAY * todays.mean():
             field.append(search.staffed(search.best(count)))
     trials.advance(0 if field else round(_SEARCH_WORK))
-    field.append(today)
+    field.append(trials.today)
     return field[trials.best(list(map(as_practised, field)), _BASELINE_CALLS, trials.objective)]
 
 
@@ -130,7 +121,8 @@ def _cells(shift: Shift, scenario: Scenario) -> dict[str, object]:
 
 
 class _Search:
-    def __init__(self, today: Scenario, length: int, trials: Trials, leeway: float | None = None) -> None:
+    def __init__(self, trials: Trials, length: int, leeway: float | None = None) -> None:
+        today = trials.today
         self.rosters, self._crews, self._trials = Rosters(today, length, leeway), Crews(today), trials
         self._today = today.replace(posting=today.placement.tolist())
         self._weekly = (fitted_day_count(today) or _FEWEST_DAYS) >= _FEWEST_DAYS
@@ -160,7 +152,7 @@ class _Search:
             """The share, and its standard error."""
             option = self._option(self.rosters.built(count))
             shares = objective.values(self._trials.sample([option], _BISECTION_CALLS, objective)[0]) / 100
-            return shares.mean(), shares.std(ddof=1) / np.sqrt(len(shares))
+            return shares.mean(), standard_error(shares)
 
         busy = 168 * self._today.calls_per_hour * self._today.mean_job_s / 3600 / self.rosters.length
         low, high = max(self.rosters.fewest, int(busy)) - 1, self.rosters.most
@@ -170,11 +162,6 @@ class _Search:
             share, error = share_of(middle := (low + high) // 2)
             low, high = (low, middle) if share - error >= standard else (middle, high)
         return high, None
-
-    def points(self, scenarios: list[Scenario], share: Objective) -> list[Point]:
-        values = map(share.values, self._trials.test(scenarios, _POINT_CALLS, tallying(share)))
-        levels = (change_of([[0 * each, each]]) for each in values)
-        return [Point(s.on_duty.sum(), each.value, each.ci95) for s, each in zip(scenarios, levels, strict=True)]
 
     def _option(self, starts: np.ndarray) -> Option:
         return as_practised(self.staffed(starts))

@@ -1,6 +1,5 @@
 """`erm plan sites`: where new posts help most, and which depots cost least to close."""
 
-from collections.abc import Sequence
 from itertools import compress, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -9,9 +8,10 @@ import numpy as np
 
 from erm_agents.agent import usual_busy_share
 from erm_benchmarks.planning import reposting
-from erm_benchmarks.planning.answer import TEST_WORK, Answer, Plan, tested
-from erm_benchmarks.planning.comparison import Change, Comparison, change_of, post_changes
+from erm_benchmarks.planning.comparison import TEST_WORK, Change, Comparison, change_of, post_changes, tested
+from erm_benchmarks.planning.findings import Answer, Findings, Plan
 from erm_benchmarks.planning.trials import ACROSS, Trials, as_posted
+from erm_benchmarks.planning.trust import warn_of
 from erm_benchmarks.planning.words import listed, reached
 from erm_benchmarks.scoring.areas import areas_of
 from erm_gym import InputError, Scenario
@@ -32,8 +32,8 @@ class Sites(NamedTuple):
     xy: np.ndarray
 
 
-def read_candidates(path: Path, scenario: Scenario) -> tuple[Sites, list[str]]:
-    """Those in the city, from a file like one of depots; and remarks on how it was read."""
+def _read_candidates(path: Path, scenario: Scenario) -> Sites:
+    """Those in the city, from a file like one of depots."""
     require("polars", "city")
     from erm_gym.records.sites import read_sites
 
@@ -43,17 +43,15 @@ def read_candidates(path: Path, scenario: Scenario) -> tuple[Sites, list[str]]:
     inside = np.array([np.abs(city.cell_xy - each).max(axis=1).min() <= city.cell_size_m for each in xy])
     if not inside.any():
         raise InputError(f"No place in {path} lies in {city.name}. Check its positions.")
-    remarks = [f"{name!r} lies outside {city.name}, and is left out." for name in compress(found.names, ~inside)]
-    return Sites(list(compress(found.names, inside)), xy[inside]), [
-        *found.report.warnings,
-        *found.report.losses(),
-        *remarks,
-    ]
+    outside = compress(found.names, ~inside)
+    warn_of(found.report, *(f"{name!r} lies outside {city.name}, and is left out." for name in outside))
+    return Sites(list(compress(found.names, inside)), xy[inside])
 
 
-def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials: Trials) -> Plan:
+def plan_new_posts(trials: Trials, count: int, candidates: Path | None) -> Findings:
     """One after the other, each the best beside those before it. Practice changes only to use them."""
-    sites, today, chosen = candidates or _anywhere(today), _pinned(today), list[int]()
+    today, chosen = _pinned(trials.today), list[int]()
+    sites = _read_candidates(candidates, today) if candidates else _anywhere(today)
     if count > min(len(sites.names), MAX_DEPOTS - _SHORTLIST - today.city.depots):
         raise InputError(f"There is no room for {count} new posts among {len(sites.names)} candidates. Add fewer.")
     rule = reposting.Reposting(today, trials)
@@ -71,15 +69,15 @@ def plan_new_posts(today: Scenario, count: int, candidates: Sites | None, trials
     headline = "No new post is recommended. " * (not comparison.aim(1).gains)
     headline += f"After opening {names}, {reached(comparison, 1)}."
     answer = Answer("Plan", headline, rule.notes_on(steps[0]), dict.fromkeys(new, "new"))
-    return _plan(comparison, answer, dict(zip(new, changes, strict=True)))
+    return _findings(trials, comparison, answer, dict(zip(new, changes, strict=True)))
 
 
-def plan_closures(today: Scenario, count: int, trials: Trials) -> Plan:
+def plan_closures(trials: Trials, count: int) -> Findings:
     """One after the other, each the cheapest given those before it.
 
     Whatever the crews can do without a depot, they can do with it too. So today gets any such posting that is better.
     """
-    capacity, today, closed = today.city.depot_capacity, _pinned(today), list[int]()
+    capacity, today, closed = trials.today.city.depot_capacity, _pinned(trials.today), list[int]()
     opened = np.flatnonzero(capacity).tolist()
     if count >= len(opened):
         raise InputError(f"{today.city.name} has {len(opened)} open depots, so {count} cannot close. Close fewer.")
@@ -113,7 +111,7 @@ def plan_closures(today: Scenario, count: int, trials: Trials) -> Plan:
     names = listed([today.city.depot_names[depot] for depot in closed])
     headline = f"Closing {names} costs least. Then {reached(comparison, 1)}."
     answer = Answer("Plan", headline, rule.notes_on(baseline), dict.fromkeys(closed, "closed"))
-    return _plan(comparison, answer, {depot: _as_cost(each) for depot, each in ranking.items()})
+    return _findings(trials, comparison, answer, {depot: _as_cost(each) for depot, each in ranking.items()})
 
 
 def _as_cost(change: Change) -> Change:
@@ -128,12 +126,12 @@ def _as_cost(change: Change) -> Change:
     return change._replace(value=change.today + cost(change.difference), ci95=ci95, span=span, caution=caution)
 
 
-def _plan(comparison: Comparison, answer: Answer, ranking: dict[int, Change]) -> Plan:
+def _findings(trials: Trials, comparison: Comparison, answer: Answer, ranking: dict[int, Change]) -> Findings:
     city, areas = comparison.scenarios[1].city, comparison.areas
     xy = city.cell_xy[city.depot_cell] if city.depot_xy is None else city.depot_xy
     unit = "points" if comparison.objective.kind == "share" else "s"
     parts = ["", "_ci95_low", "_ci95_high", *["_fits_low", "_fits_high"] * (len(comparison.figures) > 1)]
-    rows: list[Sequence[object]] = [
+    rows = [
         (
             city.depot_names[depot],
             {"new": "open", "closed": "close"}.get(answer.marks.get(depot, ""), "keep"),
@@ -146,7 +144,7 @@ def _plan(comparison: Comparison, answer: Answer, ranking: dict[int, Change]) ->
     ]
     header = ("depot", "plan", "latitude", "longitude", "area", *(f"change{part}_{unit}" for part in parts))
     details = {"adds": "new" in answer.marks.values(), "changes": list(ranking.values()), "unit": unit}
-    return Plan("sites", comparison, answer, header, rows, details)
+    return Findings(trials.model, comparison, [answer], Plan("sites", header, rows, details))
 
 
 def _can_close(scenario: Scenario, closed: list[int], more: int, spare: int) -> bool:

@@ -3,9 +3,8 @@
 import contextlib
 import dataclasses
 import itertools
-import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +16,7 @@ from erm_benchmarks.planning.trust import Model
 from erm_benchmarks.progress import progress_bar
 from erm_benchmarks.runs.local import all_cores
 from erm_benchmarks.runs.seeds import FIRST_SEED
+from erm_benchmarks.scoring.statistics import standard_error
 from erm_gym import Scenario
 from erm_gym.cities.fits import refitted
 from erm_gym.engine.codes import HOUR_S
@@ -66,9 +66,9 @@ class Trials:
     def __init__(
         self, model: Model, objective: Objective, effort: float, pool: Executor, advance: Callable[[float], object]
     ) -> None:
-        self._model, today = model, model.today
-        self._calls = (24 * DAYS + today.warm_up_s / HOUR_S) * today.calls_per_hour  # the work of an episode
-        self._scale = effort * min(1, _FULL_FLEET / today.responders) ** 2
+        self.model, self.today = model, model.today
+        self._calls = (24 * DAYS + self.today.warm_up_s / HOUR_S) * self.today.calls_per_hour  # in an episode
+        self._scale = effort * min(1, _FULL_FLEET / self.today.responders) ** 2
         self._pool, self.advance, self._drawn = pool, advance, itertools.count()
         self.objective = objective
         # The score's waits in the queue are noisy, and hardly depend on where idle ambulances stand.
@@ -88,7 +88,7 @@ class Trials:
 
     def under_fits(self, scenario: Scenario) -> list[Scenario]:
         """The scenario itself, and then under each other plausible fit."""
-        return [scenario, *(refitted(scenario, self._model.today, fit) for fit in self._model.fits)]
+        return [scenario, *(refitted(scenario, self.today, fit) for fit in self.model.fits)]
 
     def across(
         self, services: Sequence[Sequence[Scenario]], calls: float, measure: Measure[Kept]
@@ -125,7 +125,7 @@ class Trials:
         (winner,) = successive_halving(range(1, len(options)), losses_so_far, survivors)
         old, new = map(objective.values, self.sample([options[0], options[winner]], round_calls, objective))
         gains = objective.sign * (old - new)
-        return winner if gains.mean() > proof * gains.std(ddof=1) / math.sqrt(len(gains)) else 0
+        return winner if gains.mean() > proof * standard_error(gains) else 0
 
     def _episodes(self, calls: float, least: int = 2) -> int:
         return min(_MOST_EPISODES, max(least, round(calls * self._scale / self._calls)))
@@ -147,13 +147,11 @@ class Trials:
                     return measure(scenario, *played)
                 rows = 2 * rows + 100
 
-        running = [[self._pool.submit(play, *each, each.scenario.world, key) for key in keys] for each in options]
-        results: list[list[Kept]] = [[] for _ in options]
-        for kept, episodes in zip(results, running, strict=True):
-            for episode in episodes:
-                kept.append(episode.result())
-                self.advance(calls / len(options) / len(keys))
-        return results
+        by_option = [[self._pool.submit(play, *each, each.scenario.world, key) for key in keys] for each in options]
+        for episode in as_completed(itertools.chain(*by_option)):
+            episode.result()  # so that an error ends the run at once
+            self.advance(calls / len(options) / len(keys))
+        return [[episode.result() for episode in episodes] for episodes in by_option]
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
-"""What a comparison or a plan says of the model that it rests on."""
+"""The model and the files that a comparison or a plan rests on, and what is said of them."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -10,9 +11,10 @@ from erm_benchmarks.building.service.provenance import fitted_day_count, roster_
 from erm_benchmarks.runs.specs import EnvSpec, env_spec, parse_spec
 from erm_benchmarks.validation.verdict import Verdict
 from erm_benchmarks.validation.verdict_file import stored_verdict
-from erm_gym import InputError, Scenario
+from erm_gym import InputError, InputWarning, Scenario
 from erm_gym.cities import GENERATED, load_scenario
 from erm_gym.cities.fits import plausible_fits
+from erm_gym.records.report import ReadReport
 
 _FIELDS = {  # whose change asks each question of the verdict
     "crews": ("responders", "unit_types"),
@@ -27,6 +29,23 @@ class Model(NamedTuple):
     verdict: Verdict | None
     stored: Scenario  # without the options of --env; the verdict is on this
     inputs: Sequence[Path]
+
+    @property
+    def inferred(self) -> list[str]:
+        """Sentences on the inputs that the user did not give."""
+        today, lines = self.today, []
+        if days := fitted_day_count(today):
+            first, end = np.array(today.city._built_from["days"], "datetime64[D]").ravel()[[0, -1]]
+            dates = f"from {first} to {end - 1}"
+            lines.append(f"Call rates and job times were fitted to {days:,} days of records, {dates}.")
+        guesses = {"roster was inferred": roster_is_inferred, "posting table was assumed": table_is_assumed}
+        if guessed := [words for words, holds in guesses.items() if holds(today)]:
+            lines.append(f"Today's {' and its '.join(guessed)}, so give your own before you act on this.")
+        if today.city.travel_s is None:
+            lines.append("Drives are straight lines, not roads.")
+        if not self.fits:
+            lines.append("The city has no plausible fits, so the intervals cover the simulation's noise alone.")
+        return lines
 
 
 def open_model(env: str) -> Model:
@@ -45,6 +64,13 @@ def checked_scenario(spec: EnvSpec) -> Scenario:
             "End it with ,variation=null."
         )
     return spec.scenario
+
+
+def warn_of(report: ReadReport, *others: str) -> None:
+    """Of all that a spreadsheet held and that is not used."""
+    unused = [f"{report.label}: these columns are not used: {', '.join(report.unused)}."] if report.unused else []
+    for remark in [*report.warnings, *report.losses(), *unused, *others]:
+        warnings.warn(remark, InputWarning, stacklevel=1)
 
 
 def questions_of(today: Scenario, other: Scenario) -> list[str]:
@@ -73,21 +99,3 @@ def verdict_on(model: Model, questions: Sequence[str]) -> str:
     asked += ["districts"] * bool(today.city.district_names)
     findings = [verdict.findings[key].in_words(key) for key in dict.fromkeys(asked)]
     return f"Validation on {verdict.days}. {' '.join(findings if questions else [verdict.summary, *findings])}"
-
-
-def inferred(model: Model) -> list[str]:
-    """Which inputs were not given by the user."""
-    today, lines = model.today, []
-    if days := fitted_day_count(today):
-        first, last = np.array(today.city._built_from["days"], "datetime64[D]").ravel()[[0, -1]]
-        lines.append(f"Call rates and job times were fitted to {days:,} days of records, from {first} to {last - 1}.")
-    guessed = ["roster was inferred"] * roster_is_inferred(today) + ["posting table was assumed"] * table_is_assumed(
-        today
-    )
-    if guessed:
-        lines.append(f"Today's {' and its '.join(guessed)}, so give your own before you act on this.")
-    if today.city.travel_s is None:
-        lines.append("Drives are straight lines, not roads.")
-    if not model.fits:
-        lines.append("The city has no plausible fits, so the intervals cover the simulation's noise alone.")
-    return lines

@@ -19,9 +19,8 @@ def in_words(change: Change) -> str:
     if not clear:
         return f"no difference beyond noise ({change.difference:+z.1f} {unit}; {ranges})"
     doubt = " in the best fit, but not in all" if change.span and change.span[0] <= 0 <= change.span[1] else ""
-    return (
-        f"a {'gain' if change.verdict == 'better' else 'loss'} of {abs(change.difference):.1f} {unit}{doubt} ({ranges})"
-    )
+    kind = "gain" if change.verdict == "better" else "loss"
+    return f"a {kind} of {abs(change.difference):.1f} {unit}{doubt} ({ranges})"
 
 
 def _against_today(change: Change, service: int) -> str:
@@ -54,12 +53,7 @@ def aim_in_words(comparison: Comparison, service: int) -> list[str]:
 
 def findings(comparison: Comparison, service: int) -> list[str]:
     """What the change in the share comes to in calls, and which area loses."""
-    aim, areas = comparison.objective, comparison.areas
-    shares = {
-        name: change
-        for name, group in zip(areas.names, comparison.area_groups, strict=True)
-        if (change := comparison.response(service, "in_time", aim.priority, group))
-    }
+    aim, shares = comparison.objective, comparison.by_area(service, "in_time")
     found, whole = [], comparison.response(service, "in_time", aim.priority)
     calls = comparison.response(service, "calls", aim.priority)
     if aim.districts:
@@ -67,28 +61,24 @@ def findings(comparison: Comparison, service: int) -> list[str]:
     if aim.districts and aim.kind == "share" and whole:
         found.append(f"In the whole city, {whole.value:.1f}% are reached {aim.within}{_against_today(whole, service)}.")
     if service and whole and calls and whole.is_clear:
-        late = [
-            count * (100 - share) / 100 for count, share in ((calls.value, whole.value), (calls.today, whole.today))
-        ]
-        found.append(
-            f"Of {calls.value:,.0f} {aim.calls} a week, {late[0]:,.0f} are late, against {late[1]:,.0f} today."
-        )
-    return found + ([on_areas(shares, areas.kind)] if service and shares else [])
+        late, today = calls.value * (1 - whole.value / 100), calls.today * (1 - whole.today / 100)
+        found.append(f"Of {calls.value:,.0f} {aim.calls} a week, {late:,.0f} are late, against {today:,.0f} today.")
+    return found + ([on_areas(shares, comparison.areas.kind)] if service and shares else [])
 
 
 def _on_worst(comparison: Comparison, service: int) -> str:
     """Which district that is, and the worst of those that are too small to count."""
     aim, names = comparison.objective, comparison.areas.names
     measure, unit = ("in_time", "%") if aim.kind == "share" else ("mean", " min")
-    changes = (comparison.response(service, measure, aim.priority, group) for group in comparison.area_groups)
-    values = {district: change.value for district, change in enumerate(changes) if change}
-    ranked = sorted(values, key=lambda district: -aim.sign * values[district])
-    large, small = ([each for each in ranked if (each in aim.districts) == counts] for counts in (True, False))
-    text = f"The worst district is {names[large[0]]}." if large else ""
+    changes = comparison.by_area(service, measure)
+    ranked = sorted(changes, key=lambda name: -aim.sign * changes[name].value)
+    large = [name for name in ranked if names.index(name) in aim.districts]
+    small = [name for name in ranked if name not in large]
+    text = f"The worst district is {large[0]}." if large else ""
     if small:
         text += (
             f" The {len(names) - len(aim.districts)} districts with the fewest calls, under 1% each, do not count. "
-            f"The worst of those is {names[small[0]]}, at {values[small[0]]:.1f}{unit}."
+            f"The worst of those is {small[0]}, at {changes[small[0]].value:.1f}{unit}."
         )
     return text.strip() or "Too few calls were simulated to name the worst district."
 

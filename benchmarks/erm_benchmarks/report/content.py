@@ -8,8 +8,8 @@ from erm_benchmarks.report.day import first_day, tracks
 from erm_benchmarks.report.descriptions import score_terms
 from erm_benchmarks.runs.runner import Entry
 from erm_benchmarks.scoring.areas import Areas, areas_of
-from erm_benchmarks.scoring.rows import BEST_STATIC, EnvRuns
-from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls, scores, t95
+from erm_benchmarks.scoring.rows import BEST_STATIC, EnvRuns, versus
+from erm_benchmarks.scoring.statistics import by_episode, mean_of, pooled_calls, scores, t95
 from erm_gym import Scenario
 from erm_gym.envs.rendering import open_hospitals, shown_statuses
 
@@ -56,14 +56,8 @@ def _city(scenario: Scenario) -> dict[str, Any]:
 
 
 def _reference(runs: EnvRuns) -> dict[str, Any]:
-    means, best_static = by_episode(runs.reference), runs.entry(BEST_STATIC)
-    mean, ci95 = paired(means, by_episode(best_static) if best_static else [])
-    score, score_ci95 = paired(scores(runs.reference), scores(best_static) if best_static else [])
-    return {"mean_response_s": mean_of(means), "vs_best_static_s": mean, "vs_best_static_ci95_s": ci95} | {
-        "score": mean_of(scores(runs.reference)),
-        "score_vs_best_static": score,
-        "score_vs_best_static_ci95": score_ci95,
-    }
+    levels = {"mean_response_s": mean_of(by_episode(runs.reference)), "score": mean_of(scores(runs.reference))}
+    return levels | versus("best_static", runs.reference, runs.entry(BEST_STATIC))
 
 
 def _curve_grid(entries: list[Entry], threshold_s: float) -> np.ndarray:
@@ -75,9 +69,8 @@ def _curve_grid(entries: list[Entry], threshold_s: float) -> np.ndarray:
 
 def _areas(areas: Areas, longest: Entry | None) -> dict[str, Any]:
     """With each episode's calls, which all agents share, and the factors of intervals from 2 episodes up."""
-    calls = (
-        [areas.totals(result.episode.calls)[0].astype(int).tolist() for result in longest.results] if longest else []
-    )
+    results = longest.results if longest else []
+    calls = [areas.totals(result.episode.calls)[0].astype(int).tolist() for result in results]
     factors = [round(t95(count), 3) for count in range(2, len(calls) + 1)]
     return {"kind": areas.kind, "names": areas.names, "of_cell": areas.of_cell.tolist(), "calls": calls, "t95": factors}
 

@@ -13,10 +13,10 @@ from erm_benchmarks.scoring.areas import Areas, areas_of
 from erm_gym import Scenario
 
 Box = tuple[float, float, float, float]  # left, top, width and height
+Key = Sequence[tuple[float | None, str]]  # strengths, as `templates.shade` takes them, and their meanings
 
 _WIDTH, _TALLEST, _MARGIN, _SCALE_ROOM = 700, 640, 10, 34
 _LETTER, _LINE = 5.4, 11  # the room that a label's letter and line take
-_NEUTRAL, _BETTER, _WORSE = np.array([[236, 238, 242], [86, 160, 210], [235, 140, 70]])
 _MILE_M = 1609.344
 
 
@@ -29,14 +29,6 @@ class Mark(NamedTuple):
     y: float
 
 
-def shade(strength: float | None) -> str:
-    """Blue for 1, which is best, through grey for 0, to orange for -1. White where there is no figure."""
-    if strength is None:
-        return "#fff"
-    red, green, blue = _NEUTRAL + min(1, abs(strength)) * ((_BETTER if strength > 0 else _WORSE) - _NEUTRAL)
-    return f"rgb({red:.0f},{green:.0f},{blue:.0f})"
-
-
 def outlines(scenario: Scenario, areas: Areas) -> dict[int, Any]:
     """The shape of each area that has cells, in the city's metres."""
     xy, half = scenario.city.cell_xy, scenario.city.cell_size_m / 2
@@ -46,12 +38,12 @@ def outlines(scenario: Scenario, areas: Areas) -> dict[int, Any]:
 
 def district_map(
     scenario: Scenario,
-    fills: Mapping[str, str],
-    key: Sequence[tuple[str, str]],
+    strengths: Mapping[str, float | None],
+    key: Key,
+    notes: Mapping[str, str],
     marks: Sequence[Mark] = (),
-    notes: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
-    """`fills` are colours and `notes` are tooltips, by an area's name. `key` pairs colours with their meanings.
+    """By an area's name, `strengths` give its shade and `notes` its tooltip.
 
     An area whose name does not fit gets a number, as do all areas on a phone. A list under the map gives the names.
     """
@@ -71,7 +63,6 @@ def district_map(
     numbers = {name: (x - 6, y - 5, 12.0, 10.0) for name, (x, y) in centres.items()}
     labels = [_beside(mark.name, x, y, taken, [*numbers.values()]) for mark, x, y in spots]
     return {
-        "kind": areas.kind,
         "width": _WIDTH,
         "height": round((north - south) * scale) + _MARGIN + _SCALE_ROOM,
         "areas": [
@@ -79,8 +70,8 @@ def district_map(
                 "name": name,
                 "number": number,
                 "path": _path(drawn[name]),
-                "fill": fills.get(name, shade(None)),
-                "note": (notes or {}).get(name, ""),
+                "strength": strengths.get(name),
+                "note": notes.get(name, ""),
                 "centre": centres[name],
                 "lines": _within(name, drawn[name], centres[name], taken, numbers),
             }
@@ -112,9 +103,8 @@ def _is_free(box: Box, taken: Sequence[Box]) -> bool:
 
 def _clear_of(taken: Sequence[Box], x: float, y: float) -> tuple[float, float]:
     """The point, or one just above or below it, at which a number covers no mark."""
-    return next(
-        ((x, y + down) for down in (0, -6, 6, -11, 11) if _is_free((x - 6, y + down - 5, 12, 10), taken)), (x, y)
-    )
+    free = (down for down in (0, -6, 6, -11, 11) if _is_free((x - 6, y + down - 5, 12, 10), taken))
+    return x, y + next(free, 0)
 
 
 def _within(name: str, shape: Any, centre: tuple[float, float], taken: list[Box], numbers: dict[str, Box]) -> list[str]:

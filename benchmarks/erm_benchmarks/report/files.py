@@ -60,6 +60,6 @@ def _read(folder: Path) -> tuple[dict[str, Any], str]:
 
 
 def _page(content: dict[str, Any], packed: bytes) -> str:
-    from erm_benchmarks.report.page import render
+    from erm_benchmarks.report.page import page_of
 
-    return render(content, packed)
+    return page_of(content, packed)

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from erm_benchmarks.building.response import quantiles
-from erm_benchmarks.report.district_map import district_map, shade
-from erm_benchmarks.report.page import joined, template
+from erm_benchmarks.report import templates
+from erm_benchmarks.report.district_map import district_map
 from erm_benchmarks.report.validation_tables import (
     CHECK_HEADER,
     COMPARED_HEADER,
@@ -41,11 +41,12 @@ def render(
     """`pictures` are the wide one and the narrow one, for a phone. `files` are the names of the CSV files."""
     fleet, bands = figures["fleet"] or {}, (figures["response_s"] or {}).get("bands", ())
     styles = STYLES | {TRUSTED: "better", NOT_TRUSTED: "worse"}
-    return template("validation.html").render(
+    return templates.render(
+        "validation.html",
         name=scenario.city.name,
         **figures,
         questions={key: (each.title, rule_of(key)) for key, each in QUESTIONS.items()},
-        styles=styles,
+        classes=styles,
         check_header=CHECK_HEADER,
         check_rows=[(*cells, (outcome, styles.get(outcome, ""))) for *cells, outcome in check_rows(checks)],
         compared_header=COMPARED_HEADER,
@@ -63,7 +64,6 @@ def render(
         drive_only=DRIVE_ONLY,
         pictures=[base64.b64encode(each).decode() for each in pictures],
         files=files,
-        style=joined(("district-map", "validation"), "css"),
     )
 
 
@@ -73,10 +73,10 @@ def _map(scenario: Scenario, districts: list[dict[str, Any]], standard: float) -
     low, high = min([standard, *shares.values()]), max([standard, *shares.values()])
     reach = max(0.1, standard - low, high - standard)
     steps = {f"{share:.0%}": share for share in (low, (low + standard) / 2, standard, high)}
-    key = [(shade((share - standard) / reach), text) for text, share in steps.items()]
-    fills = {name: shade((share - standard) / reach) for name, share in shares.items()}
+    key = [((share - standard) / reach, text) for text, share in steps.items()]
+    strengths = {name: (share - standard) / reach for name, share in shares.items()}
     notes = {name: f"{share:.0%} in time" for name, share in shares.items()}
-    return district_map(scenario, fills, [*key, (shade(None), TOO_FEW)], notes=notes)
+    return district_map(scenario, strengths, [*key, (None, TOO_FEW)], notes)
 
 
 def _busy_rows(fleet: dict[str, Any]) -> list[list[str]]:

@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from erm_benchmarks.report.templates import Cell
 from erm_benchmarks.text import as_csv, with_interval
 from erm_benchmarks.validation.checks import MEASURES, TOO_FEW, Check
 
 Row = dict[str, Any]
-Cell = str | tuple[str, str]  # as table.html takes it
 CHECK_HEADER = ("figure", "recorded (95% interval)", "simulated (error)", "naive guess (error)", "check")
 COMPARED_HEADER = ["calls", "in time", "standard", "simulated in time"]
 COMPARED_HEADER += ["median, s", "simulated median", "p90, s", "simulated p90"]

@@ -3,15 +3,15 @@
 import re
 
 from erm_benchmarks.scoring.rows import BEST_STATIC, Row
-from erm_benchmarks.scoring.statistics import Difference
 from erm_benchmarks.text import with_interval
 
 _BUDGET = re.compile(r",\s*max_moves_12h=[^,]*")
 
 
 def verdict(row: Row) -> str:
-    """Whether the interval of its difference from `best-static` excludes zero."""
-    return Difference(row["difference"], row["ci95"]).verdict
+    """Whether it is "better" or "worse" than `best-static` beyond noise, or "unclear"."""
+    low, high = row["ci95"] or (0, 0)
+    return "better" if high < 0 else "worse" if low > 0 else "unclear"
 
 
 def headline(rows: list[Row], weighted: bool) -> str:

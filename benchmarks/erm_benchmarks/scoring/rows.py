@@ -12,7 +12,7 @@ from erm_benchmarks.scoring.areas import region_names
 from erm_benchmarks.scoring.effort import effort
 from erm_benchmarks.scoring.harms import harms, worst_district
 from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired, pooled_calls, response_figures, scores
-from erm_gym import Priority, __version__
+from erm_gym import __version__
 
 Row = dict[str, Any]
 BEST_STATIC = "best-static"
@@ -54,10 +54,10 @@ def score(envs: list[EnvRuns], baseline: str | None, threshold_s: float) -> list
         ranked = sorted(scored, key=lambda entry: _standing(scored[entry]))
         for rank, entry in enumerate(ranked, start=1):
             if not entry.failure:
-                scored[entry] |= {"rank": rank, **_versus("first", entry, ranked[0])}
+                scored[entry] |= {"rank": rank, **versus("first", entry, ranked[0])}
                 twin = envs[0].entry(entry.agent.label)
                 if twin and twin is not entry and _are_pairs(entry, twin):
-                    scored[entry] |= _versus("first_env", entry, twin)
+                    scored[entry] |= versus("first_env", entry, twin)
             rows.append(scored[entry])
     return rows
 
@@ -76,16 +76,12 @@ def _row(entry: Entry, runs: EnvRuns, baseline: str | None, threshold_s: float) 
     best_static = runs.entry(BEST_STATIC)
     row |= _responses(entry, threshold_s) | effort(entry, range(len(entry.results)))
     row |= {"calls_outside": replay.outside if replay else None, "episode_scores": scores(entry)}
-    row |= _versus("best_static", entry, best_static) | _versus("baseline", entry, runs.entry(baseline))
-    row["districts"] = _districts(entry, threshold_s)
+    row |= versus("best_static", entry, best_static) | versus("baseline", entry, runs.entry(baseline))
+    row |= {"score": mean_of(row["episode_scores"]), "districts": _districts(entry, threshold_s)}
     if best_static and row["score_vs_best_static_ci95"]:
         row["harms"] = harms(entry, best_static, threshold_s) if row["score_vs_best_static"] < 0 else []
-    mean, ci95 = paired(*(by_episode(each, outages_only=True) if each else [] for each in (entry, best_static)))
-    row |= {
-        "score": mean_of(row["episode_scores"]),
-        "vs_best_static_outage_s": mean,
-        "vs_best_static_outage_ci95_s": ci95,
-    }
+    in_outages = (by_episode(each, outages_only=True) if each else [] for each in (entry, best_static))
+    row["vs_best_static_outage_s"], row["vs_best_static_outage_ci95_s"] = paired(*in_outages)
     reference_means = by_episode(runs.reference)[: entry.episodes]
     gap_s = paired(reference_means, by_episode(best_static)).mean if best_static else None
     gap_closed = row["vs_best_static_s"] / gap_s + 0.0 if gap_s and gap_s < 0 else None
@@ -100,23 +96,19 @@ def _responses(entry: Entry, threshold_s: float) -> Row:
     seconds, region = calls["response_s"], entry.env.scenario.cell_region[calls["cell"]]
     region_means = np.bincount(region, seconds) / np.maximum(1, np.bincount(region))
     row["worst_district"], row["worst_district_mean_s"], _ = worst_district(entry, len(entry.results))
+    row |= response_figures(seconds, threshold_s)
+    row["within_threshold"] = row.pop("within_target")
     return row | {
-        "longest_wait_s": float(seconds.max()),
-        "mean_response_s": mean_of(means),
-        "p90_response_s": float(np.percentile(seconds, 90)),
-        "within_threshold": float(np.mean(seconds <= threshold_s + 1e-6)),
+        "mean_response_s": mean_of(means),  # each episode counts alike, as in the paired differences
         "worst_region_mean_s": float(region_means.max()),
         "worst_region": region_names(entry.env.scenario)[region_means.argmax()],
         "outage_mean_response_s": mean_of(by_episode(entry, outages_only=True)),
         "priorities": [
-            _priority(each, seconds[calls["priority"] == index])
+            {"name": each.name, "target_s": each.target_s}
+            | response_figures(seconds[calls["priority"] == index], each.target_s)
             for index, each in enumerate(entry.env.scenario.priorities)
         ],
     }
-
-
-def _priority(priority: Priority, seconds: np.ndarray) -> Row:
-    return {"name": priority.name, "target_s": priority.target_s} | response_figures(seconds, priority.target_s)
 
 
 def _districts(entry: Entry, threshold_s: float) -> list[Row]:
@@ -134,10 +126,10 @@ def _districts(entry: Entry, threshold_s: float) -> list[Row]:
     ]
 
 
-def _versus(name: str, entry: Entry, other: Entry | None) -> Row:
-    if other is None:
-        return {}
+def versus(name: str, entry: Entry, other: Entry | None) -> Row:
     names = f"vs_{name}_s", f"vs_{name}_ci95_s", f"score_vs_{name}", f"score_vs_{name}_ci95"
+    if other is None:
+        return dict.fromkeys(names)
     differences = *paired(by_episode(entry), by_episode(other)), *paired(scores(entry), scores(other))
     return dict(zip(names, differences, strict=True))
 

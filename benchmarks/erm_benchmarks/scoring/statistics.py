@@ -13,20 +13,13 @@ class Difference(NamedTuple):
     mean: float | None
     ci95: list[float] | None  # None with fewer than two episodes
 
-    @property
-    def verdict(self) -> str:
-        """Whether it is "better" (below zero) or "worse" beyond noise, or "unclear"."""
-        low, high = self.ci95 or (0, 0)
-        return "better" if high < 0 else "worse" if low > 0 else "unclear"
-
 
 def paired(ours: Sequence[float | None], theirs: Sequence[float | None]) -> Difference:
     """Ours minus theirs, over the episodes that both have."""
     differences = [a - b for a, b in zip(ours, theirs, strict=False) if a is not None and b is not None]
     if len(differences) < 2:
         return Difference(differences[0] if differences else None, None)
-    mean = float(np.mean(differences))
-    half = float(t95(len(differences)) * np.std(differences, ddof=1) / np.sqrt(len(differences)))
+    mean, half = float(np.mean(differences)), float(half_interval(np.array(differences)))
     return Difference(mean, [mean - half, mean + half])
 
 
@@ -40,6 +33,16 @@ def ratio(above: np.ndarray, below: np.ndarray) -> tuple[float | None, list[floa
         return None, None
     half = np.sqrt(max(0, b * b - a * c))  # the interval lies between the roots of a r² - 2 b r + c
     return float(means[0] / means[1]), [float((b - half) / a), float((b + half) / a)]
+
+
+def standard_error(values: np.ndarray) -> Any:
+    """Of the mean over the first axis, which has the episodes."""
+    return values.std(axis=0, ddof=1) / np.sqrt(len(values))
+
+
+def half_interval(values: np.ndarray) -> Any:
+    """Half the 95% interval of that mean."""
+    return t95(len(values)) * standard_error(values)
 
 
 def t95(episodes: int) -> float:
