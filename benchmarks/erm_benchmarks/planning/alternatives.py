@@ -10,7 +10,7 @@ import numpy as np
 
 from erm_benchmarks.planning.comparison import compared
 from erm_benchmarks.planning.findings import Answer, Findings
-from erm_benchmarks.planning.trials import ACROSS, Trials
+from erm_benchmarks.planning.trials import ALL_FITS, Trials
 from erm_benchmarks.planning.trust import Model, checked_scenario
 from erm_benchmarks.planning.words import listed, reached
 from erm_benchmarks.runs.specs import env_spec, parse_spec
@@ -21,7 +21,7 @@ from erm_gym.records.options import ReadOptions
 from erm_gym.scenario.workload import overload_of
 
 _CALLS = 900_000  # on the best fit, for each service
-WORK = ACROSS * _CALLS  # for each service
+WORK = ALL_FITS * _CALLS  # for each service
 _MOST_BYTES = 100_000  # of a file of changes
 
 

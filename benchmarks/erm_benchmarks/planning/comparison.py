@@ -11,13 +11,13 @@ from scipy.special import stdtrit
 
 from erm_benchmarks.planning.measures import RESPONSES, TOTALS, Sample, responses, sample_of
 from erm_benchmarks.planning.objective import Objective
-from erm_benchmarks.planning.trials import ACROSS, DAYS, Trials, tallying, unpaid
+from erm_benchmarks.planning.trials import ALL_FITS, DAYS, Trials, tallying, with_free_overtime
 from erm_benchmarks.scoring.areas import Areas, areas_of
 from erm_benchmarks.scoring.statistics import half_interval, t95
 from erm_gym import Scenario
 
 _TEST_CALLS = 450_000  # on the best fit, for today's practice and as many for a plan
-TEST_WORK = 2 * ACROSS * _TEST_CALLS
+TEST_WORK = 2 * ALL_FITS * _TEST_CALLS
 _FEWEST_CALLS = 30  # simulated, of an area or an hour whose figures are given
 _ROUNDING = 1e-4  # a change this small comes from the order of a sum
 _SIGNS = {"in_time": -1, "calls": 0, "utilisation": 0, "breaks_due": 0, "unit_hours": 0}
@@ -145,7 +145,7 @@ def compared(trials: Trials, services: Sequence[Sequence[Scenario]], calls: floa
         totals["objective"] = objective.values(list(tallies))
         return Figures(totals, by_group if is_best else by_group.mean(0, float)[None])
 
-    fits = enumerate(trials.across(services, calls, measure))
+    fits = enumerate(trials.test_all_fits(services, calls, measure))
     figures = [[figures_of(each, index == 0) for each in fit] for index, fit in fits]
     return Comparison([each[0] for each in services], objective, areas, figures)
 
@@ -158,6 +158,6 @@ def post_changes(
     trials: Trials, scenarios: Sequence[Scenario], pairs: Sequence[tuple[int, int]], calls: float
 ) -> list[Change]:
     """The objective's change, as the searches for posts judge it, from the first to the second of each pair."""
-    objective, services = trials.for_posts, [trials.under_fits(unpaid(each)) for each in scenarios]
-    fits = [list(map(objective.values, fit)) for fit in trials.across(services, calls, tallying(objective))]
+    objective, services = trials.for_posts, [trials.under_fits(with_free_overtime(each)) for each in scenarios]
+    fits = [list(map(objective.values, fit)) for fit in trials.test_all_fits(services, calls, tallying(objective))]
     return [change_of([[fit[each] for each in pair] for fit in fits], objective.sign) for pair in pairs]

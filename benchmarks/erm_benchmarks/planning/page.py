@@ -57,7 +57,7 @@ def _cells(findings: Findings, service: int, change: Change, decimals: int) -> l
 
 def _part(findings: Findings, service: int, answer: Answer) -> dict[str, Any]:
     comparison, priority = findings.comparison, findings.comparison.objective.priority
-    summary = [[title, *_cells(findings, service, *figure)] for title, *figure in findings.summary(service)]
+    summary = [[each.title, *_cells(findings, service, *each[1:])] for each in findings.summary(service)]
     hours = [comparison.response(service, "in_time", priority, group) for group in comparison.hour_groups]
     strengths, key = _shades(hours, service)
     return {
@@ -130,7 +130,8 @@ def _curve(details: dict[str, Any]) -> str:
 
     figure = Figure((5.6, 3.2), layout="constrained")
     axes = figure.subplots()
-    axes.errorbar(*details["curve"], fmt=".-", color="#0072b2")
+    hours, percents, halves = details["curve"]
+    axes.errorbar(hours, percents, halves, fmt=".-", color="#0072b2")
     for (label, point), fill in zip(details["marked"].items(), ("white", "#0072b2"), strict=False):
         axes.plot(*point, "o", color=fill, markeredgecolor="black", markersize=8, label=label)
     if details["standard"]:

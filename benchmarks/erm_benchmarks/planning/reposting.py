@@ -8,7 +8,7 @@ import numpy as np
 from erm_agents.agent import usual_busy_share
 from erm_agents.baselines.homes import Homes
 from erm_benchmarks.planning.comparison import post_changes
-from erm_benchmarks.planning.trials import Option, Trials, as_posted
+from erm_benchmarks.planning.trials import Candidate, Trials, as_posted
 from erm_benchmarks.planning.words import in_words
 from erm_gym import Scenario
 from erm_gym.engine.plans import home_plan, table_plan
@@ -31,12 +31,12 @@ class Reposting:
         """With the demand by which the rule judges."""
         return scenario.replace(district_demand=self._demand) if self._demand else scenario
 
-    def options_using(self, scenario: Scenario, depots: Iterable[int]) -> list[Option]:
+    def candidates_using(self, scenario: Scenario, depots: Iterable[int]) -> list[Candidate]:
         """As `using` for each depot alone, without making a scenario for it."""
         aimed = self.aimed(scenario)
         if not scenario.posting_table:
-            return [Option(scenario, home_plan(_homes_using(aimed, [depot]))) for depot in depots]
-        return [Option(scenario, table_plan(*_tables_using(aimed, [depot]).values())) for depot in depots]
+            return [Candidate(scenario, home_plan(_homes_using(aimed, [depot]))) for depot in depots]
+        return [Candidate(scenario, table_plan(*_tables_using(aimed, [depot]).values())) for depot in depots]
 
     def using(self, scenario: Scenario, depots: Sequence[int]) -> Scenario:
         """Its practice draws on these depots too, wherever that shortens the drives."""
@@ -53,8 +53,8 @@ class Reposting:
         """Today, with the best use that the rule makes of its own depots if that gains. No site gets that credit."""
         today, trials = self._today, self._trials
         places = np.repeat(np.arange(today.city.depots), today.city.depot_capacity.clip(0, today.responders))
-        field = list(dict.fromkeys([today, self.using(today, places.tolist())]))
-        return field[trials.best(list(map(as_posted, field)), CHOICE_CALLS, trials.for_posts, proof=2)]
+        scenarios = list(dict.fromkeys([today, self.using(today, places.tolist())]))
+        return scenarios[trials.best(list(map(as_posted, scenarios)), CHOICE_CALLS, trials.for_posts, margin=2)]
 
     def notes_on(self, baseline: Scenario) -> list[str]:
         if baseline == self._today:

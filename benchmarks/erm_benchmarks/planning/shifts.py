@@ -9,20 +9,20 @@ from erm_benchmarks.planning.comparison import TEST_WORK, tested
 from erm_benchmarks.planning.crews import Crews
 from erm_benchmarks.planning.findings import Answer, Findings, Plan
 from erm_benchmarks.planning.rosters import Rosters
-from erm_benchmarks.planning.trials import Option, Trials, as_practised, tallying
+from erm_benchmarks.planning.trials import Candidate, Trials, as_practised, tallying
 from erm_benchmarks.planning.words import reached
 from erm_benchmarks.scoring.statistics import half_interval, standard_error
 from erm_gym import InputError, Scenario, Shift
 from erm_gym.scenario.spike import DAYS
 
-_STRAINS = (0.85, 1.0, 1.15, 1.3)
-_POLISHES, _RIVALS, _BISECTIONS = 2, 6, 10
-_SHAPE_CALLS, _POLISH_CALLS, _BISECTION_CALLS, _POINT_CALLS = 1.2e6, 8e5, 2e5, 8e4
+_STRAINS = (0.85, 1.0, 1.15, 1.3)  # factors on the load for which the queueing model proposes a roster
+_LOCAL_STEPS, _NEIGHBOURS, _BISECTIONS = 2, 6, 10
+_SHAPE_CALLS, _STEP_CALLS, _BISECTION_CALLS, _POINT_CALLS = 1.2e6, 8e5, 2e5, 8e4
 _BASELINE_CALLS = 6e5
 _LEEWAY = 0.1  # of an hour's crews: how far a roster that is inferred from a week of jobs may be from the true one
 _FEWEST_DAYS = 14  # of a record that can tell a busy weekday from a busy date
 _CURVE = (0.85, 0.92, 1.0, 1.1, 1.25, 1.5, 2.0)  # times the plan's hours
-_SEARCH_WORK = 2 * _SHAPE_CALLS + _POLISHES * _POLISH_CALLS
+_SEARCH_WORK = 2 * _SHAPE_CALLS + _LOCAL_STEPS * _STEP_CALLS
 WORK = 2 * _SEARCH_WORK + len(_CURVE) * _POINT_CALLS + _BASELINE_CALLS + TEST_WORK
 STANDARD_WORK = WORK + (_BISECTIONS + 1) * _BISECTION_CALLS
 
@@ -95,15 +95,15 @@ def _baseline(trials: Trials, planned: Scenario, length: int) -> Scenario:
     """A roster that the user gave is what it is. An inferred one gets what the same search gains within its errors."""
     search, todays = _Search(trials, length, _LEEWAY), trials.today.on_duty
     near, count, off = search.rosters, int(todays.sum() / length + 1e-9), planned.on_duty - todays
-    field = []
+    rosters = []
     if roster_is_inferred(trials.today) and near.fewest <= count <= near.most:
         if off.sum() <= 0 and (np.abs(off) <= np.round(_LEEWAY * todays)).all():
-            field.append(planned)
+            rosters.append(planned)
         if np.abs(search.staffed(near.built(count)).on_duty - todays).mean() <= _LEEWAY * todays.mean():
-            field.append(search.staffed(search.best(count)))
-    trials.advance(0 if field else round(_SEARCH_WORK))
-    field.append(trials.today)
-    return field[trials.best(list(map(as_practised, field)), _BASELINE_CALLS, trials.objective)]
+            rosters.append(search.staffed(search.best(count)))
+    trials.advance(0 if rosters else round(_SEARCH_WORK))
+    rosters.append(trials.today)
+    return rosters[trials.best(list(map(as_practised, rosters)), _BASELINE_CALLS, trials.objective)]
 
 
 def _cells(shift: Shift, scenario: Scenario) -> dict[str, object]:
@@ -138,10 +138,10 @@ class _Search:
         weekly = [self.rosters.built(count, strain, daily=False) for strain in _STRAINS if self._weekly]
         best, tried = self._best_of([daily[1], *daily], _SHAPE_CALLS, 1), set[bytes]()
         best = self._best_of([best, *weekly], _SHAPE_CALLS, 2)
-        for _ in range(_POLISHES):
-            rivals = [each for each in self.rosters.neighbours(best) if each.tobytes() not in tried][:_RIVALS]
-            tried.update(each.tobytes() for each in [best, *rivals])
-            best = self._best_of([best, *rivals], _POLISH_CALLS, 1.5)
+        for _ in range(_LOCAL_STEPS):
+            neighbours = [each for each in self.rosters.neighbours(best) if each.tobytes() not in tried][:_NEIGHBOURS]
+            tried.update(each.tobytes() for each in [best, *neighbours])
+            best = self._best_of([best, *neighbours], _STEP_CALLS, 1.5)
         return best
 
     def fewest(self, standard: float, usual: int) -> tuple[int, float | None]:
@@ -150,8 +150,8 @@ class _Search:
 
         def share_of(count: int) -> tuple[float, float]:
             """The share, and its standard error."""
-            option = self._option(self.rosters.built(count))
-            shares = objective.values(self._trials.sample([option], _BISECTION_CALLS, objective)[0]) / 100
+            candidate = self._candidate(self.rosters.built(count))
+            shares = objective.values(self._trials.sample([candidate], _BISECTION_CALLS, objective)[0]) / 100
             return shares.mean(), standard_error(shares)
 
         busy = 168 * self._today.calls_per_hour * self._today.mean_job_s / 3600 / self.rosters.length
@@ -163,9 +163,9 @@ class _Search:
             low, high = (low, middle) if share - error >= standard else (middle, high)
         return high, None
 
-    def _option(self, starts: np.ndarray) -> Option:
+    def _candidate(self, starts: np.ndarray) -> Candidate:
         return as_practised(self.staffed(starts))
 
-    def _best_of(self, rosters: list[np.ndarray], calls: float, proof: float) -> np.ndarray:
+    def _best_of(self, rosters: list[np.ndarray], calls: float, margin: float) -> np.ndarray:
         distinct = list({each.tobytes(): each for each in rosters}.values())
-        return distinct[self._trials.best(list(map(self._option, distinct)), calls, self._trials.objective, proof)]
+        return distinct[self._trials.best(list(map(self._candidate, distinct)), calls, self._trials.objective, margin)]

@@ -10,7 +10,7 @@ from erm_agents.agent import usual_busy_share
 from erm_benchmarks.planning import reposting
 from erm_benchmarks.planning.comparison import TEST_WORK, Change, Comparison, change_of, post_changes, tested
 from erm_benchmarks.planning.findings import Answer, Findings, Plan
-from erm_benchmarks.planning.trials import ACROSS, Trials, as_posted
+from erm_benchmarks.planning.trials import ALL_FITS, Trials, as_posted
 from erm_benchmarks.planning.trust import warn_of
 from erm_benchmarks.planning.words import listed, reached
 from erm_benchmarks.scoring.areas import areas_of
@@ -23,8 +23,8 @@ from erm_gym.scenario.what_if import with_depots
 MOST = 20  # new posts
 _NEW = "New post"
 _SEARCH_CALLS, _RANKING_CALLS = 5e6, 6e5
-WORK = _SEARCH_CALLS + ACROSS * _RANKING_CALLS + reposting.WORK + TEST_WORK
-_SHORTLIST, _RIVALS, _MOST_CELLS, _FLEETS = 16, 8, 1500, 12
+WORK = _SEARCH_CALLS + ALL_FITS * _RANKING_CALLS + reposting.WORK + TEST_WORK
+_SHORTLIST, _CLOSURES_TRIED, _MOST_CELLS, _FLEETS = 16, 8, 1500, 12
 
 
 class Sites(NamedTuple):
@@ -58,9 +58,9 @@ def plan_new_posts(trials: Trials, count: int, candidates: Path | None) -> Findi
     steps = [planned := rule.baseline()]
     for _ in range(count):
         shortlist = _promising(rule.aimed(planned), sites, chosen)
-        offer = as_posted(_with_sites(planned, Sites([f"\0{each}" for each in shortlist], sites.xy[shortlist])))
-        options = rule.options_using(offer.scenario, range(planned.city.depots, offer.scenario.city.depots))
-        chosen.append(shortlist[trials.best(options, _SEARCH_CALLS / count, trials.for_posts, proof=0)])
+        with_all = as_posted(_with_sites(planned, Sites([f"\0{each}" for each in shortlist], sites.xy[shortlist])))
+        tried = rule.candidates_using(with_all.scenario, range(planned.city.depots, with_all.scenario.city.depots))
+        chosen.append(shortlist[trials.best(tried, _SEARCH_CALLS / count, trials.for_posts, margin=0)])
         site = Sites([_unused_name(sites.names[chosen[-1]], planned)], sites.xy[chosen[-1:]])
         steps.append(planned := rule.using(_with_sites(planned, site), [planned.city.depots]))
     new, comparison = range(today.city.depots, planned.city.depots), tested(trials, steps[0], planned)
@@ -96,11 +96,11 @@ def plan_closures(trials: Trials, count: int) -> Findings:
     costs = {depot: change_of([[before, each]], objective.sign) for depot, each in zip(alone, after, strict=True)}
     order, steps = sorted(costs, key=lambda depot: objective.sign * costs[depot].difference), []
     for left in range(count - 1, -1, -1):
-        field = [depot for depot in order if depot not in closed and _can_close(today, [*closed, depot], left, spare)]
-        rivals = [baseline.replace(closed=[*closed, depot]) for depot in field[:_RIVALS]]
-        best = trials.best(list(map(as_posted, rivals)), 0.4 * _SEARCH_CALLS / count, objective, proof=0)
-        closed.append(field[best])
-        steps.append(rivals[best])
+        closable = [each for each in order if each not in closed and _can_close(today, [*closed, each], left, spare)]
+        scenarios = [baseline.replace(closed=[*closed, depot]) for depot in closable[:_CLOSURES_TRIED]]
+        best = trials.best(list(map(as_posted, scenarios)), 0.4 * _SEARCH_CALLS / count, objective, margin=0)
+        closed.append(closable[best])
+        steps.append(scenarios[best])
     pairs = [(0, index + 1) for index in range(count)]
     anew = post_changes(trials, [baseline, *map(alone.__getitem__, closed)], pairs, _RANKING_CALLS / (count + 1))
     ranking = dict(zip(closed, anew, strict=True)) | {depot: costs[depot] for depot in order if depot not in closed}

@@ -30,30 +30,32 @@ FIRST_TEST_SEED = FIRST_SEED - 50_000_000  # above those of tuning and validatio
 _SEARCH_KEYS = 1000  # among the keys for tuning, which no `reset` reaches
 _FULL_FLEET = 50  # a larger one gets fewer calls, as each takes longer
 _MOST_EPISODES = 1000
-ACROSS = 3  # the work of `across`, in units of that on the best fit
+ALL_FITS = 3  # the work of `test_all_fits`, in units of that on the best fit
 
 Kept = TypeVar("Kept")
 Measure = Callable[[Scenario, float, np.ndarray, dict[str, float]], Kept]  # from what `account_plan` returns
 
 
-class Option(NamedTuple):
+class Candidate(NamedTuple):
+    """A scenario, and the standing plan that its crews follow."""
+
     scenario: Scenario
     plan: Plan
 
 
-def as_practised(scenario: Scenario) -> Option:
+def as_practised(scenario: Scenario) -> Candidate:
     """What the agent `current` does."""
     scenario = scenario.by_rule.replace(days=DAYS, start_day="mon")
-    return Option(scenario, scenario.world.practice)
+    return Candidate(scenario, scenario.world.practice)
 
 
-def unpaid(scenario: Scenario) -> Scenario:
-    """With free overtime, for comparing posts: who is on a job as a shift ends is chance, and would drown the rest."""
+def with_free_overtime(scenario: Scenario) -> Scenario:
+    """For comparing posts: who is on a job as a shift ends is chance, and would drown the rest."""
     return scenario.replace(overtime_cost_s=0)
 
 
-def as_posted(scenario: Scenario) -> Option:
-    return as_practised(unpaid(scenario))
+def as_posted(scenario: Scenario) -> Candidate:
+    return as_practised(with_free_overtime(scenario))
 
 
 def tallying(objective: Objective) -> Measure[np.ndarray]:
@@ -90,7 +92,7 @@ class Trials:
         """The scenario itself, and then under each other plausible fit."""
         return [scenario, *(refitted(scenario, self.today, fit) for fit in self.model.fits)]
 
-    def across(
+    def test_all_fits(
         self, services: Sequence[Sequence[Scenario]], calls: float, measure: Measure[Kept]
     ) -> Iterator[list[list[Kept]]]:
         """A `test` of the services under their first fit, which is the best, then a shorter one under each other."""
@@ -98,41 +100,42 @@ class Trials:
         source = common_source([as_practised(each).scenario for each in best])
         yield self.test(best, calls, measure, 8, source)
         for fit in others:
-            yield self.test(fit, (ACROSS - 1) * calls / len(others), measure, 2, source)
-        self.advance(0 if others else (ACROSS - 1) * calls * len(services))
+            yield self.test(fit, (ALL_FITS - 1) * calls / len(others), measure, 2, source)
+        self.advance(0 if others else (ALL_FITS - 1) * calls * len(services))
 
-    def sample(self, options: Sequence[Option], calls: float, objective: Objective) -> list[list[np.ndarray]]:
-        """Each option's tallies on new episodes of the search, with `calls` for all the options together."""
-        keys = [make_key(TUNING, _SEARCH_KEYS, next(self._drawn)) for _ in range(self._episodes(calls / len(options)))]
-        return self._run(options, keys, tallying(objective), calls)
+    def sample(self, candidates: Sequence[Candidate], calls: float, objective: Objective) -> list[list[np.ndarray]]:
+        """Each candidate's tallies on new episodes of the search, with `calls` for all the candidates together."""
+        episodes = self._episodes(calls / len(candidates))
+        keys = [make_key(TUNING, _SEARCH_KEYS, next(self._drawn)) for _ in range(episodes)]
+        return self._run(candidates, keys, tallying(objective), calls)
 
-    def best(self, options: Sequence[Option], calls: float, objective: Objective, proof: float = 1.0) -> int:
+    def best(self, candidates: Sequence[Candidate], calls: float, objective: Objective, margin: float = 1.0) -> int:
         """The index of the best, by successive halving among all but the first, which is the incumbent.
 
-        That stays, unless the winner beats it by `proof` standard errors in a last, fresh round.
+        That stays, unless the winner beats it by `margin` standard errors in a last, fresh round.
         """
-        if len(options) == 1:
+        if len(candidates) == 1:
             self.advance(calls)
             return 0
-        survivors, tallies = halves(len(options) - 1), [list[np.ndarray]() for _ in options]
+        survivors, tallies = halves(len(candidates) - 1), [list[np.ndarray]() for _ in candidates]
         round_calls = calls / (len(survivors) + 1)
 
         def losses_so_far(left: list[int], _: int) -> list[float]:
-            for each, new in zip(left, self.sample([options[i] for i in left], round_calls, objective), strict=True):
+            for each, new in zip(left, self.sample([candidates[i] for i in left], round_calls, objective), strict=True):
                 tallies[each] += new
             return [objective.sign * objective.values(tallies[each]).mean() for each in left]
 
-        (winner,) = successive_halving(range(1, len(options)), losses_so_far, survivors)
-        old, new = map(objective.values, self.sample([options[0], options[winner]], round_calls, objective))
+        (winner,) = successive_halving(range(1, len(candidates)), losses_so_far, survivors)
+        old, new = map(objective.values, self.sample([candidates[0], candidates[winner]], round_calls, objective))
         gains = objective.sign * (old - new)
-        return winner if gains.mean() > proof * standard_error(gains) else 0
+        return winner if gains.mean() > margin * standard_error(gains) else 0
 
     def _episodes(self, calls: float, least: int = 2) -> int:
         return min(_MOST_EPISODES, max(least, round(calls * self._scale / self._calls)))
 
     def _run(
         self,
-        options: Sequence[Option],
+        candidates: Sequence[Candidate],
         keys: list[int],
         measure: Measure[Kept],
         calls: float,
@@ -147,11 +150,11 @@ class Trials:
                     return measure(scenario, *played)
                 rows = 2 * rows + 100
 
-        by_option = [[self._pool.submit(play, *each, each.scenario.world, key) for key in keys] for each in options]
-        for episode in as_completed(itertools.chain(*by_option)):
+        futures = [[self._pool.submit(play, *each, each.scenario.world, key) for key in keys] for each in candidates]
+        for episode in as_completed(itertools.chain(*futures)):
             episode.result()  # so that an error ends the run at once
-            self.advance(calls / len(options) / len(keys))
-        return [[episode.result() for episode in episodes] for episodes in by_option]
+            self.advance(calls / len(candidates) / len(keys))
+        return [[episode.result() for episode in episodes] for episodes in futures]
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """The counterparts of the paper's Figures 6 to 9 and 11."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -17,6 +18,8 @@ _COLOURS = {
     ex.FOREST: "#009E73",
     ex.BEST_STATIC: "#E69F00",
 }
+_MEDIANS = {"color": "black", "linewidth": 2}
+_BOXES: dict[str, Any] = {"whis": (9, 91), "showfliers": False, "patch_artist": True, "medianprops": _MEDIANS}
 
 
 def by_regions(runs: ex.Experiments, env: str) -> Figure:
@@ -39,23 +42,14 @@ def _responses(title: str, names: Sequence[str], groups: Mapping[str, list[Entry
     for column, entries in enumerate(groups.values()):
         for slot, (name, entry) in enumerate(zip(names, entries, strict=True)):
             x, seconds = column + (slot - (len(names) - 1) / 2) * width, pooled_calls(entry)["response_s"]
-            style = {"boxprops": {"facecolor": _COLOURS[name]}, "medianprops": {"color": "black", "linewidth": 2}}
-            spread.boxplot(
-                [seconds],
-                positions=[x],
-                widths=0.85 * width,
-                whis=(9, 91),
-                showfliers=False,
-                patch_artist=True,
-                **style,
-            )
+            place = {"positions": [x], "widths": 0.85 * width}
+            spread.boxplot([seconds], boxprops={"facecolor": _COLOURS[name]}, **place, **_BOXES)
             difference = paired(by_episode(entry), by_episode(entries[-1]))
             half = np.ptp(difference.ci95) / 2 if difference.ci95 else 0
             marker = "osD^v"[list(_COLOURS).index(name)]
             label = name if column == 0 else None
-            means.errorbar(
-                x, mean_of(by_episode(entry)), half, fmt=marker, color=_COLOURS[name], capsize=3, label=label
-            )
+            mean_s = mean_of(by_episode(entry))
+            means.errorbar(x, mean_s, half, fmt=marker, color=_COLOURS[name], capsize=3, label=label)
     spread.set(title="(a) Quartiles; whiskers at the 9th and 91st percentiles", ylabel="Response time (s)")
     means.set(title="(b) Means; 95% intervals paired with best-static", ylabel="Mean response time (s)")
     for axes in (spread, means):

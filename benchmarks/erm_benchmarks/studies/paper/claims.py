@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from erm_agents.allocation.forest import surrogate
+from erm_benchmarks.scoring.effort import effort
 from erm_benchmarks.scoring.statistics import by_episode, mean_of, paired
 from erm_benchmarks.studies.paper import experiments as ex
 from erm_benchmarks.studies.paper.experiments import Experiments
@@ -91,8 +92,7 @@ def _hierarchy(runs: Experiments) -> Table:
     for env in (ex.STATIONARY, ex.SPIKES):
         for name in (ex.QUEUE, *ex.FLAT):
             entry = runs.entry(env, name)
-            episodes = [result.episode for result in entry.results]
-            cpu_ms = 1000 * sum(each.decision_cpu_s for each in episodes) / sum(each.decisions for each in episodes)
+            cpu_ms = effort(entry, range(entry.episodes))["decision_cpu_ms"]
             versus = _difference(by_episode(entry), by_episode(runs.entry(env, ex.QUEUE)))
             rows.append([f"{env}: {name}", *_against_baselines(runs, env, name), versus, f"{cpu_ms:.1f}"])
     header = ["Planner", "Mean", "Against static", "Against best-static", "Against hierarchical", "CPU ms"]
