@@ -15,6 +15,7 @@ from erm_agents.rl import ppo, weights
 from erm_benchmarks.runs.seeds import Seeds
 from erm_benchmarks.runs.store import Store
 from erm_benchmarks.studies.published import EPISODES
+from erm_benchmarks.studies.tables import filled
 from erm_benchmarks.text import with_interval
 from erm_gym import City, Duration, ErmEnv, Event, Scenario, coverage, load_scenario
 from pins import pins
@@ -166,7 +167,7 @@ def test_the_published_report_can_be_redrawn(erm, tmp_path):
 def test_the_manuals_tables_are_the_published_rows(published, page):
     rows = {(row["env"], row["agent"]): row for row in published["rows"]}
     tables = re.findall(r"^\| Agent \| (`ERM.*) \|\n.*\n((?:\| `.*\n)+)", (ROOT / page).read_text(), re.M)
-    assert tables
+    assert tables and filled(text := (ROOT / page).read_text(), published["rows"]) == text
     for header, body in tables:
         for line in body.splitlines():
             agent, *cells = (cell.strip(" `") for cell in line.strip("|").split("|"))

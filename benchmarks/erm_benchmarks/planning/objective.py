@@ -13,7 +13,7 @@ from erm_gym.errors import number, unknown
 _WORDS = re.compile(
     r"""(?xi) (?:the\ )? (?:share\ of\ )? (?P<mean>mean(?:\ response)?(?:\ of)?\ ?)? (?P<priority>.*?) \ ?(?:\bcalls)?
     \ ?(?:reached\ )? (?: (?P<target>in\ time) | within\ (?P<minutes>\d+(?:\.\d+)?)\ ?min(?:ute)?s? )?
-    (?P<worst>,?\ (?:in\ )?(?:the\ )?worst\ district)?"""
+    (?P<worst>,?\ ?\b(?:in\ )?(?:the\ )?worst\ district)?"""
 )
 _LEAST_SHARE = 0.01  # of the calls, for a district to count as the worst: a smaller one's figure is mostly chance
 
