@@ -1,9 +1,10 @@
 """The one error that bad input raises, and the checks that raise it."""
 
+import contextlib
 import difflib
 import importlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral, Real
 from types import ModuleType
 from typing import Any
@@ -36,6 +37,20 @@ def check_names(kind: str, given: Iterable[str], valid: Iterable[str]) -> None:
     for name in given:
         if name not in names:
             raise unknown(kind, name, names)
+
+
+def index_of(kind: str, name: Any, names: Sequence[str]) -> int:
+    check_names(kind, [name], names)
+    return names.index(name)
+
+
+@contextlib.contextmanager
+def located(where: str, cure: str = "") -> Iterator[None]:
+    """Adds the place of a bad entry, and any further cure, to an InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}{cure and f' {cure}'}") from None
 
 
 def check_options(given: Iterable[str], valid: Sequence[str]) -> None:

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from erm_gym.errors import InputError
-from erm_gym.storage import check_format
+from erm_gym.storage import check_format, file_digest
 
 FORMAT = 1
 RECORDS = ".erm"
@@ -156,10 +156,7 @@ def _recorded(record: Path, part: str = "files") -> dict[str, str]:
 
 
 def _digest(path: Path) -> str | None:
-    if path.is_symlink() or not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return file_digest(path).hex() if path.is_file() and not path.is_symlink() else None
 
 
 def _has_mark(path: Path, mark: bytes) -> bool:

@@ -74,9 +74,14 @@ def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarra
     return array
 
 
+def file_digest(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
+
+
 def digest_files(paths: Iterable[Path]) -> str:
     """A digest of the files' contents, whatever their names and places."""
-    return hashlib.sha256(b"".join(sorted(hashlib.sha256(path.read_bytes()).digest() for path in paths))).hexdigest()
+    return hashlib.sha256(b"".join(sorted(map(file_digest, paths)))).hexdigest()
 
 
 def cache_folder(*parts: str) -> Path | None:

@@ -143,6 +143,11 @@ def test_a_workbook_names_its_own_row_numbers_and_asks_which_sheet(tmp_path):
     assert dropped(read(path, sheet=["2019"])) == {"no position": [4]}
 
 
+def test_of_two_sheets_that_differ_only_in_punctuation_the_named_one_is_read(tmp_path):
+    path = write_workbook(tmp_path / "a.xlsx", {"1-12": [HEADER, *CALLS[:9]], "11-2": [HEADER, *CALLS]})
+    assert_read_as(read(path, sheet=["11-2"]), CALLS)
+
+
 @pytest.mark.parametrize(
     ("encoding", "name"),
     [

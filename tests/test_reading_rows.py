@@ -138,6 +138,8 @@ def test_rows_are_filtered_by_value(tmp_path):
     wanted = [call for index, call in enumerate(CALLS) if index % 3 != 1]
     assert_read_as(read(path, where=["call_type=medical|Trauma"]), wanted)
     assert_read_as(read(path, where=["Call Type!=Fire", "depots.kind=EMS"]), wanted)
+    twice = read(path, where=["Call Type!=Fire", "Call Type!=Trauma"])
+    assert dropped(twice) == {"left out by --where Call Type": [n + 2 for n in range(len(CALLS)) if n % 3]}
     with pytest.raises(InputError, match=r"values of 'Call Type' are .*'FIRE'"):
         read(path, where=["Call Type=EMS"])
 

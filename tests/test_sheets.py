@@ -109,6 +109,24 @@ def test_a_list_of_hospitals(columns, cells, expected):
         assert read_hospitals(*arguments).hospitals == [Hospital("General"), Hospital("St Mary", **expected)]
 
 
+def test_a_status_column_that_is_not_used_is_named():
+    path = sheet("Hospital,Lat,Lon,Status / General,36.1,-86.7,Trauma centre")
+    found = read_hospitals(path, ReadOptions().about("hospitals"), np.array([NASHVILLE]))
+    assert found.sites.report.notes == ["'Status' does not say open or closed in each row, and is not used."]
+
+
+@pytest.mark.parametrize(
+    ("start", "hour"),
+    [("7.5", 7.5), ("19.25", 19.25), ("7.333", 7.333), ("07.30", None), ("7.45 pm", None), ("0.2917", None)],
+)
+def test_a_clock_with_a_point_is_not_taken_for_decimal_hours(start, hour):
+    if hour:
+        assert roster(f"Start,Hours / {start},12").shifts == [Shift(hour, 12, 1)]
+    else:
+        with pytest.raises(InputError, match=r"Line 2 .* not a time of day. Write one such as 7, 07:30"):
+            roster(f"Start,Hours / {start},12")
+
+
 @pytest.fixture(scope="module")
 def export(tmp_path_factory):
     """Ten days, in which each crew has a job in half of its hours. BLS goes to routine calls, a car to urgent."""
@@ -271,7 +289,8 @@ def test_any_preset_takes_hospitals_by_name_and_demand_by_district(erm):
     )
     flags = ["--hospitals", "hospitals.csv", "--bays", "3", "--districts", "map.json", "--warm-up-h", "6"]
     flags += ["--district-demand", sheet("District;Factor / Easts;1,2")]
-    assert "Line 2 of sheet.csv: Unknown district 'Easts'. Did you mean 'East'?" in refused(erm, *flags)
+    mistyped = "Line 2 of sheet.csv: Unknown district 'Easts'. Did you mean 'East'?"
+    assert mistyped in refused(erm, *flags, "--preset", "service")  # before the fit, which would refuse these calls
     assert "--overtime-cost-s needs --preset service" in refused(erm, "--overtime-cost-s", "0")
     sheet("District;Factor / east;1,2")
     built(erm, *flags)

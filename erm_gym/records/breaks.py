@@ -18,6 +18,7 @@ _COLUMN = re.compile(
       | (?P<end>(?:end|finish)s?(?:at|time)?|until|to) | length|duration|time| )
     (?:in)? (?:h|hrs?|hours?|m|mins?|minutes)? (?P<last>\d)?"""
 )
+_WHEN = r"\s*(after|\bat\b|@|(?<=\w)\s*[-\u2013]|\bto\b)\s*"
 _ORDINALS = {"f": "1", "s": "2", "t": "3"}
 _MINUTES = (5, 240)
 
@@ -80,19 +81,13 @@ def from_words(text: str, unit_s: int = 60) -> list[Wanted]:
     """The breaks in text such as `30 min after 4 h`, `30 min at 12:00`, `12:00-12:30` or `30 min`."""
     found = []
     for part in re.split(r"\s*(?:[;|+]|,(?!\d)|(?<!\d),|\band\b)\s*", text.strip().lower()):
-        length, word, when = [
-            *re.split(r"\s*(after|\bat\b|@|(?<=\w)\s*[-\u2013]|\bto\b)\s*", part, maxsplit=1),
-            "",
-            "",
-        ][:3]
+        length, word, when, *_ = *re.split(_WHEN, part, maxsplit=1), "", ""
+        is_span = word not in ("", "after", "at", "@")
+        minutes = _between(length, when) if is_span else entries.seconds(length, unit_s) / 60
         if word == "after":
-            found.append(_wanted(entries.seconds(length, unit_s) / 60, entries.seconds(when, 3600) / 3600, None))
-        elif word in ("at", "@"):
-            found.append(_wanted(entries.seconds(length, unit_s) / 60, None, entries.hour(when)))
-        elif word:
-            found.append(_wanted(_between(length, when), None, entries.hour(length)))
+            found.append(_wanted(minutes, after_h=entries.seconds(when, 3600) / 3600))
         else:
-            found.append(_wanted(entries.seconds(length, unit_s) / 60, None, None))
+            found.append(_wanted(minutes, at_h=entries.hour(length if is_span else when) if word else None))
     return found
 
 
@@ -120,7 +115,7 @@ def _between(start: str, end: str) -> float:
     return round(60 * ((entries.hour(end) - entries.hour(start)) % 24), 2)
 
 
-def _wanted(minutes: float, after_h: float | None, at_h: float | None) -> Wanted:
+def _wanted(minutes: float, after_h: float | None = None, at_h: float | None = None) -> Wanted:
     if not _MINUTES[0] <= minutes <= _MINUTES[1] or abs(minutes - round(minutes)) > 0.05:
         raise InputError(
             f"A break lasts {_MINUTES[0]} to {_MINUTES[1]} whole minutes, not {minutes:g}. Write it as '30 min', "

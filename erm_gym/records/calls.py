@@ -14,7 +14,7 @@ from erm_gym.records.job_clocks import Clocks, as_times, check_stages, read_job_
 from erm_gym.records.options import CHECKED_TIME, ReadOptions
 from erm_gym.records.positions import Source, find_source, rival_distances, rival_warning
 from erm_gym.records.priorities import PriorityColumn, find_priority_column, read_priorities
-from erm_gym.records.remembered import with_usual
+from erm_gym.records.remembered import with_remembered
 from erm_gym.records.report import LEFT_OUT, REPEATED, UNREACHED, ReadReport
 from erm_gym.records.table import Table, load_rows
 from erm_gym.records.time_columns import find_time_columns
@@ -66,28 +66,25 @@ class Calls:
 def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptions) -> Calls:
     """The usable calls of the files. `city` is (points, 2): the latitude and longitude of some places in it."""
     with open_table(paths, options) as table:
-        options = with_usual(options, table)
+        options = with_remembered(options, table)
         source, urgency = find_source(table, options), find_priority_column(table, options)
         clocks, labels = find_time_columns(table, options, timezone), _find_labels(table, options, urgency)
         labels |= unit_labels.find_columns(table, options, clocks) if options.reached_only else {}
-        columns = {**clocks, "position": source[::-1], **labels}
-        frame, report = load_rows(table, [name for spec in columns.values() for name in spec], options)
-        report.take_columns(columns, table.columns, options)
+        frame, report = load_rows(table, {**clocks, "position": source[::-1], **labels}, options)
         _warn_of_rivals(table, source, options, report)
-    positions, faults = place.locate(table, frame, source, city, options, report)
+    degrees, faults = place.locate(table, frame, source, city, options, report)
     reader = TimeReader(table.label, timezone, options.date_order, notes=report.notes, clock=options.clock)
     at_s, time_faults = read_job_clocks(reader, frame, clocks, report)
     faults |= time_faults
     frame = frame.select(list({name for spec in labels.values() for name in spec}))  # the text is most of the memory
     text = {role: frame[spec[0]] for role, spec in labels.items()}
-    degrees = np.column_stack([positions.latitude, positions.longitude])
 
     report.drop(LEFT_OUT, periods.within(as_times(at_s["call"]), options.periods))
     report.require_rows("Leave out less.")
     check_stages(at_s, options, report)
     units.keep_ambulances(text, at_s, options, report)
     wanted, repeated = np.flatnonzero(report.kept), np.zeros(len(degrees), bool)
-    rows = pl.DataFrame({"time": at_s["call"], "latitude": positions.latitude, "longitude": positions.longitude})
+    rows = pl.DataFrame({"time": at_s["call"], "latitude": degrees[:, 0], "longitude": degrees[:, 1]})
     if "incident" in labels:
         ranked = rows.with_columns(arrived=at_s.get("arrived", at_s["call"]), faulty=np.any([*faults.values()], axis=0))
         repeated, at_s["call"] = repeats.find_repeats(frame.select(labels["incident"]), ranked, options, report)
@@ -104,8 +101,8 @@ def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptio
     found = Calls(
         time=as_times(time_s[kept]),
         timezone=timezone,
-        latitude=positions.latitude[kept],
-        longitude=positions.longitude[kept],
+        latitude=degrees[kept, 0],
+        longitude=degrees[kept, 1],
         after_s={stage: (seconds - time_s)[kept] for stage, seconds in job_s.items() if stage != "call"},
         report=report,
         priority=read_priorities(text["priority"], options, report)[kept] if "priority" in text else None,
@@ -114,7 +111,7 @@ def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptio
         sent=UnitRows.of(wanted, text["unit"], at_s, degrees) if "unit" in text else None,
         labels=said,
     ).keep(~_lone(time_s[kept] // DAY_S), "date far from all others")
-    periods.check_complete(found.time, options.periods + (options.usual or options).periods, report.label)
+    periods.check_complete(found.time, options.periods + (options.remembered or options).periods, report.label)
     return found
 
 
@@ -145,10 +142,9 @@ def _drop(
 ) -> None:
     for reason, rows in faults.items():
         report.drop(reason, rows)
-    report.drop_also(REPEATED, repeated)
+    report.drop(REPEATED, repeated, again=True)
     if options.reached_only and "arrived" in at_s:
-        reached = [np.isfinite(at_s[role]) for role in ("arrived", "transport", "hospital") if role in at_s]
-        report.drop(UNREACHED, ~np.any(reached, axis=0))
+        report.drop(UNREACHED, ~(np.isfinite(at_s["arrived"]) | units.carried_by(at_s)))
     report.require_rows("Check the columns that hold the time and the position, or name them with --column.")
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from erm_gym.errors import InputError
 from erm_gym.records import entries
 from erm_gym.records.formats import open_table
 from erm_gym.records.options import ReadOptions
@@ -20,11 +19,10 @@ class DistrictDemand:
 
     def on(self, districts: Sequence[str]) -> dict[str, float]:
         """The factors, by the names of these districts."""
-        factors = {}
+        factors: dict[str, float] = {}
         for line, cells in self.rows:
             with entries.on_line(line, self.report):
-                if (name := entries.one_of("district", cells.get("district", ""), districts)) in factors:
-                    raise InputError(f"{name!r} is listed twice. Keep one of its rows.")
+                name = entries.new_name("district", cells.get("district", ""), districts, factors)
                 factor = entries.number(cells.get("factor", ""), 1.2)
                 factors[name] = checked("The factor", factor, Annotated[float, Range(0, 10)])
         return factors
@@ -33,8 +31,7 @@ class DistrictDemand:
 def read_district_demand(path: Path, options: ReadOptions) -> DistrictDemand:
     with open_table(path, options) as table:
         if len(columns := entries.find_columns(table, options)) < 2:
-            raise entries.lacking(
-                table, options, "district and factor", "district" if "factor" in columns else "factor"
-            )
+            absent = "district" if "factor" in columns else "factor"
+            raise entries.lacking(table, options, "district and factor", absent)
         frame, report = entries.load_sheet(table, columns, options)
     return DistrictDemand(list(entries.rows_of(frame, columns, report)), report)

@@ -2,15 +2,16 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
 import polars as pl
 
-from erm_gym.errors import InputError, unknown
+from erm_gym.errors import InputError, located, unknown
 from erm_gym.records import names, roles
+from erm_gym.records.names import one_of
 from erm_gym.records.numbers import read_numbers
 from erm_gym.records.options import ROLES, ReadOptions
-from erm_gym.records.report import ReadReport
+from erm_gym.records.report import MISSHAPEN, ReadReport
 from erm_gym.records.table import Table, load_rows
 
 Cells = dict[str, str]  # a row's filled cells, by role
@@ -34,11 +35,10 @@ def lacking(table: Table, options: ReadOptions, wanted: str, role: str) -> Input
 
 def load_sheet(table: Table, columns: Mapping[str, str], options: ReadOptions) -> tuple[pl.DataFrame, ReadReport]:
     """The sheet's rows, without any row of totals. A misshapen row is refused, since every row matters here."""
-    frame, report = load_rows(table, [table.columns[0], *columns.values()], options)
+    frame, report = load_rows(table, {role: [name] for role, name in columns.items()}, options, table.columns[:1])
     totals = frame.select(pl.any_horizontal(pl.col(pl.String).str.contains(r"(?i)^(grand )?totals?:?$")))
     report.drop("a row of totals", totals.to_series().fill_null(False).to_numpy())
-    report.take_columns({role: [name] for role, name in columns.items()}, table.columns, options)
-    for line in report.dropped.get("more cells than the header", ())[:1]:
+    for line in report.dropped.get(MISSHAPEN, ())[:1]:
         raise InputError(
             f"Line {line} of {table.label} has more cells than the header. Put quotation marks around any list in it."
         )
@@ -52,15 +52,6 @@ def rows_of(frame: pl.DataFrame, columns: Mapping[str, str], report: ReadReport)
         yield int(line), {role: text for role, text in cells.items() if text and not re.fullmatch(_NOTHING, text)}
 
 
-@contextlib.contextmanager
-def located(where: str, cure: str = "") -> Iterator[None]:
-    """Adds the place of a bad entry, and any further cure, to an InputError raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{where}: {error}{cure and f' {cure}'}") from None
-
-
 def on_line(line: int, report: ReadReport, cure: str = "") -> contextlib.AbstractContextManager[None]:
     return located(f"Line {line} of {report.label}", cure)
 
@@ -69,9 +60,8 @@ def number(text: str, example: float = 12, *, grouped: bool = False) -> float:
     """The number in a cell, as an int if it is whole. With `grouped`, 1,500 is 1500."""
     written = re.sub(r"^([1-9]\d?)\.(\d{3})$", r"\1\2", text) if grouped else text
     if not abs(value := float(read_numbers(pl.Series([written]), grouped=grouped)[0])) < 1e9:
-        raise InputError(
-            f"{repr(text[:40]) if text else 'An empty cell'} is not a number. Write one such as {example}."
-        )
+        cell = repr(text[:40]) if text else "An empty cell"
+        raise InputError(f"{cell} is not a number. Write one such as {example}.")
     return int(value) if value.is_integer() else value
 
 
@@ -104,7 +94,9 @@ def hour(text: str) -> float:
     if found := re.fullmatch(_CLOCK, " ".join(text.lower().split())):
         hours, minute = int(found[1]), int(found[2] or 0)
         hours = hours % 12 + 12 * (found[4] == "p") if found[4] and hours <= 12 else hours
-        if minute < 60 and (whole := hours + minute / 60 + number(f"0{found[3] or ''}")) <= 24:
+        fraction = number(f"0{found[3] or ''}")
+        is_decimal = abs(12 * fraction - round(12 * fraction)) < 0.05  # 7.5 is on five minutes; 7.30 may mean 07:30
+        if minute < 60 and is_decimal and (whole := hours + minute / 60 + fraction) <= 24:
             return whole
     raise InputError(f"{text[:40]!r} is not a time of day. Write one such as 7, 07:30 or 7 PM.")
 
@@ -123,12 +115,11 @@ def listed(text: str) -> list[str]:
     return [part for part in re.split(r"\s*(?:[|,;+&]|\s(?:and|or)\s)\s*", text.strip()) if part]
 
 
-def one_of(kind: str, name: str, valid: Sequence[str]) -> str:
-    """The valid name that `name` matches, whatever its case and punctuation."""
-    fitting = [name] if name in valid else [each for each in valid if names.key(each) == names.key(name)]
-    if len(fitting) != 1:
-        raise unknown(kind, name, valid)
-    return fitting[0]
+def new_name(kind: str, text: str, valid: Sequence[str], taken: Container[str]) -> str:
+    """The valid name in a cell, which no earlier row may have `taken`."""
+    if (name := one_of(kind, text, valid)) in taken:
+        raise InputError(f"{name!r} is listed twice. Keep one of its rows.")
+    return name
 
 
 def priorities(text: str, options: ReadOptions) -> tuple[str, ...]:

@@ -14,7 +14,7 @@ from erm_gym.records import entries, names, roles
 from erm_gym.records.formats import open_table
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.report import ReadReport
-from erm_gym.records.sites import Sites, read_sites
+from erm_gym.records.sites import Sites, load_sites
 from erm_gym.records.table import Table
 from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.hospital import Hospital
@@ -48,8 +48,7 @@ def read_hospitals(path: Path, options: ReadOptions, city: np.ndarray) -> Hospit
     """Read the hospitals and their settings. `city` is (points, 2): the latitude and longitude of some places in it."""
     with open_table(path, options) as table:
         columns = _find_columns(table, options)
-        frame = table.load(list(dict.fromkeys([table.columns[0], *columns.values()])), None)
-    sites = read_sites(path, options, city, columns)
+        sites, frame = load_sites(table, options, city, columns)
     hospitals, codes = [], []
     for name, (line, cells) in zip(sites.names, entries.rows_of(frame, columns, sites.report), strict=True):
         with entries.on_line(line, sites.report, "To ignore a column, give its role as in --column hospitals.closed="):
@@ -74,8 +73,7 @@ def read_hospital_changes(
     changes: dict[str, dict[str, Any]] = {}
     for line, cells in entries.rows_of(frame, columns, report):
         with entries.on_line(line, report):
-            if (name := entries.one_of("hospital", cells.get("name", ""), known)) in changes:
-                raise InputError(f"{name!r} is listed twice. Keep one of its rows.")
+            name = entries.new_name("hospital", cells.get("name", ""), known, changes)
             hospital, given = _hospital(name, cells, columns), {role.replace("open", "closed") for role in cells}
         changes[name] = {field: getattr(hospital, field) for field in given - {"name", "code"}}
     return changes, report

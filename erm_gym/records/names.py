@@ -1,8 +1,10 @@
-"""Column names, whatever their case, spacing and accents."""
+"""Names of columns, sheets and places, whatever their case, spacing and accents."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+
+from erm_gym.errors import unknown
 
 
 def key(name: str) -> str:
@@ -11,6 +13,14 @@ def key(name: str) -> str:
 
 def matching(pattern: str, columns: Iterable[str]) -> list[str]:
     return [column for column in columns if re.search(pattern, key(column))]
+
+
+def one_of(kind: str, name: str, valid: Sequence[str]) -> str:
+    """The valid name that `name` matches, whatever its case and punctuation."""
+    fitting = [name] if name in valid else [each for each in valid if key(each) == key(name)]
+    if len(fitting) != 1:
+        raise unknown(kind, name, valid)
+    return fitting[0]
 
 
 def quoted(names: Sequence[str]) -> str:

@@ -65,7 +65,7 @@ class ReadOptions:
     priorities: str | None = None
     reached_only: bool = False  # drop the calls at which no unit arrived
     kept_types: Sequence[str] = ()  # of units that count whatever their names say, and whether or not they transport
-    usual: "ReadOptions | None" = None  # for a later file: the options with which the city was built
+    remembered: "ReadOptions | None" = None  # for a later file: the options with which the city was built
 
     def __post_init__(self) -> None:
         if self.local_times and self.utc_times:

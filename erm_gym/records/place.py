@@ -1,4 +1,7 @@
-"""Whether positions lie where they should: not swapped, not at 0,0 and not far from the city."""
+"""Whether positions lie where they should: not swapped, not at 0,0 and not far from the city.
+
+Arrays of `degrees` are (points, 2): latitudes and longitudes.
+"""
 
 import numpy as np
 import polars as pl
@@ -6,8 +9,9 @@ import pyproj
 from scipy import spatial
 
 from erm_gym.errors import InputError, require
+from erm_gym.records import crs, positions
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.positions import Positions, Source, read_positions
+from erm_gym.records.positions import Source
 from erm_gym.records.report import AT_ZERO, FAR, MASKED, NO_POSITION, ReadReport
 from erm_gym.records.table import Table
 
@@ -22,55 +26,56 @@ def timezone_at(latitude: float, longitude: float) -> str:
 
 def locate(
     table: Table, frame: pl.DataFrame, source: Source, city: np.ndarray | None, options: ReadOptions, report: ReadReport
-) -> tuple[Positions, dict[str, np.ndarray]]:
-    """The positions the right way round, and the rows to drop by reason. `city` is (points, 2) degrees, if known."""
-    positions = read_positions(table, frame, source, options, report)
-    missing = np.isnan(positions.latitude + positions.longitude) & ~positions.at_zero
-    masked = np.zeros_like(missing) if positions.masked is None else positions.masked.is_not_null().to_numpy()
-    faults = {MASKED: masked, NO_POSITION: missing & ~masked, AT_ZERO: positions.at_zero}
-    placed = report.kept & ~missing & ~positions.at_zero
-    if not placed.any():
-        for reason, rows in faults.items():
-            report.drop(reason, rows)
-        if positions.masked is not None:
-            report.require_rows(
-                f"Its positions, such as {positions.masked.drop_nulls()[0][:40]!r}, are masked: the publisher has "
-                "hidden their digits. Ask for whole coordinates, or replace the hidden digits with the middle of "
-                "their range, as 431*** with 431500."
-            )
-        every = "Every position is 0,0: the file was never geocoded. " * (not report.count(NO_POSITION))
-        report.require_rows(
-            f"{every}Export it with coordinates, or name them with {options.flag('column', 'ROLE=NAME')}."
-        )
-    if not positions.certain and _is_swapped(positions, placed, city, options, report.label):
-        positions = positions.swapped()
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The degrees the right way round, and the rows to drop by reason. `city` is the degrees of any known places."""
+    xy = positions.read_xy(frame, source)
+    missing, at_zero = np.isnan(xy).any(axis=1), (np.abs(xy) < 1e-6).all(axis=1)
+    masked = positions.masked_text(frame, source, missing)
+    faults = {MASKED: masked.is_not_null().to_numpy(), NO_POSITION: missing, AT_ZERO: at_zero}
+    if not (placed := report.kept & ~missing & ~at_zero).any():
+        _refuse_unplaced(faults, masked.drop_nulls(), options, report)
+    xy, system = positions.with_system(np.where(at_zero[:, None], np.nan, xy), table, source, options, report)
+    is_certain = system.is_projected or len(positions.given_source(table, options)) == 2
+    if not is_certain and _is_swapped(xy[placed, ::-1], city, options, report.label):
+        xy = xy[:, ::-1]
         report.warnings.append("Latitude and longitude were swapped: as written they lie at sea or off the map.")
-    positions = positions.in_wgs84()
-    far = _strays(positions, placed) if city is None else ~_near(positions, city)
+    degrees = crs.to_wgs84(system, xy)[:, ::-1]
+    far = _strays(degrees, placed) if city is None else ~_near(degrees, city)
     if city is not None and far[placed].mean() > 0.9:
         raise InputError(
             f"{far[placed].sum():,} of the {placed.sum():,} positions in {report.label} lie far outside the city: "
-            f"around {_spelled(_middle(positions, placed))}, and not {_spelled(np.median(city, axis=0))}. The file "
-            "seems to be from another city. If it is not, check --crs and the signs of its coordinates."
+            f"around {_middle(degrees[placed])}, and not {_middle(city)}. The file seems to be from another city. If "
+            "it is not, check --crs and the signs of its coordinates."
         )
-    return positions, faults | {FAR: far}
+    return degrees, faults | {FAR: far}
 
 
-def _is_swapped(
-    positions: Positions, placed: np.ndarray, city: np.ndarray | None, options: ReadOptions, label: str
-) -> bool:
-    latitude, longitude = _middle(positions, placed)
+def _refuse_unplaced(
+    faults: dict[str, np.ndarray], masked: pl.Series, options: ReadOptions, report: ReadReport
+) -> None:
+    for reason, rows in faults.items():
+        report.drop(reason, rows)
+    if len(masked):
+        report.require_rows(
+            f"Its positions, such as {masked[0][:40]!r}, are masked: the publisher has hidden their digits. Ask for "
+            "whole coordinates, or replace the hidden digits with the middle of their range, as 431*** with 431500."
+        )
+    every = "Every position is 0,0: the file was never geocoded. " * (not report.count(NO_POSITION))
+    report.require_rows(f"{every}Export it with coordinates, or name them with {options.flag('column', 'ROLE=NAME')}.")
+
+
+def _is_swapped(degrees: np.ndarray, city: np.ndarray | None, options: ReadOptions, label: str) -> bool:
+    latitude, longitude = np.median(degrees, axis=0).tolist()
     if city is None:
         return not _inhabited(latitude, longitude) and _inhabited(longitude, latitude)
-    some = np.flatnonzero(placed)[:: placed.sum() // 1000 + 1]
-    written = Positions(positions.latitude[some], positions.longitude[some], positions.at_zero[some], False)
-    if _near(written, city).mean() >= _near(written.swapped(), city).mean():
+    some = degrees[:: len(degrees) // 1000 + 1]
+    if _near(some, city).mean() >= _near(some[:, ::-1], city).mean():
         return False
     if _inhabited(latitude, longitude):
         raise InputError(
-            f"Latitude and longitude look swapped, in {label} (around {latitude:.2f}, {longitude:.2f}) or in the "
-            f"depots. Name the right columns with {options.flag('column', 'latitude=NAME')} and longitude=NAME, or "
-            "with --column depots.latitude=NAME and depots.longitude=NAME."
+            f"Latitude and longitude look swapped, in {label} (around {_middle(degrees)}) or in the depots. Name the "
+            f"right columns with {options.flag('column', 'latitude=NAME')} and longitude=NAME, or with "
+            "--column depots.latitude=NAME and depots.longitude=NAME."
         )
     return True
 
@@ -80,29 +85,24 @@ def _inhabited(latitude: float, longitude: float) -> bool:
     return on_the_map and not timezone_at(latitude, longitude).startswith("Etc/")
 
 
-def _middle(positions: Positions, rows: np.ndarray) -> tuple[float, float]:
-    return float(np.median(positions.latitude[rows])), float(np.median(positions.longitude[rows]))
+def _middle(degrees: np.ndarray) -> str:
+    return "{:.2f}, {:.2f}".format(*np.median(degrees, axis=0))
 
 
-def _spelled(point: tuple[float, float] | np.ndarray) -> str:
-    return f"{point[0]:.2f}, {point[1]:.2f}"
-
-
-def _on_globe(latitude: np.ndarray, longitude: np.ndarray) -> np.ndarray:
+def _on_globe(degrees: np.ndarray) -> np.ndarray:
     """(points, 3) metres; the centre of the Earth for what is not a position."""
-    points = np.column_stack(_GEOCENTRIC.transform(latitude, longitude, np.zeros_like(latitude)))
-    return np.where(((np.abs(latitude) <= 90) & (np.abs(longitude) <= 180))[:, None], points, 0)
+    points = np.column_stack(_GEOCENTRIC.transform(degrees[:, 0], degrees[:, 1], np.zeros(len(degrees))))
+    return np.where((np.abs(degrees) <= (90, 180)).all(axis=1, keepdims=True), points, 0)
 
 
-def _near(positions: Positions, city: np.ndarray) -> np.ndarray:
-    points = _on_globe(positions.latitude, positions.longitude)
-    known = _on_globe(*city.T)
+def _near(degrees: np.ndarray, city: np.ndarray) -> np.ndarray:
+    points, known = _on_globe(degrees), _on_globe(city)
     near = np.linalg.norm(points - known[len(known) // 2], axis=1) < REACH_M  # these need no further search
     near[~near] = spatial.KDTree(known).query(points[~near], distance_upper_bound=REACH_M)[0] < REACH_M
     return near
 
 
-def _strays(positions: Positions, placed: np.ndarray) -> np.ndarray:
-    points = _on_globe(positions.latitude, positions.longitude)
+def _strays(degrees: np.ndarray, placed: np.ndarray) -> np.ndarray:
+    points = _on_globe(degrees)
     distance_m = np.linalg.norm(points - np.median(points[placed], axis=0), axis=1)
     return (distance_m > np.clip(10 * np.median(distance_m[placed]), *_STRAY_M)) | ~points.any(axis=1)

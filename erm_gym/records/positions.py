@@ -1,7 +1,6 @@
 """Finding and reading the position of each row."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -30,26 +29,9 @@ _GROUPED, _NOT_ZERO = r"^-?\d{1,3}(,\d{3})+(\.\d+)?$", "[1-9]"
 Source = tuple[str, ...]  # the columns of x and y, or the one that holds both
 
 
-@dataclass(frozen=True, eq=False)
-class Positions:
-    latitude: np.ndarray  # NaN where there is none
-    longitude: np.ndarray
-    at_zero: np.ndarray
-    certain: bool  # a flag or a projection says which axis is the latitude
-    masked: pl.Series | None = None  # by row, a coordinate whose digits were hidden; None if there is none
-    datum: pyproj.CRS = crs.WGS84  # of these degrees, which can be converted only once they are the right way round
-
-    def swapped(self) -> "Positions":
-        return Positions(self.longitude, self.latitude, self.at_zero, True, self.masked, self.datum)
-
-    def in_wgs84(self) -> "Positions":
-        longitude, latitude = crs.to_wgs84(self.datum, self.longitude, self.latitude)
-        return Positions(latitude, longitude, self.at_zero, self.certain, self.masked)
-
-
 def find_source(table: Table, options: ReadOptions) -> Source:
     """A map's own points come first, then latitude and longitude, then text that holds both, then X and Y."""
-    if given := _given_source(table, options):
+    if given := given_source(table, options):
         return given
     kinds = _sources(table)
     filled = [[s for s in sources if table.sample[s[0]].str.contains(_NOT_ZERO).any()] for sources in kinds]
@@ -67,10 +49,10 @@ def find_source(table: Table, options: ReadOptions) -> Source:
 def rival_distances(table: Table, source: Source, options: ReadOptions) -> tuple[Source, np.ndarray]:
     """The other position that disagrees in most rows of the sample, and by how many metres; 0 where they agree."""
     found: list[tuple[Source, np.ndarray]] = [((), np.zeros(len(table.sample)))]
-    rivals = [] if _given_source(table, options) else [s for kind in _sources(table) for s in kind if s != source]
+    rivals = [] if given_source(table, options) else [s for kind in _sources(table) for s in kind if s != source]
     for rival in rivals:
         if options.kind != "calls" or not names.matching(_ELSEWHERE, rival):
-            ours, theirs = _coordinates(table.sample, source), _coordinates(table.sample, rival)
+            ours, theirs = read_xy(table.sample, source).T, read_xy(table.sample, rival).T
             metres = np.fmin(*(_EARTH.inv(*ours, *other)[2] for other in (theirs, theirs[::-1])))
             found.append((rival, np.where((metres > _APART_M) & (metres < 1e6), metres, 0)))  # 1e6 m: not degrees
     return max(found, key=lambda each: np.count_nonzero(each[1]))
@@ -85,32 +67,43 @@ def rival_warning(subject: str, source: Source, rival: Source, metres: np.ndarra
     )
 
 
-def read_positions(
-    table: Table, frame: pl.DataFrame, source: Source, options: ReadOptions, report: ReadReport
-) -> Positions:
-    x, y = _coordinates(frame, source)
-    masked = _masked(frame, source, np.isnan(x + y))
-    at_zero = (np.abs(x) < 1e-6) & (np.abs(y) < 1e-6)
-    x[at_zero] = y[at_zero] = np.nan
-    declared = table.crs if source == GEOMETRY else None
-    if (scale := _parts_of_a_degree(x, y, source, options)) > 1:
-        x, y = x / scale, y / scale
+def read_xy(frame: pl.DataFrame, source: Source) -> np.ndarray:
+    """(rows, 2): the coordinates as they are written, and NaN where there are none."""
+    if len(source) == 2:
+        return np.column_stack([read_coordinates(frame[name]) for name in source])
+    text = frame[source[0]].str.replace_all("\u2212", "-", literal=True)  # POINT(x y), c(x, y) or (latitude, longitude)
+    point, pair = (text.str.extract_groups(pattern).struct.unnest() for pattern in (_POINT, _PAIR))
+    return read_xy(
+        pl.DataFrame({"x": point["1"].fill_null(pair["2"]), "y": point["2"].fill_null(pair["1"])}), ("x", "y")
+    )
+
+
+def masked_text(frame: pl.DataFrame, source: Source, unread: np.ndarray) -> pl.Series:
+    """For each of the `unread` rows, any coordinate whose digits the publisher has hidden; null for the others."""
+    hidden = [pl.when(pl.Series(unread)).then(name) for name in source]
+    return frame.select(pl.coalesce(pl.when(text.str.contains(_MASK)).then(text) for text in hidden)).to_series()
+
+
+def with_system(
+    xy: np.ndarray, table: Table, source: Source, options: ReadOptions, report: ReadReport
+) -> tuple[np.ndarray, pyproj.CRS]:
+    """The coordinates in the units of their system, and that system."""
+    if (scale := _parts_of_a_degree(xy, source, options)) > 1:
+        xy = xy / scale
         report.notes.append(f"Positions are too large for degrees or a projection, and were divided by {scale:,}.")
-    system = crs.find_system(table.label, x, y, declared, options.crs)
+    system = crs.find_system(table.label, xy, table.crs if source == GEOMETRY else None, options.crs)
     if not system.equals(crs.WGS84, ignore_axis_order=True):
         report.notes.append(f"Positions were converted from {system.name}.")
-    if system.is_projected:
-        return Positions(y, x, at_zero, True, masked, system).in_wgs84()
-    return Positions(y, x, at_zero, len(_given_source(table, options)) == 2, masked, system)
+    return xy, system
 
 
-def _parts_of_a_degree(x: np.ndarray, y: np.ndarray, source: Source, options: ReadOptions) -> int:
+def _parts_of_a_degree(xy: np.ndarray, source: Source, options: ReadOptions) -> int:
     """The divisor that turns these coordinates into degrees: 1, a million or ten million.
 
     Some dispatch systems store degrees as whole millionths or ten-millionths, which are too large to be projected
     metres. A projection may have one axis that large, so both must be, unless the columns are named as degrees.
     """
-    sizes = np.abs(np.column_stack([x, y])[np.isfinite(x + y)])
+    sizes = np.abs(xy[np.isfinite(xy).all(axis=1)])
     small, large = np.sort(np.median(sizes, axis=0)) if len(sizes) else (0, 0)
     named = names.matching(_DEGREES[1], source) and not (options.crs and crs.read_system(options.crs).is_projected)
     if (large if named else small) < _BEYOND_METRES:
@@ -125,21 +118,7 @@ def _sources(table: Table) -> list[list[Source]]:
     return [geometry, _pairs(table.columns, *_DEGREES) or _lone_pair(table.columns), texts, plane]
 
 
-def _coordinates(frame: pl.DataFrame, source: Source) -> tuple[np.ndarray, np.ndarray]:
-    if len(source) == 1:
-        return _split(frame[source[0]])
-    return read_coordinates(frame[source[0]]), read_coordinates(frame[source[1]])
-
-
-def _masked(frame: pl.DataFrame, source: Source, unread: np.ndarray) -> pl.Series | None:
-    if not unread.any():
-        return None
-    hidden = [pl.when(pl.Series(unread)).then(name) for name in source]
-    found = frame.select(pl.coalesce(pl.when(text.str.contains(_MASK)).then(text) for text in hidden)).to_series()
-    return found if found.is_not_null().any() else None
-
-
-def _given_source(table: Table, options: ReadOptions) -> Source:
+def given_source(table: Table, options: ReadOptions) -> Source:
     given = options.columns
     if given.get("position"):
         return (table.find(given["position"]),)
@@ -171,11 +150,9 @@ def _lone_pair(columns: list[str]) -> list[Source]:
 
 def _only(table: Table, sources: list[Source], options: ReadOptions) -> Source:
     """Choose among several sources of a position: the one in degrees, or any if they agree."""
-    values = {source: _coordinates(table.sample, source) for source in sources}
-    sources = [
-        s for s in sources if (np.abs(values[s][0]) <= 180).sum() > (np.abs(values[s][0]) > 180).sum()
-    ] or sources
-    if any((np.abs(values[source][0] - values[sources[0]][0]) > 1e-3).mean() > 0.1 for source in sources):
+    x = {source: read_xy(table.sample, source)[:, 0] for source in sources}
+    sources = [s for s in sources if (np.abs(x[s]) <= 180).sum() > (np.abs(x[s]) > 180).sum()] or sources
+    if any((np.abs(x[source] - x[sources[0]]) > 1e-3).mean() > 0.1 for source in sources):
         raise InputError(
             f"{table.label} has several positions: {'; '.join(names.quoted(source[::-1]) for source in sources)}. "
             f"Choose with {_flags(options)}, or {options.flag('column', 'position=NAME')}."
@@ -186,10 +163,3 @@ def _only(table: Table, sources: list[Source], options: ReadOptions) -> Source:
 def _holds_pairs(text: pl.Series) -> bool:
     pairs = text.str.contains(_PAIR) & ~text.str.contains(_GROUPED)
     return bool((text.str.contains(_POINT) | pairs).sum() > len(text) / 5)
-
-
-def _split(text: pl.Series) -> tuple[np.ndarray, np.ndarray]:
-    """x and y from POINT(x y), from c(x, y) or from (latitude, longitude)."""
-    text = text.str.replace_all("\u2212", "-", literal=True)
-    point, pair = (text.str.extract_groups(pattern).struct.unnest() for pattern in (_POINT, _PAIR))
-    return read_coordinates(point["1"].fill_null(pair["2"])), read_coordinates(point["2"].fill_null(pair["1"]))

@@ -42,7 +42,7 @@ def find_priority_column(table: Table, options: ReadOptions) -> PriorityColumn |
     best: dict[roles.Spec, roles.Rank] = {spec: ranks[spec] for spec in fits if fits[spec] == max(fits.values())}
     for name in roles.choose("priority", best, table, options, agree):
         return PriorityColumn(name, values_of(sample[name]))
-    if listed and options.usual is None:
+    if listed and options.remembered is None:
         raise InputError(
             f"No column of {table.label} can be recognised as the priority. Name it with --column priority=NAME. "
             f"The columns are {names.quoted(table.columns)}."
@@ -57,11 +57,12 @@ def read_priorities(text: pl.Series, options: ReadOptions, report: ReadReport) -
     if (unlisted & ~blank).any():
         values = values_of(text.filter(unlisted))
         order = ",".join(map("|".join, options.priority_values.values()))
-        cure = "Join them to a priority with |, as in --priorities " + repr(f"{order}|{values[0][:60]}")
+        joined = "Join them to a priority with |, as in --priorities " + repr(f"{order}|{values[0][:60]}")
+        cure = "Build the city again with them" if options.remembered else joined
         raise InputError(
             f"{(unlisted & ~blank).sum():,} rows of {report.label} have {names.quoted(values)} under {text.name!r}, "
-            f"which the priorities {order!r} do not list. {'Build the city again with them' if options.usual else cure}"
-            f", or leave them out with --where {f'{text.name}!=' + '|'.join(value[:60] for value in values[:30])!r}."
+            f"which the priorities {order!r} do not list. {cure}, or leave them out with "
+            f"--where {f'{text.name}!=' + '|'.join(value[:60] for value in values[:30])!r}."
         )
     if unlisted.sum() > _MOST_BLANK * report.kept.sum() and "priority" not in options.columns:
         raise InputError(

@@ -1,7 +1,6 @@
 """A file of recorded calls, laid on an existing city for replay."""
 
 import functools
-import hashlib
 import json
 import logging
 import os
@@ -21,6 +20,7 @@ from erm_gym.records.options import ReadOptions
 from erm_gym.records.remembered import remembering
 from erm_gym.records.report import AT_ZERO, FAR
 from erm_gym.scenario.city import City
+from erm_gym.storage import digest_files
 
 _REACH_CELLS = 1.5  # a call this near a cell's centre belongs to the city
 _NEAR_M = 3_000  # however small the cells, most of a city's own calls are this near one
@@ -71,15 +71,12 @@ def read_recorded(paths: Paths, city: City, options: ReadOptions) -> Recorded:
 
 def read_for_replay(path: str | os.PathLike[str], city: City) -> Recorded:
     """Read calls with the city's remembered flags. What was dropped or decided is logged to standard error."""
-    digest = hashlib.sha256(json.dumps(city._built_from).encode())
-    for part in filter(Path.is_file, files_in([Path(path)])):
-        with part.open("rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
-    return _read_once(Path(path), digest.digest(), city)
+    files = filter(Path.is_file, files_in([Path(path)]))
+    return _read_once(Path(path), digest_files(files) + json.dumps(city._built_from), city)
 
 
 @functools.lru_cache(maxsize=4)
-def _read_once(path: Path, digest: bytes, city: City) -> Recorded:
+def _read_once(path: Path, digest: str, city: City) -> Recorded:
     """Cached, so that forked workers (as of `AsyncVectorEnv`) reuse their parent's result: polars hangs in them."""
     try:
         recorded = read_recorded(path, city, ReadOptions())

@@ -8,18 +8,8 @@ from erm_gym.records import names
 from erm_gym.records.options import CHECKED_TIME, POSITION, ReadOptions
 from erm_gym.records.table import Table
 
-_KEPT: tuple[str, ...] = (
-    "column",
-    "where",
-    "sheet",
-    "crs",
-    "date_order",
-    "clock",
-    "leave_out",
-    "priorities",
-    "reached_only",
-)
-_KEPT += ("kept_types",)
+_OF_THE_SERVICE = ("priorities", "reached_only", "kept_types")  # these hold for any later file
+_KEPT = ("column", "where", "sheet", "crs", "date_order", "clock", "leave_out", *_OF_THE_SERVICE)
 _CLEANED = {"time", CHECKED_TIME, "latitude", "longitude", "priority"}  # the columns of `as_plain_csv`
 
 
@@ -31,20 +21,20 @@ def to_remember(flags: ReadOptions) -> dict[str, Any]:
 def remembering(options: ReadOptions, built_from: Mapping[str, Any]) -> ReadOptions:
     flags = {name: value for name, value in built_from.get("flags", {}).items() if name in _KEPT}
     clock = flags.pop("clock", None)
-    usual = ReadOptions(**flags, local_times=clock == "local", utc_times=clock == "utc")
-    return dataclasses.replace(options, usual=usual)
+    remembered = ReadOptions(**flags, local_times=clock == "local", utc_times=clock == "utc")
+    return dataclasses.replace(options, remembered=remembered)
 
 
-def with_usual(options: ReadOptions, table: Table) -> ReadOptions:
+def with_remembered(options: ReadOptions, table: Table) -> ReadOptions:
     """Add to `options` the city's remembered flags that fit this table and were not given anew, and note that."""
-    if (usual := options.usual) is None:
+    if (built := options.remembered) is None:
         return options
-    columns = {role: name for role, name in usual.columns.items() if role not in options.columns}
+    columns = {role: name for role, name in built.columns.items() if role not in options.columns}
     if options.columns.keys() & POSITION or not _has(table, [columns[role] for role in columns.keys() & POSITION]):
         columns = {role: name for role, name in columns.items() if role not in POSITION}
     column = [f"{role}={name}" for role, name in columns.items() if _has(table, [name])]
     where, given = [], {names.key(each.column) for each in options.filters}
-    for each in (each for each in usual.filters if names.key(each.column) not in given):
+    for each in (each for each in built.filters if names.key(each.column) not in given):
         if _has(table, [each.column]):
             where.append(each.text)
         elif not set(table.columns) <= _CLEANED:
@@ -53,13 +43,13 @@ def with_usual(options: ReadOptions, table: Table) -> ReadOptions:
             )
     unset = [name for name in ("crs", "date_order") if not getattr(options, name)]
     unset += [] if options.clock else ["local_times", "utc_times"]
-    taken = {name: value for name in unset if (value := getattr(usual, name)) and CHECKED_TIME not in table.columns}
+    taken = {name: value for name in unset if (value := getattr(built, name)) and CHECKED_TIME not in table.columns}
     applied = [*(f"--column {text!r}" for text in column), *(f"--where {text!r}" for text in where)]
     applied += [f"--{name.replace('_', '-')}" + ("" if value is True else f" {value}") for name, value in taken.items()]
     if applied:
         table.notes.append(f"Read as when the city was built, with {' '.join(applied)}.")
     taken |= {"column": [*column, *options.column], "where": [*where, *options.where]}
-    taken |= {name: getattr(usual, name) for name in ("priorities", "reached_only", "kept_types")}
+    taken |= {name: getattr(built, name) for name in _OF_THE_SERVICE}
     return dataclasses.replace(options, **taken)
 
 

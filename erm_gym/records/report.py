@@ -1,18 +1,15 @@
 """What became of a file's rows, and what the reader decided about it."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from erm_gym.errors import InputError
-from erm_gym.records import names
-from erm_gym.records.options import ReadOptions
 
 FILTERED, REPEATED = "left out by --where", "repeats an incident number"
 NO_POSITION, AT_ZERO, FAR = "no position", "position at 0,0", "far from the city"
 MASKED, LEFT_OUT, UNREACHED = "masked position", "left out by --leave-out", "no unit arrived"
-NO_AMBULANCE = "not an ambulance"
+NO_AMBULANCE, MISSHAPEN = "not an ambulance", "more cells than the header"
 PART_LINES = 10**9  # in a table of several files, each file's lines are numbered from the next multiple of this
 
 
@@ -31,23 +28,12 @@ class ReadReport:
     def __post_init__(self) -> None:
         self.kept = np.ones(len(self.line), bool)
 
-    def take_columns(self, roles: Mapping[str, Sequence[str]], header: Sequence[str], options: ReadOptions) -> None:
-        self.columns = {role: "+".join(columns) for role, columns in roles.items()}
-        used = [*(name for columns in roles.values() for name in columns), *(each.column for each in options.filters)]
-        self.unused = [name for name in header if names.key(name) not in map(names.key, used)]
-
-    def drop(self, reason: str, rows: np.ndarray) -> None:
-        """Drop the marked rows. A row counts under the first reason that it meets."""
-        if (rows := rows & self.kept).any():
-            self.dropped[reason] = self.line[rows]
-            self.kept &= ~rows
-
-    def drop_also(self, reason: str, rows: np.ndarray) -> None:
-        """As `drop`, but rows that are already dropped count under this reason too."""
-        if twice := int((rows & ~self.kept).sum()):
+    def drop(self, reason: str, rows: np.ndarray, *, again: bool = False) -> None:
+        """Drop the marked rows. One that is already dropped counts under this reason too only with `again`."""
+        if again and (twice := int((rows & ~self.kept).sum())):
             self.notes.append(f"Rows dropped for two reasons, and listed under both: {twice:,}.")
-        if rows.any():
-            self.dropped[reason] = self.line[rows]
+        if len(lines := self.line[rows if again else rows & self.kept]):
+            self.dropped[reason] = np.sort(np.append(self.dropped.get(reason, lines[:0]), lines))
             self.kept &= ~rows
 
     def count(self, *reasons: str) -> int:

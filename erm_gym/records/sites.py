@@ -32,23 +32,24 @@ class Sites:
     report: ReadReport
 
 
-def read_sites(
-    path: Path, options: ReadOptions, city: np.ndarray | None = None, others: Mapping[str, str] | None = None
-) -> Sites:
-    """Read a list of depots or hospitals.
-
-    `city` is (points, 2): the latitude and longitude of some places in it, if any are known yet. `others` are the
-    columns, by role, that the caller reads itself.
-    """
+def read_sites(path: Path, options: ReadOptions, city: np.ndarray | None = None) -> Sites:
+    """Read a list of places. `city` is (points, 2): the latitude and longitude of some in it, if any are known yet."""
     with open_table(path, options) as table:
-        source = find_source(table, options)
-        roles = _find_roles(table, options, (*source, *(others or {}).values()))
-        frame, report = load_rows(table, [*source, *roles.values()], options)
-        taken = {role: [name] for role, name in [*roles.items(), *(others or {}).items()]}
-        report.take_columns({"position": source[::-1]} | taken, table.columns, options)
-        rival, apart_m = rival_distances(table, source, options)
-        doubted = np.isin(report.line, table.sample[LINE].filter(apart_m > 0))
-    positions, faults = place.locate(table, frame, source, city, options, report)
+        return load_sites(table, options, city, {})[0]
+
+
+def load_sites(
+    table: Table, options: ReadOptions, city: np.ndarray | None, others: Mapping[str, str]
+) -> tuple[Sites, pl.DataFrame]:
+    """The sites, and their rows with the columns `others`, by role, that the caller reads itself."""
+    source = find_source(table, options)
+    roles = _find_roles(table, options, (*source, *others.values())) | dict(others)
+    frame, report = load_rows(
+        table, {"position": source[::-1], **{role: [name] for role, name in roles.items()}}, options
+    )
+    rival, apart_m = rival_distances(table, source, options)
+    doubted = np.isin(report.line, table.sample[LINE].filter(apart_m > 0))
+    degrees, faults = place.locate(table, frame, source, city, options, report)
     for reason, rows in faults.items():
         report.drop(reason, rows)
     report.require_rows("Its positions lie too far apart for one city. Check them, or use --where.")
@@ -56,13 +57,12 @@ def read_sites(
     limits.check_count(table.label, int(kept.sum()), MAX_DEPOTS, options.kind)
     labels = frame[roles["name"]].filter(kept).fill_null("").to_list() if "name" in roles else [""] * kept.sum()
     units, capacity = (_counts(frame, roles.get(role), role, options, report) for role in _COUNTS)
-    degrees = np.column_stack([positions.latitude, positions.longitude])[kept]
     labels = names.distinct((label[:200] for label in labels), options.kind[:-1].title())
     if doubted[kept].any():
         named = names.quoted([label for label, apart in zip(labels, doubted[kept], strict=True) if apart])
         subject = named if "name" in roles else report.listed(report.line[kept & doubted])
         report.warnings.append(rival_warning(subject, source, rival, apart_m, options))
-    return Sites(degrees, labels, units, capacity, report)
+    return Sites(degrees[kept], labels, units, capacity, report), frame
 
 
 def _find_roles(table: Table, options: ReadOptions, taken: tuple[str, ...]) -> dict[str, str]:

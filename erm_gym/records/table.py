@@ -1,19 +1,20 @@
 """Any file as named columns of text, of which only the needed ones are loaded."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
 
-from erm_gym.errors import InputError, unknown
+from erm_gym.errors import InputError
 from erm_gym.records import limits, names
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.report import FILTERED, ReadReport
+from erm_gym.records.report import FILTERED, MISSHAPEN, ReadReport
 
 LINE, SPILLED = " line", " spilled"  # names are trimmed, so none can equal these
 FROM_1904 = " from 1904"  # a further column, true in the rows of a workbook that counts its days from 1904
 GEOMETRY = ("geometry x", "geometry y")
+GIVE_A_TABLE = "Give CSV, xlsx, Parquet, GeoJSON, a shapefile or a GeoPackage."
 _SAMPLE_ROWS = 5_000
 
 
@@ -33,10 +34,7 @@ class Table:
 
     def find(self, name: str) -> str:
         """The column that the user means."""
-        found = [name] if name in self.columns else [c for c in self.columns if names.key(c) == names.key(name)]
-        if len(found) != 1:
-            raise unknown(f"column of {self.label}:", name, self.columns)
-        return found[0]
+        return names.one_of(f"column of {self.label}:", name, self.columns)
 
     def find_all(self, joined: str) -> tuple[str, ...]:
         """The columns of `A+B`; none for an empty name."""
@@ -58,12 +56,17 @@ def from_frame(label: str, frame: pl.LazyFrame, crs: str | None = None) -> Table
     return Table(label, columns, load, crs)
 
 
-def load_rows(table: Table, columns: Iterable[str], options: ReadOptions) -> tuple[pl.DataFrame, ReadReport]:
-    """The columns, and a report in which the misshapen rows and those that `--where` leaves out are dropped."""
+def load_rows(
+    table: Table, roles: Mapping[str, Sequence[str]], options: ReadOptions, others: Iterable[str] = ()
+) -> tuple[pl.DataFrame, ReadReport]:
+    """The columns of `roles` and `others`, and a report that drops the misshapen rows and those outside `--where`."""
     filters = [(table.find(each.column), each) for each in options.filters]
-    frame = table.load(list(dict.fromkeys([*columns, *(name for name, _ in filters)])), None)
+    used = [*(name for columns in roles.values() for name in columns), *(name for name, _ in filters)]
+    frame = table.load(list(dict.fromkeys([*used, *others])), None)
     report = ReadReport(table.label, frame[LINE].to_numpy(), list(table.notes), list(table.warnings), parts=table.parts)
-    report.drop("more cells than the header", frame[SPILLED].to_numpy())
+    report.columns = {role: "+".join(columns) for role, columns in roles.items()}
+    report.unused = [name for name in table.columns if name not in used]
+    report.drop(MISSHAPEN, frame[SPILLED].to_numpy())
     report.require_rows("Put quotation marks around cells that hold the separator, or use another separator.")
     for name, each in filters:
         listed = folded(frame[name]).is_in(folded(pl.Series(each.values)).to_list()).to_numpy()
@@ -88,14 +91,11 @@ def folded(text: pl.Series) -> pl.Series:
 def choose_part(label: str, parts: Sequence[str], likely: Sequence[str], options: ReadOptions) -> str:
     """The sheet, layer or archived file that `--sheet` names, or else the only likely one."""
     if options.part is not None:
-        found = [part for part in parts if names.key(part) == names.key(options.part)]
-        if not found:
-            raise unknown(f"--sheet of {label}:", options.part, parts)
-        return found[0]
-    if usual := usual_part(parts, options):
-        return usual
+        return names.one_of(f"--sheet of {label}:", options.part, parts)
+    if remembered := remembered_part(parts, options):
+        return remembered
     if not parts:
-        raise InputError(f"{label} holds no table. Give CSV, xlsx, Parquet, GeoJSON, a shapefile or a GeoPackage.")
+        raise InputError(f"{label} holds no table. {GIVE_A_TABLE}")
     if len(likely or parts) > 1:
         raise InputError(
             f"{label} holds several tables: {names.quoted(likely or parts)}. "
@@ -104,9 +104,9 @@ def choose_part(label: str, parts: Sequence[str], likely: Sequence[str], options
     return (likely or parts)[0]
 
 
-def usual_part(parts: Sequence[str], options: ReadOptions) -> str | None:
+def remembered_part(parts: Sequence[str], options: ReadOptions) -> str | None:
     """The sheet, layer or archived file that the city was built from, if this file has it."""
-    sheet = options.usual and options.usual.part
+    sheet = options.remembered and options.remembered.part
     return next((part for part in parts if sheet and names.key(part) == names.key(sheet)), None)
 
 

@@ -1,6 +1,7 @@
 """Reading a time from one column, or from several. Each distinct date and clock is parsed once."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -26,9 +27,8 @@ _MOST_DATES = 100_000
 Distinct = tuple[pl.Series, np.ndarray]  # the distinct values, and each row's index among them
 
 
-@dataclass(frozen=True, eq=False)
-class Timestamps:
-    """Dates and clocks as the file writes them. NaN marks what is missing."""
+class Timestamps(NamedTuple):
+    """Dates and clocks as the file writes them. NaN marks what is missing, and infinity an impossible clock."""
 
     day: np.ndarray  # since 1970
     clock_s: np.ndarray
@@ -61,7 +61,7 @@ class TimeReader:
 
     def read(self, frame: pl.DataFrame, columns: tuple[str, ...]) -> Timestamps:
         """The times in one column, or in a date (or its year, month and day) followed by a clock or its parts."""
-        half = next((name for name in columns[1:] if is_am_pm(frame[name])), None)
+        half = next((name for name in columns[1:] if _is_am_pm(frame[name])), None)
         part = {name: found[0] for name, words in PARTS.items() if (found := names.matching(words, columns))}
         if {"year", "month", "day"} <= part.keys():
             used = [part["day"], part["month"], part["year"]]
@@ -74,24 +74,22 @@ class TimeReader:
         if half:
             am, pm = (frame[half].str.contains(f"(?i)^{letter}").fill_null(False).to_numpy() for letter in "ap")
             hour = np.floor(np.nan_to_num(date.clock_s, posinf=0) / 3600)
-            date = Timestamps(date.day, date.clock_s + 3600 * (clocks.on_24_hours(hour, am, pm) - hour), date.offset_s)
+            date = date._replace(clock_s=date.clock_s + 3600 * (clocks.on_24_hours(hour, am, pm) - hour))
         if self.clock == "local":
-            return Timestamps(date.day, date.clock_s, np.full(len(date.day), np.nan))
+            return date._replace(offset_s=np.full(len(date.day), np.nan))
         if self.clock == "utc" or names.matching("utc$|^utc|gmt|zulu", columns):
-            return Timestamps(date.day, date.clock_s, np.nan_to_num(date.offset_s))
+            return date._replace(offset_s=np.nan_to_num(date.offset_s))
         return date
 
     def read_after(self, frame: pl.DataFrame, columns: tuple[str, ...], call_s: np.ndarray) -> Timestamps:
         """A later clock of each call. One that has no date, or shares the call's, may lie past midnight."""
         stamps = self.read(frame, columns)
         if undated := np.isnan(stamps.day).all():
-            stamps = Timestamps(
-                call_s // DAY_S, np.nan_to_num(stamps.clock_s, nan=np.inf, posinf=np.inf), stamps.offset_s
-            )
+            stamps = stamps._replace(day=call_s // DAY_S, clock_s=_or_impossible(stamps.clock_s))
         elif len(columns) == 1:
             return stamps
         days = np.nan_to_num(np.rint((call_s - stamps.local_s(self.timezone)) / DAY_S))
-        return Timestamps(stamps.day + (days if undated else days == 1), stamps.clock_s, stamps.offset_s)
+        return stamps._replace(day=stamps.day + (days if undated else days == 1))
 
     def column(self, text: pl.Series) -> Timestamps:
         if text.drop_nulls().head(20).str.contains(_NFIRS).any():
@@ -133,10 +131,15 @@ class TimeReader:
             if part.get(name) in columns[1:]:
                 count = np.nan_to_num(read_numbers(frame[part[name]]))
                 clock_s = np.where((count >= 0) & (count < 60), clock_s + unit_s * count, np.inf)
-        return Timestamps(date.day, np.where(np.isnan(clock_s), np.inf, clock_s), offset_s)
+        return Timestamps(date.day, _or_impossible(clock_s), offset_s)
 
 
-def is_am_pm(text: pl.Series) -> bool:
+def _or_impossible(clock_s: np.ndarray) -> np.ndarray:
+    """A missing clock must not be read as midnight, as that of a bare date is."""
+    return np.where(np.isnan(clock_s), np.inf, clock_s)
+
+
+def _is_am_pm(text: pl.Series) -> bool:
     some = text.drop_nulls().head(20)
     return bool(some.str.contains(r"(?i)^[ap]\.?\s?(m\.?)?$").sum() > len(some) / 2)
 

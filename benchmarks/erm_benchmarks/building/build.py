@@ -9,10 +9,9 @@ from erm_benchmarks.building import districts, fleet, grid, rates, times, travel
 from erm_benchmarks.building.inputs import Inputs, read_inputs
 from erm_benchmarks.building.options import BuildOptions, Progress
 from erm_benchmarks.building.service import fit, given, hospitals
+from erm_gym import City, Scenario
 from erm_gym.records import span
 from erm_gym.records.remembered import to_remember
-from erm_gym.scenario.city import City
-from erm_gym.scenario.scenario import Scenario
 
 _STORED_REGIONS = (5, 6, 7)
 
@@ -27,6 +26,8 @@ class Build:
 def build(options: BuildOptions, name: str, progress: Progress) -> Build:
     inputs = read_inputs(options)
     city = travel.with_travel(districts.with_districts(_city(name, inputs), inputs), inputs, progress)
+    if inputs.district_demand:  # so that a mistyped district is refused before the fit, which takes minutes
+        inputs.district_demand.on(city.district_names)
     counts = [count for count in _STORED_REGIONS if count <= len(np.unique(city.depot_cell))]
     city = dataclasses.replace(city, _stored_regions={count: city.regions(count) for count in counts})
     scenario = Scenario(city=city, responders=city.depots, hospitals=hospitals.listed(inputs))

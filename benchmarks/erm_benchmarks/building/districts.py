@@ -8,12 +8,11 @@ import shapely
 from erm_benchmarks.building import grid
 from erm_benchmarks.building.inputs import Inputs
 from erm_benchmarks.building.options import BuildOptions
-from erm_gym.errors import InputError
+from erm_gym import City, InputError
 from erm_gym.records import limits, names
 from erm_gym.records.formats import read_shapes
 from erm_gym.records.numbers import read_numbers
 from erm_gym.records.table import GEOMETRY, Table
-from erm_gym.scenario.city import City
 from erm_gym.scenario.limits import MAX_DISTRICTS
 
 _NAME_WORDS = ("^name$", "name|^nom", "district|neighbo|nhood|ward|borough|zone|area$|battalion|label")

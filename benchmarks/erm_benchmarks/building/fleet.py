@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from erm_benchmarks.building.inputs import Inputs
-from erm_gym.errors import InputError
+from erm_gym import InputError, Scenario
 from erm_gym.scenario.limits import MAX_RESPONDERS
-from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.workload import overload_of
 
 _USUAL_BUSY, _STRAINED_BUSY = 0.4, 0.7

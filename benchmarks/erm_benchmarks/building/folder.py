@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 
 from erm_benchmarks.building.build import Build
 from erm_benchmarks.building.options import BuildOptions
+from erm_gym import InputError
 from erm_gym.cities import fits
-from erm_gym.errors import InputError
 from erm_gym.output import RECORDS, Layout, Output
 from erm_gym.pictures import as_image, draw_cells
 from erm_gym.records.report import PART_LINES

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from erm_gym.errors import InputError
+from erm_gym import InputError
 from erm_gym.scenario.limits import MAX_CELLS
 from erm_gym.scenario.projection import to_xy
 

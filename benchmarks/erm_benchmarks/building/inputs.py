@@ -9,7 +9,7 @@ import shapely
 
 from erm_benchmarks.building import grid
 from erm_benchmarks.building.options import BuildOptions
-from erm_gym.errors import InputError
+from erm_gym.errors import InputError, located
 from erm_gym.records import breaks, entries
 from erm_gym.records.calls import Calls, read_calls
 from erm_gym.records.district_demand import DistrictDemand, read_district_demand
@@ -94,10 +94,8 @@ def read_inputs(options: BuildOptions) -> Inputs:
     calls = read_calls(options.calls, timezone, depots.degrees, reader)
     call_xy = to_xy(origin, calls.latitude, calls.longitude)
     call_codes = grid.cell_codes(call_xy, size_m)
-    site_codes = [
-        grid.cell_codes(_site_xy(origin, sites), size_m) for sites in (depots, hospitals.sites if hospitals else None)
-    ]
-    codes = np.unique(np.concatenate([call_codes if outline is None else outline, *site_codes]))
+    site_xy = np.vstack([_site_xy(origin, depots), _site_xy(origin, hospitals.sites if hospitals else None)])
+    codes = np.union1d(call_codes if outline is None else outline, grid.cell_codes(site_xy, size_m))
     _check_cells(len(codes), options)
     if outline is not None and not np.isin(call_codes, outline).any():
         raise InputError(f"No call lies within {options.boundary}. Check that it is the outline of this city.")
@@ -109,9 +107,9 @@ def read_inputs(options: BuildOptions) -> Inputs:
 
 
 def _breaks(options: BuildOptions) -> tuple[list[breaks.Wanted], tuple[str, ...]]:
-    with entries.located("In --breaks"):
+    with located("In --breaks"):
         wanted = breaks.from_words(options.service.breaks) if options.service.breaks else []
-    with entries.located("In --breaks-interrupted-by"):
+    with located("In --breaks-interrupted-by"):
         return wanted, entries.priorities(options.service.breaks_interrupted_by or "none", options.reader)
 
 

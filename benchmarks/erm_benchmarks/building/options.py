@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from erm_gym.errors import InputError
+from erm_gym import InputError
 from erm_gym.records.options import ROLES, ReadOptions
 from erm_gym.scenario.city import MILE_M
 from erm_gym.scenario.limits import MAX_COST_S, MAX_DURATION_S, MAX_RESPONDERS, MAX_WARM_UP_H

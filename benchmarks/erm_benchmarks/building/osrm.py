@@ -7,8 +7,7 @@ import tenacity
 from erm_benchmarks.building.inputs import Findings
 from erm_benchmarks.building.options import Progress
 from erm_benchmarks.building.roads import LOCAL_MPS
-from erm_gym.errors import InputError
-from erm_gym.scenario.city import City
+from erm_gym import City, InputError
 
 TIMEOUT_S = 30.0
 RETRY_AFTER_S = (0.5, 2.0, 5.0)

@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from erm_benchmarks.building import grid
-from erm_gym.errors import InputError
+from erm_gym import InputError
 from erm_gym.scenario.limits import MAX_CELLS
 
 _MPH = 0.44704

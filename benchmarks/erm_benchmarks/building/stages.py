@@ -6,8 +6,8 @@ import numpy as np
 
 from erm_benchmarks.building.inputs import Findings
 from erm_benchmarks.building.response import FEWEST_CALLS
+from erm_gym import Duration
 from erm_gym.records.job_clocks import Clocks
-from erm_gym.scenario.duration import Duration
 from erm_gym.scenario.limits import MAX_INTAKE_S
 
 ENOUGH_CALLS = 100  # a class with fewer is drawn towards all calls

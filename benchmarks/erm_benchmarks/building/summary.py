@@ -6,7 +6,7 @@ import numpy as np
 
 from erm_benchmarks.building import fleet, response
 from erm_benchmarks.building.build import Build
-from erm_gym.envs.env import ErmEnv
+from erm_gym import ErmEnv
 from erm_gym.records import span
 from erm_gym.records.place import REACH_M
 from erm_gym.records.report import FILTERED, LEFT_OUT, NO_AMBULANCE, PART_LINES, REPEATED, UNREACHED, ReadReport

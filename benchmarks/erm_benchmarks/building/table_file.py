@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import distance
 
 from erm_benchmarks.building.response import SLOWEST_MPS
-from erm_gym.errors import InputError
+from erm_gym import InputError
 from erm_gym.records import names
 from erm_gym.records.formats import open_table
 from erm_gym.records.numbers import read_numbers
@@ -58,18 +58,18 @@ def _from_matrix(path: Path, cells: int) -> np.ndarray:
 def _from_pairs(path: Path, cells: int) -> np.ndarray:
     options = ReadOptions(kind="travel")
     with open_table(path, options) as file:
-        columns = [found[0] for words in _COLUMNS if (found := names.matching(words, file.columns))]
+        columns = {words: found[:1] for words in _COLUMNS if (found := names.matching(words, file.columns))}
         if len(columns) < 3:
             raise InputError(
                 f"{path} needs the columns from, to and seconds, not {names.quoted(file.columns)}. {_CURE}"
             )
         frame, report = load_rows(file, columns, options)
-    origin, goal = (read_numbers(frame[name]) for name in columns[:2])
+    origin, goal, seconds = (read_numbers(frame[name]) for (name,) in columns.values())
     known = np.isin(origin, np.arange(cells)) & np.isin(goal, np.arange(cells)) & report.kept
     if not known.all():
         raise InputError(f"Line {report.line[~known][0]} of {path} is not a pair of cells 0 to {cells - 1}. {_CURE}")
     if len(absent := np.setdiff1d(np.arange(cells), np.append(origin, goal))):
         raise InputError(f"{path} never mentions cell {absent[0]} of the {cells}, so it is for another grid. {_CURE}")
     table = np.full((cells, cells), np.nan, np.float32)
-    table[origin.astype(np.int64), goal.astype(np.int64)] = read_numbers(frame[columns[2]])
+    table[origin.astype(np.int64), goal.astype(np.int64)] = seconds
     return table

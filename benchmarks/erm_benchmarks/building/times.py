@@ -6,9 +6,8 @@ import numpy as np
 
 from erm_benchmarks.building import response, stages, transports
 from erm_benchmarks.building.inputs import Findings, Inputs
+from erm_gym import Duration, Scenario
 from erm_gym.records.job_clocks import LONGEST_S, Clocks
-from erm_gym.scenario.duration import Duration
-from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.world import hospital_seconds
 
 # The delay and the speed are those fitted to Nashville's first arrivals; the rest is assumed.

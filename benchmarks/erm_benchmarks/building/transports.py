@@ -7,10 +7,10 @@ import numpy as np
 
 from erm_benchmarks.building import stages
 from erm_benchmarks.building.inputs import Inputs
+from erm_gym import Scenario
 from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.engine.travel import Place
 from erm_gym.records.job_clocks import Clocks
-from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.world import chances_by_drive, hospital_seconds
 
 _MOST_PAIRS = 100_000  # transports times hospitals that the fit looks at

@@ -5,9 +5,9 @@ import numpy as np
 from erm_benchmarks.building import grid, roads, table_file
 from erm_benchmarks.building.inputs import Findings, Inputs
 from erm_benchmarks.building.options import Progress
+from erm_gym import City
 from erm_gym.errors import InputError, require
 from erm_gym.records.formats import read_shapes
-from erm_gym.scenario.city import City
 
 _DETOUR = 1.4  # of streets over the straight line
 

@@ -67,10 +67,10 @@ def _read(path: Path, label: str, options: ReadOptions) -> Table | maps.Layer:
         return parquet.read(path, label)
     if start.startswith((b"PK", b"\xd0\xcf\x11\xe0")):
         return workbook.read(path, label, options)
-    if start.startswith((b"\x00\x00\x27\x0a", b"SQLite format 3")):
-        return maps.read_layer(path, label, options)
-    if start.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"{"):  # after any byte order mark
-        return maps.read_geojson(path, label)
+    is_json = start.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith(b"{")  # after any byte order mark
+    if is_json or start.startswith((b"\x00\x00\x27\x0a", b"SQLite format 3")):
+        limits.check_size(label, path.stat().st_size, limits.MAX_WHOLE_BYTES)
+        return maps.read_geojson(path, label) if is_json else maps.read_layer(path.resolve(), label, options)
     return delimited.read(path, label)
 
 

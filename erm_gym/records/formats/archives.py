@@ -9,7 +9,7 @@ from pathlib import Path
 from erm_gym.errors import InputError
 from erm_gym.records import limits
 from erm_gym.records.options import ReadOptions
-from erm_gym.records.table import choose_part, usual_part
+from erm_gym.records.table import GIVE_A_TABLE, choose_part, remembered_part
 
 _TABLES = {".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet", ".geojson", ".shp", ".gpkg", ".gz", ".zip"}
 _MAYBE_TABLES = {".txt", ".tab", ".json", ".dat", ""}
@@ -31,7 +31,7 @@ def _tables_in(folder: Path, label: str) -> tuple[list[str], list[str]]:
             found.append(name.as_posix())
             limits.check_count(label, len(found), limits.MAX_FILES, "files")
     if not found:
-        raise InputError(f"{label} holds no table. Give CSV, xlsx, Parquet, GeoJSON, a shapefile or a GeoPackage.")
+        raise InputError(f"{label} holds no table. {GIVE_A_TABLE}")
     return sorted(found), sorted([name for name in found if Path(name).suffix.lower() in _TABLES] or found)
 
 
@@ -66,7 +66,7 @@ def unpack(path: Path, label: str, scratch: str, options: ReadOptions, depth: in
 def _wanted(tables: list[str], likely: list[str], label: str, options: ReadOptions) -> list[str]:
     if len(tables) == 1:
         return tables
-    chosen = options.part is not None or usual_part(likely, options)
+    chosen = options.part is not None or remembered_part(likely, options)
     if options.kind == "calls" and not chosen and len({Path(name).suffix for name in likely}) == 1:
         return likely
     return [choose_part(label, tables, likely, options)]

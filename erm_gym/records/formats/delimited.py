@@ -1,8 +1,9 @@
 """CSV, TSV and the like. The standard library parses them, since it knows a row's line even after multi-line cells."""
 
 import csv
+import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -13,7 +14,7 @@ from erm_gym.errors import InputError
 from erm_gym.records import limits
 from erm_gym.records.formats.cells import HEAD_ROWS, Layout, Rows, find_header, header_score
 from erm_gym.records.formats.encoding import find_encoding
-from erm_gym.records.table import LINE, SPILLED, Table
+from erm_gym.records.table import GIVE_A_TABLE, LINE, SPILLED, Table
 
 _SEPARATORS, _RARE_SEPARATORS = ",;\t|~^\x1f", " :#"
 _PART_CHARACTERS, _WIDEST_REGULAR = 2**21, 200
@@ -22,11 +23,12 @@ _PART_CHARACTERS, _WIDEST_REGULAR = 2**21, 200
 def read(path: Path, label: str) -> Table:
     _check_lines(path, label)
     encoding = find_encoding(path)
-    with path.open(encoding=encoding, errors="replace", newline="") as file:
+    opened = functools.partial(path.open, encoding=encoding, errors="replace", newline="")
+    with opened() as file:
         head = file.read(2**16)
     if head.count("\0") > len(head) / 4 or head.lstrip().startswith(("<", "%PDF")):
-        raise InputError(f"{label} is not a table. Give CSV, xlsx, Parquet, GeoJSON, a shapefile or a GeoPackage.")
-    text = _Text(path, label, encoding, _find_separator(head))
+        raise InputError(f"{label} is not a table. {GIVE_A_TABLE}")
+    text = _Text(opened, label, _find_separator(head))
     with text.open() as file:
         layout = Layout.of(label, text.rows(file.readlines(_PART_CHARACTERS), file, 1))
     table = layout.table(label, lambda wanted: text.frames(layout, wanted))
@@ -65,13 +67,9 @@ def _find_separator(head: str) -> str:
 
 @dataclass(frozen=True)
 class _Text:
-    path: Path
+    open: Callable[[], IO[str]]
     label: str
-    encoding: str
     separator: str
-
-    def open(self) -> IO[str]:
-        return self.path.open(encoding=self.encoding, errors="replace", newline="")
 
     def frames(self, layout: Layout, wanted: list[str]) -> Iterator[pl.DataFrame]:
         with self.open() as file:

@@ -10,7 +10,7 @@ import polars as pl
 import shapely
 
 from erm_gym.errors import InputError, require
-from erm_gym.records import crs, limits
+from erm_gym.records import crs
 from erm_gym.records.formats.encoding import find_encoding
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.table import GEOMETRY, Table, choose_part, from_frame
@@ -41,8 +41,7 @@ class Layer:
         def convert(points: np.ndarray) -> np.ndarray:
             if self.unreadable or not np.isfinite(points).all():
                 raise InputError(f"{label} has a shape that cannot be read. {_INVALID}")
-            x, y = points.T
-            return np.column_stack(crs.to_wgs84(crs.find_system(label, x, y, self.crs, given), x, y))
+            return crs.to_wgs84(crs.find_system(label, points, self.crs, given), points)
 
         shapes = shapely.transform(self.shapes, convert)
         return Layer(shapes, self.attributes.collect().lazy(), None)  # an unpacked file is about to be deleted
@@ -55,9 +54,8 @@ def from_wkb(values: np.ndarray) -> np.ndarray:
 
 def read_geojson(path: Path, label: str) -> Layer:
     """Read GeoJSON, and count the invalid features, which GDAL skips without a word."""
-    limits.check_size(label, path.stat().st_size, limits.MAX_WHOLE_BYTES)
     content = path.read_bytes().decode(find_encoding(path), "replace").encode()
-    layer = _read(content, label, None, DATE_AS_STRING="YES")  # or else 28/03/24 becomes a day of 2028
+    layer = read_layer(content, label, None, DATE_AS_STRING="YES")  # or else 28/03/24 becomes a day of 2028
     written = len(re.findall(rb'"geometry"\s*:\s*\{', content))
     if written > len(layer.shapes):
         raise InputError(f'{label} has a geometry outside a valid "type": "Feature". Export it again.')
@@ -68,12 +66,7 @@ def read_geojson(path: Path, label: str) -> Layer:
     return Layer(layer.shapes, layer.attributes, layer.crs, unreadable)
 
 
-def read_layer(path: Path, label: str, options: ReadOptions) -> Layer:
-    limits.check_size(label, path.stat().st_size, limits.MAX_WHOLE_BYTES)
-    return _read(path.resolve(), label, options)
-
-
-def _read(source: Path | bytes, label: str, options: ReadOptions | None, **driver_options: str) -> Layer:
+def read_layer(source: Path | bytes, label: str, options: ReadOptions | None, **driver_options: str) -> Layer:
     pyogrio = require("pyogrio", "city")
     try:
         with warnings.catch_warnings(action="ignore"):
