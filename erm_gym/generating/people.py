@@ -28,10 +28,10 @@ def spread_sites(random: RandomStream, xy: np.ndarray, weights: np.ndarray, coun
     sites = [random.pick(weights)]
     away = distances(xy[sites], xy)[0]
     while len(sites) < count:
-        offers = [random.pick(weights * away**2) for _ in range(3)]
-        then = np.minimum(away, distances(xy[offers], xy))
+        candidates = [random.pick(weights * away**2) for _ in range(3)]
+        then = np.minimum(away, distances(xy[candidates], xy))
         best = int((then @ weights).round(9).argmin())
-        sites.append(offers[best])
+        sites.append(candidates[best])
         away = then[best]
     return np.array(sites)
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.engine.routes import close_table
 from erm_gym.engine.travel import Place
-from erm_gym.errors import InputError, check_names, number, whole_number
+from erm_gym.errors import InputError, check_names, index_of, number, whole_number
 from erm_gym.scenario import limits, projection
 from erm_gym.scenario.frozen import Frozen, digest, finite_array, index_array, read_only
 from erm_gym.scenario.regions import cluster_cells
@@ -57,13 +57,12 @@ class City(Frozen):
         self._set("hospital_cell", index_array("hospital_cell", self.hospital_cell, self.cells))
         self._check_exact("depot_xy", self.depot_cell)
         self._check_exact("hospital_xy", self.hospital_cell)
-        self._check_hospital_names()
+        self._check_names("hospital_names", len(self.hospital_cell))
         self._check_districts()
         if self.travel_s is not None:
             self._close_table()
-        self._set(
-            "_stored_regions", {int(k): self._checked_regions(int(k), v) for k, v in self._stored_regions.items()}
-        )
+        regions = {int(count): self._checked_regions(int(count), each) for count, each in self._stored_regions.items()}
+        self._set("_stored_regions", regions)
 
     def __repr__(self) -> str:
         return f"City({self.name!r}, {self.cells} cells, {self.depots} depots)"
@@ -96,10 +95,7 @@ class City(Frozen):
 
     def depot_index(self, depot: Any) -> int:
         """From a depot's index or its name."""
-        if isinstance(depot, str):
-            check_names("depot", [depot], self.depot_names)
-            return self.depot_names.index(depot)
-        return whole_number("A depot", depot, 0, self.depots - 1)
+        return _index("depot", depot, self.depot_names)
 
     @property
     def hospital_labels(self) -> Sequence[str]:
@@ -110,10 +106,7 @@ class City(Frozen):
         """From a hospital's index or its name."""
         if not len(self.hospital_cell):
             raise InputError("The city has no hospitals. Build it with --hospitals.")
-        if isinstance(hospital, str):
-            check_names("hospital", [hospital], self.hospital_labels)
-            return self.hospital_labels.index(hospital)
-        return whole_number("A hospital", hospital, 0, len(self.hospital_cell) - 1)
+        return _index("hospital", hospital, self.hospital_labels)
 
     def to_xy(self, latitude: ArrayLike, longitude: ArrayLike) -> np.ndarray:
         return projection.to_xy(self.origin, latitude, longitude)
@@ -158,11 +151,11 @@ class City(Frozen):
         whole_number("The number of depots", self.depots, 1, limits.MAX_DEPOTS)
         given = self.depot_capacity
         capacity = index_array("capacity", [given] * self.depots if np.ndim(given) == 0 else given, 1_000_001)
-        names = tuple(map(str, self.depot_names)) or tuple(f"Depot {index}" for index in range(self.depots))
-        if len(capacity) != self.depots or len(names) != self.depots or len(set(names)) != self.depots:
-            raise InputError(f"Give each of the {self.depots} depots one capacity and a name of its own.")
+        if len(capacity) != self.depots:
+            raise InputError(f"Give each of the {self.depots} depots one capacity.")
         self._set("depot_capacity", capacity)
-        self._set("depot_names", names)
+        self._set("depot_names", tuple(self.depot_names) or [f"Depot {index}" for index in range(self.depots)])
+        self._check_names("depot_names", self.depots)
 
     def _check_exact(self, name: str, cells: np.ndarray) -> None:
         if getattr(self, name) is not None:
@@ -171,26 +164,18 @@ class City(Frozen):
                 raise InputError(f"{name} must hold x and y for each of the {len(cells)}, within its own cell.")
             self._set(name, xy)
 
-    def _check_hospital_names(self) -> None:
-        names = tuple(map(str, self.hospital_names))
-        if names and not len(set(names)) == len(names) == len(self.hospital_cell):
-            raise InputError(
-                f"Give each of the {len(self.hospital_cell)} hospitals a name of its own in hospital_names."
-            )
-        self._set("hospital_names", names)
+    def _check_names(self, name: str, count: int) -> None:
+        self._set(name, names := tuple(map(str, getattr(self, name))))
+        if names and not len(set(names)) == len(names) == count:
+            raise InputError(f"Give each of the {count} {name.removesuffix('_names')}s a name of its own in {name}.")
 
     def _check_districts(self) -> None:
-        names = tuple(map(str, self.district_names))
-        self._set("district_names", names)
-        if names or self.cell_district is not None:
-            whole_number("The number of district_names", len(names), 1, limits.MAX_DISTRICTS)
-            district = index_array(
-                "cell_district", () if self.cell_district is None else self.cell_district, len(names)
-            )
-            if len(district) != self.cells or len(set(names)) != len(names):
-                raise InputError(
-                    f"Give each of the {self.cells} cells a district, and each district a name of its own."
-                )
+        self._check_names("district_names", count := len(self.district_names))
+        if count or self.cell_district is not None:
+            whole_number("The number of district_names", count, 1, limits.MAX_DISTRICTS)
+            district = index_array("cell_district", () if self.cell_district is None else self.cell_district, count)
+            if len(district) != self.cells:
+                raise InputError(f"Give each of the {self.cells} cells a district in cell_district.")
             self._set("cell_district", district)
 
     def _check_place(self) -> None:
@@ -222,3 +207,9 @@ class City(Frozen):
         if len(labels) != self.cells or len(np.unique(labels[self.depot_cell])) != count:
             raise InputError(f"The stored split into {count} regions must label every cell and give each a depot.")
         return labels
+
+
+def _index(kind: str, given: Any, names: Sequence[str]) -> int:
+    return (
+        index_of(kind, given, names) if isinstance(given, str) else whole_number(f"A {kind}", given, 0, len(names) - 1)
+    )

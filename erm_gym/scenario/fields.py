@@ -16,7 +16,7 @@ from erm_gym.scenario.duration import Duration, default_duration
 from erm_gym.scenario.frozen import Frozen, read_only
 from erm_gym.scenario.hospital import Hospital
 from erm_gym.scenario.priority import STAGES, Priority, Share, answered_share, inheriting
-from erm_gym.scenario.shift import Shift
+from erm_gym.scenario.shift import Shift, crews_of
 from erm_gym.scenario.spike import DAYS, Hour, Spike
 from erm_gym.scenario.unit_type import UnitType
 from erm_gym.scenario.variation import Variation
@@ -26,17 +26,10 @@ _NO_TIME = default_duration(0)
 _TWENTY_MINUTES = default_duration(1200)
 _UNSET: Any = None
 _WARM_UP_H = 24.0
-_NO_RULES = {
-    "demand",
-    "district_demand",
-    "divert_margin_s",
-    "overtime_cost_s",
-    "allow_overload",
-    "warm_up_h",
-    "start_day",
-    "variation",
-}
-_NO_RULES |= {"posting_table", "night_table", "night_hours", "posting_relays"}
+# Newer fields that are no rule of a real service: they scale its calls or costs, set up an episode, or guide an agent.
+_SCALES = {"demand", "district_demand", "variation", "divert_margin_s", "overtime_cost_s"}
+_SET_UP = {"allow_overload", "warm_up_h", "start_day"}
+_PRACTICE = {"posting_table", "night_table", "night_hours", "posting_relays"}
 _Table = Annotated[tuple[tuple[Any, ...], ...], Length(1, limits.MAX_RESPONDERS)]
 _Seconds = Annotated[float, Range(0, limits.MAX_COST_S, unit="seconds")]
 
@@ -106,7 +99,9 @@ class Fields(Frozen, Checked):
     @property
     def is_plain(self) -> bool:
         """Whether no rule of a real service is on. Those that only scale rates or guide an agent do not count."""
-        rules = {field.name for field in dataclasses.fields(Fields)} - self._FIRST_FIELDS - _NO_RULES
+        rules = (
+            {field.name for field in dataclasses.fields(Fields)} - self._FIRST_FIELDS - _SCALES - _SET_UP - _PRACTICE
+        )
         return all(getattr(self, name) == getattr(Fields, name) for name in rules)
 
     @cached_property
@@ -116,6 +111,11 @@ class Fields(Frozen, Checked):
         if answered == 1:
             return classes or (inheriting(Priority("all", 1), self._stages()),)
         return tuple(dataclasses.replace(p, share=min(1, p.share * (1 - p.referred_share) / answered)) for p in classes)
+
+    @cached_property
+    def crew_shifts(self) -> tuple[Shift, ...]:
+        """The shift of each rostered crew."""
+        return tuple(crews_of(self.shifts))
 
     @cached_property
     def received_rates(self) -> np.ndarray:

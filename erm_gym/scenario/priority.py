@@ -43,22 +43,20 @@ class Priority(Checked):
     _inherited: tuple[tuple[str, Any], ...] = field(default=(), repr=False, compare=False)
 
     def __repr__(self) -> str:
-        own = dataclasses.replace(self, max_wait_s=own_stages(self).get("max_wait_s", _UNSET))
+        own = dataclasses.replace(self, max_wait_s=as_given(self).max_wait_s)
         return stable_repr(own, "max_wait_s", "referred_share")
 
 
-def own_stages(priority: Priority) -> dict[str, Any]:
-    """Those that it was given, and its `max_wait_s`, as opposed to those that it took from a scenario."""
-    stages = {name: getattr(priority, name) for name in (*STAGES, "max_wait_s")}
-    return {
-        name: value for name, value in stages.items() if value is not None and (name, value) not in priority._inherited
-    }
+def as_given(priority: Priority) -> Priority:
+    """Without the stages, and the `max_wait_s`, that it only took from a scenario."""
+    unset = {name: _UNSET for name, value in priority._inherited if getattr(priority, name) == value}
+    return dataclasses.replace(priority, **unset, _inherited=()) if priority._inherited else priority
 
 
 def inheriting(priority: Priority, stages: Mapping[str, Any]) -> Priority:
-    defaults = {**stages, "max_wait_s": _MAX_WAIT_TARGETS * priority.target_s}
-    inherited = {name: value for name, value in defaults.items() if name not in own_stages(priority)}
-    return dataclasses.replace(priority, **inherited, _inherited=tuple(inherited.items()))
+    given, defaults = as_given(priority), {**stages, "max_wait_s": _MAX_WAIT_TARGETS * priority.target_s}
+    inherited = {name: value for name, value in defaults.items() if getattr(given, name) is None}
+    return dataclasses.replace(given, **inherited, _inherited=tuple(inherited.items()))
 
 
 def answered_share(priorities: Sequence[Priority]) -> float:

@@ -18,7 +18,7 @@ from erm_gym.scenario.frozen import read_only
 from erm_gym.scenario.priority import Priority
 from erm_gym.scenario.scenario_file import read_scenario, scenario_files
 from erm_gym.scenario.settings import Settings
-from erm_gym.scenario.shift import Shift, crews_of, duty_by_hour, roster_of, spread_over
+from erm_gym.scenario.shift import Shift, duty_by_hour, roster_of, spread_over
 from erm_gym.scenario.what_if import closing, shifting
 from erm_gym.scenario.world import build_world, hospital_chances, hospital_seconds, layout_of
 from erm_gym.storage import write_atomically
@@ -114,7 +114,7 @@ class Scenario(Settings):
         """(crews,): where each crew sets out."""
         if not self.shifts:
             return self.placement
-        given = [shift.base for shift in crews_of(self.shifts)]
+        given = [shift.base for shift in self.crew_shifts]
         spread = self.homes_at(self.placement) if None in given else given
         return read_only(np.array([usual if base is None else base for base, usual in zip(given, spread, strict=True)]))
 

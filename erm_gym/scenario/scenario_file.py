@@ -1,6 +1,7 @@
 """`scenario.toml`: the part of a scenario that people edit, beside its `city.npz`."""
 
 import dataclasses
+import json
 import os
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -9,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 
 import numpy as np
 
-from erm_gym.errors import InputError, check_names
+from erm_gym.errors import InputError, check_names, located
 from erm_gym.output import finish_writing
 from erm_gym.scenario.city import City
 from erm_gym.scenario.city_file import as_npz, read_city
@@ -47,18 +48,13 @@ def read_scenario(given: str | os.PathLike[str], kind: type[Kind]) -> Kind:
     settings = _read_toml(path)
     check_format(path, settings.pop("format", None), FORMAT)
     city = read_city(path.parent / str(settings.pop("city", CITY_NAME)))
-    try:
+    with located(str(path)):
         check_names("key", settings, [*KEYS, "city", "format"])
         city, posted = _apply_depots(city, checked("depots", settings.pop("depots", {}), dict[str, _Depot]))
         order = checked("posting_order", settings.pop("posting_order", ()), tuple[Any, ...])
         posting = _in_order(posted, map(city.depot_index, order))
-        return kind(
-            city=city,
-            posting=posting,
-            **{"responders": None if settings.get("shifts") else len(posting) or None, **settings},
-        )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        settings.setdefault("responders", None if settings.get("shifts") else len(posting) or None)
+        return kind(city=city, posting=posting, **settings)
 
 
 def scenario_files(scenario: Settings, notes: Mapping[str, str] | None = None) -> dict[str, bytes]:
@@ -84,7 +80,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         if path.stat().st_size > _MAX_BYTES:
             raise ValueError("it is larger than 32 MB")
         content = path.read_bytes()
-        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        return tomllib.loads(content.decode(json.detect_encoding(content)))
     except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not a scenario in TOML and UTF-8: {error}. Mend it, or give its folder.") from None
 

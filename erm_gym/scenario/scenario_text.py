@@ -2,15 +2,14 @@
 
 import dataclasses
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from erm_gym.scenario.duration import Duration
-from erm_gym.scenario.priority import STAGES, own_stages
+from erm_gym.scenario.priority import STAGES, as_given
 from erm_gym.scenario.settings import Settings
-from erm_gym.scenario.variation import Variation
 
 FORMAT = 1
 CITY_NAME = "city.npz"
@@ -52,9 +51,8 @@ _WHERE_SET = {  # written only where they differ from their defaults
 }
 _ORDER = "The order of the responders that [depots] posts. Under shifts, the first places get the most crews."
 _BY_PRIORITY = ("share", "weight", "target_s", "pace", "max_wait_s", "referred_share", *STAGES)
-_HOSPITALS = (
-    """A hospital may have bays (handovers at once), a handover of its own, a weight on its odds, or closed = true."""
-)
+_HOSPITALS = "A hospital may have bays (handovers at once), its own handover, a weight on its odds, or closed = true."
+_DEPOTS = "Places at each depot; 0 closes it. `posted` is its number of responders today."
 _HOSPITAL_EXAMPLE = """The hospitals are {0}. To change one, add:
 [[hospitals]]
 name = {1}
@@ -74,37 +72,30 @@ KEYS = (*_SETTINGS, *_WHERE_SET, "priorities", "unit_types", "shifts", "hospital
 def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
     import tomlkit
 
-    def inline(values: Mapping[str, Any]) -> Any:
-        table = tomlkit.inline_table()
-        table.update(values)
-        return table
-
-    def inline_list(tables: Iterable[Mapping[str, Any]]) -> Any:
-        listed = tomlkit.array()
-        listed.extend(map(inline, tables))
-        return listed
-
     def plain(value: Any) -> Any:
-        if isinstance(value, dict):
-            return inline(value)
-        if isinstance(value, Variation):
-            return inline(table_of(value))
-        if not isinstance(value, Duration):
-            return value
-        fields: dict[str, Any] = {"sd_s": value.sd_s} if value.sd_s else {"kind": value.kind}
-        return value.mean_s if value.kind == "fixed" else inline({"mean_s": value.mean_s} | fields)
+        """The value as it is written within a line."""
+        if isinstance(value, Duration):
+            spread = {"sd_s": value.sd_s} if value.sd_s else {"kind": value.kind}
+            return value.mean_s if value.kind == "fixed" else plain({"mean_s": value.mean_s, **spread})
+        if isinstance(value, dict) or dataclasses.is_dataclass(value):
+            (table := tomlkit.inline_table()).update(value if isinstance(value, dict) else table_of(value))
+            return table
+        if isinstance(value, tuple):
+            (listed := tomlkit.array()).extend(map(plain, value))
+            return listed
+        return value
 
-    def table_of(part: Any, *names: str) -> dict[str, Any]:
-        """Its fields that differ from their defaults, or of those only the named ones."""
-        values = {f.name: getattr(part, f.name) for f in dataclasses.fields(part) if getattr(part, f.name) != f.default}
-        return {name: plain(value) for name, value in values.items() if name in names or not names}
+    def table_of(part: Any, *always: str) -> dict[str, Any]:
+        """Its fields that differ from their defaults, and those that are `always` shown."""
+        values = {f: getattr(part, f.name) for f in dataclasses.fields(part) if f.repr}
+        return {f.name: plain(value) for f, value in values.items() if f.name in always or value != f.default}
 
     def entry(comment: str, values: Mapping[str, Any]) -> str:
         return "".join(f"# {line}\n" for line in comment.splitlines()) + tomlkit.dumps(values)
 
     city = scenario.city
     parts = [entry("An erm-gym scenario. Edit it freely.", {"format": FORMAT, "city": CITY_NAME})]
-    values = {name: plain(getattr(scenario, name)) for name in _SETTINGS | _WHERE_SET}
+    values = {name: getattr(scenario, name) for name in _SETTINGS | _WHERE_SET}
     values["responders"] = None if scenario.shifts else scenario.responders  # so that an edit to the shifts is enough
     if scenario.traffic and tuple(scenario.traffic[:24]) * 7 == scenario.traffic:
         values["traffic"] = scenario.traffic[:24]
@@ -113,28 +104,18 @@ def as_toml(scenario: Settings, notes: Mapping[str, str]) -> str:
             values[name] = tomlkit.item(rows).multiline(True)
     for name, meaning in (_SETTINGS | _WHERE_SET).items():
         if values[name] is not None and (name in _SETTINGS or getattr(scenario, name) != getattr(Settings, name)):
-            parts.append(entry(f"{meaning}\n{notes.get(name, '')}", {name: values[name]}))
+            parts.append(entry(f"{meaning}\n{notes.get(name, '')}", {name: plain(values[name])}))
     if scenario.posting and list(scenario.posting) != sorted(scenario.posting):
         parts.append(entry(_ORDER, {"posting_order": [city.depot_names[depot] for depot in scenario.posting]}))
     posted = np.bincount(np.array(scenario.posting or (), np.int64), minlength=city.depots)
     depots = {
-        name: inline({"capacity": int(capacity)} | ({"posted": int(count)} if scenario.posting else {}))
+        name: plain({"capacity": int(capacity)} | ({"posted": int(count)} if scenario.posting else {}))
         for name, capacity, count in zip(city.depot_names, city.depot_capacity, posted, strict=True)
     }
-    parts.append(
-        entry("Places at each depot; 0 closes it. `posted` is its number of responders today.", {"depots": depots})
-    )
-    priorities = [
-        {name: getattr(each, name) for name in ("name", "share", "weight", "target_s", "pace")}
-        | table_of(each, "referred_share")
-        | {name: plain(value) for name, value in own_stages(each).items()}
-        for each in scenario.priorities
-    ]
+    parts.append(entry(_DEPOTS, {"depots": depots}))
+    priorities = [table_of(as_given(each), "weight", "target_s", "pace") for each in scenario.priorities]
     shifts = [
-        {name: getattr(each, name) for name in ("start", "hours", "count", "days")}
-        | ({} if each.base is None else {"base": city.depot_names[city.depot_index(each.base)]})
-        | table_of(each, "unit_type")
-        | ({"breaks": inline_list(map(table_of, each.breaks))} if each.breaks else {})
+        table_of(each, "days") | ({} if each.base is None else {"base": city.depot_names[each.base]})
         for each in scenario.shifts
     ]
     by_priority = "\n".join(f"{name}: {notes[name]}" for name in _BY_PRIORITY if name in notes)

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
-from erm_gym.errors import InputError, check_names
+import numpy as np
+
+from erm_gym.errors import InputError, check_names, index_of
 from erm_gym.scenario.priority import Priority, PriorityNames
 from erm_gym.scenario.shift import Shift
 from erm_gym.validation import Checked, Flag, Length, Range
@@ -22,10 +24,21 @@ class UnitType(Checked):
         return self.serves is None or priority.name in self.serves
 
 
+def abilities(types: Sequence[UnitType], priorities: Sequence[Priority]) -> np.ndarray:
+    """(priorities + 1, types): whether the type answers that priority; and in the last row, whether it transports."""
+    return np.array([[*map(each.answers, priorities), each.transports] for each in types]).T
+
+
+def type_indices(shifts: Sequence[Shift], types: Sequence[UnitType]) -> list[int]:
+    """The unit type of each shift, as an index. One that names none has the first."""
+    names = [each.name for each in types]
+    return [index_of("unit type", each.unit_type, names) if each.unit_type else 0 for each in shifts]
+
+
 def with_unit_types(shifts: Sequence[Shift], types: Sequence[UnitType]) -> list[Shift]:
-    """A shift that names no unit type gets the first, if there are any."""
-    first = types[0].name if types else None
-    return [dataclasses.replace(each, unit_type=each.unit_type or first) for each in shifts]
+    """The shifts, each with the name of its unit type if there are any."""
+    own = [types[index].name if types else None for index in type_indices(shifts, types)]
+    return [dataclasses.replace(each, unit_type=name) for each, name in zip(shifts, own, strict=True)]
 
 
 def check_unit_types(types: Sequence[UnitType], shifts: Sequence[Shift], priorities: Sequence[Priority]) -> None:
@@ -37,18 +50,18 @@ def check_unit_types(types: Sequence[UnitType], shifts: Sequence[Shift], priorit
         raise InputError("Several unit_types need shifts that say how many there are of each. Give each a unit_type.")
     for name in (shift.unit_type for shift in shifts if shift.unit_type is not None and not types):
         raise InputError(f"A shift has the unit_type {name!r}, but there are no unit_types. List it there.")
-    used = {shift.unit_type for shift in with_unit_types(shifts, types) if shift.unit_type} or set(names)
-    check_names("unit type", sorted(used), names)
     for each in types:
         check_names("priority", each.serves or (), [priority.name for priority in priorities])
-    working = [each for each in types if each.name in used]
-    for priority in priorities if types else ():
-        if not any(each.answers(priority) for each in working):
-            raise InputError(
-                f"No crew is of one of the unit_types that serve {priority.name!r}. Add it to a type's serves, "
-                "or add a shift of a type that serves it."
-            )
-        if priority.transport_share and not any(each.transports for each in working):
-            raise InputError(
-                "Patients need a hospital, but no crew is of one of the unit_types that transport. Add a shift of one."
-            )
+    if not types:
+        return
+    able = abilities(types, priorities)[:, type_indices(shifts, types) or [0]]
+    *answered, transported = map(any, able)
+    for priority in (each for each, is_answered in zip(priorities, answered, strict=True) if not is_answered):
+        raise InputError(
+            f"No crew is of one of the unit_types that serve {priority.name!r}. Add it to a type's serves, "
+            "or add a shift of a type that serves it."
+        )
+    if not transported and any(each.transport_share for each in priorities):
+        raise InputError(
+            "Patients need a hospital, but no crew is of one of the unit_types that transport. Add a shift of one."
+        )

@@ -13,7 +13,7 @@ from erm_gym.engine.placement import greedily_filled
 from erm_gym.errors import InputError
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration
-from erm_gym.scenario.priority import DURATIONS, STAGES, own_stages
+from erm_gym.scenario.priority import DURATIONS, STAGES, as_given
 from erm_gym.scenario.settings import Settings
 from erm_gym.scenario.shift import Shift, duty_by_hour, roster_of
 
@@ -30,23 +30,15 @@ def is_shift(value: Any) -> bool:
 
 def shifting(scenario: Settings, changes: Mapping[str, Any]) -> dict[str, Any]:
     """`changes`, with each signed duration added to the scenario's, and to any priority's or hospital's own."""
-    changed = dict(changes)
-    for name in (name for name in TIMES if is_shift(changes.get(name))):
-        by_s, priorities = float(changes[name]), changed.get("priorities", scenario.priorities)
-        changed[name] = shifted(name, getattr(scenario, name), by_s)
-        if "priorities" not in changes:
-            changed["priorities"] = [
-                dataclasses.replace(each, **{name: shifted(name, own, by_s)})
-                if (own := own_stages(each).get(name))
-                else each
-                for each in priorities
-            ]
-        if name == "handover" and "hospitals" not in changes:
-            changed["hospitals"] = [
-                dataclasses.replace(each, handover=each.handover and shifted(name, each.handover, by_s))
-                for each in scenario.hospitals
-            ]
-    return changed
+    if not (seconds := {name: float(changes[name]) for name in TIMES if is_shift(changes.get(name))}):
+        return dict(changes)
+
+    def own(part: Any) -> dict[str, Any]:
+        return {name: shifted(name, had, by_s) for name, by_s in seconds.items() if (had := getattr(part, name, None))}
+
+    parts: dict[str, Any] = {"priorities": map(as_given, scenario.priorities), "hospitals": scenario.hospitals}
+    kept = {key: [dataclasses.replace(each, **own(each)) for each in parts[key]] for key in parts - changes.keys()}
+    return {**kept, **changes, **own(scenario)}
 
 
 def shifted(name: str, duration: Duration, by_s: float) -> Duration:

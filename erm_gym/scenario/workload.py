@@ -5,11 +5,11 @@ import numpy as np
 from erm_gym.engine.codes import HOUR_S, WEEK_HOURS
 from erm_gym.errors import InputError
 from erm_gym.scenario.scenario import Scenario
-from erm_gym.scenario.shift import crews_of
 from erm_gym.scenario.spike import DAYS
-from erm_gym.scenario.unit_type import UnitType, with_unit_types
+from erm_gym.scenario.unit_type import abilities, type_indices
 
 LONGEST_WAIT_H = 4  # `ERM-SanFranciscoStrained-v0`, a service at its limit, comes to 2.7
+_ADD_BAYS = "Give that hospital more bays, or send it fewer patients."
 _ADD_CREWS = (
     "shifts is the whole roster. To add crews to a roster, give add_shifts in its place, as in "
     'add_shifts=[{"start":19,"hours":12,"count":2}], or add a [[shifts]] table to scenario.toml.'
@@ -17,14 +17,12 @@ _ADD_CREWS = (
 
 
 def check_workload(scenario: Scenario) -> None:
-    if not scenario.allow_overload and (cause := overload_of(scenario)):
-        cure = _ADD_CREWS if scenario.shifts else "Give more responders, or lower demand."
-        cure = (
-            "Give that hospital more bays, or send it fewer patients." if cause == _overload_of_bays(scenario) else cure
-        )
-        raise InputError(
-            f"The service cannot keep up: {cause}. {cure} To study an overload on purpose, set allow_overload=true."
-        )
+    more_crews = _ADD_CREWS if scenario.shifts else "Give more responders, or lower demand."
+    for overload, cure in ((_overload_of_crews, more_crews), (_overload_of_bays, _ADD_BAYS)):
+        if not scenario.allow_overload and (cause := overload(scenario, 1.0)):
+            raise InputError(
+                f"The service cannot keep up: {cause}. {cure} To study an overload on purpose, set allow_overload=true."
+            )
 
 
 def headroom(scenario: Scenario) -> float:
@@ -37,14 +35,18 @@ def headroom(scenario: Scenario) -> float:
 
 
 def overload_of(scenario: Scenario, factor: float = 1.0) -> str | None:
-    """Why the crews would fall behind even if all calls and jobs were average ones, or None. Spikes do not count.
+    """Why the service would fall behind even if all calls and jobs were average ones, or None. Spikes do not count.
 
     `factor` multiplies the calls.
     """
+    return _overload_of_crews(scenario, factor) or _overload_of_bays(scenario, factor)
+
+
+def _overload_of_crews(scenario: Scenario, factor: float) -> str | None:
     calls = factor * np.resize(scenario.cell_rates.sum(axis=-1), WEEK_HOURS)
     load = calls * scenario.mean_job_s / HOUR_S  # the offered load, in crews
     failed = min(1, scenario.failures / scenario.responders * scenario.failure_hours / 24)
-    working = [1 - sum(each.minutes for each in shift.breaks) / 60 / shift.hours for shift in crews_of(scenario.shifts)]
+    working = [1 - sum(each.minutes for each in shift.breaks) / 60 / shift.hours for shift in scenario.crew_shifts]
     duty = scenario.crew_duty * np.reshape(working or 1, (-1, 1)) * (1 - failed)
     crews = duty.sum(axis=0)
     if load.mean() >= crews.mean():
@@ -57,25 +59,25 @@ def overload_of(scenario: Scenario, factor: float = 1.0) -> str | None:
             f"on {_named(hour)} its calls need {load[hour]:.1f} crews and it has {crews[hour]:.1f} in service, "
             f"so a call then waits {waits_h[hour]:.1f} hours"
         )
-    return _overload_of_types(scenario, duty.mean(axis=1), factor) or _overload_of_bays(scenario, factor)
+    return _overload_of_types(scenario, duty.mean(axis=1), factor)
 
 
 def _overload_of_types(scenario: Scenario, crews: np.ndarray, factor: float) -> str | None:
     """Of those that serve each priority, and of those that transport. `crews` has each one's share of the week."""
-    types: dict[str | None, UnitType] = {each.name: each for each in scenario.unit_types}
+    types, classes = scenario.unit_types, scenario.call_classes
     if len(types) < 2:
         return None
-    own = [types[shift.unit_type] for shift in crews_of(with_unit_types(scenario.shifts, scenario.unit_types))]
-    load, classes = factor * scenario.calls_per_hour * scenario.mean_job_s / HOUR_S, scenario.call_classes
-    needs = {f"its {p.name} calls": (p.share, [each.answers(p) for each in own]) for p in classes}
-    needs["its transports"] = sum(p.share * p.transport_share for p in classes), [each.transports for each in own]
-    for work, (share, able) in needs.items():
-        if share and share * load >= crews @ able:
-            return f"{work} keep {share * load:.1f} crews busy, and its unit_types for them have {crews @ able:.1f}"
+    load = factor * scenario.calls_per_hour * scenario.mean_job_s / HOUR_S
+    needs = {f"its {p.name} calls": p.share * load for p in classes}
+    needs["its transports"] = sum(p.share * p.transport_share for p in classes) * load
+    able = abilities(types, classes)[:, type_indices(scenario.crew_shifts, types)] @ crews
+    for (work, busy), had in zip(needs.items(), able, strict=True):
+        if busy and busy >= had:
+            return f"{work} keep {busy:.1f} crews busy, and its unit_types for them have {had:.1f}"
     return None
 
 
-def _overload_of_bays(scenario: Scenario, factor: float = 1.0) -> str | None:
+def _overload_of_bays(scenario: Scenario, factor: float) -> str | None:
     if not scenario.has_bays:
         return None
     call_s = np.sum([p.share * p.transport_share * scenario.handover_shares_s(p) for p in scenario.call_classes], 0)

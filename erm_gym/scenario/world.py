@@ -6,37 +6,24 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from erm_gym.engine import world as engine
 from erm_gym.engine.codes import BACKUP, DAY_S, HOUR_S, NOBODY
 from erm_gym.engine.dispatch import TIE_S
 from erm_gym.engine.observation import ObservationLayout
 from erm_gym.engine.plans import home_plan, table_plan
 from erm_gym.engine.routes import hop_table
-from erm_gym.engine.world import (
-    EXPONENTIAL,
-    FIXED,
-    Break,
-    Cell,
-    Crew,
-    Depot,
-    Hospital,
-    Priority,
-    Spike,
-    UnitType,
-    World,
-    Zone,
-)
 from erm_gym.scenario.city import City
 from erm_gym.scenario.duration import Duration, kernel_form
 from erm_gym.scenario.priority import DURATIONS
 from erm_gym.scenario.settings import Settings
-from erm_gym.scenario.shift import crews_of, roster_of
+from erm_gym.scenario.shift import roster_of
 from erm_gym.scenario.spike import DAYS, ages, peak_calls_per_hour, spike_area
-from erm_gym.scenario.unit_type import with_unit_types
+from erm_gym.scenario.unit_type import type_indices
 
 TIMER_S = 3600.0
 
 
-def build_world(scenario: Settings, bases: np.ndarray) -> World:
+def build_world(scenario: Settings, bases: np.ndarray) -> engine.World:
     """`bases` has a depot for each crew."""
     city, cells, roster = scenario.city, _cells(scenario), roster_of(scenario.shifts)
     roster["base"] = bases[roster["crew"]]
@@ -46,14 +33,14 @@ def build_world(scenario: Settings, bases: np.ndarray) -> World:
     overtaking = len(scenario.priorities) > 1 or intake_window_s or scenario.dispatch != "nearest"
     tables = scenario.posting_table, scenario.night_table, scenario.night_hours, scenario.posting_relays
     practice = table_plan(scenario.posting_table, *tables[1:]) if scenario.posting_table else home_plan(bases)
-    return World(
+    return engine.World(
         **scenario.roads.fields | {"cells": cells},
         depot_s=np.empty((1, 0)) if city.travel_s is None else scenario.drive_s(scenario.depot_places, centres),
         hop=_hops(city),
         traffic=scenario.traffic or (),
         rates=rates,
         cumulative_rates=np.atleast_2d(scenario.received_rates).cumsum(axis=1),
-        spikes=np.array([(*spike.size, ages(spike)) for spike in scenario.spikes], Spike.dtype),
+        spikes=np.array([(*spike.size, ages(spike)) for spike in scenario.spikes], engine.Spike.dtype),
         zones=_zones(scenario.cell_region, cells["spikes"], rates),
         regions=scenario.regions,
         cell_size_m=city.cell_size_m,
@@ -62,7 +49,7 @@ def build_world(scenario: Settings, bases: np.ndarray) -> World:
         spare_slots=_spare_slots(scenario, intake_window_s),
         hospitals=_hospitals(scenario),
         hospital_odds=hospital_chances(scenario).cumsum(axis=1) if scenario.hospital_choice else np.empty((0, 0)),
-        depots=Depot.of(**scenario.depot_places._asdict(), capacity=city.depot_capacity),
+        depots=engine.Depot.of(**scenario.depot_places._asdict(), capacity=city.depot_capacity),
         has_shifts=bool(scenario.shifts),
         roster=roster,
         crews=_crews(scenario),
@@ -92,9 +79,8 @@ def build_world(scenario: Settings, bases: np.ndarray) -> World:
 
 def layout_of(scenario: Settings, batch: tuple[int, ...] = ()) -> ObservationLayout:
     shown = {"shift": bool(scenario.shifts), "unit": bool(scenario.unit_types), "break": scenario.has_breaks}
-    return ObservationLayout(
-        scenario.responders, scenario.regions, shown | {"call": scenario.dispatch == "agent"}, batch
-    )
+    shown["call"] = scenario.dispatch == "agent"
+    return ObservationLayout(scenario.responders, scenario.regions, shown, batch)
 
 
 def hospital_seconds(scenario: Settings) -> np.ndarray:
@@ -122,7 +108,7 @@ def chances_by_drive(seconds: np.ndarray, choice: float) -> np.ndarray:
 
 def _cells(scenario: Settings) -> np.ndarray:
     city = scenario.city
-    cells = Cell.of(x=city.cell_xy[:, 0], y=city.cell_xy[:, 1])
+    cells = engine.Cell.of(x=city.cell_xy[:, 0], y=city.cell_xy[:, 1])
     if len(city.hospital_cell):
         cells["hospital"] = hospital_chances(scenario).argmax(axis=1)
     for bit, spike in enumerate(scenario.spikes):
@@ -138,12 +124,12 @@ def _hops(city: City) -> np.ndarray:
 def _zones(cell_region: np.ndarray, cell_spikes: np.ndarray, rates: np.ndarray) -> np.ndarray:
     kinds, cell_zone = np.unique(np.column_stack([cell_region, cell_spikes]), axis=0, return_inverse=True)
     by_hour = [np.bincount(cell_zone.ravel(), hourly, len(kinds)) for hourly in rates]
-    return Zone.of(region=kinds[:, 0], spikes=kinds[:, 1], rate=np.transpose(by_hour))
+    return engine.Zone.of(region=kinds[:, 0], spikes=kinds[:, 1], rate=np.transpose(by_hour))
 
 
 def _priorities(scenario: Settings) -> np.ndarray:
     classes = scenario.call_classes
-    return Priority.of(
+    return engine.Priority.of(
         cumulative=np.cumsum([each.share for each in scenario.priorities or classes]),
         mean_delay_s=[each.delay.mean_s for each in classes],
         turnaround=kernel_form(scenario.turnaround),
@@ -156,7 +142,7 @@ def _priorities(scenario: Settings) -> np.ndarray:
 
 
 def _hospitals(scenario: Settings) -> np.ndarray:
-    hospitals = Hospital.of(**scenario.hospital_places._asdict())
+    hospitals = engine.Hospital.of(**scenario.hospital_places._asdict())
     for record, each in zip(hospitals, scenario.all_hospitals, strict=True):
         record["bays"], record["has_handover"] = each.bays or 0, each.handover is not None
         record["handover"] = kernel_form(each.handover or scenario.handover)
@@ -170,26 +156,24 @@ def _bits(scenario: Settings, names: Iterable[str] | None) -> int:
 
 def _unit_types(scenario: Settings) -> np.ndarray:
     rows = [(_bits(scenario, each.serves) | each.transports << BACKUP, each.pace) for each in scenario.unit_types]
-    return np.array(rows or [(-1, 1.0)], UnitType.dtype)
+    return np.array(rows or [(-1, 1.0)], engine.UnitType.dtype)
 
 
 def _crews(scenario: Settings) -> np.ndarray:
     if not scenario.shifts:
-        return Crew.zeros(scenario.responders)
-    shifts = crews_of(with_unit_types(scenario.shifts, scenario.unit_types))
-    types: list[str | None] = [each.name for each in scenario.unit_types] or [None]
-    counts = np.array([len(shift.breaks) for shift in shifts])
-    own = [types.index(shift.unit_type) for shift in shifts]
-    return Crew.of(unit_type=own, first_break=counts.cumsum() - counts, breaks=counts)
+        return engine.Crew.zeros(scenario.responders)
+    counts = np.array([len(shift.breaks) for shift in scenario.crew_shifts])
+    types = type_indices(scenario.crew_shifts, scenario.unit_types)
+    return engine.Crew.of(unit_type=types, first_break=counts.cumsum() - counts, breaks=counts)
 
 
 def _breaks(scenario: Settings) -> np.ndarray:
     rows = [
         (round(shift.hours * HOUR_S) - each.after_h * HOUR_S, 60 * each.minutes, _bits(scenario, each.interrupted_by))
-        for shift in crews_of(scenario.shifts)
+        for shift in scenario.crew_shifts
         for each in shift.breaks
     ]
-    return np.array(rows, Break.dtype)
+    return np.array(rows, engine.Break.dtype)
 
 
 def _spare_slots(scenario: Settings, intake_window_s: float) -> int:
@@ -201,4 +185,4 @@ def _spare_slots(scenario: Settings, intake_window_s: float) -> int:
 def _rarely_exceeded_s(duration: Duration) -> float:
     """By about one in 30,000."""
     kind, a, b = kernel_form(duration)
-    return a if kind == FIXED else 10.5 * a if kind == EXPONENTIAL else min(math.exp(a + 4 * b), DAY_S)
+    return a if kind == engine.FIXED else 10.5 * a if kind == engine.EXPONENTIAL else min(math.exp(a + 4 * b), DAY_S)
