@@ -28,7 +28,8 @@ def match_crews(scenario: Scenario, week_s: float, fleet: list[Responder], depot
     crews[crews >= len(scenario.bases)] = NOBODY  # where the roster had to be left out
     unknown = [index for index, each in enumerate(fleet) if crews[index] == NOBODY and not each.is_past_shift]
     roster, due_s = scenario.world.roster, rostered_s(scenario, week_s)
-    kinds, row_kinds = np.array([fleet[index].type_index for index in unknown]), _types(scenario)[roster["crew"]]
+    kinds = np.array([fleet[index].type_index for index in unknown])
+    row_kinds = scenario.world.crews["unit_type"][roster["crew"]]
     order = np.lexsort((-due_s, np.isin(roster["crew"], crews)))
     of_each_type = (order[row_kinds[order] == kind][: (kinds == kind).sum()] for kind in np.unique(kinds))
     rows = order[np.isin(order, np.concatenate([order[: len(fleet)], *of_each_type]))]
@@ -41,7 +42,7 @@ def match_crews(scenario: Scenario, week_s: float, fleet: list[Responder], depot
 
 def settle_crews(scenario: Scenario, situation: Situation, fleet: Sequence[Responder], crews: Sequence[int]) -> None:
     """Fill in types and breaks. A status that the scenario's rules do not allow becomes the nearest that they do."""
-    shifts, types = [shift for shift in scenario.shifts for _ in range(shift.count)], _types(scenario)
+    shifts, types = scenario.crew_shifts, scenario.world.crews["unit_type"]
     if not scenario.unit_types and any(each.unit_type for each in fleet):
         situation.warnings.append("The scenario has no unit types, so every responder can take every call.")
     unsure = [each.name for each in situation.working if each.type_index == NOBODY and each.crew is None]
@@ -63,17 +64,6 @@ def settle_crews(scenario: Scenario, situation: Situation, fleet: Sequence[Respo
         if on_break and not breaks:
             each.status = Status.OUT_OF_SERVICE
             each.out_for_s = max(_LEAST_LEFT_S, _BREAK_S - each.status_s) if each.out_for_s is None else each.out_for_s
-        each.interrupted_by = breaks[each.breaks_done].interrupted_by if each.status == Status.ON_BREAK else ()
-
-
-def can_serve(scenario: Scenario, responder: Responder, call: Call) -> bool:
-    """Whether it is available or on a break that the call may end, and of a type that goes to such a call."""
-    priority = scenario.call_classes[call.priority_index]
-    if responder.status not in (Status.WAITING, Status.IN_TRANSIT) and priority.name not in responder.interrupted_by:
-        return False
-    if call.backup or not scenario.unit_types:
-        return _transports(scenario, responder)
-    return scenario.unit_types[responder.type_index].answers(priority)
 
 
 def queue_with_backups(scenario: Scenario, situation: Situation) -> list[Call]:
@@ -93,20 +83,12 @@ def queue_with_backups(scenario: Scenario, situation: Situation) -> list[Call]:
         else:
             waiting.append(call := copy.copy(own))
         own.waiting_s = max(own.waiting_s, call.waiting_s, car.status_s, sent[call].status_s if call in sent else 0)
-        call.backup, call.waiting_s, call.place, call.priority_index = (
-            True,
-            own.waiting_s,
-            own.place,
-            own.priority_index,
-        )
+        call.backup, call.waiting_s = True, own.waiting_s
+        call.place, call.priority_index = own.place, own.priority_index
     for call, each in sent.items():
         if call.backup and not _transports(scenario, each):
             raise InputError(f"{each.name} is on its way as back-up, but does not transport. Check its unit_type.")
     return sorted(waiting, key=lambda call: (call.priority_index, -call.waiting_s))
-
-
-def _types(scenario: Scenario) -> np.ndarray:
-    return scenario.world.crews["unit_type"]
 
 
 def _transports(scenario: Scenario, responder: Responder) -> bool:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from erm_agents.advice.crews import can_serve
 from erm_agents.advice.live import call_xy
 from erm_agents.advice.situation import Call, Responder
 from erm_gym import Event, Model, Scenario, State, Status
@@ -19,6 +18,7 @@ from erm_gym.compiled import (
     PackedState,
     SeenCall,
     World,
+    can_serve,
     follow_rule,
     give_call_orders,
     is_return,
@@ -34,12 +34,9 @@ def dispatch_waiting(
     """From a model without the waiting calls: the one after the dispatches, and those as the reply has them."""
     scenario, state = model.scenario, model.state
     packed = model.packed_state._replace(queue=_queue(scenario, waiting))
-    back = fleet[state.responder] if is_return(state.event) and state.responder is not None else None
-    is_back = back is not None and back.status in (Status.WAITING, Status.IN_TRANSIT, Status.ON_BREAK)
-    # One of each type and kind of break stands for the others, as a long queue may meet a large fleet.
-    others = {(r.status, r.type_index, r.interrupted_by): r for r in fleet if r is not back}
-    servable = sum(any(can_serve(scenario, each, call) for each in others.values()) for call in waiting)
-    is_served = servable > 0 or (back is not None and any(can_serve(scenario, back, call) for call in waiting))
+    back = state.responder if is_return(state.event) and state.responder is not None else NOBODY
+    is_back = back != NOBODY and fleet[back].status in (Status.WAITING, Status.IN_TRANSIT, Status.ON_BREAK)
+    servable, is_served = _servable(scenario.world, restored(scenario.world, packed), back)
     if not _has_cause(model, waiting, is_back, is_served):
         return (_model_of(model, packed) if waiting else model), []
     clock, action = packed.clock[0], state.depot
@@ -110,6 +107,19 @@ def _model_of(model: Model, packed: PackedState) -> Model:
         **fields,
     )
     return Model(model.scenario, state)
+
+
+@kernel()
+def _servable(world: World, episode: Episode, back: int) -> tuple[int, bool]:
+    """The number of waiting calls that a responder other than `back` can serve, and whether anybody can serve any."""
+    count, by_anybody, slot = 0, False, episode.queue_head
+    while slot != NOBODY:
+        entry, by_others = episode.pool[slot], False
+        for index in range(len(episode.fleet)):
+            if can_serve(world, episode, episode.fleet[index], entry.call, entry.backup, False):
+                by_anybody, by_others = True, by_others or index != back
+        count, slot = count + by_others, entry.next
+    return count, by_anybody
 
 
 @kernel()

@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 import zoneinfo
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from erm_gym import Event, InputError, Scenario, Status
 from erm_gym.compiled import NOBODY, Place, is_on_job
-from erm_gym.errors import check_names, whole_number
+from erm_gym.errors import check_names, index_of, located, whole_number
 from erm_gym.validation import Checked, Flag, Length, Range, checked
 
 MAX_ITEMS = 1000  # responders, or waiting calls
@@ -30,10 +30,9 @@ class _Entry(Checked):
     @classmethod
     def _converted(cls, value: Any) -> Self:
         """A key that is null counts as absent."""
-        present = (
-            {key: each for key, each in value.items() if each is not None} if isinstance(value, Mapping) else value
-        )
-        return super()._converted(present)
+        if isinstance(value, Mapping):
+            value = {key: each for key, each in value.items() if each is not None}
+        return super()._converted(value)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -71,7 +70,7 @@ class Call(Point):
     def locate(self, scenario: Scenario) -> None:
         super().locate(scenario)
         names = [each.name for each in scenario.priorities]
-        self.priority_index = _index("priority", self.priority, names) if names and self.priority is not None else 0
+        self.priority_index = index_of("priority", self.priority, names) if names and self.priority is not None else 0
         self.backup &= scenario.has_backup
 
 
@@ -104,11 +103,9 @@ class Responder(Point):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.status = _member("status", str(self.status).strip().replace(" ", "_").replace("-", "_"), _STATUSES)
-        self.interrupted_by: tuple[str, ...] = ()  # the priorities that may end the break that it is on
         self.is_lost = self.latitude == self.longitude == 0 and not self.xy_m
-        self.is_past_shift = self.status == Status.OFF_DUTY or (
-            self.shift_left_s is not None and self.shift_left_s <= 0
-        )
+        has_ended = self.shift_left_s is not None and self.shift_left_s <= 0
+        self.is_past_shift = self.status == Status.OFF_DUTY or has_ended
 
     def locate(self, scenario: Scenario) -> None:
         city = scenario.city
@@ -116,7 +113,7 @@ class Responder(Point):
         super().locate(scenario)
         for point in filter(None, [self.own_call, self.origin]):
             point.locate(scenario)
-        self.depot_index = NOBODY if self.depot is None else _index("depot", self.depot, city.depot_names)
+        self.depot_index = NOBODY if self.depot is None else index_of("depot", self.depot, city.depot_names)
         if self.crew is not None:
             whole_number("crew", self.crew, 0, len(scenario.crew_duty) - 1)
         if isinstance(self.hospital, str):
@@ -124,7 +121,7 @@ class Responder(Point):
         elif self.hospital is not None:
             whole_number("hospital", self.hospital, 0, max(1, len(city.hospital_cell)) - 1)
         types = [each.name for each in scenario.unit_types]
-        self.type_index = _index("unit type", self.unit_type, types) if types and self.unit_type else NOBODY
+        self.type_index = index_of("unit type", self.unit_type, types) if types and self.unit_type else NOBODY
 
 
 @dataclass(kw_only=True, eq=False)
@@ -167,7 +164,7 @@ def read_situation(given: Any, scenario: Scenario) -> Situation:
     live: Situation = checked("the situation", given, Situation)
     live.time = _local(live.time, scenario.city.timezone)
     live.responders = _fleet(live, scenario)
-    live.closed_depots = tuple(_index("depot", name, scenario.city.depot_names) for name in live.closed_depots)
+    live.closed_depots = tuple(index_of("depot", name, scenario.city.depot_names) for name in live.closed_depots)
     for call in live.waiting_calls:
         call.locate(scenario)
     spikes, sizes = scenario.spikes, live.spike_sizes or [None] * len(scenario.spikes)
@@ -197,21 +194,14 @@ def _fleet(live: Situation, scenario: Scenario) -> list[Responder]:
     if not (found := [each for each in listed if not each.is_lost]):
         raise InputError("No responder has a position. Add latitude and longitude to them.")
     for each in found:
-        try:
+        with located(f"In {each.name}"):
             each.locate(scenario)
-        except InputError as error:
-            raise InputError(f"In {each.name}: {error}") from None
     return found
 
 
 def _label(responder: Any, number: int) -> str:
     name = responder.get("name") if isinstance(responder, Mapping) else None
     return name if name and isinstance(name, str) else f"responder {number}"
-
-
-def _index(kind: str, name: Any, names: Sequence[str]) -> int:
-    check_names(kind, [name], names)
-    return names.index(name)
 
 
 def _member(kind: str, name: str, members: Mapping[str, Any]) -> Any:

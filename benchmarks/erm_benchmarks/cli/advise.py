@@ -66,13 +66,23 @@ def _lines(stream: BinaryIO) -> Iterator[bytes]:
             yield line
 
 
-def _refuse_constant(name: str) -> None:
-    raise ValueError(f"{name} is not a JSON number")
-
-
 def _finite(text: str) -> float | str:
-    """A number beyond a float stays text, so that it can be repeated in a reply."""
+    """NaN, and a number beyond a float, stay text: a check then refuses it by name, and a reply can repeat it."""
     return float(text) if math.isfinite(float(text)) else text
+
+
+def _reply(line: bytes, answer: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+    if len(line) > _MAX_LINE_BYTES:
+        return {"error": "The line is longer than 1 MB. Send one situation per line."}
+    try:
+        situation = json.loads(line, parse_constant=_finite, parse_float=_finite)
+    except (ValueError, RecursionError) as error:
+        return {"error": f"The line is not JSON ({error}). Send one situation per line."}
+    try:
+        return answer(situation)
+    except Exception as error:  # whatever one line or the agent does, the next line is served
+        named = {"id": situation["id"]} if isinstance(situation, dict) and "id" in situation else {}
+        return named | {"error": str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"}
 
 
 def _as_json(reply: dict[str, Any]) -> str:
@@ -80,20 +90,3 @@ def _as_json(reply: dict[str, Any]) -> str:
         return json.dumps(reply, allow_nan=False)
     except (ValueError, RecursionError) as error:
         return json.dumps({"error": f"The reply cannot be written as JSON ({error}). Use a simpler id."})
-
-
-def _reply(line: bytes, answer: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
-    if len(line) > _MAX_LINE_BYTES:
-        return {"error": "The line is longer than 1 MB. Send one situation per line."}
-    try:
-        situation = json.loads(line, parse_constant=_refuse_constant, parse_float=_finite)
-    except (ValueError, RecursionError) as error:
-        return {"error": f"The line is not JSON ({error}). Send one situation per line."}
-    try:
-        return answer(situation)
-    except Exception as error:  # whatever one line or the agent does, the next line is served
-        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return {
-            **({"id": situation["id"]} if isinstance(situation, dict) and "id" in situation else {}),
-            "error": cause,
-        }
