@@ -33,11 +33,8 @@ def print_warnings(warnings: list[str]) -> None:
 def print_summary(console: Console, built: "Build", summary: dict[str, Any]) -> None:
     for report in built.inputs.reports.values():
         print_report(console, report)
-    say(
-        console,
-        "\n{name}: {depots} depots, {cells:,} cells of {cell_size_m:,.0f} m, {timezone}".format(**summary),
-        "bold",
-    )
+    title = "{name}: {depots} depots, {cells:,} cells of {cell_size_m:,.0f} m, {timezone}".format(**summary)
+    say(console, f"\n{title}", "bold")
     for line in [*_demand(summary), *summary["notes"]]:
         say(console, f"  {line}")
     scenario, on_duty = built.scenario, built.scenario.on_duty
@@ -100,8 +97,6 @@ def _setting(scenario: Scenario, name: str) -> str:
         return f"{scenario.on_duty.sum():,.0f} hours a week"
     if name == "posting_table":
         return f"{len(scenario.posting_table or ())} rows"
-    if name == "hospitals":
-        return "; ".join(f"{each.name}: {each.weight:g}" for each in scenario.hospitals)
     if name == "traffic":
         return f"{min(scenario.traffic):g} to {max(scenario.traffic):g}" if scenario.traffic else "none"
     if scenario.priorities and name in Priority.__dataclass_fields__:

@@ -38,7 +38,8 @@ def command(
         typer.echo(json.dumps(summary, indent=2))
     else:
         print_summary(console := Console(), built, summary)
-        check = f"erm validate --env {shlex.quote(str(out))} --calls {shlex.quote(str(options.calls[0]))}"
-        command = check if built.service else f"erm benchmark --env {shlex.quote(str(out))}"
-        say(console, f"\nWrote {out}. Check {out / 'map.png'}, then run: {command}")
+        env = shlex.quote(str(out))
+        check = f"check it on days that it was not fitted to: erm validate --env {env} --calls FILE"
+        then = check if built.service else f"run: erm benchmark --env {env}"
+        say(console, f"\nWrote {out}. Look at {out / 'map.png'}, then {then}")
     print_warnings(summary["warnings"])
