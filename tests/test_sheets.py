@@ -59,6 +59,7 @@ def roster(text, **flags):
         ("Break after,Break (min)", "4,", "Line 2 .* needs its minutes"),
         ("Break at,Break (min)", "12:00,30", "Line 2 .* does not fit .* Move it"),
         ("Break after,Break", "4,0.5", "Line 2 .* whole minutes, not 0.5"),
+        ("Break after,Break (min)", "4.30,30", "Line 2 .* hours and minutes, or decimal hours"),
         ("Break after,Break (min)", "soon,30", "Line 2 .* 'soon' is not a length of time"),
         ("Breaks", "30 after 4; 30 after 4.25", "Line 2 .* overlap"),
         ("Break at,Break end,Break (min)", "23:00,01:00,30", "Line 2 .* shifts.break_end="),
@@ -117,7 +118,7 @@ def test_a_status_column_that_is_not_used_is_named():
 
 @pytest.mark.parametrize(
     ("start", "hour"),
-    [("7.5", 7.5), ("19.25", 19.25), ("7.333", 7.333), ("07.30", None), ("7.45 pm", None), ("0.2917", None)],
+    [("7.5", 7.5), ("19.25", 19.25), ("7.333", 7.333), ("07.30", None), ("7.45 pm", None), ("0.5", None)],
 )
 def test_a_clock_with_a_point_is_not_taken_for_decimal_hours(start, hour):
     if hour:

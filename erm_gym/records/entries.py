@@ -79,6 +79,8 @@ def seconds(text: str, usual_s: int | None) -> float:
     scale = next((each for unit, each in _UNITS.items() if re.fullmatch(unit, word)), None) if word else usual_s
     if not re.fullmatch(r"-?[\d., ]+(e[-+]?\d+)?", amount) or (word and not scale):
         raise InputError(f"{text[:40]!r} is not a length of time. Write one such as 30 min, 4 h or 4:30.")
+    if not word and scale == 3600 and re.fullmatch(r"\d\d?[.,](15|30|45)", amount):
+        raise InputError(f"{text!r} could be hours and minutes, or decimal hours. Write it as 4:30, or as 4.5 h.")
     if scale is None:
         raise InputError(
             f"{text[:40]!r} could be minutes or seconds. Write '{text[:40]} min' or '{text[:40]} s', or add (min) or "
@@ -95,7 +97,8 @@ def hour(text: str) -> float:
         hours, minute = int(found[1]), int(found[2] or 0)
         hours = hours % 12 + 12 * (found[4] == "p") if found[4] and hours <= 12 else hours
         fraction = number(f"0{found[3] or ''}")
-        is_decimal = abs(12 * fraction - round(12 * fraction)) < 0.05  # 7.5 is on five minutes; 7.30 may mean 07:30
+        # 7.5 is decimal hours. But 7.30 may mean 07:30, and 0.5 may be a spreadsheet's noon.
+        is_decimal = not fraction or (hours > 0 and abs(12 * fraction - round(12 * fraction)) < 0.05)
         if minute < 60 and is_decimal and (whole := hours + minute / 60 + fraction) <= 24:
             return whole
     raise InputError(f"{text[:40]!r} is not a time of day. Write one such as 7, 07:30 or 7 PM.")
