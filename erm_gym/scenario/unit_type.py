@@ -25,8 +25,8 @@ class UnitType(Checked):
 
 
 def abilities(types: Sequence[UnitType], priorities: Sequence[Priority]) -> np.ndarray:
-    """(priorities + 1, types): whether the type answers that priority; and in the last row, whether it transports."""
-    return np.array([[*map(each.answers, priorities), each.transports] for each in types]).T
+    """(priorities + 1, types): 1 where the type answers that priority; in the last row, where it transports."""
+    return np.array([[*map(each.answers, priorities), each.transports] for each in types], float).T
 
 
 def type_indices(shifts: Sequence[Shift], types: Sequence[UnitType]) -> list[int]:

@@ -18,7 +18,7 @@ from erm_gym.records.unit_types import TypeRow
 from erm_gym.scenario.priority import Priority
 from erm_gym.scenario.shift import Shift, crews_of, duty_by_hour, roster_of
 from erm_gym.scenario.spike import DAYS
-from erm_gym.scenario.unit_type import UnitType
+from erm_gym.scenario.unit_type import UnitType, abilities, type_indices
 
 _FEWEST_ROWS, _LEAST_SHARE = 30, 0.02  # a rarer type in the export gets no crews
 _SELDOM, _FEWEST_DUE = 0.2, 15  # a type answers a priority unless it reaches under a fifth of 15+ expected calls
@@ -161,7 +161,7 @@ def _shared_out(shifts: list[Shift], fleet: _Fleet, priorities: Sequence[Priorit
                     f"'recorded as' with the export's word for it{f' ({names.quoted(others)})' * bool(others)}, or "
                     "give --shifts with a column of types."
                 )
-    duty, able = duty_by_hour(roster_of(shifts)), _able(fleet.types, priorities)
+    duty, able = duty_by_hour(roster_of(shifts)), abilities(fleet.types, priorities)
     shares, kinds = np.tile(_shares(fleet, inputs), 7), np.arange(len(fleet.types))
     on_duty, chosen = np.zeros_like(shares), np.zeros(len(duty), np.int64)
     for crew, hours in enumerate(duty):
@@ -202,15 +202,10 @@ def _shares(fleet: _Fleet, inputs: Inputs) -> np.ndarray:
     return hours / hours.sum(axis=0)
 
 
-def _able(types: Sequence[UnitType], priorities: Sequence[Priority]) -> np.ndarray:
-    """(priorities + 1, types): 1 where the type answers that priority; in the last row, where it transports."""
-    return np.array([[*map(each.answers, priorities), each.transports] for each in types], float).T
-
-
 def _gap(shifts: list[Shift], types: list[UnitType], priorities: Sequence[Priority]) -> str | None:
     """A sentence that names an hour with crews on duty but none for some priority or for transports; or None."""
-    duty, listed = duty_by_hour(roster_of(shifts)), [each.name for each in types]
-    able = _able(types, priorities)[:, [listed.index(shift.unit_type or "") for shift in crews_of(shifts)]]
+    duty = duty_by_hour(roster_of(shifts))
+    able = abilities(types, priorities)[:, type_indices(crews_of(shifts), types)]
     for need, hour in np.argwhere((able @ duty == 0) & (duty.sum(axis=0) > 0))[:1].tolist():
         what = f"answers {priorities[need].name!r}" if need < len(priorities) else "transports"
         return f"No crew that {what} is on duty on {DAYS[hour // 24]} at {hour % 24}:00."
