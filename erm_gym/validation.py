@@ -63,6 +63,8 @@ class _AsFlag:
 
 
 Flag = Annotated[bool, _AsFlag()]
+Latitude = Annotated[float, Range(-90, 90)]
+Longitude = Annotated[float, Range(-180, 180)]
 
 
 class Checked:

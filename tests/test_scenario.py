@@ -73,6 +73,9 @@ def test_a_slip_in_the_scenario_file_is_named(tmp_path, old, new, cause):
         ({"cell_xy": np.zeros((20_001, 2))}, "20,000 cells"),
         ({"travel_s": [[0, 1]]}, "2 by 2"),
         ({"timezone": "Mars/Olympus"}, "time zone"),
+        ({"depot_names": None}, "depot_names must be a list"),
+        ({"depot_capacity": [[1], [1, 2]]}, "capacity must be an array of numbers"),
+        ({"origin": (100, 0)}, "item 1 of origin must be a number from -90 to 90"),
     ],
 )
 def test_a_bad_city_is_refused(change, cause):

@@ -17,6 +17,7 @@ from erm_gym.errors import InputError, check_names, index_of, number, whole_numb
 from erm_gym.scenario import limits, projection
 from erm_gym.scenario.frozen import Frozen, digest, finite_array, index_array, read_only
 from erm_gym.scenario.regions import cluster_cells
+from erm_gym.validation import Latitude, Longitude, checked
 
 MILE_M = 1609.344
 
@@ -51,6 +52,8 @@ class City(Frozen):
     _built_from: Mapping[str, Any] = field(default_factory=dict, compare=False)  # the builder's flags, days and preset
 
     def __post_init__(self) -> None:
+        for name in ("depot_names", "hospital_names", "district_names"):
+            self._set(name, tuple(map(str, checked(name, getattr(self, name), tuple[Any, ...]))))
         self._check_cells()
         self._check_depots()
         self._check_place()
@@ -149,12 +152,12 @@ class City(Frozen):
     def _check_depots(self) -> None:
         self._set("depot_cell", index_array("depot_cell", self.depot_cell, self.cells))
         whole_number("The number of depots", self.depots, 1, limits.MAX_DEPOTS)
-        given = self.depot_capacity
-        capacity = index_array("capacity", [given] * self.depots if np.ndim(given) == 0 else given, 1_000_001)
+        given = finite_array("capacity", self.depot_capacity)
+        capacity = index_array("capacity", given if given.ndim else np.full(self.depots, given), 1_000_001)
         if len(capacity) != self.depots:
             raise InputError(f"Give each of the {self.depots} depots one capacity.")
         self._set("depot_capacity", capacity)
-        self._set("depot_names", tuple(self.depot_names) or [f"Depot {index}" for index in range(self.depots)])
+        self._set("depot_names", self.depot_names or tuple(f"Depot {index}" for index in range(self.depots)))
         self._check_names("depot_names", self.depots)
 
     def _check_exact(self, name: str, cells: np.ndarray) -> None:
@@ -165,8 +168,7 @@ class City(Frozen):
             self._set(name, xy)
 
     def _check_names(self, name: str, count: int) -> None:
-        self._set(name, names := tuple(map(str, getattr(self, name))))
-        if names and not len(set(names)) == len(names) == count:
+        if (names := getattr(self, name)) and not len(set(names)) == len(names) == count:
             raise InputError(f"Give each of the {count} {name.removesuffix('_names')}s a name of its own in {name}.")
 
     def _check_districts(self) -> None:
@@ -179,10 +181,7 @@ class City(Frozen):
             self._set("cell_district", district)
 
     def _check_place(self) -> None:
-        if np.shape(self.origin) != (2,):
-            raise InputError(f"origin must be (latitude, longitude), not {self.origin!r}.")
-        latitude, longitude = self.origin
-        self._set("origin", (number("latitude", latitude, -90, 90), number("longitude", longitude, -180, 180)))
+        self._set("origin", checked("origin", self.origin, tuple[Latitude, Longitude]))
         self._set("name", str(self.name))
         try:
             zoneinfo.ZoneInfo(self.timezone)

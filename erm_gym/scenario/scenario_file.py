@@ -17,10 +17,9 @@ from erm_gym.scenario.city_file import as_npz, read_city
 from erm_gym.scenario.limits import MAX_RESPONDERS
 from erm_gym.scenario.scenario_text import CITY_NAME, FORMAT, KEYS, as_toml
 from erm_gym.scenario.settings import Settings
-from erm_gym.scenario.spike import Latitude, Longitude
 from erm_gym.scenario.what_if import with_depots
 from erm_gym.storage import check_format
-from erm_gym.validation import Checked, Range, checked
+from erm_gym.validation import Checked, Latitude, Longitude, Range, checked
 
 Kind = TypeVar("Kind", bound=Settings)
 

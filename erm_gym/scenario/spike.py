@@ -9,13 +9,11 @@ import numpy as np
 from erm_gym.engine.codes import WEEK_HOURS
 from erm_gym.errors import InputError
 from erm_gym.scenario.city import City
-from erm_gym.validation import Checked, Length, OneOf, Range
+from erm_gym.validation import Checked, Latitude, Length, Longitude, OneOf, Range
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 Days = Annotated[tuple[Annotated[str, OneOf(*DAYS)], ...], Length(1, 100)]
 Hour = Annotated[int, Range(0, 23)]
-Latitude = Annotated[float, Range(-90, 90)]
-Longitude = Annotated[float, Range(-180, 180)]
 _Size = Annotated[float, Range(1, 100)]
 
 

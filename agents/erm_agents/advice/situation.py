@@ -12,7 +12,7 @@ import numpy as np
 from erm_gym import Event, InputError, Scenario, Status
 from erm_gym.compiled import NOBODY, Place, is_on_job
 from erm_gym.errors import check_names, index_of, located, whole_number
-from erm_gym.validation import Checked, Flag, Length, Range, checked
+from erm_gym.validation import Checked, Flag, Latitude, Length, Longitude, Range, checked
 
 MAX_ITEMS = 1000  # responders, or waiting calls
 _MAX_S = 366 * 86400
@@ -37,8 +37,8 @@ class _Entry(Checked):
 
 @dataclass(kw_only=True, eq=False)
 class Point(_Entry):
-    latitude: Annotated[float, Range(-90, 90)]
-    longitude: Annotated[float, Range(-180, 180)]
+    latitude: Latitude
+    longitude: Longitude
     xy_m: tuple[_Metres, _Metres] | None = None
 
     def locate(self, scenario: Scenario) -> None:
