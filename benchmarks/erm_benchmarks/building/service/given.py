@@ -6,8 +6,8 @@ from typing import Any
 
 from erm_benchmarks.building.inputs import Inputs
 from erm_benchmarks.building.service.unit_types import with_types
-from erm_gym.errors import InputError
-from erm_gym.records import breaks, entries
+from erm_gym.errors import InputError, located
+from erm_gym.records import breaks
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.scenario.shift import Shift
 
@@ -91,7 +91,7 @@ def _with_breaks(shifts: list[Shift], inputs: Inputs) -> list[Shift]:
     if rostered and wanted:
         raise InputError(f"Both --breaks and {options.service.shifts} give breaks. Leave out one of the two.")
     if wanted:
-        with entries.located("In --breaks"):
+        with located("In --breaks"):
             shifts = [dataclasses.replace(s, breaks=breaks.placed(wanted, s, by, strict=False)) for s in shifts]
             if not any(shift.breaks for shift in shifts):
                 raise InputError("No shift is long enough, or spans that time. Count the hours from a shift's start.")
