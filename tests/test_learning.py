@@ -147,10 +147,16 @@ def test_train_learns_saves_resumes_and_is_scored(erm, monkeypatch, quick_benchm
 
 def test_a_feature_that_is_hidden_in_training_has_no_weight(erm, quick_benchmark):
     town(days=0.5).save("town")
-    assert erm("train", "--env", "town", "--steps", 1, "--without", "best_move, cover", "--out", "blind")[0] == 0
-    used = Weights.load(Path("blind")).arrays["first.weight"].any(axis=0)
+    status, printed, _ = erm("train", "--env", "town", "--steps", 1, "--without", "best_move, cover", "--out", "a b")
+    assert status == 0 and "--agent 'ppo,path=a b'" in printed
+    used = Weights.load(Path("a b")).arrays["first.weight"].any(axis=0)
     assert np.array(INPUTS)[~used].tolist() == ["cover", "best_move"]
     assert "Did you mean 'cover'" in erm("train", "--without", "covr")[2]
+
+
+def test_train_names_the_field_with_which_posting_cannot_be_learned(erm):
+    town(variation={"demand": 0.1}).save("town")
+    assert "ppo cannot learn posting with variation" in erm("train", "--env", "town")[2]
 
 
 def test_without_the_extra_train_says_how_to_install_it(erm, monkeypatch):

@@ -37,9 +37,9 @@ def any_allowed(env, random):
 
 @pytest.mark.parametrize("scenario", [*DISPATCH_IDS, EVERYTHING], ids=[*DISPATCH_IDS, "town"])
 def test_no_allowed_choice_is_rejected(scenario):
-    envs, random = vector.DispatchChoice(batch(scenario, 32, strict=True)), np.random.default_rng(0)
+    envs, random, taken = batch(scenario, 32, strict=True), np.random.default_rng(0), []
     envs.reset(seed=0)
-    taken = []
+    envs = vector.DispatchChoice(envs)  # it may also wrap envs that are under way
     for _ in range(300):
         taken.append(any_allowed(envs, random))
         features, *_, info = envs.step(taken[-1])

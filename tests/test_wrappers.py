@@ -1,3 +1,4 @@
+import itertools
 import pickle
 
 import gymnasium as gym
@@ -9,8 +10,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 from stable_baselines3.common.env_checker import check_env as check_env_for_sb3
 
-from erm_gym import ErmEnv, InputError, Status, wrappers
-from erm_gym.coverage import FEATURES, depot_features, expected_travel, fill_best, move_gains
+from erm_gym import ErmEnv, InputError, Shift, Status, wrappers
+from erm_gym.coverage import FEATURES, depot_features, expected_travel, fill_best
+from erm_gym.engine.codes import is_available, is_on_job
 from erm_gym.wrappers import DepotFeatures, DepotScores, ExpectedResponseReward, FreedResponder
 from towns import DAILY_SPIKE, play, restless, started, town, towns
 
@@ -96,22 +98,75 @@ def test_a_fleet_at_rest_is_charged_its_expected_travel():
     assert reward == pytest.approx(-3 * info["elapsed"] / 3600 * (30 + travel_s), rel=1e-5)
 
 
-@pytest.mark.parametrize("table", [False, True])
-def test_features_agree_with_expected_travel(table):
-    scenario = town(depots=9, responders=6, table=table, hourly=True, calls_per_hour=1.0)
-    env, city, travel_s = started(scenario), scenario.city, scenario.depot_travel_s
-    unit_s = expected_travel(travel_s, city.mean_calls_per_hour, scenario.placement) / 6
-    for _, observation, _, _ in play(env, restless(scenario), steps=25):
-        rates, held = env.model.forecast(), observation["depot"][observation["status"] <= Status.IN_TRANSIT]
-        columns = dict(zip(FEATURES, depot_features(scenario, observation, rates).T, strict=True))
-        cover_s, gain_s = (unit_s * columns[name] / (1 - columns[name]) for name in ("cover", "move_gain"))
-        toggled = [expected_travel(travel_s, rates, np.setxor1d(held, [depot])) for depot in range(9)]
-        assert cover_s == pytest.approx(abs(np.array(toggled) - expected_travel(travel_s, rates, held)), abs=0.01)
-        gains = move_gains(travel_s, rates, city.depot_capacity, held).clip(0)
-        best = gains.max(axis=0)
-        best[held] = gains.max(axis=1)
-        assert gain_s == pytest.approx(best, abs=0.01)
-        assert np.flatnonzero(columns["held"]).tolist() == sorted(held)
+def plain_features(model):
+    """By trying each addition and each move. Of the best move, only the gain."""
+    scenario, seen, rates = model.scenario, model.observation(), model.forecast()
+    city, travel_s, depots = scenario.city, scenario.depot_travel_s, range(scenario.city.depots)
+    away_m = np.linalg.norm(seen["position"][:, None] - city.cell_xy, axis=2)
+    by_cell_s = away_m * scenario.world.seconds_per_m if city.travel_s is None else city.travel_s[away_m.argmin(axis=1)]
+    away_s = by_cell_s[:, city.depot_cell]
+    free, busy = is_available(seen["status"]), is_on_job(seen["status"])
+    held, usual_s = list(seen["depot"][free]), expected_travel(travel_s, scenario.mean_cell_rates, scenario.placement)
+
+    def ranked(places):
+        """The mean drives of the nearest and the second nearest."""
+        drives = np.column_stack([travel_s[:, places], np.full((len(rates), 2), travel_s.max() + 1)])
+        return rates @ np.sort(drives)[:, :2] / rates.sum()
+
+    def without(depot):
+        return held[: held.index(depot)] + held[held.index(depot) + 1 :]
+
+    gains, added = np.zeros((len(depots),) * 2), np.array([ranked(held) - ranked([*held, depot]) for depot in depots])
+    for origin, goal in itertools.product(held, depots):
+        if held.count(goal) < city.depot_capacity[goal]:
+            gains[origin, goal] = max(0, ranked(held)[0] - ranked([*without(origin), goal])[0])
+    counts, unit_s = np.bincount(held, minlength=len(depots)), usual_s / scenario.responders
+    cover_s = [(ranked(without(depot)) - ranked(held))[0] if depot in held else added[depot, 0] for depot in depots]
+    unbounded = {
+        "held": counts,
+        "reach": usual_s / away_s[free].min(axis=0, initial=1e9).clip(1e-9),
+        "busy_reach": usual_s / away_s[busy].min(axis=0, initial=1e9).clip(1e-9),
+        "cover": np.array(cover_s) / unit_s,
+        "backup": added[:, 1] / unit_s,
+        "move_gain": np.where(counts, gains.max(axis=1), gains.max(axis=0)) / unit_s,
+        "demand": np.bincount(travel_s.argmin(axis=1), rates, len(depots)) / rates.sum() * len(depots),
+        "call_rate": rates.sum() / scenario.calls_per_hour,
+    }
+    return {name: value / (1 + value) for name, value in unbounded.items()} | {"available": free.mean()}
+
+
+@pytest.mark.parametrize(
+    "settings", [{"depots": 9}, {"depots": 16, "table": True, "capacity": 2}, {"responders": 2, "failures": 1}]
+)
+def test_features_equal_their_plain_definitions(settings):
+    scenario = town(**{"responders": 6, "hourly": True, "calls_per_hour": 2.0} | settings)
+    env = started(scenario)
+    for _, observation, _, _ in play(env, restless(scenario), steps=20):
+        columns = dict(zip(FEATURES, depot_features(scenario, observation, env.model.forecast()).T, strict=True))
+        for name, expected in plain_features(env.model).items():
+            assert columns[name] == pytest.approx(expected, abs=1e-4), name
+
+
+def test_the_expected_reward_follows_responders_along_their_ways_up_to_a_change_of_shift():
+    scenario = town(responders=None, shifts=[Shift(hour, 3, 2) for hour in range(0, 24, 3)], overtime_cost_s=0, days=3)
+    env, events, policy = ExpectedResponseReward(started(scenario, steps=1)), set(), restless(scenario)
+    city, pace, seen = scenario.city, scenario.world.seconds_per_m, env.model.observation()
+    for _ in range(150):
+        free, time, start = is_available(seen["status"]), env.model.state.time, seen["position"]
+        action = np.where(seen["shift_left_s"] > 3600, policy(seen), seen["depot"])
+        seen, reward, _, _, info = env.step(action)
+        if free.any() and not info["rejected_moves"]:
+            ways = city.cell_xy[city.depot_cell[action[free]]] - start[free]
+            began_s, drive_s, cost_s = time, pace * np.hypot(*ways.T).clip(1e-9), 0.0
+            while time < info["time"]:
+                slice_s = 120 if time - began_s < drive_s.max() - 1e-3 else np.inf
+                until = min(info["time"], time + slice_s, (time // 3600 + 1) * 3600)
+                places = start[free] + ways * np.minimum(1, ((time + until) / 2 - began_s) / drive_s)[:, None]
+                nearest_s = pace * np.linalg.norm(city.cell_xy[:, None] - places, axis=2).min(axis=1)
+                cost_s, time = cost_s + (until - time) / 3600 * city.mean_calls_per_hour @ nearest_s, until
+            assert -reward == pytest.approx(cost_s, rel=1e-4)
+            events.add(str(info["event"]))
+    assert events >= {"call", "free", "shift"}
 
 
 @given(towns())
@@ -121,6 +176,15 @@ def test_features_stay_in_their_space(scenario):
     assert all(
         seen in env.observation_space for _, seen, _, _ in play(env, lambda _: env.action_space.sample(), steps=40)
     )
+
+
+def test_changing_an_observation_does_not_reach_the_vector_wrappers():
+    ours, theirs = (wrappers.vector.DepotScores(gym.make_vec("ERM-Custom-v0", 2, scenario=town())) for _ in range(2))
+    ours.reset(seed=0), theirs.reset(seed=0)
+    for scores in np.random.default_rng(0).uniform(-1, 1, (10, 2, 6)):
+        observation = ours.step(scores)[0]
+        np.testing.assert_equal(observation, theirs.step(scores)[0])
+        observation["status"][:] = Status.SERVICING
 
 
 def test_a_clone_keeps_its_wrapping_and_leaves_the_original_alone():

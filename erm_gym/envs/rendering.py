@@ -87,9 +87,8 @@ def as_picture(model: GenerativeModel) -> np.ndarray:
     for index in np.flatnonzero(state.status != Status.OFF_DUTY):
         earlier = crowds[spot := state.position[index].tobytes()]  # those on one spot fan out, so that a queue shows
         crowds[spot] += 1
-        centre = pixels(state.position[index]) + 12 * earlier**0.5 * np.array(
-            [np.cos(2.4 * earlier), np.sin(2.4 * earlier)]
-        )
+        offset = 12 * earlier**0.5 * np.array([np.cos(2.4 * earlier), np.sin(2.4 * earlier)])
+        centre = pixels(state.position[index]) + offset
         _draw_responder(draw, centre, state.status[index])
         if len(types) > 1 and state.unit_type is not None:
             _draw_type(draw, centre + 9, state.unit_type[index])
@@ -112,9 +111,8 @@ def _remarks(scenario: Scenario, state: Any, index: int) -> str:
         return ""
     remarks = [scenario.unit_types[state.unit_type[index]].name] if len(scenario.unit_types) > 1 else []
     remarks += [scenario.city.hospital_labels[state.hospital[index]]] if state.hospital[index] >= 0 else []
-    remarks += ["back-up"] * bool(state.backup[index]) + ["overtime"] * bool(
-        scenario.shifts and state.on_overtime[index]
-    )
+    remarks += ["back-up"] if state.backup[index] else []
+    remarks += ["overtime"] if scenario.shifts and state.on_overtime[index] else []
     return f"  ({', '.join(remarks)})" if remarks else ""
 
 

@@ -69,6 +69,7 @@ class ErmVectorEnv(VectorEnv):
         self._ended = np.zeros(self.num_envs, np.bool_)
         self._everyone = np.ones(self.num_envs, np.bool_)
         self._begun = False
+        self._latest: Observation | None = None  # kept only once a wrapper has asked for it
 
     @property
     def scenario(self) -> Scenario:
@@ -87,7 +88,7 @@ class ErmVectorEnv(VectorEnv):
         self._begun, self._ended = True, self._ended & ~chosen
         counts, seconds = np.zeros((len(self._batch.counted), self.num_envs), np.int64), np.zeros((2, self.num_envs))
         counts[0], seconds[0] = chosen * self._batch.episodes.rows["event"], chosen * self._batch.episodes.rows["time"]
-        return self.observation(), self._info(chosen, counts, seconds)
+        return self._kept(self.observation()), self._info(chosen, counts, seconds)
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         batch, restarting = self.batch(), self._ended
@@ -107,7 +108,7 @@ class ErmVectorEnv(VectorEnv):
             observation = batch.observation()
         info = self._info(self._everyone, counts, seconds)
         info |= final
-        return observation, seconds[2], np.zeros(self.num_envs, np.bool_), truncated, info
+        return self._kept(observation), seconds[2], np.zeros(self.num_envs, np.bool_), truncated, info
 
     def observation(self) -> Observation:
         """The latest observation, afresh."""
@@ -139,6 +140,17 @@ class ErmVectorEnv(VectorEnv):
         if not self._begun:
             raise gym.error.ResetNeeded("No episode has begun. Call reset() first.")
         return self._stepped if as_stepped else self._batch
+
+    def latest(self) -> Observation:
+        """The latest observation, for the wrappers, which must not change it; outside the compatibility promise."""
+        self._latest = self._latest or self.observation()
+        return self._latest
+
+    def _kept(self, observation: Observation) -> Observation:
+        """A copy costs a tenth of observing again, and the caller is free to change the original."""
+        if self._latest:
+            self._latest = {key: value.copy() for key, value in observation.items()}
+        return observation
 
     def _restart_now(self, observation: Observation, counts: np.ndarray, seconds: np.ndarray) -> dict[str, Any]:
         """Begin anew where an episode has just ended. Its last figures move from the rows into the info returned."""

@@ -10,18 +10,30 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from erm_gym.engine.codes import AVAILABLE, END, HOUR_S, KILOMETRES, MOVES, OVERTIME, RESPONDING, START
-from erm_gym.engine.compiling import kernel, unmasked
+from erm_gym.engine.compiling import jitable, kernel
 from erm_gym.engine.demand import forecast_cells, hour_at
 from erm_gym.engine.drives import turning_point
-from erm_gym.engine.episode import Episode
-from erm_gym.engine.orders import give_moves
+from erm_gym.engine.episode import Episode, Responder
+from erm_gym.engine.phases import send, stand_at
+from erm_gym.engine.records import copy_record
 from erm_gym.engine.structs import nth
 from erm_gym.engine.travel import Goals, drives_s, goals_in, traffic_at
 from erm_gym.engine.world import World
 from erm_gym.errors import InputError
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.wrappers.lanes import LANES, lesser, load, padded, repeated, store
 
 _SLICE_S = 120.0  # while somebody drives, the cover is taken in the middle of slices this long
+_LEG = np.dtype([("row", np.uint64), ("factor", np.float32), ("lag_s", np.float32)])  # how to read a row of drives
+
+
+class Response(NamedTuple):
+    """What was expected of a batch of steps."""
+
+    seconds: np.ndarray  # (batch,), weighted
+    calls: np.ndarray  # (batch,)
+    by_cell: np.ndarray  # (cells,): the seconds of the whole batch
+    covered: np.ndarray  # (batch,): whether anybody was available. If not, calls queue and the sampled reward stands
 
 
 def check_by_rule(scenario: Scenario) -> None:
@@ -30,25 +42,48 @@ def check_by_rule(scenario: Scenario) -> None:
             'The expected reward assumes that the nearest responder goes, which under dispatch="agent" it need not. '
             'Make the env with dispatch="divert", or use DispatchReward to learn dispatch.'
         )
+    if field := refused_field(scenario):
+        raise InputError(
+            "The expected reward assumes the scenario's own rates and drives, and that every available responder, and "
+            f"no other, serves every call alike. That is not so with {field}. Make the env without, leave out "
+            "ExpectedResponseReward, or give parallel_env expected=False."
+        )
+
+
+def refused_field(scenario: Scenario) -> str | None:
+    """What rules out the expected reward, even where the rule dispatches."""
     if scenario.variation:
-        raise InputError(
-            "The expected reward knows only the scenario's rates and drives, which variation changes. "
-            "Make the env with variation=None, or leave out the expected reward."
-        )
-    if scenario.unit_types or scenario.world.mixed:
-        field = "unit_types" if scenario.unit_types else "shifts whose breaks have interrupted_by"
-        raise InputError(
-            f"The expected reward assumes that every available responder, and no other, serves every call alike. "
-            f"That is not so with {field}. Leave out ExpectedResponseReward, or give parallel_env expected=False."
-        )
+        return "variation"
+    if scenario.unit_types:
+        return "unit_types"
+    return "shifts whose breaks have interrupted_by" if scenario.world.mixed else None
 
 
-def expected_reward(scenario: Scenario, before: Episode, after: Episode, sampled: Any) -> tuple[np.ndarray, np.ndarray]:
-    """For a batch of steps, the rewards and the expected calls. `before` is a copy, which this uses up."""
-    if scenario.world.diverts:  # the expectation charges a call at once, so a sampled step must put off no second
-        sampled = sampled - (after.rows["event"] != START) * (_owed_s(scenario, after) - _owed_s(scenario, before))
-    seconds, calls, covered = expected_response(scenario, before, after)
-    return np.where(covered, 0.0 - (seconds.sum(axis=1, dtype=np.float64) + effort_of(after)), sampled), calls
+class ExpectedReward:
+    """Opened on a batch of episodes before a step, and then asked once."""
+
+    figures = ("expected_calls",)
+    check = staticmethod(check_by_rule)
+
+    def __init__(self, scenario: Scenario, episodes: Episode) -> None:
+        self._scenario, self._clocks = scenario, episodes.resized(*[0] * len(episodes.lengths))
+        self._owed_s = _owed_s(scenario, episodes) if scenario.world.diverts else None
+        shape = len(episodes), scenario.responders
+        self._available = np.empty(shape, Responder.dtype), np.empty(shape, np.int64), np.zeros(len(episodes), np.int64)
+        _copy_available(episodes, *self._available)
+
+    def reward(self, after: Episode, sampled: Any) -> tuple[np.ndarray, ...]:
+        """The rewards of the steps that led to `after`, and their `figures`."""
+        if self._owed_s is not None:  # the expectation charges a call at once, so a sampled step must put off no second
+            sampled = sampled - (after.rows["event"] != START) * (_owed_s(self._scenario, after) - self._owed_s)
+        response = self.response(after)
+        return np.where(response.covered, 0.0 - (response.seconds + effort_of(after)), sampled), response.calls
+
+    def response(self, after: Episode) -> Response:
+        scenario, (seconds, calls) = self._scenario, np.zeros((2, len(after)))
+        outputs = seconds, calls, np.zeros(scenario.city.cells, np.float32)
+        _integrate(scenario.world, *_tables(scenario), self._clocks, *self._available, after, *outputs)
+        return Response(*outputs, self._available[2] > 0)
 
 
 def effort_of(episodes: Episode, with_overtime: bool = True) -> np.ndarray:
@@ -62,20 +97,8 @@ def _owed_s(scenario: Scenario, episodes: Episode) -> np.ndarray:
     rows, fleets = episodes.rows, episodes.array("fleet")
     is_owed = (fleets["phase"] == RESPONDING) & (fleets["job"]["time"] >= rows["scored_from_s"][:, None])
     left_s = np.where(is_owed, fleets["next_s"] - rows["time"][:, None], 0.0)
-    return (rows["event"] != END) * (scenario.world.priorities["weight"][fleets["job"]["priority"]] * left_s).sum(
-        axis=1
-    )
-
-
-def expected_response(scenario: Scenario, before: Episode, after: Episode) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For a batch of steps: weighted seconds (batch, cells), calls (batch,), and whether anybody was available.
-
-    Where nobody was, calls queue, and the sampled reward has to stand. `before` is a copy, which this uses up.
-    """
-    seconds, calls = np.zeros((len(after), scenario.city.cells), np.float32), np.zeros(len(after))
-    covered = np.zeros(len(calls), np.bool_)
-    _integrate(scenario.world, *_tables(scenario), before, after, seconds, calls, covered)
-    return seconds, calls, covered
+    weights = scenario.world.priorities["weight"][fleets["job"]["priority"]]
+    return (rows["event"] != END) * (weights * left_s).sum(axis=1)
 
 
 class CallCost(NamedTuple):
@@ -93,71 +116,103 @@ def call_cost(scenario: Scenario) -> CallCost:
 
 @functools.lru_cache(maxsize=64)
 def _tables(scenario: Scenario) -> tuple[np.ndarray, Goals, float, float]:
-    """float32 seconds as (depots, cells); all the cells; and `call_cost`."""
-    return scenario.depot_travel_s.T.copy(), goals_in(scenario.world, slice(None)), *call_cost(scenario)
+    """Seconds as (depots, cells); all the cells; and `call_cost`. The cells are filled up to whole lanes."""
+    by_depot = padded(scenario.depot_travel_s.T)
+    cells = goals_in(scenario.world, np.arange(by_depot.shape[1]) % scenario.city.cells)
+    return by_depot, cells._replace(table_s=padded(cells.table_s)), *call_cost(scenario)
 
 
-@kernel(fastmath=True)
+@kernel()
+def _copy_available(episodes: Episode, copies: np.ndarray, indices: np.ndarray, counts: np.ndarray) -> None:
+    for row in range(len(counts)):
+        fleet = nth(episodes, row).fleet
+        for index in range(len(fleet)):
+            indices[row, counts[row]] = index
+            counts[row] += fleet[index].phase == AVAILABLE
+        for member in range(counts[row]):
+            copy_record(fleet[indices[row, member]], copies[row, member])
+
+
+@jitable
+def _repeat_moves(world: World, before: Episode, team: np.ndarray, indices: np.ndarray, after: Episode) -> float:
+    """Send `team`, the copies, to the depots that they have `after` the step. Returns when the last one arrives."""
+    settled_s = before.time
+    for member in range(len(team)):
+        r = team[member]
+        # When a shift ends, its vehicle may get the next crew's base, which says nothing of where this one drove.
+        depot = after.fleet[indices[member]].depot if r.shift_end_s > after.time else r.depot
+        if before.event == START or world.instant_moves:
+            stand_at(world, r, depot, before.time)
+        else:
+            send(world, r, depot, before.time)
+        settled_s = max(settled_s, r.arrive_s)
+    return settled_s
+
+
+@kernel(fastmath={"contract"})
 def _cover(
     world: World,
     by_depot: np.ndarray,
     cells: Goals,
-    episode: Episode,
+    team: np.ndarray,
     time: float,
-    scratch: np.ndarray,
-    nearest: np.ndarray,
+    legs: np.ndarray,
+    drives: np.ndarray,
 ) -> None:
-    """Fill `nearest` with the seconds in which the first available responder would reach each cell."""
-    for cell in range(len(nearest)):
-        nearest[cell] = 1e9
-    for r in episode.fleet:
-        if r.phase == AVAILABLE:
-            row, factor = by_depot[r.depot], np.float32(traffic_at(world, episode.week_offset_s + time))
-            if time < r.arrive_s:
-                turn, turn_s = turning_point(world, r, time)
-                drives_s(world, turn, cells, episode.week_offset_s + turn_s, turn_s - time, scratch)
-                row, factor = scratch, np.float32(1)
-            for cell in range(len(nearest)):
-                nearest[cell] = unmasked(min(nearest[cell], factor * row[cell]))
+    """Fill the last row of `drives` with the seconds in which the first of `team` would reach each cell.
+
+    The other rows and `legs` are scratch. All the rows are read side by side, since most have to come from memory.
+    """
+    moving, standing, on_the_way = 0, len(team), cells.table_s if world.on_table else drives
+    for r in team:
+        turn, turn_s = turning_point(world, r, time)
+        moves, depart_s = time < r.arrive_s, r.week_offset_s + turn_s
+        leg, moving, standing = legs[moving if moves else standing - 1], moving + moves, standing - (not moves)
+        leg.row, leg.factor, leg.lag_s = turn.cell if moves else r.depot, traffic_at(world, depart_s), turn_s - time
+        if moves and not world.on_table:
+            drives_s(world, turn, cells, depart_s, 0.0, drives[moving - 1])
+            leg.row, leg.factor = moving - 1, 1.0
+    for start in range(0, len(cells.x), LANES):
+        nearest = repeated(1e9)
+        for leg in legs[:moving]:
+            nearest = lesser(nearest, leg.factor * load(on_the_way[leg.row], start) + leg.lag_s)
+        for leg in legs[moving : len(team)]:
+            nearest = lesser(nearest, leg.factor * load(by_depot[leg.row], start))
+        store(drives[-1], start, nearest)
 
 
-@kernel(allocates=True)
+@kernel(allocates=True, fastmath={"reassoc", "contract"})
 def _integrate(
     world: World,
     by_depot: np.ndarray,
     cells: Goals,
     fixed_s: float,
     pace: float,
-    before: Episode,
-    after: Episode,
+    befores: Episode,
+    copies: np.ndarray,
+    indices: np.ndarray,
+    counts: np.ndarray,
+    afters: Episode,
     seconds: np.ndarray,
     calls: np.ndarray,
-    covered: np.ndarray,
+    by_cell: np.ndarray,
 ) -> None:
-    nearest, drives, rates = (
-        np.empty(len(cells.x), np.float32),
-        np.empty(len(cells.x), np.float32),
-        np.empty(len(cells.x)),
-    )
-    orders = np.empty(len(before.fleet), np.int64)
+    legs, drives = np.empty(copies.shape[1], _LEG), np.empty((copies.shape[1] + 1, len(cells.x)), np.float32)
+    nearest, rates = drives[-1], np.empty(len(by_cell), np.float32)
     for row in range(len(calls)):
-        episode, out = nth(before, row), seconds[row]
-        for index in range(len(orders)):
-            orders[index] = nth(after, row).fleet[index].depot
-        give_moves(world, episode, orders)
-        time, end_s, settled_s, hour = episode.time, nth(after, row).time, episode.time, hour_at(episode, episode.time)
-        for r in episode.fleet:
-            if r.phase == AVAILABLE:
-                covered[row], settled_s = True, max(settled_s, r.arrive_s)
-        while time < end_s:
+        before, after, team = nth(befores, row), nth(afters, row), copies[row, : counts[row]]
+        settled_s = _repeat_moves(world, before, team, indices[row], after)
+        time, hour = before.time, hour_at(before, before.time)
+        while time < after.time:
             hour += 1
-            hour_ends = min(end_s, hour * HOUR_S - episode.week_offset_s)
-            forecast_cells(world, episode, (time + hour_ends) / 2 - episode.time, 0.0, rates)
-            calls[row] += rates.sum() * (hour_ends - time) / HOUR_S
+            hour_ends = min(after.time, hour * HOUR_S - before.week_offset_s)
+            forecast_cells(world, before, (time + hour_ends) / 2 - before.time, 0.0, rates)
             while time < hour_ends:
                 until = min(hour_ends, time + _SLICE_S) if time < settled_s else hour_ends
-                _cover(world, by_depot, cells, episode, (time + until) / 2, drives, nearest)
-                hours = covered[row] * (until - time) / HOUR_S
-                for cell in range(len(out)):
-                    out[cell] += hours * rates[cell] * (fixed_s + pace * nearest[cell])
-                time = until
+                _cover(world, by_depot, cells, team, (time + until) / 2, legs, drives)
+                hours, cost_s, rate = (until - time) / HOUR_S, np.float32(0), np.float32(0)
+                fixed, slope = np.float32(hours * fixed_s * (len(team) > 0)), np.float32(hours * pace * (len(team) > 0))
+                for cell in range(len(rates)):
+                    own_s = rates[cell] * (fixed + slope * nearest[cell])
+                    by_cell[cell], cost_s, rate = by_cell[cell] + own_s, cost_s + own_s, rate + rates[cell]
+                seconds[row], calls[row], time = seconds[row] + cost_s, calls[row] + hours * rate, until

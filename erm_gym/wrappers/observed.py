@@ -31,16 +31,17 @@ def rows(
 
 
 class Observed:
-    """Reads the keys of an observation as arrays with one batch axis."""
+    """Reads the keys of an observation as arrays with one batch axis. An env's `own` values need no check."""
 
-    def __init__(self, scenario: Scenario, observation: Mapping[str, Any]) -> None:
-        self._shapes, self._observation = scenario.observation_layout.shapes, observation
+    def __init__(self, scenario: Scenario, observation: Mapping[str, Any], own: bool = False) -> None:
+        self.scenario, self._observation, self._own = scenario, observation, own
         self.batch = np.shape(self._get("depot"))[:-1]  # () for one observation
         self.depot = self.read("depot", np.int64, span=(0, scenario.city.depots - 1))
         self.status = self.read("status", np.int64, span=(0, statuses_of(scenario) - 1))
 
-    def read(self, key: str, dtype: type = np.float32, **bounds: Any) -> np.ndarray:
-        return rows(f"the observation's {key}", self._get(key), dtype, self.batch, *self._shapes[key], **bounds)
+    def read(self, key: str, dtype: type = np.float32, span: Span = (-_HUGE, _HUGE)) -> np.ndarray:
+        name, shape = f"the observation's {key}", self.scenario.observation_layout.shapes[key]
+        return rows(name, self._get(key), dtype, self.batch, *shape, span=None if self._own else span)
 
     def _get(self, key: str) -> Any:
         try:

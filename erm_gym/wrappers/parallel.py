@@ -15,12 +15,11 @@ from erm_gym.engine.observation import Observation
 from erm_gym.envs.env import ErmEnv, Model
 from erm_gym.errors import InputError, check_names, flag, number
 from erm_gym.model.generative import simulation_of
-from erm_gym.model.simulation import Simulation
 from erm_gym.scenario.scenario import Scenario
 from erm_gym.wrappers.dispatching.candidates import CHOICES, candidate_space, find_candidates, present_of
-from erm_gym.wrappers.expected import check_by_rule, effort_of, expected_response
+from erm_gym.wrappers.expected import ExpectedReward, check_by_rule, effort_of
 from erm_gym.wrappers.features import FEATURES, depot_features, feature_space
-from erm_gym.wrappers.observed import rows
+from erm_gym.wrappers.observed import Observed, rows
 from erm_gym.wrappers.region_costs import RegionCosts
 from erm_gym.wrappers.scores import fill_by_team, score_space
 from erm_gym.wrappers.teams import Allocator, form_teams, places_by_region
@@ -83,9 +82,10 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
             raise gym.error.ResetNeeded("No episode is running. Call reset() first.")
         names, simulation = self.possible_agents, simulation_of(self.model)
         action = self._action(actions)
-        before, sampled = simulation.snapshot(), RegionCosts(simulation, at_once=self._expected)
+        expected = ExpectedReward(self.scenario, simulation.episode) if self._expected else None
+        sampled = RegionCosts(simulation, at_once=self._expected)
         observation, _, _, truncated, info = self._env.step(action)
-        cost_s = self._cost_s(simulation, before, sampled)
+        cost_s = self._cost_s(simulation.episode, expected, sampled)
         rewards = dict(zip(names, (0.0 - cost_s).tolist(), strict=True))
         observations, infos = self._observe(observation, info)
         if truncated:
@@ -142,24 +142,21 @@ class RegionsEnv(ParallelEnv[str, Observation, np.ndarray]):
         )
         for own, depots in zip(given, self._depots, strict=True):
             scores[depots] = own[: len(depots)]
-        action = fill_by_team(scenario, self._observation, scores, self._power, self._team, scenario.depot_region)
+        action = fill_by_team(Observed(scenario, self._observation), scores, self._power, self._team)
         if not self._choices:
             return action
         offered = self._candidates
         own = rows("the scores", given[offered.region, width + np.arange(CHOICES)], float, (), CHOICES, span=(-1, 1))
         return np.append(action, offered.orders[np.where(offered.allowed, own, -np.inf).argmax()])
 
-    def _cost_s(self, simulation: Simulation, before: Episode, sampled: RegionCosts) -> np.ndarray:
+    def _cost_s(self, after: Episode, expected: ExpectedReward | None, sampled: RegionCosts) -> np.ndarray:
         """(regions,): the step's cost. That of moves, kilometres and overtime is shared equally."""
-        scenario, covered = self.scenario, np.zeros(1, np.bool_)
-        effort_s = effort_of(simulation.episode)[0]
-        if self._expected:
-            seconds, _, covered = expected_response(scenario, before, simulation.episode)
-        if covered[0]:
-            cost_s = np.bincount(scenario.cell_region, seconds[0], scenario.regions)
+        scenario, response = self.scenario, expected and expected.response(after)
+        if response and response.covered[0]:
+            cost_s = np.bincount(scenario.cell_region, response.by_cell, scenario.regions)
         else:
             cost_s = sampled.charged_since()
-        cost_s = cost_s + effort_s / scenario.regions
+        cost_s = cost_s + effort_of(after)[0] / scenario.regions
         return np.full(scenario.regions, cost_s.sum()) if self._shared else cost_s
 
     def _observe(self, observation: Observation, info: dict[str, Any]) -> tuple[dict, dict]:

@@ -12,6 +12,7 @@ from erm_gym.engine.world import World
 from erm_gym.scenario.scenario import Scenario
 
 _MOST_SQUARES = 128  # along a side
+_ROUNDING_M2 = 1e-3
 
 
 class CellIndex(NamedTuple):
@@ -28,27 +29,31 @@ class CellIndex(NamedTuple):
 
 @functools.lru_cache(maxsize=8)
 def cell_index_of(scenario: Scenario) -> CellIndex:
-    city, none = scenario.city, np.empty((0, 0))
+    city, none = scenario.city, np.empty((0, 0), np.float32)
     if city.travel_s is None:
         return CellIndex(0.0, 0.0, 1.0, 0, np.empty(0, np.int64), np.empty(0, np.int64), none)
     west, south = (city.cell_xy.min(axis=0) - city.cell_size_m).tolist()
     extent_m = float(np.ptp(city.cell_xy, axis=0).max()) + 2 * city.cell_size_m
-    across = min(_MOST_SQUARES, math.ceil(3 * extent_m / city.cell_size_m))
-    grid = west, south, extent_m / across, across
-    to_depots_s = none if scenario.exact_places else np.ascontiguousarray(city.travel_s[:, city.depot_cell], np.float64)
-    return CellIndex(*grid, *_contenders(np.array(city.cell_xy, order="C"), *grid), to_depots_s)
+    side_m = max(city.cell_size_m / 2, extent_m / _MOST_SQUARES)  # on a grid, each square then lies in one cell
+    grid = west, south, side_m, math.ceil(extent_m / side_m)
+    to_depots_s = none if scenario.exact_places else np.ascontiguousarray(city.travel_s[:, city.depot_cell], np.float32)
+    return CellIndex(*grid, *_cells_by_square(np.array(city.cell_xy, order="C"), *grid), to_depots_s)
 
 
 @kernel(allocates=True)
-def _contenders(xy: np.ndarray, west: float, south: float, side_m: float, across: int) -> tuple[np.ndarray, np.ndarray]:
-    starts, away_m, cells = np.zeros(across * across + 1, np.int64), np.empty(len(xy)), []
+def _cells_by_square(
+    xy: np.ndarray, west: float, south: float, side_m: float, across: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cell nearest to a square's middle, and those that are nearer than it to one of the corners."""
+    starts, away_m2, cells = np.zeros(across * across + 1, np.int64), np.empty(len(xy)), []
     for square in range(across * across):
-        x, y, least_m = west + (square // across + 0.5) * side_m, south + (square % across + 0.5) * side_m, np.inf
+        x, y, nearest = west + (square // across + 0.5) * side_m, south + (square % across + 0.5) * side_m, 0
         for cell in range(len(xy)):
-            away_m[cell] = math.sqrt((xy[cell, 0] - x) ** 2 + (xy[cell, 1] - y) ** 2)
-            least_m = min(least_m, away_m[cell])
+            away_m2[cell] = (xy[cell, 0] - x) ** 2 + (xy[cell, 1] - y) ** 2
+            nearest = cell if away_m2[cell] < away_m2[nearest] else nearest
         for cell in range(len(xy)):
-            if away_m[cell] <= least_m + 1.5 * side_m:  # a little more than the square's diagonal
+            apart_m = abs(xy[cell, 0] - xy[nearest, 0]) + abs(xy[cell, 1] - xy[nearest, 1])
+            if cell == nearest or away_m2[cell] - away_m2[nearest] < side_m * apart_m - _ROUNDING_M2:
                 cells.append(cell)
         starts[square + 1] = len(cells)
     return starts, np.array(cells)
@@ -72,17 +77,13 @@ def _locate(world: World, cell_index: CellIndex, x: float, y: float, likely: Pla
 
 
 @jitable
-def drives_to_depots(
-    world: World, cell_index: CellIndex, depot: np.ndarray, position: np.ndarray, seconds: np.ndarray
-) -> None:
-    """Fill `seconds`, (responders, depots), with the drives from the observed positions, without traffic."""
-    for index in range(len(depot)):
-        origin = _locate(world, cell_index, position[index, 0], position[index, 1], depot_place(world, depot[index]))
-        row = seconds[index]
-        if len(cell_index.to_depots_s):
-            known_s = cell_index.to_depots_s[origin.cell]
-            for goal in range(len(row)):
-                row[goal] = known_s[goal]
-        else:
-            for goal in range(len(row)):
-                row[goal] = free_drive_s(world, origin, depot_place(world, goal))
+def drives_to_depots(world: World, cell_index: CellIndex, depot: int, xy: np.ndarray, seconds: np.ndarray) -> None:
+    """Fill `seconds` with the drive to each depot, without traffic, of a responder of `depot` that is seen at `xy`."""
+    origin = _locate(world, cell_index, xy[0], xy[1], depot_place(world, depot))
+    if len(cell_index.to_depots_s):
+        known_s = cell_index.to_depots_s[origin.cell]
+        for goal in range(len(known_s)):
+            seconds[goal] = known_s[goal]
+    else:
+        for goal in range(len(world.depots)):
+            seconds[goal] = free_drive_s(world, origin, depot_place(world, goal))

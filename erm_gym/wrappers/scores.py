@@ -30,66 +30,49 @@ def fill_best(scenario: Scenario, observation: Mapping[str, Any], scores: ArrayL
     responders hold come first. The matching has the least total of travel time raised to `power`. The other responders
     keep their depots where there is still room, and otherwise take the nearest places left.
     """
-    one_team = np.zeros(scenario.responders, np.int64), np.zeros(scenario.city.depots, np.int64)
-    return fill_by_team(scenario, observation, scores, power, *one_team)
+    return fill_by_team(Observed(scenario, observation), scores, power)
 
 
-def fill_by_team(
-    scenario: Scenario,
-    observation: Mapping[str, Any],
-    scores: ArrayLike,
-    power: float,
-    team: np.ndarray,
-    depot_team: np.ndarray,
-) -> np.ndarray:
-    """`fill_best`, with each responder confined to the depots of its `team`, which must have room for it.
+def fill_by_team(seen: Observed, scores: ArrayLike, power: float, team: np.ndarray | None = None) -> np.ndarray:
+    """`fill_best`. With `team`, each responder is confined to that region, which must have room for it.
 
     A failed responder is in the team NOBODY, and takes what is left.
     """
-    seen = Observed(scenario, observation)
+    scenario, fleet = seen.scenario, (seen.depot, seen.status, seen.read("position"))
     worth = rows("the scores", scores, np.float64, seen.batch, scenario.city.depots, span=(-1, 1)) + 1
-    position, power = seen.read("position"), number("power", power, 1, 4)
-    teams = int(depot_team.max()) + 1
-    _fill(
-        scenario.world,
-        cell_index_of(scenario),
-        seen.depot,
-        seen.status,
-        position,
-        worth,
-        power,
-        team,
-        depot_team,
-        teams,
-    )
+    depot_team = scenario.depot_region * np.int64(team is not None)
+    teams = np.zeros(scenario.responders, np.int64) if team is None else team, depot_team, int(depot_team.max()) + 1
+    _fill(scenario.world, cell_index_of(scenario), *fleet, worth, number("power", power, 1, 4), *teams)
     return seen.depot.reshape(*seen.batch, -1)
 
 
-@kernel(allocates=True)
-def _best_places(worth: np.ndarray, held: np.ndarray, count: int, room: np.ndarray) -> np.ndarray:
-    """Take the `count` best places out of `room`."""
-    places, taken, claim = np.zeros(count, np.int64), np.zeros(len(room), np.int64), np.zeros(len(room))
+@jitable
+def _take_best(worth: np.ndarray, held: np.ndarray, room: np.ndarray, claim: np.ndarray, places: np.ndarray) -> None:
+    """Fill `places` with the best ones, which it takes out of `room`. `claim` is scratch."""
     for depot in range(len(room)):
         claim[depot] = worth[depot] + 1e-12 * (held[depot] > 0) if room[depot] else -1.0
-    for place in range(count):
-        best, most = 0, claim[0]
+    for place in range(len(places)):
+        best, most, taken = 0, claim[0], 0
         for depot in range(1, len(claim)):
             best, most = depot if claim[depot] > most else best, max(most, claim[depot])
         places[place] = best
-        taken[best] += 1
         room[best] -= 1
-        claim[best] = worth[best] / (taken[best] + 1) + 1e-12 * (held[best] > taken[best]) if room[best] else -1.0
-    return places
+        for earlier in range(place + 1 if room[best] else 0):
+            taken += places[earlier] == best
+        claim[best] = worth[best] / (taken + 1) + 1e-12 * (held[best] > taken) if room[best] else -1.0
 
 
 @jitable
-def _gather(team: np.ndarray, status: np.ndarray, wanted: int, available: bool, members: np.ndarray) -> int:
-    """List in `members` the responders of a team that are available, or those that are not; returns their number."""
-    count = 0
-    for index in range(len(team)):
-        members[count] = index
-        count += team[index] == wanted and is_available(status[index]) == available
-    return count
+def _list_drives(
+    world: World, cell_index: CellIndex, members: np.ndarray, depot: np.ndarray, xy: np.ndarray, seconds: np.ndarray
+) -> None:
+    for index in members:
+        drive_s = seconds[index]
+        drives_to_depots(world, cell_index, depot[index], xy[index], drive_s)
+        own_s = drive_s[depot[index]]
+        for goal in range(len(drive_s)):
+            drive_s[goal] += _NUDGE_S
+        drive_s[depot[index]] = own_s
 
 
 @kernel(allocates=True)
@@ -106,24 +89,36 @@ def _fill(
     teams: int,
 ) -> None:
     """Turn each row of `depots` into its action."""
-    size = len(depot_team)
-    seconds, members = np.zeros((len(team), size)), np.zeros(len(team), np.int64)
+    size, responders = len(depot_team), len(team)
+    seconds, claim = np.zeros((responders, size)), np.zeros(size)
+    members, places = np.zeros(responders, np.int64), np.zeros(responders, np.int64)
+    held, room, left = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
     for row in range(len(depots)):
-        depot, status, held, left = depots[row], statuses[row], np.zeros(size, np.int64), np.zeros(size, np.int64)
-        drives_to_depots(world, cell_index, depot, positions[row], seconds)
-        for index in range(len(depot)):
+        depot, status = depots[row], statuses[row]
+        for goal in range(size):
+            held[goal], left[goal] = 0, world.depots[goal].capacity
+        for index in range(responders):
             held[depot[index]] += is_available(status[index])
-            drive_s, own_s = seconds[index], seconds[index, depot[index]]
+        for turn in range(teams + 1):  # those of no team come last, and may take any place that is left
+            wanted, count = turn if turn < teams else NOBODY, 0
+            for index in range(responders):
+                members[count] = index
+                count += (team[index] == wanted) & is_available(status[index])
             for goal in range(size):
-                drive_s[goal] += _NUDGE_S
-            drive_s[depot[index]] = own_s
-        for each in range(teams):
-            room = np.zeros(size, np.int64)
-            for goal in range(size):
-                room[goal] = world.depots[goal].capacity * (depot_team[goal] == each)
-            movers = members[: _gather(team, status, each, True, members)]
-            send_to(seconds, movers, _best_places(worths[row], held, len(movers), room), power, False, depot)
-            reseat(seconds, members[: _gather(team, status, each, False, members)], room, False, depot)
+                room[goal] = left[goal] * ((wanted == NOBODY) | (depot_team[goal] == wanted))
+                left[goal] -= room[goal]
+            if count:
+                _take_best(worths[row], held, room, claim, places[:count])
+                _list_drives(world, cell_index, members[:count], depot, positions[row], seconds)
+                send_to(seconds, members[:count], places[:count], power, False, depot)
+            count = 0
+            for index in range(responders):  # the drives of those who keep their depots are not needed
+                busy, has_room = (team[index] == wanted) & (not is_available(status[index])), room[depot[index]] > 0
+                room[depot[index]] -= busy & has_room
+                members[count] = index
+                count += busy & (not has_room)
+            if count:
+                _list_drives(world, cell_index, members[:count], depot, positions[row], seconds)
+                reseat(seconds, members[:count], room, False, depot)
             for goal in range(size):
                 left[goal] += room[goal]
-        reseat(seconds, members[: _gather(team, status, NOBODY, False, members)], left, False, depot)

@@ -1,12 +1,13 @@
 """Wrappers of one env. They keep no state and read the env itself, so they stack in any order."""
 
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from erm_gym.engine.codes import DISPATCH
+from erm_gym.engine.episode import Episode
 from erm_gym.envs.env import Model
 from erm_gym.envs.spaces import action_space
 from erm_gym.errors import InputError, number
@@ -15,8 +16,8 @@ from erm_gym.scenario.scenario import Scenario
 from erm_gym.wrappers.cloning import clone
 from erm_gym.wrappers.dispatching.actions import check_agent_dispatches, chosen_orders, practice_depots
 from erm_gym.wrappers.dispatching.candidates import CHOICES, Candidates, candidate_space, find_candidates, present_of
-from erm_gym.wrappers.dispatching.reward import Owed
-from erm_gym.wrappers.expected import check_by_rule, expected_reward
+from erm_gym.wrappers.dispatching.reward import ShapedReward
+from erm_gym.wrappers.expected import ExpectedReward
 from erm_gym.wrappers.features import depot_features, feature_space
 from erm_gym.wrappers.freed import open_depots, send_freed
 from erm_gym.wrappers.scores import fill_best, score_space
@@ -103,28 +104,38 @@ class FreedResponder(_Wrapper):
         return open_depots(self.scenario, self.model.observation())
 
 
-class ExpectedResponseReward(_Wrapper):
+class _Rewarding(_Wrapper):
+    """Replaces the reward by one of `_kind`."""
+
+    _kind: type[ExpectedReward | ShapedReward]
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        self._kind.check(simulation_of(self.model).scenario)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, info | dict.fromkeys(["sampled_reward", *self._kind.figures], 0.0)
+
+    def step(self, action: Any) -> Any:
+        simulation = simulation_of(self.model)
+        if not simulation.begun:
+            return self.env.step(action)  # which raises
+        opened = self._kind(self.scenario, simulation.episode)
+        observation, sampled, terminated, truncated, info = self.env.step(action)
+        reward, *figures = (float(each[0]) for each in opened.reward(simulation.episode, float(sampled)))
+        info = info | {"sampled_reward": sampled} | dict(zip(opened.figures, figures, strict=True))
+        return observation, reward, terminated, truncated, info
+
+
+class ExpectedResponseReward(_Rewarding):
     """For training: the reward is minus the response seconds expected over the demand map while the step ran.
 
     While nobody is available it is the sampled one. `info` gains `sampled_reward` and `expected_calls`. It must sit
     inside any wrapper that takes several steps at once.
     """
 
-    def __init__(self, env: gym.Env) -> None:
-        super().__init__(env)
-        check_by_rule(simulation_of(self.model).scenario)
-
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        observation, info = self.env.reset(seed=seed, options=options)
-        return observation, info | {"sampled_reward": 0.0, "expected_calls": 0.0}
-
-    def step(self, action: Any) -> Any:
-        simulation = simulation_of(self.model)
-        before = simulation.snapshot()
-        observation, sampled, terminated, truncated, info = self.env.step(action)
-        reward, calls = expected_reward(self.scenario, before, simulation.episode, sampled)
-        info = info | {"sampled_reward": sampled, "expected_calls": float(calls[0])}
-        return observation, float(reward[0]), terminated, truncated, info
+    _kind = ExpectedReward
 
 
 class DepotFeatures(_Wrapper, gym.ObservationWrapper):
@@ -152,7 +163,7 @@ class DispatchChoice(_Wrapper):
         if agent is not None and (isinstance(agent, type) or not hasattr(agent, "act")):
             raise InputError(f'agent must be an agent, such as erm_agents.make("best-move"), not {agent!r}.')
         self._agent: Any = agent
-        self._candidates: Candidates | None = None
+        self._kept: tuple[Episode, Candidates] | None = None
         self.action_space, self.observation_space = gym.spaces.Discrete(CHOICES), candidate_space()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
@@ -162,9 +173,10 @@ class DispatchChoice(_Wrapper):
         return self._observe(), info
 
     def step(self, action: Any) -> Any:
-        model, orders = self.model, chosen_orders(self._offered(), action)
-        if self._agent is None or self._present.event == DISPATCH:
-            depots = practice_depots(model.scenario, self._present)[0]
+        model, (present, candidates) = self.model, self._candidates()
+        orders = chosen_orders(candidates, action)
+        if self._agent is None or present.event == DISPATCH:
+            depots = practice_depots(model.scenario, present)[0]
         else:
             depots = self._agent.act(model.observation(), model)[: model.scenario.responders]
         _, *outcome = self.env.step(np.append(depots, orders))
@@ -172,37 +184,25 @@ class DispatchChoice(_Wrapper):
 
     def action_masks(self) -> np.ndarray:
         """(8,): the choices that are possible, and that lead somewhere else than every earlier one."""
-        return self._offered().allowed.copy()
+        return self._candidates()[1].allowed.copy()
 
     def _observe(self) -> np.ndarray:
-        self._present = present_of(self.model)
-        self._candidates = find_candidates(self.scenario, self._present).first()
-        return self._candidates.features
+        self._kept = None
+        return self._candidates()[1].features
 
-    def _offered(self) -> Candidates:
-        if self._candidates is None:  # the env was reset before it was wrapped
-            self._observe()
-        return cast(Candidates, self._candidates)
+    def _candidates(self) -> tuple[Episode, Candidates]:
+        """With the present that they are for. They are kept for the masks and the next step."""
+        if self._kept is None:
+            present = present_of(self.model)
+            self._kept = present, find_candidates(self.scenario, present).first()
+        return self._kept
 
 
-class DispatchReward(_Wrapper):
+class DispatchReward(_Rewarding):
     """For training: a drive and its overtime are charged at the dispatch, and what chance alone decides is left out.
 
     An episode's return differs from the env's by an amount that its seed fixes, so both rank all policies alike.
     `info` gains `sampled_reward`. It must sit inside any wrapper that takes several steps at once.
     """
 
-    def __init__(self, env: gym.Env) -> None:
-        super().__init__(env)
-        check_agent_dispatches(type(self).__name__, self.scenario)
-
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
-        observation, info = self.env.reset(seed=seed, options=options)
-        return observation, info | {"sampled_reward": 0.0}
-
-    def step(self, action: Any) -> Any:
-        simulation = simulation_of(self.model)
-        owed = Owed(self.scenario, simulation.episode)
-        observation, sampled, terminated, truncated, info = self.env.step(action)
-        reward = float(owed.reward(simulation.episode, float(sampled))[0])
-        return observation, reward, terminated, truncated, info | {"sampled_reward": sampled}
+    _kind = ShapedReward

@@ -1,26 +1,26 @@
 """The same wrappers for the vector env, a whole batch at a time."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from erm_gym.engine.episode import Episode
 from erm_gym.engine.observation import Observation
 from erm_gym.engine.restore import restored
 from erm_gym.envs.vector import ErmVectorEnv, masked
 from erm_gym.errors import InputError, number
-from erm_gym.model.batch import Batch
-from erm_gym.wrappers.dispatching.actions import check_agent_dispatches, chosen_orders, practice_depots
+from erm_gym.wrappers.dispatching.actions import chosen_orders, practice_depots
 from erm_gym.wrappers.dispatching.candidates import CHOICES, Candidates, candidate_space, find_candidates
-from erm_gym.wrappers.dispatching.reward import Owed
-from erm_gym.wrappers.expected import check_by_rule, expected_reward
-from erm_gym.wrappers.features import depot_features, feature_space
+from erm_gym.wrappers.dispatching.reward import ShapedReward
+from erm_gym.wrappers.expected import ExpectedReward
+from erm_gym.wrappers.features import feature_space, features_of
 from erm_gym.wrappers.freed import open_depots, send_freed
-from erm_gym.wrappers.observed import rows
-from erm_gym.wrappers.scores import fill_best, score_space
+from erm_gym.wrappers.observed import Observed, rows
+from erm_gym.wrappers.scores import fill_by_team, score_space
 from erm_gym.wrappers.single import check_takes_actions
 
 __all__ = [
@@ -33,6 +33,8 @@ __all__ = [
 ]
 
 _LEAST_PER_THREAD = 32  # envs; waking a thread costs about as much as it saves on fewer
+
+Part = TypeVar("Part")
 
 
 class _Wrapper(VectorWrapper):
@@ -53,10 +55,12 @@ class _Wrapper(VectorWrapper):
             layer = layer.env
         return layer.action_masks()
 
-    def _shared(self, work: Callable[[slice], np.ndarray]) -> np.ndarray:
+    def _shared(self, work: Callable[[slice], Part]) -> list[Part]:
         """`work` on all the envs, by the env's threads."""
-        parts = self._base.batch().threads.map(work, self.num_envs, _LEAST_PER_THREAD)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return self._base.batch().threads.map(work, self.num_envs, _LEAST_PER_THREAD)
+
+    def _seen(self, observation: Observation, envs: slice) -> Observed:
+        return Observed(self._base.scenario, {key: value[envs] for key, value in observation.items()}, own=True)
 
     def _take_actions(self, space: gym.Space, dispatches: bool = False) -> None:
         check_takes_actions(self, self.env.single_action_space, self._base.scenario, dispatches)
@@ -72,11 +76,10 @@ class DepotScores(_Wrapper):
         self._take_actions(score_space(self._base.scenario.city.depots))
 
     def step(self, actions: Any) -> Any:
-        scenario, observation = self._base.scenario, self._base.observation()
-        scores = rows("the scores", actions, np.float64, (self.num_envs,), scenario.city.depots, span=None)
-        return self.env.step(
-            self._shared(lambda own: fill_best(scenario, _of(observation, own), scores[own], self._power))
-        )
+        seen = self._base.latest()
+        scores = rows("the scores", actions, np.float64, (self.num_envs,), self._base.scenario.city.depots, span=None)
+        parts = self._shared(lambda own: fill_by_team(self._seen(seen, own), scores[own], self._power))
+        return self.env.step(_joined(parts))
 
     def action_masks(self) -> np.ndarray:
         return np.tile(self._base.scenario.city.depot_capacity > 0, (self.num_envs, 1))
@@ -90,35 +93,48 @@ class FreedResponder(_Wrapper):
         self._take_actions(gym.spaces.Discrete(self._base.scenario.city.depots))
 
     def step(self, actions: Any) -> Any:
-        return self.env.step(send_freed(self._base.scenario, self._base.observation(), actions))
+        return self.env.step(send_freed(self._base.scenario, self._base.latest(), actions))
 
     def action_masks(self) -> np.ndarray:
-        return open_depots(self._base.scenario, self._base.observation())
+        return open_depots(self._base.scenario, self._base.latest())
 
 
-class ExpectedResponseReward(_Wrapper):
-    """See `erm_gym.wrappers.ExpectedResponseReward`."""
+class _Rewarding(_Wrapper):
+    """Replaces the reward by one of `_kind`."""
+
+    _kind: type[ExpectedReward | ShapedReward]
 
     def __init__(self, env: VectorEnv) -> None:
         super().__init__(env)
-        check_by_rule(self._base.scenario)
+        self._kind.check(self._base.scenario)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         observation, info = self.env.reset(seed=seed, options=options)
-        sampled, calls = np.zeros((2, self.num_envs))
-        return observation, _with_figures(info, sampled_reward=sampled, expected_calls=calls)
+        return observation, self._with_figures(info, *np.zeros((1 + len(self._kind.figures), self.num_envs)))
 
     def step(self, actions: Any) -> Any:
-        before = self._base.batch().snapshot()
+        scenario, before = self._base.scenario, self._base.batch().episodes
+        opened = dict(self._shared(lambda own: (own.start, self._kind(scenario, before[own]))))
         observation, sampled, terminated, truncated, info = self.env.step(actions)
-        after = self._base.batch(as_stepped=True)
+        after = self._base.batch(as_stepped=True).episodes
+        parts = self._shared(lambda own: opened[own.start].reward(after[own], sampled[own]))
+        reward, *figures = map(_joined, zip(*parts, strict=True))
+        return observation, reward, terminated, truncated, self._with_figures(info, sampled, *figures)
 
-        def expected(own: slice) -> np.ndarray:
-            return np.column_stack(expected_reward(after.scenario, before[own], after.episodes[own], sampled[own]))
+    def _with_figures(self, info: dict[str, Any], *columns: np.ndarray) -> dict[str, Any]:
+        """Those of an env that has already begun anew go to its `final_info`."""
+        figures = dict(zip(["sampled_reward", *self._kind.figures], columns, strict=True))
+        if "final_info" in info:
+            ended = info["_final_info"]
+            info["final_info"] |= masked({name: column * ended for name, column in figures.items()}, ended)
+            figures = {name: column * ~ended for name, column in figures.items()}
+        return info | masked(figures, info["_event"])
 
-        reward, calls = self._shared(expected).T.copy()
-        info = _with_figures(info, sampled_reward=sampled, expected_calls=calls)
-        return observation, reward, terminated, truncated, info
+
+class ExpectedResponseReward(_Rewarding):
+    """See `erm_gym.wrappers.ExpectedResponseReward`."""
+
+    _kind = ExpectedReward
 
 
 class _Observing(_Wrapper):
@@ -127,20 +143,20 @@ class _Observing(_Wrapper):
     def _show(self, space: gym.Space) -> None:
         self.single_observation_space, self.observation_space = space, batch_space(space, self.num_envs)
 
-    def _features(self, batch: Batch) -> np.ndarray:
+    def _features(self, as_stepped: bool = False) -> np.ndarray:
         raise NotImplementedError
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
         info = self.env.reset(seed=seed, options=options)[1]
-        return self._features(self._base.batch()), info
+        return self._features(), info
 
     def step(self, actions: Any) -> Any:
         _, *outcome, info = self.env.step(actions)
         if "final_obs" in info:
-            last = self._features(self._base.batch(as_stepped=True))
+            last = self._features(as_stepped=True)
             for index in np.flatnonzero(info["_final_obs"]):
                 info["final_obs"][index] = last[index]
-        return self._features(self._base.batch()), *outcome, info
+        return self._features(), *outcome, info
 
 
 class DepotFeatures(_Observing):
@@ -150,9 +166,10 @@ class DepotFeatures(_Observing):
         super().__init__(env)
         self._show(feature_space(self._base.scenario.city.depots))
 
-    def _features(self, batch: Batch) -> np.ndarray:
-        observation, rates = batch.observation(), batch.forecast()
-        return self._shared(lambda own: depot_features(batch.scenario, _of(observation, own), rates[own]))
+    def _features(self, as_stepped: bool = False) -> np.ndarray:
+        batch = self._base.batch(as_stepped)
+        seen, rates = batch.observation() if as_stepped else self._base.latest(), batch.forecast()
+        return _joined(self._shared(lambda own: features_of(self._seen(seen, own), rates[own])))
 
 
 class DispatchChoice(_Observing):
@@ -162,56 +179,41 @@ class DispatchChoice(_Observing):
         super().__init__(env)
         self._take_actions(gym.spaces.Discrete(CHOICES), dispatches=True)
         self._show(candidate_space())
+        self._kept: tuple[Candidates, np.ndarray] | None = None
 
     def step(self, actions: Any) -> Any:
-        batch = self._base.batch()
-        orders = chosen_orders(self._candidates, actions)
-        return super().step(np.hstack([practice_depots(batch.scenario, batch.episodes), orders]))
+        candidates, depots = self._candidates()
+        return super().step(np.hstack([depots, chosen_orders(candidates, actions)]))
 
     def action_masks(self) -> np.ndarray:
-        self._base.batch()  # raises before the first reset
-        return self._candidates.allowed.copy()
+        return self._candidates()[0].allowed.copy()
 
-    def _features(self, batch: Batch) -> np.ndarray:
-        """Keeps the candidates for the masks and the next step."""
-        scenario = batch.scenario
-        if scenario.variation:  # the episodes hold their drives' true lengths, which a dispatcher does not know
-            known = (restored(scenario.world, batch.packed_state(row)) for row in range(self.num_envs))
-            parts = [find_candidates(scenario.as_modelled, each) for each in known]
-        else:
-            parts = batch.threads.map(
-                lambda own: find_candidates(scenario, batch.episodes[own]), self.num_envs, _LEAST_PER_THREAD
-            )
-        self._candidates = Candidates(*map(np.concatenate, zip(*parts, strict=True)))
-        return self._candidates.features
+    def _features(self, as_stepped: bool = False) -> np.ndarray:
+        self._kept = None
+        return self._candidates(as_stepped)[0].features
+
+    def _candidates(self, as_stepped: bool = False) -> tuple[Candidates, np.ndarray]:
+        """The candidates, and the depots of today's practice. They are kept for the masks and the next step."""
+        batch, scenario = self._base.batch(as_stepped), self._base.scenario.as_modelled
+
+        def look_at(known: Episode) -> tuple[np.ndarray, ...]:
+            return *find_candidates(scenario, known), practice_depots(scenario, known)
+
+        if self._kept is None:
+            if batch.scenario.variation:  # the episodes hold the true drives, which a dispatcher does not know
+                parts = [look_at(restored(scenario.world, batch.packed_state(row))) for row in range(self.num_envs)]
+            else:
+                parts = self._shared(lambda own: look_at(batch.episodes[own]))
+            *candidates, depots = map(_joined, zip(*parts, strict=True))
+            self._kept = Candidates(*candidates), depots
+        return self._kept
 
 
-class DispatchReward(_Wrapper):
+class DispatchReward(_Rewarding):
     """See `erm_gym.wrappers.DispatchReward`."""
 
-    def __init__(self, env: VectorEnv) -> None:
-        super().__init__(env)
-        check_agent_dispatches(type(self).__name__, self._base.scenario)
-
-    def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> Any:
-        observation, info = self.env.reset(seed=seed, options=options)
-        return observation, _with_figures(info, sampled_reward=np.zeros(self.num_envs))
-
-    def step(self, actions: Any) -> Any:
-        owed = Owed(self._base.scenario, self._base.batch().episodes)
-        observation, sampled, terminated, truncated, info = self.env.step(actions)
-        reward = owed.reward(self._base.batch(as_stepped=True).episodes, sampled)
-        return observation, reward, terminated, truncated, _with_figures(info, sampled_reward=sampled)
+    _kind = ShapedReward
 
 
-def _with_figures(info: dict[str, Any], **figures: np.ndarray) -> dict[str, Any]:
-    """Those of an env that has already begun anew go to its `final_info`."""
-    if "final_info" in info:
-        ended = info["_final_info"]
-        info["final_info"] |= masked({name: column * ended for name, column in figures.items()}, ended)
-        figures = {name: column * ~ended for name, column in figures.items()}
-    return info | masked(figures, info["_event"])
-
-
-def _of(observation: Observation, envs: slice) -> Observation:
-    return {key: value[envs] for key, value in observation.items()}
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)

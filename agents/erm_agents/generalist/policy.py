@@ -7,7 +7,7 @@ from torch.nn.functional import pad, softsign
 from erm_agents.generalist.candidates import CANDIDATES
 from erm_agents.generalist.features import COLUMNS, SIZE, VALUES
 from erm_agents.generalist.network import LEANING, WIDTH
-from erm_agents.rl.network import OwnBodies
+from erm_agents.rl.network import CustomNetworkPolicy
 
 _SHARPNESS = 20.0  # from a score to a logit
 
@@ -41,6 +41,6 @@ class _Critic(nn.Module):
         return self.layers(torch.cat([figures[:, 0], figures[:, 1:, :VALUES].amax(dim=1) / 2], dim=1).asinh())
 
 
-class CandidatePolicy(OwnBodies):
-    def bodies(self) -> tuple[nn.Module, nn.Module, int]:
+class CandidatePolicy(CustomNetworkPolicy):
+    def networks(self) -> tuple[nn.Module, nn.Module, int]:
         return CandidateActor(), _Critic(), CANDIDATES

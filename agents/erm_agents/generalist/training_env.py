@@ -14,7 +14,7 @@ from erm_agents.generalist.features import COLUMNS, TURNS, accept, featurize
 from erm_agents.rl.discount import within_step
 from erm_gym import Scenario
 from erm_gym.compiled import WEEK_HOURS
-from erm_gym.wrappers.expected import call_cost, effort_of, expected_response
+from erm_gym.wrappers.expected import ExpectedReward, call_cost, effort_of
 
 _DAYS = 365  # longer than any round of training
 
@@ -47,12 +47,12 @@ class CityEpisodes:
         ):
             accept(scenario.world, packed.fleet, candidates[choice], action)
         self._turns = np.where(choices == 0, 0, (self._turns + 1) % TURNS)
-        before, resting = batch.snapshot(), self._turns > 0
+        expected, resting = ExpectedReward(scenario, batch.episodes), self._turns > 0
         observation, _, (_, elapsed_s, _) = batch.step(self._actions, resting)
         self._actions = np.where(resting[:, None], self._actions, observation["depot"])
         effort_s, (fixed_s, pace) = ~resting * effort_of(batch.episodes, with_overtime=False), call_cost(scenario)
-        seconds, calls, covered = expected_response(scenario, before, batch.episodes)
-        above_s = covered * (seconds.sum(axis=1, dtype=np.float64) - calls * (fixed_s + pace * self._baseline_s))
+        seconds, calls, _, covered = expected.response(batch.episodes)
+        above_s = covered * (seconds - calls * (fixed_s + pace * self._baseline_s))
         self._look()
         return above_s, effort_s, calls, elapsed_s
 

@@ -1,5 +1,6 @@
 """The envs that `ppo` learns on and validates on. Their seeds lie apart, and below the benchmark's."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
@@ -19,22 +20,32 @@ _WEEK_S = 7 * 86_400
 _WARM_UP_STEPS = 5_000
 
 
-def training_env(
-    scenario: Scenario, envs: int, shown: np.ndarray, baseline_s: float, horizon_s: float, timed: bool
-) -> VectorEnv:
-    """`baseline_s` is the cost of a typical call. With `timed`, rewards are discounted within their step too."""
-    calls = scenario.calls_per_hour * horizon_s / 3600
-    scored = _scored(_Staggered(_plain(scenario.by_rule, envs)), shown)
-    return _CenteredReward(scored, baseline_s, 0.1 * max(baseline_s, 1.0) * calls, horizon_s if timed else None)
+@dataclass(frozen=True)
+class Centring:
+    """Rewards as seconds saved against `baseline_s` for each call, so that a step is not bad just for being long."""
+
+    scenario: Scenario
+    baseline_s: float  # the cost of a typical call
+    horizon_s: float
+    timed: bool  # whether rewards are discounted within their step too
+
+    def __call__(self, reward: np.ndarray, calls: np.ndarray, elapsed_s: np.ndarray) -> np.ndarray:
+        unit_s = 0.1 * max(self.baseline_s, 1.0) * self.scenario.calls_per_hour * self.horizon_s / 3600
+        saved = (reward + self.baseline_s * calls) / unit_s
+        return saved * within_step(elapsed_s, self.horizon_s) if self.timed else saved
+
+
+def vector_env(scenario: Scenario, envs: int) -> VectorEnv:
+    return gym.make_vec("ERM-Custom-v0", envs, scenario=scenario)
 
 
 def validate_weights(scenario: Scenario, weights: Weights) -> float:
     """The mean expected score on the validation episodes: each env's first, or about a week of it."""
-    envs = _scored(_plain(scenario.by_rule, _VALIDATION_EPISODES))
-    observation: Any = envs.reset(seed=FIRST_VALIDATION_SEED)[0]
+    envs = _scored(vector_env(scenario.by_rule, _VALIDATION_EPISODES))
+    features: Any = envs.reset(seed=FIRST_VALIDATION_SEED)[0]
     running, cost_s, calls = np.ones(envs.num_envs, np.bool_), 0.0, 1e-9
     while running.any():
-        observation, reward, _, truncated, info = envs.step(weights.scores(observation))
+        features, reward, _, truncated, info = envs.step(weights.scores(inputs_of(features)))
         cost_s, calls = cost_s - reward @ running, calls + info["expected_calls"] @ running
         running &= ~truncated & (info["time"] < _WEEK_S)
     return float(cost_s / calls / scenario.mean_weight)
@@ -53,29 +64,26 @@ def validate_agent(
     return cost_s / calls / scenario.mean_weight
 
 
-def hiding(inputs: np.ndarray, shown: np.ndarray | bool) -> np.ndarray:
-    """The network reads a half as 0."""
-    return np.where(shown, inputs, np.float32(0.5))
+def _scored(env: VectorEnv) -> VectorEnv:
+    return vector.DepotFeatures(vector.DepotScores(vector.ExpectedResponseReward(env), POWER))
 
 
-def _plain(scenario: Scenario, envs: int) -> VectorEnv:
-    return gym.make_vec("ERM-Custom-v0", envs, scenario=scenario)
+class PostingEnv(VectorObservationWrapper):
+    """The policy sees the inputs that are `shown`, and gets centred rewards."""
 
-
-def _scored(env: VectorEnv, shown: np.ndarray | bool = True) -> VectorEnv:
-    return _Inputs(vector.DepotFeatures(vector.DepotScores(vector.ExpectedResponseReward(env), POWER)), shown)
-
-
-class _Inputs(VectorObservationWrapper):
-    def __init__(self, env: VectorEnv, shown: np.ndarray | bool) -> None:
-        super().__init__(env)
-        self._shown = shown
-        depots, _ = env.single_observation_space.shape or ()
-        self.single_observation_space = gym.spaces.Box(0, 1, (depots, len(INPUTS)))
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+    def __init__(self, scenario: Scenario, envs: int, shown: np.ndarray, centring: Centring) -> None:
+        super().__init__(_scored(_Staggered(vector_env(scenario.by_rule, envs))))
+        self._shown, self._centring = shown, centring
+        self.single_observation_space = gym.spaces.Box(0, 1, (scenario.city.depots, len(INPUTS)))
+        self.observation_space = batch_space(self.single_observation_space, envs)
 
     def observations(self, observations: np.ndarray) -> np.ndarray:
-        return hiding(inputs_of(observations), self._shown)
+        return inputs_of(observations, self._shown)
+
+    def step(self, actions: Any) -> Any:
+        inputs, reward, terminated, truncated, info = super().step(actions)
+        reward = self._centring(reward, info["expected_calls"], info["elapsed"])
+        return inputs, reward, terminated, truncated, {"elapsed": info["elapsed"]}
 
 
 class _Staggered(VectorWrapper):
@@ -94,18 +102,3 @@ class _Staggered(VectorWrapper):
                     observation, _ = self.env.reset(options={"reset_mask": truncated})
             observation, info = self.env.reset(options={"reset_mask": np.arange(self.num_envs) == index})
         return observation, info
-
-
-class _CenteredReward(VectorWrapper):
-    """Rewards as seconds saved against `baseline_s` for each call, so that a step is not bad just for being long."""
-
-    def __init__(self, env: VectorEnv, baseline_s: float, unit_s: float, horizon_s: float | None) -> None:
-        super().__init__(env)
-        self._baseline_s, self._unit_s, self._horizon_s = baseline_s, unit_s, horizon_s
-
-    def step(self, actions: Any) -> Any:
-        observation, reward, terminated, truncated, info = self.env.step(actions)
-        reward = (reward + self._baseline_s * info["expected_calls"]) / self._unit_s
-        if self._horizon_s:
-            reward *= within_step(info["elapsed"], self._horizon_s)
-        return observation, reward, terminated, truncated, {"elapsed": info["elapsed"]}

@@ -14,15 +14,15 @@ _NOISE = 0.25  # of the scores, at first
 _CRITIC_WIDTH = 64
 
 
-class OwnBodies(ActorCriticPolicy):
-    """A policy whose actor gives the action's means or logits itself. Both bodies get the observation unflattened."""
+class CustomNetworkPolicy(ActorCriticPolicy):
+    """A policy whose actor gives the action's means or logits itself. Both networks get the observation unflattened."""
 
-    def bodies(self) -> tuple[nn.Module, nn.Module, int]:
+    def networks(self) -> tuple[nn.Module, nn.Module, int]:
         """The actor, the critic up to its last 64 units, and the number of the actor's outputs."""
         raise NotImplementedError
 
     def _build(self, lr_schedule: Any) -> None:
-        self.mlp_extractor = _Bodies(*self.bodies(), self.observation_space.shape or ())  # type: ignore[assignment]
+        self.mlp_extractor = _Extractor(*self.networks(), self.observation_space.shape or ())  # type: ignore[assignment]
         self.action_net = nn.Identity()
         if self.action_space.shape:
             self.log_std = nn.Parameter(torch.full(self.action_space.shape, float(np.log(_NOISE))))
@@ -34,7 +34,7 @@ class OwnBodies(ActorCriticPolicy):
         return {name: tensor.numpy().copy() for name, tensor in actor.state_dict().items()}
 
 
-class _Bodies(nn.Module):
+class _Extractor(nn.Module):
     """In the role of stable-baselines3's `MlpExtractor`."""
 
     def __init__(self, actor: nn.Module, critic: nn.Module, outputs: int, shape: tuple[int, ...]) -> None:
@@ -78,10 +78,10 @@ class _DepotCritic(_Critic):
         return super().forward(2 * features.flatten(-2) - 1)
 
 
-class DepotPolicy(OwnBodies):
+class DepotPolicy(CustomNetworkPolicy):
     """For `DepotFeatures` and `DepotScores`: every depot is scored by the same network."""
 
-    def bodies(self) -> tuple[nn.Module, nn.Module, int]:
+    def networks(self) -> tuple[nn.Module, nn.Module, int]:
         depots, features = self.observation_space.shape or ()
         return DepotActor(depots, features), _DepotCritic(depots * features), depots
 
@@ -99,14 +99,14 @@ class _RegionCritic(_DepotCritic):
         return super().forward(rows[..., :-1])
 
 
-class RegionPolicy(OwnBodies):
+class RegionPolicy(CustomNetworkPolicy):
     """For one region at a time. A last column says which of the city's `depots` a row is, or -1 for padding."""
 
     def __init__(self, *arguments: Any, depots: int, **options: Any) -> None:
         self._depots = depots
         super().__init__(*arguments, **options)
 
-    def bodies(self) -> tuple[nn.Module, nn.Module, int]:
+    def networks(self) -> tuple[nn.Module, nn.Module, int]:
         rows, columns = self.observation_space.shape or ()
         return _RegionActor(self._depots, columns - 1), _RegionCritic(rows * (columns - 1)), rows
 
@@ -117,9 +117,9 @@ class _DispatchActor(DepotActor):
         return logits.masked_fill(features[..., ALLOWED] == 0, -1e8)
 
 
-class DispatchPolicy(OwnBodies):
+class DispatchPolicy(CustomNetworkPolicy):
     """For `DispatchChoice`: every candidate is scored by the same network, which applies the mask itself."""
 
-    def bodies(self) -> tuple[nn.Module, nn.Module, int]:
+    def networks(self) -> tuple[nn.Module, nn.Module, int]:
         (inputs,) = self.observation_space.shape or ()
         return _DispatchActor(*ROWS.shape), _Critic(inputs), len(ROWS)

@@ -16,7 +16,7 @@ from erm_gym.coverage import depot_features, dispatch_candidates, fill_best
 from erm_gym.errors import flag
 
 
-class Trained:
+class StoredWeights:
     """The weights at `path`, or else all the shipped ones of that kind."""
 
     def __init__(self, kind: Kind, path: str | os.PathLike[str] | None) -> None:
@@ -49,13 +49,13 @@ class Ppo(BuiltIn):
         elif not posting:
             raise InputError("posting=false needs a path to what erm train learned on a dispatch id.")
         self._practice = None if posting else Current()
-        self._trained = Trained(PPO_KIND, None if self._practice else path)
+        self._stored = StoredWeights(PPO_KIND, None if self._practice else path)
 
     def prepare(self, model: Model, seed: int) -> None:
         if self._practice:
             self._practice.reset(model, seed)
         else:
-            self._weights = self._trained.fitting(model.scenario)
+            self._weights = self._stored.fitting(model.scenario)
         if self._dispatcher and model.scenario.dispatch == "agent":
             dispatch_candidates(model)  # so that no decision has to compile
 

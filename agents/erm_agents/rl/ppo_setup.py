@@ -9,7 +9,7 @@ from stable_baselines3 import PPO
 
 from erm_agents.baselines.best_static import BestStatic
 from erm_agents.rl.discount import by_elapsed_time
-from erm_agents.rl.envs import training_env, validate_agent, validate_weights
+from erm_agents.rl.envs import Centring, PostingEnv, validate_agent, validate_weights
 from erm_agents.rl.network import DepotPolicy
 from erm_agents.rl.training_setup import Actor, Settings, TrainingSetup
 from erm_agents.rl.weights import INPUTS, PPO_KIND, Origin, Weights
@@ -17,50 +17,61 @@ from erm_gym import Scenario
 from erm_gym.errors import check_names
 from erm_gym.wrappers import to_sb3
 
-HORIZON_S = 900.0  # of the discount: about as long as a move matters
 _ENVS, _ROLLOUT_STEPS, _BATCHES = 64, 64, 8
 _LEARNING_RATE = 2e-3
 
 
-class PpoSetup(TrainingSetup):
-    steps, round_steps = 524_288, 65_536
-    kind = PPO_KIND
+class CitySetup(TrainingSetup):
+    """What the runs on one city share."""
+
+    horizon_s: float  # of the discount
+    gae_lambda: float
+    steps_per_call: int
+    slowing_rounds: int  # after which the learning rate is half
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        self.scenario, self.settings = scenario, settings
-        hidden = [name.strip() for name in settings.without.split(",") if name.strip()]
-        check_names("feature", hidden, INPUTS)
-        self.shown = ~np.isin(INPUTS, hidden)
+        self.scenario, self.settings, self.timed = scenario, settings, settings.discount == "time"
 
     def identity(self) -> dict[str, str]:
         return {"scenario": self.scenario.fingerprint}
 
+    def policy_and_env(self, baseline_s: float) -> dict[str, Any]:
+        """As arguments of `PPO`. `baseline_s` is the cost of a typical call."""
+        raise NotImplementedError
+
     def learner(self, baseline_s: float) -> PPO:
-        timed = self.settings.discount == "time"
-        step_s = 3600 / max(1.0, 2 * self.scenario.calls_per_hour)  # a call makes two epochs
-        envs = self.envs(baseline_s * self.scenario.mean_weight, timed)
+        own = self.policy_and_env(baseline_s * self.scenario.mean_weight)
+        step_s = 3600 / max(1.0, self.steps_per_call * self.scenario.calls_per_hour)
         return PPO(
-            env=envs,
-            **self.policy(),
+            **own,
             n_steps=_ROLLOUT_STEPS,
-            batch_size=envs.num_envs * _ROLLOUT_STEPS // _BATCHES,
+            batch_size=own["env"].num_envs * _ROLLOUT_STEPS // _BATCHES,
             n_epochs=2,
-            gamma=math.exp(-step_s / HORIZON_S),
-            gae_lambda=0.6,
+            gamma=math.exp(-step_s / self.horizon_s),
+            gae_lambda=self.gae_lambda,
             seed=self.settings.seed,
             device="cpu",
-            **(by_elapsed_time(HORIZON_S) if timed else {}),
+            **(by_elapsed_time(self.horizon_s) if self.timed else {}),
         )
 
-    def policy(self) -> dict[str, Any]:
-        return {"policy": DepotPolicy}
-
-    def envs(self, baseline_s: float, timed: bool) -> Any:
-        """`baseline_s` is the cost of a typical call."""
-        return to_sb3(training_env(self.scenario, _ENVS, self.shown, baseline_s, HORIZON_S, timed))
-
     def learning_rate(self, steps: int) -> float:
-        return _LEARNING_RATE / (1 + steps / (4 * self.round_steps))
+        return _LEARNING_RATE / (1 + steps / (self.slowing_rounds * self.round_steps))
+
+
+class PpoSetup(CitySetup):
+    steps, round_steps, slowing_rounds = 524_288, 65_536, 4
+    horizon_s = 900.0  # about as long as a move matters
+    gae_lambda, steps_per_call, kind = 0.6, 2, PPO_KIND
+
+    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+        super().__init__(scenario, settings)
+        hidden = [name.strip() for name in settings.without.split(",") if name.strip()]
+        check_names("feature", hidden, INPUTS)
+        self.shown = ~np.isin(INPUTS, hidden)
+
+    def policy_and_env(self, baseline_s: float) -> dict[str, Any]:
+        centring = Centring(self.scenario, baseline_s, self.horizon_s, self.timed)
+        return {"policy": DepotPolicy, "env": to_sb3(PostingEnv(self.scenario, _ENVS, self.shown, centring))}
 
     def validate(self, actor: Actor) -> float:
         return validate_weights(self.scenario, self.weights(actor))

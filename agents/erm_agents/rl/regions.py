@@ -6,11 +6,12 @@ import numpy as np
 
 from erm_agents.agent import BuiltIn, Observation
 from erm_agents.allocation.high_level import HighLevelPlanner
-from erm_agents.rl.ppo import Trained
+from erm_agents.rl.ppo import StoredWeights
 from erm_agents.rl.weights import POWER, REGIONS_KIND, Weights, inputs_of
 from erm_gym import Model
 from erm_gym.coverage import depot_features, greedy_add
 from erm_gym.errors import flag
+from erm_gym.wrappers.observed import Observed
 from erm_gym.wrappers.scores import fill_by_team
 from erm_gym.wrappers.teams import form_teams
 
@@ -22,8 +23,8 @@ class Regions(BuiltIn):
         self._allocator = HighLevelPlanner()
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
-        scenario, team = model.scenario, form_teams(model, self._allocator)
-        return fill_by_team(scenario, observation, self.scores(observation, model), POWER, team, scenario.depot_region)
+        seen, team = Observed(model.scenario, observation), form_teams(model, self._allocator)
+        return fill_by_team(seen, self.scores(observation, model), POWER, team)
 
     def scores(self, observation: Observation, model: Model) -> np.ndarray:
         raise NotImplementedError
@@ -35,18 +36,18 @@ class RegionsPolicy(Regions):
 
     def scores(self, observation: Observation, model: Model) -> np.ndarray:
         features = inputs_of(depot_features(model.scenario, observation, model.forecast()))
-        return self.weights.regions_scores(features, model.scenario.depot_region)
+        return self.weights.scores(features, model.scenario.depot_region)
 
 
 class RegionsPpo(RegionsPolicy):
     """One trained policy for all the regions: that at `path`, or else the shipped one that fits the scenario."""
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
-        self._trained = Trained(REGIONS_KIND, path)
+        self._stored = StoredWeights(REGIONS_KIND, path)
 
     def prepare(self, model: Model, seed: int) -> None:
         super().prepare(model, seed)
-        self.weights = self._trained.fitting(model.scenario)
+        self.weights = self._stored.fitting(model.scenario)
 
 
 class RegionsConstant(Regions):

@@ -8,10 +8,9 @@ from stable_baselines3.common.vec_env import VecEnvWrapper, VecExtractDictObs
 
 from erm_agents.agent import Agent
 from erm_agents.allocation.high_level import HighLevelPlanner
-from erm_agents.rl.discount import within_step
-from erm_agents.rl.envs import hiding, validate_agent
+from erm_agents.rl.envs import Centring, validate_agent
 from erm_agents.rl.network import RegionPolicy
-from erm_agents.rl.ppo_setup import HORIZON_S, PpoSetup
+from erm_agents.rl.ppo_setup import PpoSetup
 from erm_agents.rl.regions import RegionsConstant, RegionsPolicy
 from erm_agents.rl.training_setup import Actor
 from erm_agents.rl.weights import INPUTS, POWER, REGIONS_KIND, inputs_of
@@ -29,14 +28,12 @@ class RegionsSetup(PpoSetup):
     steps, round_steps = 1_048_576, 131_072
     kind, baseline = REGIONS_KIND, "regions-constant"
 
-    def policy(self) -> dict[str, Any]:
-        return {"policy": RegionPolicy, "policy_kwargs": {"depots": self.scenario.city.depots}}
-
-    def envs(self, baseline_s: float, timed: bool) -> Any:
-        options: dict[str, Any] = {"expected": True, "power": POWER, "reward": "shared"}
-        count = max(1, _SLOTS // self.scenario.regions)
-        cities = [parallel_env(self.scenario.by_rule, allocator=HighLevelPlanner(), **options) for _ in range(count)]
-        return _CenteredReward(cities, self.shown, baseline_s, timed)
+    def policy_and_env(self, baseline_s: float) -> dict[str, Any]:
+        scenario, options = self.scenario, dict[str, Any](expected=True, power=POWER, reward="shared")
+        count = max(1, _SLOTS // scenario.regions)
+        cities = [parallel_env(scenario.by_rule, allocator=HighLevelPlanner(), **options) for _ in range(count)]
+        env = _RegionsEnv(cities, self.shown, Centring(scenario, baseline_s, self.horizon_s, self.timed))
+        return {"policy": RegionPolicy, "policy_kwargs": {"depots": scenario.city.depots}, "env": env}
 
     def validate(self, actor: Actor) -> float:
         return self._expected_s(RegionsPolicy(self.weights(actor)))
@@ -49,10 +46,10 @@ class RegionsSetup(PpoSetup):
         return validate_agent(self.scenario.replace(days=days), agent, episodes=1, until_s=np.inf)
 
 
-class _CenteredReward(VecEnvWrapper):
-    """A region sees its depots' features and indices. All get the seconds saved against `baseline_s` for each call."""
+class _RegionsEnv(VecEnvWrapper):
+    """A region sees its depots' inputs and indices, and gets the whole city's centred reward."""
 
-    def __init__(self, cities: list[Any], shown: np.ndarray, baseline_s: float, timed: bool) -> None:
+    def __init__(self, cities: list[Any], shown: np.ndarray, centring: Centring) -> None:
         envs, scenario = VecExtractDictObs(to_sb3(cities), "depots"), cities[0].scenario
         rows = np.bincount(scenario.depot_region).max()
         super().__init__(envs, Box(-1, scenario.city.depots, (rows, len(INPUTS) + 1)))
@@ -60,8 +57,7 @@ class _CenteredReward(VecEnvWrapper):
         for slot in range(self.num_envs):
             own = np.flatnonzero(scenario.depot_region == slot % scenario.regions)
             self._depots[slot, : len(own), 0] = own
-        self._cities, self._shown, self._baseline_s, self._timed = cities, shown, baseline_s, timed
-        self._unit_s = 0.1 * max(baseline_s, 1.0) * scenario.calls_per_hour * HORIZON_S / 3600
+        self._cities, self._shown, self._centring = cities, shown, centring
 
     def reset(self) -> np.ndarray:
         """At hours spread over the week."""
@@ -70,15 +66,12 @@ class _CenteredReward(VecEnvWrapper):
         return self._inputs(self.venv.reset())
 
     def step_wait(self) -> Any:
-        calls_per_hour = np.repeat(
-            [city.model.forecast().sum() for city in self._cities], self.num_envs // len(self._cities)
-        )
+        rates = np.repeat([city.model.forecast().sum() for city in self._cities], self.num_envs // len(self._cities))
         features, rewards, dones, infos = self.venv.step_wait()
         elapsed_s = np.array([info["elapsed"] for info in infos])
-        rewards = (rewards + self._baseline_s * calls_per_hour * elapsed_s / 3600) / self._unit_s
         for slot in np.flatnonzero(dones):
             infos[slot]["terminal_observation"] = self._inputs(infos[slot]["terminal_observation"], slot)
-        return self._inputs(features), rewards * (within_step(elapsed_s, HORIZON_S) if self._timed else 1), dones, infos
+        return self._inputs(features), self._centring(rewards, rates * elapsed_s / 3600, elapsed_s), dones, infos
 
     def _inputs(self, features: Any, slots: Any = slice(None)) -> np.ndarray:
-        return np.concatenate([hiding(inputs_of(features), self._shown), self._depots[slots]], axis=-1)
+        return np.concatenate([inputs_of(features, self._shown), self._depots[slots]], axis=-1)

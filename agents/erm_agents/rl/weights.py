@@ -73,18 +73,12 @@ class Weights:
     origin: Origin
     arrays: Mapping[str, np.ndarray]  # named as in `DepotActor.state_dict()`
 
-    def scores(self, features: np.ndarray) -> np.ndarray:
-        """(…, depots) from (…, depots, INPUTS)."""
-        scores = self._raw(features)
-        return np.clip(scores - scores.mean(axis=-1, keepdims=True), -1, 1)
-
-    def regions_scores(self, features: np.ndarray, depot_region: np.ndarray) -> np.ndarray:
-        """(depots,): as `scores` has them for each region by itself."""
-        scores = self._raw(features)
+    def scores(self, inputs: np.ndarray, depot_region: np.ndarray | None = None) -> np.ndarray:
+        """(…, depots) from (…, depots, INPUTS). With `depot_region`, for one observation and each region by itself."""
+        scores = row_scores(self.arrays, 2 * inputs - 1)
+        if depot_region is None:
+            return np.clip(scores - scores.mean(axis=-1, keepdims=True), -1, 1)
         return np.clip(scores - (np.bincount(depot_region, scores) / np.bincount(depot_region))[depot_region], -1, 1)
-
-    def _raw(self, features: np.ndarray) -> np.ndarray:
-        return row_scores(self.arrays, 2 * features - 1)
 
     def as_file(self, training: Mapping[str, Any], kind: Kind) -> bytes:
         """`training` records how they were made."""
@@ -98,9 +92,9 @@ class Weights:
         return cls(origin, checked_weights(path, arrays, shapes_of(len(origin.capacity), len(INPUTS))))
 
 
-def inputs_of(features: np.ndarray) -> np.ndarray:
-    """The `INPUTS` among the columns of `coverage.depot_features`."""
-    return features.take([coverage.FEATURES.index(name) for name in INPUTS], axis=-1)
+def inputs_of(features: np.ndarray, shown: np.ndarray | bool = True) -> np.ndarray:
+    """The `INPUTS` among the columns of `coverage.depot_features`. Those not `shown` are a half, which is read as 0."""
+    return np.where(shown, features.take([coverage.FEATURES.index(name) for name in INPUTS], axis=-1), np.float32(0.5))
 
 
 def row_scores(arrays: Mapping[str, np.ndarray], hidden: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """`erm train`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -45,4 +46,4 @@ def command(
         best = train(setup, spec.label if spec else "Generated cities", steps or setup.steps, folder, console).best
         say(console, f"Kept the agent of step {best.steps:,}, the best in validation. Wrote {folder / 'curve.png'}.")
     say(console, "Score it:")
-    say(console, f"  erm benchmark --env {env or DEFAULT_ENV} --agent {agent},path={out}")
+    say(console, "  " + shlex.join(["erm", "benchmark", "--env", env or DEFAULT_ENV, "--agent", f"{agent},path={out}"]))

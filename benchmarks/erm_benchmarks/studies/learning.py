@@ -24,7 +24,7 @@ from erm_gym import InputError, Scenario
 from erm_gym.errors import check_names
 from erm_gym.output import Layout, Output
 from erm_gym.pictures import as_image
-from erm_gym.wrappers.expected import check_by_rule
+from erm_gym.wrappers.expected import refused_field
 
 _LAYOUT = Layout(
     "train",
@@ -37,33 +37,28 @@ _LAYOUT = Layout(
 )
 
 
-def setup_of(scenario: Scenario | None, settings: Settings) -> TrainingSetup:
-    """Only `generalist` does without a scenario."""
-    check_names("agent to train:", [settings.agent], ["ppo", "generalist", "regions-ppo"])
-    if scenario is None or settings.agent == "generalist":
-        return GeneralistSetup(scenario, settings)
-    return (PpoSetup if settings.agent == "ppo" else RegionsSetup)(scenario, settings)
-
-
 def stages_of(
     scenario: Scenario | None, settings: Settings, out: Path, console: Console
 ) -> Iterator[tuple[Path, TrainingSetup]]:
     """The runs that make an agent, each with its folder. `ppo` learns dispatch in a run of its own."""
-    posting = setup_of(scenario, settings)
-    if scenario is None or settings.agent != "ppo" or scenario.dispatch != "agent":
-        yield out, posting
+    check_names("agent to train:", [settings.agent], ["ppo", "generalist", "regions-ppo"])
+    if scenario is None or settings.agent == "generalist":  # the only one that does without a scenario
+        yield out, GeneralistSetup(scenario, settings)
         return
-    try:
-        check_by_rule(scenario.by_rule)
-    except InputError:
-        if (out / AGENT_FILE).exists():
-            raise InputError(f"{out} holds a run with another scenario. Choose another --out.") from None
-        say(console, "Posting stays today's: it cannot be learned with unit_types, interrupted_by or variation.")
-    else:
+    posting = (PpoSetup if settings.agent == "ppo" else RegionsSetup)(scenario, settings)
+    field, dispatches = refused_field(scenario), settings.agent == "ppo" and scenario.dispatch == "agent"
+    if not field:
         say(console, "Learning where to post the available responders.")
         yield out, posting
-    say(console, "Learning whom to send to each call.")
-    yield out / DISPATCH_FOLDER, DispatchSetup(scenario, settings)
+    elif not dispatches:
+        raise InputError(f"{settings.agent} cannot learn posting with {field}. Train on the scenario without that.")
+    elif (out / AGENT_FILE).exists():
+        raise InputError(f"{out} holds a run with another scenario. Choose another --out.")
+    else:
+        say(console, f"Posting stays today's: it cannot be learned with {field}.")
+    if dispatches:
+        say(console, "Learning whom to send to each call.")
+        yield out / DISPATCH_FOLDER, DispatchSetup(scenario, settings)
 
 
 def train(setup: TrainingSetup, title: str, steps: int, folder: Path, console: Console) -> Training:

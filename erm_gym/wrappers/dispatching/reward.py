@@ -4,6 +4,8 @@ Charges are moved in time by potential-based shaping, where the potential is the
 and the jobs. That reads the running simulations, so it serves training and is not offered to agents.
 """
 
+import functools
+
 import numpy as np
 
 from erm_gym.engine.codes import END, NOBODY, START, is_on_job
@@ -13,19 +15,23 @@ from erm_gym.engine.episode import Episode, Slot
 from erm_gym.engine.structs import nth
 from erm_gym.engine.world import World
 from erm_gym.scenario.scenario import Scenario
+from erm_gym.wrappers.dispatching.actions import check_agent_dispatches
 from erm_gym.wrappers.dispatching.outcomes import Scales, overtime_to_come, scales_of, usual_drive_s
 
 
-class Owed:
-    """The cost still to come in a batch of episodes, taken before a step."""
+class ShapedReward:
+    """Opened on a batch of episodes before a step, when it takes the cost still to come."""
+
+    figures = ()
+    check = staticmethod(functools.partial(check_agent_dispatches, "DispatchReward"))
 
     def __init__(self, scenario: Scenario, episodes: Episode) -> None:
         self._world, self._scales, self._time = scenario.world, scales_of(scenario), episodes.rows["time"].copy()
         self._owed_s = self._of(episodes)
 
-    def reward(self, episodes: Episode, sampled: np.ndarray | float) -> np.ndarray:
+    def reward(self, episodes: Episode, sampled: np.ndarray | float) -> tuple[np.ndarray, ...]:
         """Of the step that led to `episodes`, whose own reward was `sampled`."""
-        return sampled + (episodes.rows["event"] != START) * (self._owed_s - self._of(episodes))
+        return (sampled + (episodes.rows["event"] != START) * (self._owed_s - self._of(episodes)),)
 
     def _of(self, episodes: Episode) -> np.ndarray:
         owed_s = np.zeros(len(episodes))
