@@ -60,7 +60,7 @@ def depot_features(scenario: Scenario, observation: Mapping[str, Any], rates: Ar
 
 
 def features_of(seen: Observed, rates: np.ndarray) -> np.ndarray:
-    """(batch, depots, features), given rates that are known to be sound."""
+    """(batch, depots, features), given float64 rates in C order that are known to be sound."""
     scenario, fleet = seen.scenario, (seen.depot, seen.status, seen.read("position"), seen.read("status_s"))
     features = np.empty((len(rates), scenario.city.depots, len(FEATURES)), np.float32)
     _describe(scenario.world, *_tables(scenario), *fleet, rates, rates.sum(axis=1), features)
@@ -72,7 +72,7 @@ def _tables(scenario: Scenario) -> tuple[Drives, CellIndex, _Units]:
     seconds, drives = scenario.depot_travel_s, drives_of(scenario)
     travel_s = max(10.0, expected_travel(seconds, scenario.mean_cell_rates, scenario.placement))
     between_s = padded(np.pad(seconds[scenario.city.depot_cell].T, ((0, 0), (0, 1))))  # as wide as `drives.by_cell`
-    units = _Units(between_s, travel_s, max(1.0, scenario.mean_job_s), scenario.calls_per_hour)
+    units = _Units(between_s, *map(float, (travel_s, max(1, scenario.mean_job_s), scenario.calls_per_hour)))
     return drives, cell_index_of(scenario), units
 
 
@@ -118,7 +118,7 @@ def _describe_moves(
             if most > best:
                 best, best_origin, best_goal = most, origin, goal
     out[BEST_MOVE, best_origin] = out[BEST_MOVE, best_goal] = best > 0
-    return max(_LEAST_GAIN_S, best)
+    return max(_LEAST_GAIN_S, float(best))
 
 
 @jitable
@@ -141,7 +141,7 @@ def _scale(units: _Units, responders: int, best_gain_s: float, out: np.ndarray) 
             store(out[column], start, _squashed(out[column], start, unit))
 
 
-@kernel(allocates=True)
+@kernel(allocates=True, fixed_types=True)
 def _describe(
     world: World,
     drives: Drives,

@@ -41,7 +41,8 @@ def fill_by_team(seen: Observed, scores: ArrayLike, power: float, team: np.ndarr
     scenario, fleet = seen.scenario, (seen.depot, seen.status, seen.read("position"))
     worth = rows("the scores", scores, np.float64, seen.batch, scenario.city.depots, span=(-1, 1)) + 1
     depot_team = scenario.depot_region * np.int64(team is not None)
-    teams = np.zeros(scenario.responders, np.int64) if team is None else team, depot_team, int(depot_team.max()) + 1
+    team = np.zeros(scenario.responders, np.int64) if team is None else team.astype(np.int64)
+    teams = team, depot_team, int(depot_team.max()) + 1
     _fill(scenario.world, cell_index_of(scenario), *fleet, worth, number("power", power, 1, 4), *teams)
     return seen.depot.reshape(*seen.batch, -1)
 
@@ -75,7 +76,7 @@ def _list_drives(
         drive_s[depot[index]] = own_s
 
 
-@kernel(allocates=True)
+@kernel(allocates=True, fixed_types=True)
 def _fill(
     world: World,
     cell_index: CellIndex,

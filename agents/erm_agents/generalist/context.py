@@ -11,7 +11,7 @@ from erm_agents.generalist.points import points_of
 from erm_gym import Duration, Scenario, Status
 from erm_gym.compiled import Goals, goals_in
 from erm_gym.coverage import greedy_add
-from erm_gym.wrappers.expected import call_cost
+from erm_gym.wrappers.integrating import call_cost
 
 FORECAST_S = 900.0  # the span of the forecast that it reads
 NOWHERE_S = np.float32(1e9)

@@ -14,7 +14,8 @@ from erm_agents.generalist.features import COLUMNS, TURNS, accept, featurize
 from erm_agents.rl.discount import within_step
 from erm_gym import Scenario
 from erm_gym.compiled import WEEK_HOURS
-from erm_gym.wrappers.expected import ExpectedReward, call_cost, effort_of
+from erm_gym.wrappers.expected import ExpectedReward, effort_of
+from erm_gym.wrappers.integrating import call_cost
 
 _DAYS = 365  # longer than any round of training
 
