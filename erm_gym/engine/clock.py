@@ -166,7 +166,7 @@ def follow_rule(world: World, episode: Episode) -> None:
         put_back(episode, held)
 
 
-@jitable
+@kernel(separate=True)
 def advance(world: World, episode: Episode, given: Array[Call]) -> None:
     """Run, and dispatch by the rule, until there is something to decide. The episode must not be cramped."""
     while True:

@@ -23,7 +23,7 @@ import numpy as np
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 
-from erm_gym.engine.linking import KernelCompiler, register
+from erm_gym.engine.linking import KernelCompiler, link, linked, register, register_separate, symbol_of
 from erm_gym.storage import cache_folder, digest_files, read_cached, write_cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -47,12 +47,14 @@ def inlined(function: Function) -> Function:
 
 
 def kernel(
-    *, allocates: bool = False, fastmath: bool | set[str] = False, fixed_types: bool = False
+    *, allocates: bool = False, fastmath: bool | set[str] = False, fixed_types: bool = False, separate: bool = False
 ) -> Callable[[Function], Function]:
     """A function that is compiled whoever calls it. It releases the GIL, and may make arrays if it `allocates`.
 
     `fixed_types` skips numba's look at the types of the arguments, which takes longer than an env's step. The caller
     must then pass the same dtypes, dimensions and memory order every time. Nothing checks that.
+
+    A `separate` one is compiled once, rather than into each kernel that calls it. It must be importable.
     """
 
     def decorate(function: Function) -> Function:
@@ -60,16 +62,19 @@ def kernel(
             return np.errstate(all="ignore")(function)  # compiled integers wrap around in silence, and draws need that
         entry: Any = None
         folder = _cache_for(Path(inspect.getfile(function)).parent)  # now, before the files can change
+        dispatcher = functools.cache(lambda: _dispatcher(function, folder, allocates, fastmath))
 
         @functools.wraps(function)
         def call(*arguments: Any) -> Any:
             nonlocal entry
             if entry is None:
-                made = _dispatcher(function, folder, allocates, fastmath)
-                entry = made.compile(tuple(map(numba.typeof, arguments))) if fixed_types else made
+                entry = dispatcher().compile(tuple(map(numba.typeof, arguments))) if fixed_types else dispatcher()
             return entry(*arguments)
 
-        register(call, function, nrt=allocates, fastmath=fastmath)
+        if separate:
+            register_separate(call, dispatcher)
+        else:
+            register(call, function, nrt=allocates, fastmath=fastmath)
         return cast(Function, call)
 
     return decorate
@@ -111,10 +116,16 @@ class _CacheFiles:
 
     def load(self, key: object) -> Any:
         content = read_cached(self._path(key))
-        return None if content is None else pickle.loads(content)
+        callees, compiled = ([], None) if content is None else pickle.loads(content)
+        for name, arguments in callees:
+            link(name, arguments)
+        return compiled
 
     def save(self, key: object, compiled: object) -> None:
-        write_cached(self._path(key), cloudpickle.dumps(compiled))
+        """With the separate kernels that it calls, whose names are in its machine code."""
+        content = cloudpickle.dumps(compiled)
+        callees = [callee for callee in linked if symbol_of(*callee).encode() in content]
+        write_cached(self._path(key), cloudpickle.dumps((callees, compiled)))
 
     def _path(self, key: Any) -> Path:
         """`key` begins with the types of the arguments, and goes on with the processor and the code."""

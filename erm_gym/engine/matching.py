@@ -6,12 +6,12 @@ from erm_gym.engine.codes import NOBODY
 from erm_gym.engine.compiling import jitable, kernel
 
 
-@kernel(allocates=True)
+@kernel(allocates=True, separate=True)
 def match(costs: np.ndarray, free_first: bool) -> np.ndarray:
     """A column of its own for each row, by shortest augmenting paths. Rows <= columns, and all costs are finite.
 
     `free_first` only chooses among equally cheap matchings: a search goes on to a free column where it can, as SciPy's
-    does, rather than to the lowest. Released results rest on both orders.
+    does, rather than to the lowest. Stored policies were trained with one or the other.
     """
     rows, columns = costs.shape
     row_price, column_price, reach = np.zeros(rows), np.zeros(columns), np.zeros(columns)

@@ -107,7 +107,7 @@ def _resume_drive(world: World, seen: SeenResponder, origin: Place, time: float,
         r.phase, r.next_s, r.ready_s = OUT_OF_SERVICE, r.out_until_s, NEVER
 
 
-@jitable
+@kernel(separate=True)
 def restore_fleet(
     world: World, clock: SeenClock, seen_fleet: Array[SeenResponder], key: int, fleet: Array[Responder]
 ) -> None:
