@@ -3,12 +3,7 @@
 The built-in agents use nothing else. Unlike the rest of the manual, this module may change between releases.
 """
 
-from erm_gym.engine.choosing import (
-    fit_call_orders,
-    give_call_orders,
-    holder_of,
-    list_open,
-)
+from erm_gym.engine.choosing import fit_call_orders, give_call_orders, holder_of, list_open
 from erm_gym.engine.clock import follow_rule
 from erm_gym.engine.codes import (
     AVAILABLE,
@@ -24,7 +19,6 @@ from erm_gym.engine.codes import (
     ON_BREAK,
     OPEN_CALLS,
     OUT_OF_SERVICE,
-    RESPONDING,
     SEND,
     SERVICING,
     WEEK_HOURS,
@@ -41,10 +35,19 @@ from erm_gym.engine.draws import TUNING, fold, make_key
 from erm_gym.engine.drives import goal_of, origin_of, reach_s, turning_point
 from erm_gym.engine.episode import Call, Episode, Responder, copy_episode, new_episodes, new_responders
 from erm_gym.engine.matching import match, take_places
-from erm_gym.engine.observable import PackedState, SeenCall, SeenClock, SeenResponder, packed_state_of
+from erm_gym.engine.observable import PackedState, SeenCall, SeenClock, packed_state_of
 from erm_gym.engine.orders import give_moves, move
 from erm_gym.engine.permissions import may_hold, may_send
-from erm_gym.engine.phases import in_service, make_available, pace_of, project, send, stand_at, transports
+from erm_gym.engine.phases import (
+    expected_overtime_s,
+    in_service,
+    make_available,
+    pace_of,
+    project,
+    send,
+    stand_at,
+    transports,
+)
 from erm_gym.engine.placement import (
     LEAST_GAIN_S,
     cover_of,
@@ -54,7 +57,7 @@ from erm_gym.engine.placement import (
     placement_cost,
 )
 from erm_gym.engine.plans import home_plan, planned_action, table_plan
-from erm_gym.engine.playing import Dispatcher, log_plan, run_plan
+from erm_gym.engine.playing import Dispatcher, run_plan
 from erm_gym.engine.records import Array, Record, copy_array, copy_record
 from erm_gym.engine.restore import project_fleet, restore_episode, restore_queued, restored
 from erm_gym.engine.rollout import answer, begin_rollout, roll_out
@@ -73,3 +76,4 @@ from erm_gym.engine.travel import (
 )
 from erm_gym.engine.world import Plan, World
 from erm_gym.model.chains import checked as whole_chains
+from erm_gym.model.packing import unpack as state_of

@@ -14,7 +14,7 @@ from erm_benchmarks.bound.score import lower_bound
 from erm_benchmarks.studies.bound import SMALL_CASES, bound_and_optimum_s
 from erm_gym import City, Duration, Scenario, Shift
 from erm_gym.engine.plans import table_plan
-from erm_gym.engine.playing import log_plan
+from erm_gym.engine.playing import account_plan
 from erm_gym.model.varying import true_world
 from towns import DAILY_SPIKE, ROUTINE, URGENT, town
 
@@ -128,7 +128,7 @@ def test_a_fleet_that_stands_at_any_cell_does_not_beat_it(options, tight, monkey
     scenario = town(**{"depots": 25, "delay": 60, "instant_moves": True, "days": 7} | options)
     plan, scores_s = table_plan([scenario.placement[:size].tolist() for size in range(1, 5)]), []
     for key in range(60):
-        cost_s, log = log_plan(true_world(scenario, key), scenario.placement, plan, key, 1000)
+        cost_s, log, _ = account_plan(true_world(scenario, key), scenario.placement, plan, key, 1000)
         scores_s.append(cost_s / scenario.weights_of(log).sum())
     assert tight * np.mean(scores_s) < lower_bound(scenario).bound_s < np.mean(scores_s)
 

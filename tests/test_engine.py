@@ -13,7 +13,7 @@ from erm_gym.engine.clock import next_event
 from erm_gym.engine.dispatch import dispatch, recall
 from erm_gym.engine.episode import RECORDED_CALL, with_room
 from erm_gym.engine.matching import match
-from erm_gym.engine.playing import log_plan
+from erm_gym.engine.playing import account_plan
 from erm_gym.engine.travel import centre, drives_s, free_drive_s, goals_in
 from erm_gym.envs.replay import Replay
 from erm_gym.model.generative import simulation_of
@@ -148,7 +148,7 @@ def test_the_rollouts_fast_path_equals_the_event_loop(scenario, seed):
 @given(towns(), st.sampled_from(["nearest", "divert"]))
 def test_phases_that_do_not_wait_for_the_clock_give_the_same_episode(scenario, dispatch):
     env = started(scenario.replace(dispatch=dispatch, turnaround=200))
-    _, log = log_plan(env.scenario.world, env.scenario.placement, None, simulation_of(env.model).key, 10)
+    _, log, _ = account_plan(env.scenario.world, env.scenario.placement, None, simulation_of(env.model).key, 10)
     watched = finished(env)
     assert log[["time", "responder", "response_s"]].tolist() == watched[["time", "responder", "response_s"]].tolist()
 

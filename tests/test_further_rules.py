@@ -28,7 +28,7 @@ from erm_gym import (
     load_scenario,
 )
 from erm_gym.engine.episode import RECORDED_CALL
-from erm_gym.engine.playing import log_plan
+from erm_gym.engine.playing import account_plan
 from erm_gym.envs.replay import Replay
 from towns import ROUTINE, URGENT, finished, play, restless, service, services, started, town, with_further_rules
 
@@ -62,7 +62,7 @@ def test_the_wait_for_a_bay_is_erlang_cs(bays):
     city = City(cell_xy=[[0, 0]], calls_per_hour=[load * 60], depot_cell=[0], depot_capacity=60, hospital_cell=[0])
     hospital = Hospital(0, bays=bays, handover=Duration(60, kind="exponential"))
     scenario = Scenario(city=city, responders=60, scene=5, transport_share=1, hospitals=[hospital], days=120 / load)
-    waits_s = log_plan(scenario.world, scenario.placement, None, 0, 180_000)[1]["hospital_wait_s"]
+    waits_s = account_plan(scenario.world, scenario.placement, None, 0, 180_000)[1]["hospital_wait_s"]
     top = load**bays / math.factorial(bays) / (1 - load / bays)
     all_busy = top / (top + sum(load**k / math.factorial(k) for k in range(bays)))
     assert np.mean(waits_s > 0) == pytest.approx(all_busy, rel=0.04)

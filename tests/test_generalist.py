@@ -17,7 +17,7 @@ from erm_agents.generalist import network, training_setup
 from erm_agents.generalist.candidates import CANDIDATES, ORDERS
 from erm_agents.generalist.context import FORECAST_S, context_of
 from erm_agents.generalist.cover import SETTLED
-from erm_agents.generalist.features import COLUMNS, MOVES, accept, featurize
+from erm_agents.generalist.features import COLUMNS, MOVES, accept, featurize, new_rows
 from erm_agents.generalist.policy import CandidateActor
 from erm_agents.generalist.training_env import CityEpisodes
 from erm_agents.rl.archive import as_archive, read_archive
@@ -30,7 +30,7 @@ def surveyed(model):
     scenario, packed = model.scenario, model.packed_state
     offers, figures = np.empty((CANDIDATES, ORDERS, 2), np.int64), np.empty((CANDIDATES, COLUMNS), np.float32)
     state = packed.clock[0], packed.fleet, model.forecast(0, FORECAST_S), model.state.depot.copy()
-    featurize(scenario.world, context_of(scenario), *state, 0, offers, figures)
+    featurize(scenario.world, context_of(scenario), new_rows(context_of(scenario)), *state, 0, offers, figures)
     for offer, row in zip(offers[1:], figures[1:], strict=True):
         if offer[0, 0] >= 0:
             action = model.state.depot.copy()

@@ -11,7 +11,7 @@ from erm_agents.dispatcher.context import context_of
 from erm_agents.dispatcher.learned import SHIPPED, as_text, learned_dispatcher, shipped_weights
 from erm_agents.rules.dispatching import posting_plan
 from erm_gym import load_scenario
-from erm_gym.compiled import new_responders, packed_state_of, restored, run_plan
+from erm_gym.compiled import expected_overtime_s, new_responders, packed_state_of, restored, run_plan
 from towns import started, town
 
 FULL, STRAINED = "ERM-SanFranciscoFull-v0", "ERM-SanFranciscoStrained-v0"
@@ -27,7 +27,7 @@ def test_the_expected_overtime_is_the_mean_over_the_lengths_of_a_job(left_s, job
     responder = new_responders(1).view(np.recarray)[0]
     responder.shift_end_s, responder.on_overtime = left_s, left_s <= 0
     plain_s = np.maximum(0, job_s * np.linspace(0.5, 1.5, 4001) - max(0, left_s)).mean()
-    assert costs._after_shift_s(responder, 0.0, job_s) == pytest.approx(plain_s, abs=1)
+    assert expected_overtime_s(responder, 0.0, job_s) == pytest.approx(plain_s, abs=1)
 
 
 @given(st.integers(0, 100), st.integers(1, 5))

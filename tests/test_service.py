@@ -33,7 +33,7 @@ from erm_gym import (
 from erm_gym.engine import draws
 from erm_gym.engine.episode import RECORDED_CALL
 from erm_gym.engine.plans import home_plan, table_plan
-from erm_gym.engine.playing import log_plan, run_plan
+from erm_gym.engine.playing import account_plan, run_plan
 from erm_gym.envs.replay import Replay
 from erm_gym.model.simulation import seed_key
 from test_dynamics import assert_agrees_with_reference, chance
@@ -104,7 +104,7 @@ def test_waits_by_priority_match_cobhams_formula(servers):
     priorities = [Priority(str(index), share) for index, share in enumerate(shares)]
     scene = Duration(60, kind="exponential")
     scenario = Scenario(city=city, responders=servers, scene=scene, priorities=priorities, days=120 / load)
-    log = log_plan(scenario.world, scenario.placement, None, seed_key(draws.EPISODE, 0), 175_000)[1]
+    log = account_plan(scenario.world, scenario.placement, None, seed_key(draws.EPISODE, 0), 175_000)[1]
     top = load**servers / math.factorial(servers) / (1 - load / servers)
     all_busy = top / (top + sum(load**k / math.factorial(k) for k in range(servers)))
     ahead = np.append(0, shares.cumsum()) * load / servers

@@ -4,8 +4,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from erm_gym import Event, Model, Scenario
-from erm_gym.compiled import OPEN_CALLS, Dispatcher, restored
+from erm_gym import Model, Scenario
+from erm_gym.compiled import DISPATCH, OPEN_CALLS, Dispatcher, restored
 
 Observation = dict[str, Any]
 
@@ -23,23 +23,29 @@ class BuiltIn:
 
     def reset(self, model: Model, seed: int = 0) -> None:
         self.prepare(model, seed)
+        self._dispatcher = self.dispatcher_for(model.scenario) if model.scenario.dispatch == "agent" else None
+        if self._dispatcher:
+            dispatch_action(model, self._dispatcher)  # so that no decision has to compile
         self._scenario = model.scenario
 
     def act(self, observation: Observation, model: Model) -> np.ndarray:
         if model.scenario is not self._scenario:
             self.reset(model)
-        if int(observation["event"]) == Event.DISPATCH:
-            return self.dispatch(observation, model)
-        return self.decide(observation, model)
+        if int(observation["event"]) != DISPATCH:
+            return self.decide(observation, model)
+        return dispatch_action(model, self._dispatcher) if self._dispatcher else self.dispatch(observation, model)
 
     def prepare(self, model: Model, seed: int) -> None:
-        raise NotImplementedError
+        pass
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         raise NotImplementedError
 
+    def dispatcher_for(self, scenario: Scenario) -> Dispatcher | None:
+        return None
+
     def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
-        """Depots alone leave every call to the rule."""
+        """For an agent without a dispatcher. Depots alone leave every call to the rule."""
         return observation["depot"].copy()
 
 

@@ -182,6 +182,13 @@ def in_service(r: Responder, time: float) -> bool:
 
 
 @jitable
+def expected_overtime_s(r: Responder, time: float, job_s: float) -> float:
+    """Of a job that begins now, if it lasts from half to one and a half times `job_s`."""
+    left = 0.0 if r.on_overtime else min(1.5, (r.shift_end_s - time) / job_s)
+    return job_s * (1 - left + max(0.0, left - 0.5) ** 2 / 2)
+
+
+@jitable
 def expected_arrival_s(world: World, r: Responder, time: float) -> float:
     """When the drive to its call ends, approach aside; during the delay, if it were to set out now."""
     if time >= r.en_route_s:

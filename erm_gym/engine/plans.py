@@ -106,7 +106,7 @@ def _follow_table(world: World, episode: Episode, table: np.ndarray, relays: boo
 
 
 @kernel()
-def _plan_depots(world: World, episode: Episode, plan: Plan, action: np.ndarray) -> None:
+def plan_depots(world: World, episode: Episode, plan: Plan, action: np.ndarray) -> None:
     """Fill in `action` with depots that fit."""
     if len(plan.tables):
         table = plan.tables[plan.table_at[hour_at(episode, episode.time) % 24]]
@@ -123,7 +123,7 @@ def _plan_depots(world: World, episode: Episode, plan: Plan, action: np.ndarray)
 def planned_action(world: World, packed: PackedState, plan: Plan) -> np.ndarray:
     """What the plan orders in this state. Homes are taken up at any event, as by an agent that joins midway."""
     action = np.empty(len(packed.fleet), np.int64)
-    _plan_depots(world, restored(world, packed), plan, action)
+    plan_depots(world, restored(world, packed), plan, action)
     return action
 
 
@@ -146,7 +146,7 @@ def follow_plan(
             if len(orders):
                 give_call_orders(world, episode, orders)
         elif len(plan.tables) or (len(plan.homes) and (episode.event == START or episode.event == SHIFT)):
-            _plan_depots(world, episode, plan, action)
+            plan_depots(world, episode, plan, action)
             move(world, episode, action)
         advance(world, episode, given)
         if len(orders) and episode.event == DISPATCH:

@@ -34,7 +34,7 @@ def begun(
     """`episode`, or a larger one, at its START, `zero_s` after a Monday 00:00. Its calls are the `given`, or drawn."""
     _begin_empty(world, episode, DRAWN, np.array(placement), key, zero_s)
     if world.warm_up_s:
-        episode = _followed(world, episode, DRAWN, world.practice)
+        episode = _to_end(world, episode, DRAWN, world.practice)
     _begin_scoring(world, episode, given)
     return grown(world, episode) if world.warm_up_s and is_cramped(world, episode) else episode
 
@@ -89,33 +89,27 @@ def run_plan(
 
     Without a plan, nobody moves. Without a dispatcher, the scenario's rule dispatches.
     """
-    episode = _play(world, placement, plan, key, DRAWN, USUAL_START, 0, dispatcher)
+    episode = _played(world, _begun_unobserved(world, placement, key, 0), DRAWN, placement, plan, dispatcher)
     return float(episode.cost.sum()), int(episode.calls)
 
 
-def log_plan(
-    world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: int, dispatcher: Dispatcher | None = None
-) -> tuple[float, np.ndarray]:
-    """As `run_plan`, with the episode's log in place of its number of calls. `calls` is a guess at that."""
-    episode = _play(world, placement, plan, key, DRAWN, USUAL_START, calls + calls // 8 + 100, dispatcher)
-    return float(episode.cost.sum()), episode.log[: episode.logged]
-
-
 def account_plan(
-    world: World, placement: np.ndarray, plan: Plan, key: int, calls: int, chain: np.ndarray | None = None
+    world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: int, chain: np.ndarray | None = None
 ) -> tuple[float, np.ndarray, dict[str, float]]:
-    """As `log_plan`, with the totals at the END. A `chain` of whole calls takes the place of the drawn ones."""
-    empty = new_episodes(world, len(placement), 1, len(placement), calls + calls // 8 + 100)
-    episode, given = begun(world, empty, DRAWN, placement, key), DRAWN if chain is None else chain
-    episode.unobserved = True
+    """As `run_plan`: the cost, the log, and the totals at the END. `calls` is a guess at their number.
+
+    A `chain` of whole calls takes the place of the drawn ones.
+    """
+    episode, given = _begun_unobserved(world, placement, key, calls + calls // 8 + 100), DRAWN
     if chain is not None:
-        episode.given_whole, episode.next_given, episode.given_zero_s = True, 0, 0.0
+        given, episode.given_whole, episode.next_given, episode.given_zero_s = chain, True, 0, 0.0
         episode.next_call_s = chain["time"][0] if len(chain) else NEVER
-    episode = _followed(world, episode, given, plan)
+    plan = plan or _staying(world, placement)
+    episode = _to_end(world, episode, given, plan)
     _, busy_s, waits_s, due = totals(world, episode)
     accounts = {"busy_s": busy_s, "hospital_wait_s": waits_s, "breaks_due": due}
     accounts |= {name: getattr(episode, name) for name in ("overtime_s", "none_free_s", "breaks_missed", "moves")}
-    episode = _followed(world, episode, given, plan)
+    _drain(world, episode, given, plan)
     return float(episode.cost.sum()), episode.log[: episode.logged], accounts
 
 
@@ -123,30 +117,41 @@ def replay_plan(
     world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: np.ndarray, zero_s: float
 ) -> np.ndarray:
     """The log of a whole episode of recorded calls, which must not be empty. Its time 0 is their `zero_s`."""
-    episode = _play(world, placement, plan, key, calls, zero_s, len(calls) + 100)
+    episode = _begun_unobserved(world, placement, key, len(calls) + 100, calls, zero_s)
+    episode = _played(world, episode, calls, placement, plan)
     return episode.log[: episode.logged]
 
 
-def _play(
-    world: World,
-    placement: np.ndarray,
-    plan: Plan | None,
-    key: int,
-    given: np.ndarray,
-    zero_s: float,
-    rows: int,
-    dispatcher: Dispatcher | None = None,
+def _begun_unobserved(
+    world: World, placement: np.ndarray, key: int, rows: int, given: np.ndarray = DRAWN, zero_s: float = USUAL_START
 ) -> Episode:
     episode = begun(world, new_episodes(world, len(placement), 1, len(placement), rows), given, placement, key, zero_s)
-    episode.unobserved = dispatcher is None
-    plan = plan or home_plan(np.empty(0) if world.has_shifts else placement)
-    return _followed(world, _followed(world, episode, given, plan, dispatcher), given, plan, dispatcher)
+    episode.unobserved = True
+    return episode
 
 
-def _followed(
+def _staying(world: World, placement: np.ndarray) -> Plan:
+    return home_plan(np.empty(0) if world.has_shifts else placement)
+
+
+def _played(
+    world: World,
+    episode: Episode,
+    given: np.ndarray,
+    placement: np.ndarray,
+    plan: Plan | None,
+    dispatcher: Dispatcher | None = None,
+) -> Episode:
+    episode.unobserved, plan = dispatcher is None, plan or _staying(world, placement)
+    episode = _to_end(world, episode, given, plan, dispatcher)
+    _drain(world, episode, given, plan)
+    return episode
+
+
+def _to_end(
     world: World, episode: Episode, given: np.ndarray, plan: Plan, dispatcher: Dispatcher | None = None
 ) -> Episode:
-    """The episode at its END. One that is there already is drained: its last calls are served and logged."""
+    """The episode, or a larger one, at its END."""
     action, orders = np.empty(len(episode.fleet), np.int64), np.zeros(OPEN_CALLS if dispatcher else 0, np.int64)
     while (event := follow_plan(world, episode, given, plan, action, orders)) != END:
         if dispatcher and event == DISPATCH:
@@ -154,3 +159,8 @@ def _followed(
         else:
             episode = grown(world, episode)
     return episode
+
+
+def _drain(world: World, ended: Episode, given: np.ndarray, plan: Plan) -> None:
+    """Serve and log the last calls. A kernel of its own would compile the event loop once more."""
+    follow_plan(world, ended, given, plan, *np.empty((2, 0), np.int64))

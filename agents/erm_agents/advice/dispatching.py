@@ -1,6 +1,5 @@
 """Whom to send to the calls of a situation. The env's own kernels decide, by its rule or on the agent's orders."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,14 +7,13 @@ import numpy as np
 
 from erm_agents.advice.live import call_xy
 from erm_agents.advice.situation import Call, Responder
-from erm_gym import Event, Model, Scenario, State, Status
+from erm_gym import Model, Scenario, Status
 from erm_gym.compiled import (
     AVAILABLE,
     CALL,
     DISPATCH,
     NOBODY,
     Episode,
-    PackedState,
     SeenCall,
     World,
     can_serve,
@@ -25,6 +23,7 @@ from erm_gym.compiled import (
     kernel,
     packed_state_of,
     restored,
+    state_of,
 )
 
 
@@ -38,13 +37,13 @@ def dispatch_waiting(
     is_back = back != NOBODY and fleet[back].status in (Status.WAITING, Status.IN_TRANSIT, Status.ON_BREAK)
     servable, is_served = _servable(scenario.world, restored(scenario.world, packed), back)
     if not _has_cause(model, waiting, is_back, is_served):
-        return (_model_of(model, packed) if waiting else model), []
+        return (Model(scenario, state_of(packed, scenario)) if waiting else model), []
     clock, action = packed.clock[0], state.depot
     if not is_back:
         clock["event"], clock["responder"] = CALL, NOBODY
     if scenario.dispatch == "agent":
         clock["event"], clock["cause"] = DISPATCH, clock["event"]
-        asked = _model_of(model, packed)
+        asked = Model(scenario, state_of(packed, scenario))
         asked.clone(0).step(action := act(asked))  # which checks it
     episode = restored(scenario.world, packed)
     slots = episode.fleet["slot"].copy()
@@ -54,7 +53,7 @@ def dispatch_waiting(
     dispatches = _replies(fleet, waiting, slots, episode.fleet["slot"], after.fleet["cell_s"])
     if not dispatches:
         after.clock[:] = model.packed_state.clock  # the situation's own event stands
-    return _model_of(model, after), dispatches
+    return Model(scenario, state_of(after, scenario)), dispatches
 
 
 def _has_cause(model: Model, waiting: Sequence[Call], is_back: bool, is_served: bool) -> bool:
@@ -92,21 +91,6 @@ def _queue(scenario: Scenario, waiting: Sequence[Call]) -> np.ndarray:
         row["time"], row["cell"] = -call.waiting_s, call.place.cell
         row["priority"], row["xy"], row["backup"] = call.priority_index, call_xy(scenario, call), call.backup
     return queue
-
-
-def _model_of(model: Model, packed: PackedState) -> Model:
-    """Of the same scenario and moment as `model`."""
-    clock, known = packed.clock[0], {field.name for field in dataclasses.fields(State)} - {"week_offset_s"}
-    fields: dict[str, Any] = {name: packed.fleet[name] for name in known.intersection(packed.fleet.dtype.names or ())}
-    fields |= {f"queue_{name}": packed.queue[name] for name in packed.queue.dtype.names or ()}
-    state = dataclasses.replace(
-        model.state,
-        event=Event(clock["event"]),
-        cause=Event(clock["cause"]) if clock["event"] == DISPATCH else None,
-        responder=None if clock["responder"] == NOBODY else int(clock["responder"]),
-        **fields,
-    )
-    return Model(model.scenario, state)
 
 
 @kernel()

@@ -24,6 +24,7 @@ from erm_gym.compiled import (
     World,
     copy_array,
     drives_s,
+    expected_overtime_s,
     fit_call_orders,
     free_drive_s,
     goal_of,
@@ -58,13 +59,6 @@ TERMS = (*SEND_TERMS, *WAIT_TERMS)
 _FIRST_WAIT = len(SEND_TERMS)
 _GAP_S = 600.0  # a gap in the cover is valued as if it lasted this long; how long it does is learned
 _IMPOSSIBLE_S = 1e9
-
-
-@jitable
-def _after_shift_s(r: Responder, time: float, job_s: float) -> float:
-    """How much of a job is expected to fall after the shift, if it lasts from half to one and a half times `job_s`."""
-    left = 0.0 if r.on_overtime else min(1.5, (r.shift_end_s - time) / job_s)
-    return job_s * (1 - left + max(0.0, left - 0.5) ** 2 / 2)
 
 
 @kernel(allocates=True)
@@ -104,7 +98,7 @@ def _send_cost_s(
         drive_s = left_to_go_s(world, r, time) - (time - r.since_s) * (time < r.en_route_s)
     else:
         drive_s = reach_s(world, r, time, place_of(call), pace_of(world, r, call))
-    late_s = _after_shift_s(r, time, max(1.0, context.jobs_s[call.priority] + drive_s))
+    late_s = expected_overtime_s(r, time, max(1.0, context.jobs_s[call.priority] + drive_s))
     overtime_s = late_s * world.overtime_cost_s / context.weight
     stays = in_service(r, time) * min(1.0, max(0.0, r.shift_end_s - time) / _GAP_S)
     terms = (

@@ -26,6 +26,5 @@ def as_text(weights: np.ndarray) -> str:
     return "{\n" + ",\n".join(f' "{term}": {row}' for term, row in zip(TERMS, rows, strict=True)) + "\n}\n"
 
 
-def learned_dispatcher(scenario: Scenario, weights: np.ndarray | None = None) -> Dispatcher:
-    chosen = np.array(shipped_weights() if weights is None else weights, float, order="C")
-    return functools.partial(cheapest_orders, context_of(scenario), chosen.reshape(len(TERMS), len(PRESSURES)))
+def learned_dispatcher(scenario: Scenario) -> Dispatcher:
+    return functools.partial(cheapest_orders, context_of(scenario), shipped_weights())

@@ -1,5 +1,6 @@
 """The `generalist` agent."""
 
+import functools
 import os
 
 import numpy as np
@@ -8,7 +9,7 @@ from erm_agents.agent import Observation
 from erm_agents.dispatcher.agent import Dispatching
 from erm_agents.generalist.candidates import CANDIDATES, ORDERS
 from erm_agents.generalist.context import FORECAST_S, Context, context_of
-from erm_agents.generalist.features import COLUMNS, TURNS, accept, featurize
+from erm_agents.generalist.features import COLUMNS, TURNS, accept, featurize, new_rows
 from erm_agents.generalist.network import SHIPPED, Network, network_of, read_weights, scores
 from erm_agents.rl.archive import trained_path
 from erm_gym import Model
@@ -26,23 +27,23 @@ class Generalist(Dispatching):
         self._network = network_of(read_weights(trained_path(path) or SHIPPED))
 
     def prepare(self, model: Model, seed: int) -> None:
-        super().prepare(model, seed)
-        self._context = context_of(model.scenario)
+        context = context_of(model.scenario)
+        self._decide = functools.partial(_decide, model.scenario.world, context, new_rows(context), self._network)
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
-        return _decide(
-            model.scenario.world, self._context, self._network, model.packed_state, model.forecast(0, FORECAST_S)
-        )
+        return self._decide(model.packed_state, model.forecast(0.0, FORECAST_S))
 
 
 @kernel(allocates=True, fixed_types=True)
-def _decide(world: World, context: Context, network: Network, packed: PackedState, rates: np.ndarray) -> np.ndarray:
+def _decide(
+    world: World, context: Context, rows: np.ndarray, network: Network, packed: PackedState, rates: np.ndarray
+) -> np.ndarray:
     seen, action = packed.fleet, np.empty(len(packed.fleet), np.int64)
     for index in range(len(seen)):
         action[index] = seen[index].depot
     candidates, figures = np.empty((CANDIDATES, ORDERS, 2), np.int64), np.empty((CANDIDATES, COLUMNS), np.float32)
     for turn in range(TURNS):
-        featurize(world, context, packed.clock[0], seen, rates, action, turn, candidates, figures)
+        featurize(world, context, rows, packed.clock[0], seen, rates, action, turn, candidates, figures)
         choice = scores(network, figures).argmax()
         if choice == 0:
             break

@@ -21,7 +21,6 @@ from erm_gym.compiled import (
     drives_s,
     jitable,
     kernel,
-    origin_of,
     turning_point,
     unmasked,
 )
@@ -40,7 +39,7 @@ class Cover(NamedTuple):
     week_s: float  # from Monday 00:00
     traffic: float
     team: np.ndarray  # their indices in the fleet
-    legs: np.ndarray  # Responder, (responders,)
+    legs: np.ndarray  # Responder, (responders,); only the team's are filled in
     weights: np.ndarray  # (points,): the share of the calls
     rows: np.ndarray  # drives to the points: `by_depot`, then from each member at each moment, then a few spare rows
     ranking: np.ndarray  # (MOMENTS, DEPTH, points): the shortest drives
@@ -92,9 +91,7 @@ def _insert(row: np.ndarray, ranking: np.ndarray) -> None:
 
 @kernel()
 def rank(world: World, context: Context, cover: Cover) -> None:
-    """Fill in `rows` and `ranking`. Those that stand all the while are ranked once."""
-    for depot in range(len(context.by_depot)):
-        copy_array(context.by_depot[depot], cover.rows[depot])
+    """Fill in the members' `rows` and `ranking`. Those that stand all the while are ranked once."""
     flat = cover.ranking[0]
     for place in range(DEPTH):
         flat[place].fill(context.far_s)
@@ -121,9 +118,9 @@ def find_relief(world: World, context: Context, cover: Cover, seen: np.ndarray) 
     for index in range(len(seen)):
         age = min(AGES - 1, int((cover.time - seen[index].since_s) / context.age_step_s))
         chance = np.float32(context.returns[seen[index].status, age])
-        if chance > _NEGLIGIBLE and cover.legs[index].shift_end_s > cover.time:
-            on_scene = seen[index].status == SERVICING
-            origin = centre(world, seen[index].cell) if on_scene else origin_of(cover.legs[index])
+        if chance > _NEGLIGIBLE and seen[index].shift_end_s > cover.time:
+            origin = Place(seen[index].origin[0], seen[index].origin[1], seen[index].origin_cell)
+            origin = centre(world, seen[index].cell) if seen[index].status == SERVICING else origin
             drives_from(world, cover, origin, context.points, 0.0, row)
             expected += float(chance)
             for point in range(len(row)):
@@ -151,7 +148,7 @@ def mean_s(context: Context, cover: Cover, seconds: np.ndarray) -> float:
 def savings(
     context: Context, cover: Cover, moment: int, gone: np.ndarray, come: np.ndarray
 ) -> tuple[float, float, float]:
-    """Seconds per call, were three rows of drives replaced by three others.
+    """Seconds per call, were three rows of drives replaced by three others. Those of NOBODY come last.
 
     They are saved on the nearest drive, on the second nearest, and on the part of the nearest that `relief` would save.
     """
@@ -160,20 +157,26 @@ def savings(
     gone_0, gone_1, gone_2 = cover.rows[gone[0]], cover.rows[gone[1]], cover.rows[gone[2]]
     come_0, come_1, come_2 = cover.rows[come[0]], cover.rows[come[1]], cover.rows[come[2]]
     relief_s, chances = cover.relief[0], cover.relief[1]
-    nearest = backup = relieved = np.int64(0)
+    is_single = gone[1] == row_of(context, cover, NOBODY, moment)
+    nearest = backup = relieved = np.int32(0)
     for point in range(len(weights)):
-        a, b, c, d = first[point], second[point], third[point], fourth[point]
-        a, b, c = _without(a, b, c, d, gone_0[point])
-        a, b, c = _without(a, b, c, d, gone_1[point])
-        a, b, c = _without(a, b, c, d, gone_2[point])
+        a, b, c = _without(first[point], second[point], third[point], fourth[point], gone_0[point])
+        if not is_single:
+            a, b, c = _without(a, b, c, fourth[point], gone_1[point])
+            a, b, c = _without(a, b, c, fourth[point], gone_2[point])
+            a, b = _with(a, b, come_1[point])
+            a, b = _with(a, b, come_2[point])
         a, b = _with(a, b, come_0[point])
-        a, b = _with(a, b, come_1[point])
-        a, b = _with(a, b, come_2[point])
         weight, other_s = ticks * weights[point], relief_s[point]
-        nearest += np.int32(weight * (first[point] - a))
-        backup += np.int32(weight * (second[point] - b))
-        relieved += np.int32(weight * chances[point] * (max(first[point], other_s) - max(a, other_s)))
+        nearest = _plus(nearest, weight * (first[point] - a))
+        backup = _plus(backup, weight * (second[point] - b))
+        relieved = _plus(relieved, weight * chances[point] * (max(first[point], other_s) - max(a, other_s)))
     return float(nearest) / float(ticks), float(backup) / float(ticks), float(relieved) / float(ticks)
+
+
+@jitable
+def _plus(total: np.int32, ticks: float) -> np.int32:
+    return np.int32(total + np.int32(ticks))
 
 
 @jitable

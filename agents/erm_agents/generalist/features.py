@@ -46,21 +46,31 @@ VALUES = PRICE + 1
 SIZE, LONGEST, DRIVEN, MOVES, OF_FREED, TURNED, SHIFT_ENDS, MOVED_ALREADY = range(VALUES, COLUMNS)
 
 
+def new_rows(context: Context) -> np.ndarray:
+    """`Cover.rows`, which each caller of `featurize` keeps, as they take long to fill."""
+    return np.pad(context.by_depot, ((0, len(context.baseline_s) * SETTLED + ORDERS), (0, 0)))
+
+
 @kernel(allocates=True)
 def _cover_of(
-    world: World, context: Context, clock: SeenClock, seen: np.ndarray, rates: np.ndarray, action: np.ndarray
+    world: World,
+    context: Context,
+    rows: np.ndarray,
+    clock: SeenClock,
+    seen: np.ndarray,
+    rates: np.ndarray,
+    action: np.ndarray,
 ) -> Cover:
     legs, team, size = new_responders(len(seen)), np.empty(len(seen), np.int64), 0
-    project_fleet(world, clock, seen, 0, legs)
     for index in range(len(seen)):
         if is_available(seen[index].status):
+            project_fleet(world, clock, seen[index : index + 1], 0, legs[index : index + 1])
             send(world, legs[index], action[index], clock.time)
             team[size], size = index, size + 1
     points, week_s, share = len(context.points.x), clock.week_offset_s + clock.time, 1 / max(rates.sum(), 1e-12)
     weights = np.zeros(points, np.float32)
     for cell in range(len(rates)):
         weights[context.point_of[cell]] += rates[cell] * share
-    rows = np.empty((len(context.by_depot) + size * SETTLED + ORDERS, points), np.float32)
     ranking = np.empty((MOMENTS, DEPTH, points), np.float32)
     relief, traffic = np.empty((2, points), np.float32), traffic_at(world, week_s)
     return Cover(clock.time, week_s, traffic, team[:size], legs, weights, rows, ranking, relief)
@@ -177,6 +187,7 @@ def _describe_state(
 def featurize(
     world: World,
     context: Context,
+    drives: np.ndarray,
     clock: SeenClock,
     seen: np.ndarray,
     rates: np.ndarray,
@@ -187,9 +198,10 @@ def featurize(
 ) -> float:
     """Fill `candidates` with responders and depots, and `figures`, (CANDIDATES, COLUMNS), given `action` so far.
 
-    Returns the baseline: the mean drive to a call, were those that are available at well-chosen depots.
+    `drives` is from `new_rows`. Returns the baseline: the mean drive to a call, were those that are available at
+    well-chosen depots.
     """
-    cover, freed = _cover_of(world, context, clock, seen, rates, action), NOBODY
+    cover, freed = _cover_of(world, context, drives, clock, seen, rates, action), NOBODY
     for member, index in enumerate(cover.team):
         freed = member if index == clock.responder and is_return(clock.event) else freed
     legs, rows = new_responders(ORDERS), np.empty((2, ORDERS), np.int64)

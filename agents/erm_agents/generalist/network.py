@@ -1,4 +1,4 @@
-"""The trained network as plain arrays. `policy.OfferActor` is the same in torch."""
+"""The trained network as plain arrays. `policy.CandidateActor` is the same in torch."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +8,7 @@ import numpy as np
 
 from erm_agents.generalist.features import COLUMNS, SIZE, VALUES
 from erm_agents.rl.archive import checked_weights, read_agent
-from erm_gym.compiled import jitable, kernel
+from erm_gym.compiled import copy_array, jitable, kernel
 
 KIND = "trained generalist"
 WIDTH = 32
@@ -49,29 +49,33 @@ def read_weights(path: Path) -> dict[str, np.ndarray]:
 
 
 @jitable
-def _layer(inputs: np.ndarray, squashed: bool, weights: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
-    """The inputs are squashed to lie between -1 and 1, or else rectified."""
-    for unit in range(len(out)):
-        out[unit] = bias[unit]
-    for index in range(len(inputs)):
-        value, row = inputs[index], weights[index]
-        value = value / (np.float32(1) + abs(value)) if squashed else max(value, np.float32(0))
-        for unit in range(len(out) if value else 0):
-            out[unit] += value * row[unit]
+def _layer(inputs: np.ndarray, weights: np.ndarray, bias: np.ndarray, floor: np.float32, out: np.ndarray) -> None:
+    """Inputs count as `floor` at least. They are taken four at a time, which spares most stores."""
+    copy_array(bias, out)
+    for index in range(0, len(inputs), 4):
+        a, b = max(inputs[index], floor), max(inputs[index + 1], floor)
+        c, d = max(inputs[index + 2], floor), max(inputs[index + 3], floor)
+        of_a, of_b, of_c, of_d = weights[index], weights[index + 1], weights[index + 2], weights[index + 3]
+        for unit in range(len(out)):
+            out[unit] += (a * of_a[unit] + b * of_b[unit]) + (c * of_c[unit] + d * of_d[unit])
 
 
 @kernel(allocates=True)
 def scores(network: Network, figures: np.ndarray) -> np.ndarray:
     """(CANDIDATES,): 0 for moving nobody, and minus infinity where there is no candidate."""
     result, gates = np.full(len(figures), -np.inf), np.empty(VALUES + 1, np.float32)
-    state, first, second = np.empty(WIDTH, np.float32), np.empty(WIDTH, np.float32), np.empty(WIDTH, np.float32)
-    _layer(figures[0], True, network.state, network.state_bias, state)
+    hidden, squashed, zero = np.empty((3, WIDTH), np.float32), np.empty_like(figures), np.float32(0)
+    state, first, second, one = hidden[0], hidden[1], hidden[2], np.float32(1)
+    for index in range(len(figures)):
+        for column in range(COLUMNS):
+            squashed[index, column] = figures[index, column] / (one + abs(figures[index, column]))
+    _layer(squashed[0], network.state, network.state_bias, -one, state)
     result[0] = 0.0
     for index in range(1, len(figures)):
         if figures[index, SIZE]:
-            _layer(figures[index], True, network.offer, state, first)
-            _layer(first, False, network.second, network.second_bias, second)
-            _layer(second, False, network.gates, network.gates_bias, gates)
+            _layer(squashed[index], network.offer, state, -one, first)
+            _layer(first, network.second, network.second_bias, zero, second)
+            _layer(second, network.gates, network.gates_bias, zero, gates)
             result[index] = LEANING * gates[VALUES]
             for column in range(VALUES):
                 result[index] += gates[column] * figures[index, column]

@@ -18,7 +18,7 @@ class Points:
 
     def __init__(self, scenario: Scenario) -> None:
         city = scenario.city
-        count = max(_FEWEST_POINTS, _POINTS_PER_DEPOT * city.depots)
+        count = max(_FEWEST_POINTS, _POINTS_PER_DEPOT * city.depots // _BLOCK * _BLOCK)
         nearest_m, self.owner = np.full(city.cells, 1e12), np.zeros(city.cells, np.int64)
         cells: list[int] = []
         while len(cells) < count and (error := nearest_m * scenario.mean_cell_rates).any():

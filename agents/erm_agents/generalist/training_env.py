@@ -1,5 +1,6 @@
 """The env that `generalist` learns on: episodes of several cities side by side, in which a step takes one candidate."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from erm_agents.generalist.candidates import CANDIDATES, ORDERS
 from erm_agents.generalist.context import FORECAST_S, context_of
-from erm_agents.generalist.features import COLUMNS, TURNS, accept, featurize
+from erm_agents.generalist.features import COLUMNS, TURNS, accept, featurize, new_rows
 from erm_agents.rl.discount import within_step
 from erm_gym import Scenario
 from erm_gym.compiled import WEEK_HOURS
@@ -31,6 +32,7 @@ class CityEpisodes:
     def __init__(self, scenario: Scenario, episodes: int, seed: int) -> None:
         self.scenario = scenario = scenario.by_rule.replace(days=_DAYS)
         self.context = context_of(scenario)
+        self._featurize = functools.partial(featurize, scenario.world, self.context, new_rows(self.context))
         envs: Any = gym.make_vec("ERM-Custom-v0", episodes, scenario=scenario)
         envs.reset(seed=seed)
         for index, hour in enumerate(np.random.default_rng(seed).uniform(0, WEEK_HOURS, episodes)):
@@ -63,7 +65,7 @@ class CityEpisodes:
         for row, rates in enumerate(self._batch.forecast(FORECAST_S)):
             (clocks, seen, _), sofar = self._states[row], (self._actions[row], self._turns[row])
             out = self._candidates[row], self.figures[row]
-            self._baseline_s[row] = featurize(self.scenario.world, self.context, clocks[0], seen, rates, *sofar, *out)
+            self._baseline_s[row] = self._featurize(clocks[0], seen, rates, *sofar, *out)
 
 
 class TrainingEnv(VectorEnv):

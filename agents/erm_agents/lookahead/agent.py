@@ -38,7 +38,6 @@ class Lookahead(Dispatching):
         self._proposer = Generalist(dispatch="rule") if max_moves_12h is None else None
 
     def prepare(self, model: Model, seed: int) -> None:
-        super().prepare(model, seed)
         scenario = model.scenario
         if self._proposer:
             self._proposer.reset(model, seed)
@@ -54,9 +53,8 @@ class Lookahead(Dispatching):
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         event = int(observation["event"])
-        action, moves = self._plan(
-            observation, model, event
-        )  # at the start too, so that no later decision has to compile
+        # At the start too, so that no later decision has to compile
+        action, moves = self._plan(observation, model, event)
         if event == Event.START:
             return self._first_placement(model)
         self._moves += moves

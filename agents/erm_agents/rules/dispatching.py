@@ -6,12 +6,12 @@ from typing import Annotated
 
 import numpy as np
 
-from erm_agents.agent import BuiltIn, Observation, dispatch_action, usual_busy_share
+from erm_agents.agent import BuiltIn, dispatch_action, usual_busy_share
 from erm_agents.halving import successive_halving
 from erm_agents.rules.dispatchers.dispatcher import Dispatcher
 from erm_agents.rules.dispatchers.terms import BATCH, BY_AGE, NEAREST_CALL
 from erm_agents.rules.tuning import EPISODE_CALLS, Axis, Settings, climb, days_for, for_tuning, tuned_by
-from erm_gym import Event, Model, Scenario
+from erm_gym import Model, Scenario
 from erm_gym.compiled import TUNING, Plan, make_key, run_plan, table_plan
 from erm_gym.coverage import expected_travel, greedy_add
 from erm_gym.errors import check_names
@@ -66,15 +66,8 @@ class Rule(BuiltIn, Checked):
     reserve: Annotated[int, Range(0, 1000)] | None = None
     dispatch: Annotated[str, OneOf(*RULES)] | None = None  # type: ignore[assignment]
 
-    def prepare(self, model: Model, seed: int) -> None:
-        if model.scenario.dispatch == "agent":
-            self._send = TunedDispatch(model.scenario, self.margin_s, self.reserve, self.dispatch)
-            self._send(model)  # so that no decision has to compile
-
-    def act(self, observation: Observation, model: Model) -> np.ndarray:
-        if model.scenario is not self._scenario:
-            self.reset(model)
-        return self._send(model) if int(observation["event"]) == Event.DISPATCH else self.decide(observation, model)
+    def dispatcher_for(self, scenario: Scenario) -> Dispatcher:
+        return TunedDispatch(scenario, self.margin_s, self.reserve, self.dispatch).dispatcher
 
 
 def mean_drive_s(scenario: Scenario) -> float:

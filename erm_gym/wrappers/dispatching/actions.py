@@ -7,7 +7,7 @@ import numpy as np
 from erm_gym.engine.codes import DISPATCH, END, SHIFT, START
 from erm_gym.engine.compiling import kernel
 from erm_gym.engine.episode import Episode
-from erm_gym.engine.plans import _plan_depots
+from erm_gym.engine.plans import plan_depots
 from erm_gym.engine.structs import nth
 from erm_gym.engine.world import Plan, World
 from erm_gym.errors import InputError
@@ -43,4 +43,4 @@ def _follow_practice(world: World, episodes: Episode, plan: Plan, depots: np.nda
     for row in range(len(depots)):
         event = nth(episodes, row).event
         if event in (START, SHIFT) or (len(plan.tables) and event not in (DISPATCH, END)):
-            _plan_depots(world, nth(episodes, row), plan, depots[row])
+            plan_depots(world, nth(episodes, row), plan, depots[row])

@@ -11,6 +11,7 @@ from erm_gym.compiled import (
     Responder,
     World,
     count_available,
+    expected_overtime_s,
     jitable,
     kernel,
     transports,
@@ -47,16 +48,10 @@ class Service(NamedTuple):
 
 @jitable
 def sending_s(world: World, episode: Episode, r: Responder, call: Call, terms: Terms, service: Service) -> float:
-    """Beyond the drive: overtime, less the time of the shift that it saves, and a patient's wait for back-up.
-
-    A job is taken to last from half to one and a half times its mean.
-    """
-    left = max(0.0, (r.shift_end_s - episode.time) / service.job_s) * (not r.on_overtime)
-    late_s = service.job_s * (1.0 - left if left < 0.5 else max(0.0, 1.5 - left) ** 2 / 2)
+    """Beyond the drive: overtime, less the time of the shift that it saves, and a patient's wait for back-up."""
     price = terms.overtime_share * world.overtime_cost_s / service.mean_weight - time_price(episode, terms)
-    return price * late_s + terms.backup_s * world.priorities[call.priority].transport_share * (
-        not transports(world, r)
-    )
+    backup_s = 0.0 if transports(world, r) else terms.backup_s * world.priorities[call.priority].transport_share
+    return price * expected_overtime_s(r, episode.time, service.job_s) + backup_s
 
 
 @jitable
