@@ -11,7 +11,7 @@ from erm_gym.engine.observation import Observation
 from erm_gym.engine.playing import DRAWN, begun
 from erm_gym.engine.restore import restored
 from erm_gym.model.actions import masks_of
-from erm_gym.model.simulation import Simulation, forecast_of, snapshot
+from erm_gym.model.simulation import Simulation, forecast_of
 from erm_gym.model.threads import Threads
 from erm_gym.model.varying import TrueWorld
 from erm_gym.scenario.scenario import Scenario
@@ -83,9 +83,6 @@ class Batch:
 
     def packed_state(self, index: int) -> PackedState:
         return self._true[index].packed_state(self._one(index))
-
-    def snapshot(self) -> Episode:
-        return snapshot(self.episodes)
 
     def kept(self) -> "Batch":
         """A copy to look at, while some of this batch's episodes begin anew."""

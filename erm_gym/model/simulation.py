@@ -39,11 +39,6 @@ def forecast_of(scenario: Scenario, episodes: Episode, ahead_s: float, span_s: f
     return rates
 
 
-def snapshot(episodes: Episode) -> Episode:
-    """A copy of the clocks and the fleets, without the calls."""
-    return with_room(episodes, 0, 0)
-
-
 class Simulation:
     """Owns the mutable state, future included. It holds no dynamics."""
 
@@ -134,10 +129,6 @@ class Simulation:
     def forecast(self, ahead_s: float, span_s: float) -> np.ndarray:
         self._check_begun()
         return forecast_of(self.scenario, self.episode, ahead_s, span_s)[0]
-
-    def snapshot(self) -> Episode:
-        self._check_begun()
-        return snapshot(self.episode)
 
     def call_log(self, since: int = 0) -> np.ndarray:
         self._check_begun()

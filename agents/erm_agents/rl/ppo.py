@@ -42,9 +42,9 @@ class Ppo(BuiltIn):
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None, posting: bool = True) -> None:
-        own, posting, self._dispatcher = trained_path(path), flag("posting", posting), None
+        own, posting, self._dispatch_weights = trained_path(path), flag("posting", posting), None
         if own and (own / DISPATCH_FOLDER / AGENT_FILE).exists():
-            self._dispatcher = DispatchWeights.load(own / DISPATCH_FOLDER)
+            self._dispatch_weights = DispatchWeights.load(own / DISPATCH_FOLDER)
             posting &= (own / AGENT_FILE).exists()
         elif not posting:
             raise InputError("posting=false needs a path to what erm train learned on a dispatch id.")
@@ -56,14 +56,14 @@ class Ppo(BuiltIn):
             self._practice.reset(model, seed)
         else:
             self._weights = self._stored.fitting(model.scenario)
-        if self._dispatcher and model.scenario.dispatch == "agent":
+        if self._dispatch_weights and model.scenario.dispatch == "agent":
             dispatch_candidates(model)  # so that no decision has to compile
 
     def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
-        if not self._dispatcher:
+        if not self._dispatch_weights:
             return super().dispatch(observation, model)
         candidates = dispatch_candidates(model)
-        return np.append(observation["depot"], candidates.orders[self._dispatcher.choose(candidates.features)])
+        return np.append(observation["depot"], candidates.orders[self._dispatch_weights.choose(candidates.features)])
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         if self._practice:
