@@ -40,12 +40,16 @@ class TrueWorld:
         """What a dispatcher knows. A drive to a call is timed from where it has got to, at the scenario's speed."""
         packed = packed_state_of(self.world, episode)
         if self._scenario.variation:
-            fleet, time = packed.fleet, episode.time
-            factor = self.world.traffic[0] / (self._scenario.traffic or [1])[0]
-            driving = (fleet["status"] == RESPONDING) & (fleet["cell_s"] > time)
-            for name in ("origin_s", "cell_s"):
-                fleet[name][driving] = time + (fleet[name][driving] - time) / factor
+            _retime_drives(packed, self.world.traffic[0] / (self._scenario.traffic or [1])[0])
         return packed
+
+
+@kernel(fixed_types=True)
+def _retime_drives(packed: PackedState, factor: float) -> None:
+    time = packed.clock[0].time
+    for seen in packed.fleet:
+        if seen.status == RESPONDING and seen.cell_s > time:
+            seen.origin_s, seen.cell_s = time + (seen.origin_s - time) / factor, time + (seen.cell_s - time) / factor
 
 
 def true_world(scenario: Scenario, key: int) -> World:
