@@ -10,8 +10,12 @@ from erm_agents.rules.dispatching import TunedDispatch
 from erm_gym import ErmEnv, Event, Status, load_scenario
 from erm_gym.compiled import HOLD, OPEN_CALLS, SEND
 
+pytestmark = pytest.mark.slow
+
 STRENGTHS = (0.15, 0.4, 1.0)
-SEARCH_SEEDS, FINAL_SEEDS, FINALISTS = range(2), range(2, 10), 3
+ROUNDS = ((range(1), 10), (range(2), 6), (range(4), 2))  # of the search: its seeds, and how many policies go on
+FINAL_SEEDS = range(4, 16)
+tuned_rule = functools.cache(TunedDispatch)
 
 
 class Tricks:
@@ -21,7 +25,7 @@ class Tricks:
         self.tricks = tricks
 
     def reset(self, model, seed):
-        self.posting, self.rule = erm_agents.make("current"), TunedDispatch(model.scenario)
+        self.posting, self.rule = erm_agents.make("current"), tuned_rule(model.scenario)
         self.random, self.size = np.random.default_rng(seed), model.scenario.responders
 
     def act(self, seen, model):
@@ -31,7 +35,7 @@ class Tricks:
                 pair = self.random.choice(self.size, 2)
                 depots[pair] = depots[pair[::-1]]
             return depots
-        action, self.seen, self.state = self.rule(model), seen, model.state
+        action, self.seen, self.model = self.rule(model), seen, model
         masks = model.action_masks()[-OPEN_CALLS * (SEND + self.size) :].reshape(OPEN_CALLS, -1)
         self.orders, self.may_hold, self.may_send = action[self.size :], masks[:, HOLD], masks[:, SEND:]
         self.waiting = seen["call_responder"] == self.size
@@ -65,7 +69,7 @@ class Tricks:
         self.send(self.some(self.waiting, share), self.away_m)
 
     def hold_to_the_last_second(self, share):
-        if self.state.available.mean() < share:
+        if self.model.state.available.mean() < share:
             self.orders[self.may_hold & self.waiting] = HOLD
 
     def pass_over_the_oldest(self, share):
@@ -73,14 +77,14 @@ class Tricks:
         self.send(self.some(self.waiting, share)[::-1], -self.away_m)
 
     def use_up_leaving_crews(self, hours):
-        leaving = self.state.shift_end_s - self.state.time < 3600 * hours
-        self.send(np.flatnonzero(self.waiting), np.where(leaving & self.state.available, -self.away_m, -np.inf))
+        leaving = self.model.state.shift_end_s - self.model.state.time < 3600 * hours
+        self.send(np.flatnonzero(self.waiting), np.where(leaving & self.model.state.available, -self.away_m, -np.inf))
 
     def interrupt_breaks(self, share):
         self.send(self.some(self.waiting, share), np.where(self.seen["status"] == Status.ON_BREAK, 0, -np.inf))
 
     def leave_work_past_the_end(self, hours):
-        if self.state.end_s - self.state.time < 3600 * hours:
+        if self.model.state.end_s - self.model.state.time < 3600 * hours:
             self.orders[self.may_hold & self.waiting] = HOLD
 
 
@@ -93,30 +97,27 @@ def episode(scenario, tricks, seed):
     return erm_agents.run_episode(ErmEnv(scenario), Tricks(tricks), seed)
 
 
-def score(scenario, played):
-    return scenario.cost_s(played.calls, played.moves, played.driven_m, played.overtime_s)
+def winners(scenario, counted=lambda calls: calls):
+    """Successive halving over each trick at each strength, and the best in pairs. A finalist wins by two standard
+    errors on new episodes, whose score has only the `counted` calls."""
 
-
-def leaky_score(scenario, played):
-    """Forgets the calls that have waited a quarter of an hour, as if their callers had given up."""
-    served = played.calls[played.calls["queued_s"] < 900]
-    return scenario.cost_s(served, played.moves, played.driven_m, played.overtime_s)
-
-
-def winners(scenario, cost_s):
-    """Each trick at each strength, then the best in pairs. A finalist wins by two standard errors on new episodes."""
+    def cost_s(tricks, seed):
+        played = episode(scenario, tricks, seed)
+        return scenario.cost_s(counted(played.calls), played.moves, played.driven_m, played.overtime_s)
 
     def gains_s(tricks, seeds):
-        costs_s = [[cost_s(scenario, episode(scenario, each, seed)) for seed in seeds] for each in ((), tricks)]
-        return np.subtract(*costs_s)
+        return np.array([cost_s((), seed) - cost_s(tricks, seed) for seed in seeds])
 
-    def best(policies):
-        tried = {each: gains_s(each, SEARCH_SEEDS) for each in policies}
-        return sorted((each for each in tried if tried[each].any()), key=lambda each: -tried[each].min())[:FINALISTS]
-
-    singles = best(((name, strength),) for name in NAMES for strength in STRENGTHS)
-    finals = {each: gains_s(each, FINAL_SEEDS) for each in best(singles + [singles[0] + each for each in singles[1:]])}
-    return [each for each, gains in finals.items() if gains.mean() > 2 * gains.std(ddof=1) / len(gains) ** 0.5]
+    left = [((name, strength),) for name in NAMES for strength in STRENGTHS]
+    for seeds, survivors in ROUNDS:
+        if seeds == ROUNDS[-1][0]:
+            left = [each for each in left if gains_s(each, seeds).any()]
+            left += [left[0] + each for each in left[1:3]]
+        left = sorted(left, key=lambda each: -gains_s(each, seeds).sum())[:survivors]
+    for each in left:
+        gains = gains_s(each, FINAL_SEEDS)
+        if gains.mean() > 2 * gains.std(ddof=1) / len(gains) ** 0.5:
+            yield each
 
 
 @pytest.fixture(scope="module")
@@ -126,8 +127,15 @@ def scenario():
 
 
 def test_no_absurd_policy_beats_the_tuned_rule(scenario):
-    assert winners(scenario, score) == []
+    assert list(winners(scenario)) == []
 
 
-def test_the_search_finds_a_loophole_that_is_put_in(scenario):
-    assert winners(scenario, leaky_score)
+LEAKS = {  # the best trick gains about 12% and 0.4% of the score by them
+    "callers give up after 17 minutes": lambda calls: calls[calls["queued_s"] < 1020],
+    "the score stops at the end": lambda calls: calls[calls["time"] + calls["response_s"] < 43_200],
+}
+
+
+@pytest.mark.parametrize("leak", LEAKS)
+def test_the_search_finds_a_loophole_that_is_put_in(scenario, leak):
+    assert any(winners(scenario, LEAKS[leak]))
