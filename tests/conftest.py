@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import tempfile
 from concurrent.futures import Future
@@ -24,6 +25,7 @@ def pytest_configure(config):
     """Give the run and all its subprocesses an empty cache, which shares only the compiled kernels with the user's."""
     if hasattr(config, "workerinput"):  # a worker of pytest-xdist inherits it
         return
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the cores are taken, and idle threads of BLAS and torch spin
     from erm_gym.storage import cache_folder
 
     cache, patch = tempfile.TemporaryDirectory(prefix="erm-tests-"), pytest.MonkeyPatch()
@@ -32,6 +34,10 @@ def pytest_configure(config):
     patch.setenv("ERM_CACHE_DIR", cache.name)
     config.add_cleanup(cache.cleanup)
     config.add_cleanup(patch.undo)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # so that no collection goes through all the libraries' objects again
 
 
 @pytest.fixture(scope="session")
@@ -60,15 +66,30 @@ def erm(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture
 def quick_tuning(monkeypatch):
-    """The rules choose their settings from a few trials of a day."""
-    for name in ("_MAX_DAYS", "_STEPS", "_EPISODES"):
-        monkeypatch.setattr(f"erm_agents.rules.tuning.{name}", 1)
-    monkeypatch.setattr("erm_agents.rules.dispatching._FINALS", (range(1), range(1, 2)))
+    """Agents are tuned on a few calls, and forests have a few trees."""
+    efforts = {
+        "rules.tuning": {"ROUNDS": (10, 20), "_MAX_DAYS": 1, "_STEPS": 1, "_EPISODES": 1},
+        "rules.dispatching": {"_FINALS": (range(1), range(1, 2))},
+        "baselines.best_static": {"_CALLS_TIMES_FLEET": 1},
+        "allocation.forest": {"_TREES": 3, "_GRID_TREES": 1, "_TUNED_REGIONS": 1},
+        "allocation.samples": {"_CALLS": 200},
+    }
+    for module, values in efforts.items():
+        for name, value in values.items():
+            monkeypatch.setattr(f"erm_agents.{module}.{name}", value)
 
 
 @pytest.fixture
-def quick_benchmark(monkeypatch):
-    """Episodes run in this process, and `best-static`, which every benchmark has, tunes on one episode."""
+def no_bound(monkeypatch):
+    """A leaderboard goes without its lower bound, which takes a second or more for each new scenario."""
+    from erm_benchmarks.bound.score import Bound
+
+    monkeypatch.setattr("erm_benchmarks.scoring.rows.lower_bound", lambda _: Bound(None, "This test needs none."))
+
+
+@pytest.fixture
+def quick_benchmark(monkeypatch, quick_tuning, no_bound):
+    """Episodes run in this process."""
     from erm_benchmarks.runs.tasks import run_task
 
     def submit(task):
@@ -76,22 +97,24 @@ def quick_benchmark(monkeypatch):
         return ended
 
     monkeypatch.setattr("erm_benchmarks.runs.runner.local_workers", lambda *_: contextlib.nullcontext(submit))
-    monkeypatch.setattr("erm_agents.baselines.best_static._CALLS_TIMES_FLEET", 1)
+
+
+@pytest.fixture(scope="session")
+def shared_workers():
+    """In place of `local_workers`: one process for all tests, since each takes seconds to start."""
+    from erm_benchmarks.runs.local import Pool
+    from workshop import run_task_in
+
+    with contextlib.closing(Pool(1)) as pool:
+        yield lambda _, limit_s: contextlib.nullcontext(
+            lambda task: pool.submit(run_task_in, [Path.cwd(), task], limit_s)
+        )
 
 
 @pytest.fixture
-def one_worker(monkeypatch):
-    """All the runs of a test share one worker process, which takes seconds to start. It keeps its first folder."""
-    from erm_benchmarks.runs.local import Pool
-    from erm_benchmarks.runs.tasks import run_task
-
-    with contextlib.closing(Pool(1)) as pool:
-
-        def workers(_, timeout_s):
-            return contextlib.nullcontext(lambda task: pool.submit(run_task, [task], timeout_s))
-
-        monkeypatch.setattr("erm_benchmarks.runs.runner.local_workers", workers)
-        yield
+def one_worker(monkeypatch, shared_workers):
+    """Episodes run in another process, as they do for a user."""
+    monkeypatch.setattr("erm_benchmarks.runs.runner.local_workers", shared_workers)
 
 
 @pytest.hookimpl(wrapper=True)

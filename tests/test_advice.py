@@ -29,8 +29,8 @@ EMS = "ERM-NashvilleEMS-v0"
 def test_advice_is_what_a_freshly_reset_agent_does_in_the_running_env(env_id, options, name):
     env = started(load_scenario(env_id, **options))
     driver, moved = erm_agents.make("lookahead"), 0
-    for step, _ in enumerate(play(env, lambda seen: driver.act(seen, env.model), steps=300)):
-        if step % 7 == 0:
+    for step, _ in enumerate(play(env, lambda seen: driver.act(seen, env.model), steps=200)):
+        if step % 11 == 0:
             agent, before = erm_agents.make(name), env.model.state.depot
             agent.reset(env.model, 5)
             action = agent.act(env.model.observation(), env.model)

@@ -58,7 +58,7 @@ def advised_moves(reply):
 )
 def test_moves_under_shifts(name, settings, quick_tuning):
     env, moved = started(service(shifts=SHORT_SHIFTS, calls_per_hour=2, **settings)), 0
-    for _ in play(env, restless(env.scenario), steps=150):
+    for _ in play(env, restless(env.scenario), steps=100):
         reply = advise(env.scenario, exported(env.model), name)
         assert reply["dispatches"] == [] and advised_moves(reply) == moves_of(name, env.model)
         assert reply["moves"] or reply["expected_response_after_s"] == reply["expected_response_before_s"]

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 import erm_agents
-from erm_agents.allocation import forest
-from erm_agents.baselines import best_static
 from erm_agents.baselines.instant import BestDepots
 from erm_gym import Duration, ErmEnv, InputError, coverage, load_scenario
 from towns import DAILY_SPIKE, finished, started, town
@@ -25,10 +23,7 @@ HARD_TOWNS = {
 
 @pytest.mark.parametrize("settings", HARD_TOWNS.values(), ids=HARD_TOWNS)
 @pytest.mark.parametrize("name", UNTRAINED)
-def test_every_agent_gives_orders_that_fit_and_repeats_itself(name, settings, quick_tuning, monkeypatch):
-    monkeypatch.setattr(forest, "_TREES", 5)
-    monkeypatch.setattr(forest, "_GRID_TREES", 1)
-    monkeypatch.setattr(best_static, "_CALLS_TIMES_FLEET", 1)
+def test_every_agent_gives_orders_that_fit_and_repeats_itself(name, settings, quick_tuning):
     env = ErmEnv(town(**{"days": 1} | settings), strict=True)
     options = {"chains": 3, "iterations": 50} if hasattr(erm_agents.make(name), "chains") else {}
     first, second = (erm_agents.run_episode(env, erm_agents.make(name, **options), 0) for _ in range(2))

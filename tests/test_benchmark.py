@@ -70,7 +70,7 @@ def test_agents_are_compiled_and_tuned_first_and_only_if_they_have_episodes_left
     assert "Compiling" not in again and len(list(Path("erm-results/episodes").glob("*.npz"))) == 3
 
 
-def test_a_failing_agent_fails_its_own_row_only(benchmark):
+def test_a_failing_agent_fails_its_own_row_only(benchmark, one_worker):
     names = ("mine.py:Raises", "mine.py:Invalid", "mine.py:Dies", "mine.py:Absent", "mine.py:Stay,x=1", "mine:Stay")
     status, rows, out = benchmark(*names)
     assert status == 1 and rows["best-static"]["status"] == rows["mine:Stay"]["status"] == "ok"
@@ -80,13 +80,13 @@ def test_a_failing_agent_fails_its_own_row_only(benchmark):
         assert cause in rows[name]["reason"] and cause in out
 
 
-def test_a_hanging_agent_fails_its_own_row_only(benchmark):
+def test_a_hanging_agent_fails_its_own_row_only(benchmark, one_worker):
     benchmark("current")
-    status, rows, _ = benchmark("mine.py:Hangs", "current", more=["--timeout", 3])
+    status, rows, _ = benchmark("mine.py:Hangs", "current", more=["--timeout", 1])
     assert status == 1 and "--timeout" in rows["mine.py:Hangs"]["reason"] and rows["current"]["status"] == "ok"
 
 
-def test_one_episode_gives_a_result_without_an_interval_and_the_examples_run(benchmark):
+def test_one_episode_gives_a_result_without_an_interval_and_the_examples_run(benchmark, quick_benchmark):
     examples = [f"{ROOT}/docs/examples/{name}" for name in ("rule.py:FillTheGap", "planner.py:TryMoves,futures=5")]
     status, rows, _ = benchmark(*examples, episodes=1)
     assert status == 0
@@ -123,13 +123,16 @@ def test_options_are_read_as_json_or_else_as_text():
     assert parse_spec('n,a=7,b=[1,2],c=x y,d="p,q=1",e=null,f={"mean_s":1,"sd_s":2}') == ("n", options)
 
 
-def test_evaluate_takes_objects_gives_the_same_on_any_workers_and_pairs_fleets():
+@pytest.mark.slow
+def test_evaluate_takes_objects_gives_the_same_on_any_workers_and_pairs_fleets(request, no_bound):
     class Stay:
         def act(self, observation, model):
             return observation["depot"]
 
     agents = {"class": Stay, "object": Stay(), "search": "hierarchical,chains=3,iterations=30"}
-    one, two = (evaluate([town(), town(responders=6)], agents, episodes=2, workers=n)["rows"] for n in (1, 2))
+    two = evaluate([town(), town(responders=6)], agents, episodes=2, workers=2)["rows"]
+    request.getfixturevalue("one_worker")
+    one = evaluate([town(), town(responders=6)], agents, episodes=2, workers=1)["rows"]
     assert [row["episode_means_s"] for row in one] == [row["episode_means_s"] for row in two]
     assert [row["vs_first_env_s"] is None for row in one] == [True] * 4 + [False] * 4
     assert all(row["vs_first_env_s"] < 0 for row in one[4:])

@@ -221,7 +221,7 @@ def test_users_text_stays_text(erm):
     ("centre", "zone", "depots", "responders"),
     [((36.16, -86.78), "America/Chicago", 3, 1), ((-33.87, 151.1), "Australia/Sydney", 4, 7)],
 )
-def test_every_agent_runs_on_a_new_city(erm, centre, zone, depots, responders, quick_tuning, quick_benchmark):
+def test_every_agent_runs_on_a_new_city(erm, centre, zone, depots, responders, quick_tuning):
     write_city_files(made_up_calls(150 + 20 * responders, centre=centre), made_up_depots(depots, centre))
     assert built(erm, "--responders", responders)["timezone"] == zone
     env = ErmEnv("city", days=0.5, strict=True)

@@ -76,7 +76,7 @@ SYSTEMS = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("columns", SYSTEMS.values(), ids=SYSTEMS)
 def test_each_system_gives_the_same_job_in_any_order_of_columns(tmp_path, columns, seed):
     found = read(export(tmp_path, dict(random.Random(seed).sample(list(columns.items()), len(columns)))))

@@ -226,6 +226,7 @@ def test_a_folder_and_a_file_get_the_same_fits_and_their_own_verdict(compare):
     assert re.findall("<(demand|crews|posts)>", out) == ["demand", "demand", "crews", "posts"]
 
 
+@pytest.mark.slow
 def test_the_page_fits_a_phone_and_names_stay_text_in_every_file(compare):
     today = service()
     Path(f"{FORMULA}.txt").write_text("remove 1 day ambulance")

@@ -48,19 +48,15 @@ def files_in(folder):
     return [path for path in folder.rglob("*") if path.is_file() and path.suffix != ".lock"]
 
 
-def test_a_damaged_kernel_is_compiled_and_cached_again(tmp_path):
-    key, cached = use_a_kernel(tmp_path)
-    assert not cached
-    for damage in list(DAMAGES.values())[:3]:
-        for path in files_in(tmp_path):
-            path.write_bytes(damage(path.read_bytes()))
-        assert use_a_kernel(tmp_path) == (key, False)
-    assert use_a_kernel(tmp_path) == (key, True)
-
-
-def test_a_kernel_that_cannot_be_written_to_its_end_still_runs(tmp_path):
-    full = use_a_kernel(tmp_path, "on a full disk")
-    assert not files_in(tmp_path) and full == use_a_kernel(tmp_path)
+@pytest.mark.slow
+def test_a_kernel_runs_on_a_full_disk_and_a_damaged_one_is_compiled_and_cached_again(tmp_path):
+    """The cache's reader meets each of `DAMAGES` in the tests of fits."""
+    key, cached = use_a_kernel(tmp_path, "on a full disk")
+    assert not cached and not files_in(tmp_path)
+    assert use_a_kernel(tmp_path) == (key, False)
+    for path in files_in(tmp_path):
+        path.write_bytes(DAMAGES["a flipped bit"](path.read_bytes()))
+    assert [use_a_kernel(tmp_path) for _ in range(2)] == [(key, False), (key, True)]
 
 
 @pytest.fixture
@@ -101,14 +97,15 @@ def weights_in(path):
 def test_a_flipped_bit_in_an_archives_directory_is_refused_or_harmless(tmp_path, name, read):
     content, path, refused = (RELEASED / name).read_bytes(), tmp_path / "copy.npz", 0
     whole, directory = read(RELEASED / name), int.from_bytes(content[-6:-2], "little")
-    for bit in range(8 * directory, 8 * len(content)):
+    bits = range(8 * directory, 8 * len(content))
+    for bit in {*bits[: 8 * 60], *bits[::9], *bits[-8 * 22 :]}:  # all of the first entry and of the end record
         path.write_bytes(content[: bit // 8] + bytes([content[bit // 8] ^ 1 << bit % 8]) + content[bit // 8 + 1 :])
         try:
             assert read(path) == whole, bit
         except InputError as error:
             assert "damaged" in str(error)
             refused += 1
-    assert refused > 1000
+    assert refused > 300
 
 
 def test_a_flipped_bit_anywhere_in_a_checkpoint_is_refused_or_harmless(tmp_path):

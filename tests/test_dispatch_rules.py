@@ -110,8 +110,7 @@ def test_climbing_finds_the_least_cost_through_noise():
 
 
 @pytest.mark.parametrize("rule", RULES)
-def test_each_rule_is_tuned_and_keeps_what_is_given(rule, quick_tuning, monkeypatch):
-    monkeypatch.setattr("erm_agents.rules.tuning._STEPS", 1)
+def test_each_rule_is_tuned_and_keeps_what_is_given(rule, quick_tuning):
     agent = erm_agents.make("dmexclp", radius_s=300, busy=0.3, margin_s=33, dispatch=rule)
     scenario = choosing(days=1)
     assert len(erm_agents.run_episode(ErmEnv(scenario, strict=True), agent, 0).calls) > 20

@@ -23,10 +23,11 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
-def test_python_examples_run(page, tmp_path):
-    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
-    run = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
+def test_python_examples_run(page, tmp_path, monkeypatch, one_worker, no_bound):
+    monkeypatch.chdir(tmp_path)
+    Path("example.py").write_text(code := "\n".join(blocks(page, "python")))
+    assert re.search(r'(import |from |")erm_', code.partition('"ERM-')[0]), "In a new process no id would be registered"
+    runpy.run_path(str(tmp_path / "example.py"), run_name="__main__")
 
 
 def found(pattern):
@@ -34,6 +35,7 @@ def found(pattern):
     return [(page.name, match) for page in PAGES for match in re.findall(pattern, page.read_text(), re.M)]
 
 
+@pytest.mark.slow
 def test_the_site_builds_with_every_page_link_and_anchor_and_can_be_searched(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "-f", ROOT / "docs/site/mkdocs.yml", "-d", tmp_path]
     run = subprocess.run(command, capture_output=True, text=True)
@@ -101,7 +103,7 @@ def test_every_name_that_compiled_agents_may_use_is_documented():
     )
 
 
-def test_the_agents_page_scores_its_examples(erm):
+def test_the_agents_page_scores_its_examples(erm, quick_benchmark):
     command = shlex.split(blocks(ROOT / "docs/agents.md", "bash")[0].replace("docs/", f"{ROOT}/docs/"))
     status, out, _ = erm(*command[1:], "--days", 0.5, "--episodes", 1, "--workers", 1)
     assert status == 0 and "FillTheGap" in out and "TryMoves" in out

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from erm_gym import City, Duration, Scenario, Status, is_available, load_scenario
 from reference import Reference
-from towns import DAILY_SPIKE, PLAIN_IDS, finished, play, restless, started, stay, town, towns
+from towns import DAILY_SPIKE, PLAIN_IDS, play, restless, started, stay, town, towns, whole_log
 
 
 def chance(scenario, seed, policy=stay):
@@ -18,7 +18,7 @@ def chance(scenario, seed, policy=stay):
     for *_, info in play(env, policy):
         episode = env._simulation.episode
         used = episode.pool[: episode.used_slots]
-        answered |= set(episode.log["id"][: episode.logged].tolist())
+        answered.update(episode.log["id"][: episode.logged].tolist())
         calls |= zip(used["id"].tolist(), used["call"].tolist(), strict=True)
         if info["event"] == "failure":
             hit = episode.fleet["out_until_s"] == info["time"] + scenario.failure_hours * 3600
@@ -89,7 +89,7 @@ def test_bundled_scenarios_agree_with_the_plain_simulator(env_id, responders):
 def test_waits_match_erlang_c(servers, load):
     city = City(cell_xy=[[0, 0]], calls_per_hour=[load * 60], depot_cell=[0], depot_capacity=servers)
     scenario = Scenario(city=city, responders=servers, scene=Duration(60, kind="exponential"), days=12 / load)
-    means = [finished(started(scenario, seed))["response_s"].mean() for seed in range(8)]
+    means = [whole_log(scenario, key)["response_s"].mean() for key in range(8)]
     top = load**servers / math.factorial(servers) / (1 - load / servers)
     wait_s = top / (top + sum(load**k / math.factorial(k) for k in range(servers))) * 60 / (servers - load)
     assert np.mean(means) == pytest.approx(wait_s, rel=0.08)
@@ -97,6 +97,7 @@ def test_waits_match_erlang_c(servers, load):
 
 @given(towns(), st.integers(0, 100))
 def test_a_seed_fixes_calls_and_failures_under_any_agent(scenario, seed):
+    scenario = scenario.replace(days=1)
     assert chance(scenario, seed) == chance(scenario, seed, restless(scenario))
 
 
@@ -194,7 +195,7 @@ def test_failures_come_once_a_day_at_a_uniform_time_to_any_responder():
 @pytest.mark.parametrize("hourly", [False, True])
 def test_call_counts_match_their_rates_inside_and_outside_spikes(hourly):
     scenario = town(calls_per_hour=6, hourly=hourly, spikes=[DAILY_SPIKE], days=7 * 60, scene=0)
-    log = finished(started(scenario))
+    log = whole_log(scenario)
     in_area = np.linalg.norm(scenario.city.cell_xy, axis=1) <= DAILY_SPIKE.radius_m
     spiking = np.isin(np.arange(168), [22, 23, 24, 25, 26, 46, 47, 48, 49, 50, 166, 167, 0, 1, 2])
     spiked = np.outer(spiking, in_area)

@@ -155,6 +155,7 @@ def test_phases_that_do_not_wait_for_the_clock_give_the_same_episode(scenario, d
 
 @given(towns())
 def test_looking_at_an_episode_does_not_change_it(scenario):
+    scenario = scenario.replace(days=0.75)
     watched, policy = started(scenario), restless(scenario)
     for _ in play(watched, policy):
         watched.totals(), watched.model.seconds_to_depots()

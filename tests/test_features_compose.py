@@ -295,8 +295,7 @@ def played_by(agent, scenario):
 
 
 @each_feature
-def test_every_agent_gives_possible_orders_and_beats_a_fleet_in_a_corner(name, monkeypatch):
-    monkeypatch.setattr("erm_agents.baselines.best_static._CALLS_TIMES_FLEET", 1)
+def test_every_agent_gives_possible_orders_and_beats_a_fleet_in_a_corner(name, quick_tuning):
     scenario = FEATURES[name].on
     farthest = np.argsort(-scenario.city.mean_calls_per_hour @ scenario.depot_travel_s)
     cornered = started(scenario)
@@ -314,10 +313,9 @@ def test_the_agents_that_weigh_prices_keep_still_at_a_high_one(agent, field):
     assert dear.moves < free.moves / 4
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("agent", TRAINED)
-def test_the_agents_that_are_trained_for_a_city_run_under_all_features_at_once(agent):
-    """The shipped weights fit no town, and a forest for each feature would take minutes."""
+def test_the_agents_that_are_trained_for_a_city_run_under_all_features_at_once(agent, quick_tuning):
+    """The shipped weights fit no town, and a forest for each feature would take long."""
     fields = {each.field: each.value for each in FEATURES.values() if each.field not in ("city", "spikes", "posting")}
     fields |= {"days": 0.5, "allow_overload": True, "district_demand": None, "hospitals": [Hospital(0, bays=1)]}
     if agent == "hierarchical-forest":

@@ -1,4 +1,4 @@
-"""The built wheel, away from the checkout and with nowhere to keep a cache."""
+"""The built wheel, away from the checkout and with nowhere to keep what it fits or compiles."""
 
 import json
 import os
@@ -9,11 +9,13 @@ import zipfile
 import pytest
 
 from conftest import ROOT
+from erm_gym.engine.draws import make_key
+from erm_gym.storage import cache_folder
 
 pytestmark = pytest.mark.slow
 
 
-def test_the_wheel_runs_a_benchmark_where_no_cache_can_be_written(tmp_path):
+def test_the_wheel_runs_a_benchmark_where_no_fit_can_be_kept(tmp_path):
     subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
@@ -24,8 +26,15 @@ def test_the_wheel_runs_a_benchmark_where_no_cache_can_be_written(tmp_path):
     assert packages == {"erm_gym", "erm_agents", "erm_benchmarks"}
     nowhere = {"HOME": os.devnull, "ERM_CACHE_DIR": os.path.join(os.devnull, "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
     options = {"cwd": tmp_path, "env": os.environ | nowhere | {"PYTHONPATH": str(tmp_path / "site")}, "check": True}
-    code = "import erm_gym; assert 'site' in erm_gym.__path__[0]"
-    subprocess.run([sys.executable, "-c", code], **options)
+    code = "from erm_gym.engine import draws; assert '/site/' in draws.__file__; print(draws.make_key(1, 2, 3))"
+    assert int(subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, **options).stdout) == make_key(
+        1, 2, 3
+    )
+    # That kernel was compiled without a cache. All of them would take most of a minute, so the others are lent.
+    (cache := tmp_path / "cache").mkdir()
+    (cache / "kernels").symlink_to(cache_folder("kernels"))
+    (cache / "fitted").touch()  # a file, where a folder is needed
+    options["env"]["ERM_CACHE_DIR"] = str(cache)
     flags = ["--agent", "static", "--episodes", "1", "--days", "1", "--workers", "1"]
     subprocess.run([sys.executable, "-m", "erm_benchmarks", *flags], **options)
     rows = json.loads((tmp_path / "erm-results/leaderboard.json").read_text())["rows"]

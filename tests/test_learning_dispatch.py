@@ -149,7 +149,8 @@ def test_maskable_ppo_discounts_by_elapsed_time(policy):
         model.learn(16)
 
 
-def test_the_example_is_scored():
+@pytest.mark.slow
+def test_the_example_is_scored(one_worker, no_bound):
     rows = runpy.run_path(str(ROOT / "docs/examples/dispatch_ppo.py"))["main"](SERVICE.replace(days=0.5), 1, 2)
     assert {row["agent"]: row["score_vs_baseline_ci95"] for row in rows}["mine"]
 

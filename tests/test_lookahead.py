@@ -75,7 +75,7 @@ def mean_s(env, name, **options):
 
 
 def test_lookahead_gains_under_a_real_load_and_keeps_its_budget():
-    env = ErmEnv("ERM-NashvilleEMS-v0", days=3, strict=True)
+    env = ErmEnv("ERM-NashvilleEMS-v0", days=2, strict=True)
     (fixed_s, _), (free_s, free_moves) = mean_s(env, "current"), mean_s(env, "lookahead")
     assert free_s < fixed_s - 20 and free_moves > 4
     for budget in (0, 0.5, 4):

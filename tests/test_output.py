@@ -95,6 +95,7 @@ def write_until(folder, stop, step):
     if (child := os.fork()) == 0:
         try:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            signal.signal(signal.SIGINT, signal.default_int_handler)  # which a shell's background job ignores
             steps = itertools.count()
 
             def count(event, _):
@@ -199,6 +200,7 @@ def test_a_validation_without_a_page_leaves_no_older_page(erm):
     assert json.loads(contents("checks").pop("validation.json"))["env"] == "city" and len(contents("checks")) == 1
 
 
+@pytest.mark.slow
 def test_a_console_that_lacks_a_letter_gets_its_number(tmp_path):
     town().save(tmp_path / "Łódź")
     command = [sys.executable, "-m", "erm_benchmarks", "--env", "Łódź", *map(str, QUICK)]

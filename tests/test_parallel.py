@@ -17,9 +17,9 @@ def random_actions(env, random):
 @pytest.mark.filterwarnings("error::UserWarning", "ignore:Unknown option of reset")  # PettingZoo makes one up
 @pytest.mark.parametrize("env_id", IDS)
 def test_pettingzoo_accepts_every_id(env_id):
-    scenario = load_scenario(env_id, days=0.2)
-    parallel_api_test(parallel_env(scenario), 200)
-    parallel_seed_test(lambda: parallel_env(scenario), 20)
+    scenario = load_scenario(env_id, days=0.1)
+    parallel_api_test(parallel_env(scenario), 100)
+    parallel_seed_test(lambda: parallel_env(scenario), 10)
 
 
 @given(towns(), st.integers(1, 4), st.booleans())

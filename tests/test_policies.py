@@ -109,7 +109,8 @@ def test_a_policys_error_reaches_the_caller_and_no_thread_stays_behind():
         assert not thread.is_alive()
 
 
-def test_policies_and_the_examples_are_scored(erm):
+@pytest.mark.slow
+def test_policies_and_the_examples_are_scored(erm, one_worker, no_bound):
     town(regions=2, days=0.5).save("town")
     Path("mine.py").write_text("import erm_agents\nagent = erm_agents.from_policy(lambda seen: seen['depot'])")
     agents = [

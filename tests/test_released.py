@@ -84,7 +84,8 @@ def test_a_released_scenario_opens_whole_and_is_saved_as_it_was(tmp_path):
     assert Scenario.load(tmp_path) == scenario
 
 
-def test_released_results_open_and_their_command_gives_them_again(users_folder, tmp_path):
+@pytest.mark.slow
+def test_released_results_open_and_their_command_gives_them_again(users_folder, tmp_path, one_worker):
     store, then = Store(tmp_path / "results"), rows_of(RELEASED / "results")
     means = {store.load(path.stem).episode.calls["response_s"].mean() for path in store.folder.glob("episodes/*.npz")}
     assert len(means) == 8 and means > {mean for row in then.values() for mean in row["episode_means_s"]}

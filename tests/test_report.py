@@ -7,6 +7,7 @@ import json
 import re
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -28,6 +29,7 @@ from erm_gym.scenario.spike import DAYS
 from towns import FURTHER_RULES, finished, play, service, started, stay, town, with_further_rules
 from workshop import FIRST_SEED, write
 
+pytestmark = pytest.mark.slow
 BOLD, FORMULA, SCRIPT = "<b>A&B</b>", "=1+1", "</script><img src=x>"
 BUSY = town(days=1, transport_share=0.5, handover=600, failures=1, failure_hours=2, delay=60, responders=4)
 BUSY = BUSY.replace(city=BUSY.city.replace(name=SCRIPT, depot_names=[f"{SCRIPT}{index}" for index in range(6)]))
@@ -48,7 +50,7 @@ def rotate(observation):
 
 
 @pytest.fixture(scope="module")
-def results(tmp_path_factory):
+def results(tmp_path_factory, shared_workers):
     """Five envs: rows of unequal length; a second fleet; no calls at all; no agent that works; every rule."""
     folder = tmp_path_factory.mktemp("report")
     write(folder / "mine.py", AGENTS)
@@ -67,7 +69,10 @@ def results(tmp_path_factory):
             ]
         ),
     ]
-    run_and_report(env_runs, Output(folder / "out", RESULTS), Machines(workers=1), baseline=FORMULA, export_calls=True)
+    with mock.patch("erm_benchmarks.runs.runner.local_workers", shared_workers):
+        run_and_report(
+            env_runs, Output(folder / "out", RESULTS), Machines(workers=1), baseline=FORMULA, export_calls=True
+        )
     return folder / "out"
 
 
@@ -77,20 +82,29 @@ def browser():
         yield launched
 
 
-@pytest.fixture
-def page(browser, results):
-    """Fails its test on any console message, script error or request."""
+@pytest.fixture(scope="module")
+def tab(browser, results):
+    """One for all tests, since each takes a second to open; and its console messages, script errors and requests."""
     opened, trouble, address = browser.new_page(has_touch=True), [], (results / "report.html").as_uri()
     opened.set_default_timeout(120_000)
     opened.on("console", lambda message: trouble.append(message.text))
     opened.on("pageerror", lambda error: trouble.append(str(error)))
     opened.on("request", lambda request: request.url == address or trouble.append(request.url))
+    return opened, trouble, address
+
+
+@pytest.fixture
+def page(tab):
+    """Newly loaded. Any trouble fails its test."""
+    opened, trouble, address = tab
+    trouble.clear()
+    opened.set_viewport_size({"width": 1280, "height": 720})
+    opened.mouse.move(0, 0)
     opened.goto(address)
     opened.wait_for_selector("#changes .readout:not(:empty)")
     for side, label in zip("AB", (BOLD, FORMULA), strict=True):
         opened.select_option(f"[aria-label='Agent {side}']", label=label)
     yield opened
-    opened.close()
     assert trouble == []
 
 
@@ -296,7 +310,7 @@ def test_names_stay_text_in_the_page(page):
     assert BOLD in page.locator("#effort .name").all_text_contents()
 
 
-def test_names_stay_text_in_the_terminal_and_the_csv(erm):
+def test_names_stay_text_in_the_terminal_and_the_csv(erm, quick_benchmark):
     names = [f"{name}.py:Stays" for name in (FORMULA, "[bold]<b>A&B\x1b[2J")]
     for name in names:
         write(name.partition(":")[0], AGENTS)

@@ -10,9 +10,8 @@ from PIL import Image
 
 from erm_agents.allocation.forest import surrogate
 from erm_benchmarks import evaluate
-from erm_benchmarks.scoring import rows
 from erm_benchmarks.studies.paper import experiments, reproduction
-from towns import finished, started, town
+from towns import town, whole_log
 
 pytestmark = pytest.mark.slow
 
@@ -21,7 +20,7 @@ def test_the_forest_predicts_what_the_env_gives():
     scenario = town(calls_per_hour=2, transport_share=0.5, handover=300, days=300)
     forest = surrogate(scenario, 1)
     for responders in (3, 4):
-        simulated_s = finished(started(scenario.replace(responders=responders)))["response_s"].mean()
+        simulated_s = whole_log(scenario.replace(responders=responders))["response_s"].mean()
         assert forest.wait(0, responders, 2.0) == pytest.approx(simulated_s, rel=0.1)
 
 
@@ -31,11 +30,7 @@ def test_the_forest_beats_the_queueing_model_where_travel_outweighs_waiting():
 
 
 def test_the_quick_reproduction_writes_every_figure_and_resumes(erm, monkeypatch, quick_benchmark):
-    for name, value in {"_TREES": 3, "_GRID_TREES": 1, "_TUNED_REGIONS": 1}.items():  # whole forests are tested above
-        monkeypatch.setattr(f"erm_agents.allocation.forest.{name}", value)
-    monkeypatch.setattr("erm_agents.allocation.samples._CALLS", 200)
     monkeypatch.setattr(experiments, "QUICK", dataclasses.replace(experiments.QUICK, days=0.5))
-    monkeypatch.setattr(rows, "lower_bound", lambda _: rows.REPLAYED)  # which the comparison below does not need
     status, out, _ = erm("reproduce", "--quick")
     folder = Path("erm-reproduction")
     page = (folder / "results.md").read_text()

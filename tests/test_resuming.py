@@ -60,6 +60,7 @@ def agent(depots, before=""):
 
 
 @pytest.mark.parametrize("stop", ["kill -9", "Ctrl-C"])
+@pytest.mark.slow
 def test_a_stopped_run_resumes_with_the_scores_of_an_unbroken_one(erm, stop):
     write("gate", "")
     with process("erm_benchmarks", *COMMAND) as run:
@@ -107,6 +108,7 @@ def test_an_interrupted_run_is_finished_only_with_its_own_episodes_and_the_same_
     assert means("b.py:A", episodes=2) == true_means(SECOND, 1)
 
 
+@pytest.mark.slow
 def test_two_runs_share_a_folder(erm):
     write("gate", "")
     with process("erm_benchmarks", *COMMAND) as one, process("erm_benchmarks", *COMMAND, "--agent", "current") as two:

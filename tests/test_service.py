@@ -78,12 +78,13 @@ def test_calls_are_diverted_and_taken_over_often_enough_to_test_that():
 
 @given(services(), st.integers(0, 100))
 def test_a_seed_fixes_calls_and_failures_under_any_agent(scenario, seed):
+    scenario = scenario.replace(days=1)
     assert chance(scenario, seed) == chance(scenario, seed, restless(scenario))
 
 
 @given(services())
 def test_nobody_off_duty_is_dispatched_and_every_call_is_reached_once(scenario):
-    env = started(scenario)
+    env = started(scenario := scenario.replace(days=1.25))
     for _, observation, _, _ in play(env, restless(scenario)):
         state = env.model.state
         assert env.observation_space.contains(observation)
@@ -246,7 +247,7 @@ def test_current_fills_the_row_of_the_hours_table(relays):
 
 @pytest.mark.parametrize("name", [name for name in erm_agents.names() if not name.endswith("ppo")])
 @pytest.mark.parametrize("dispatch", ["divert", "agent"])
-def test_every_agent_runs_with_a_changing_fleet(name, dispatch, quick_tuning, quick_benchmark):
+def test_every_agent_runs_with_a_changing_fleet(name, dispatch, quick_tuning):
     shifts = [Shift(6, 10, 3), Shift(14, 8, 2)]  # nobody is on duty at night
     options = {"chains": 3, "iterations": 30} if hasattr(erm_agents.make(name), "chains") else {}
     env = ErmEnv(

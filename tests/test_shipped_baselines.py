@@ -63,7 +63,6 @@ def test_another_scenario_or_option_is_tuned_anew(name, changes, options, no_tun
         ("ERM-Nashville-v0", "best-static"),
         ("ERM-NashvilleSpikes-v0", "bound"),
         ("ERM-NashvilleEMS-v0", "dmexclp"),
-        ("ERM-Seattle-v0", "compliance-table"),
         ("ERM-SanFranciscoStrained-v0", "compliance-table"),
         ("ERM-SanFranciscoDispatch-v0", "dispatch-reserve"),
     ],

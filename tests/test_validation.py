@@ -137,6 +137,7 @@ def sheet(name):
     return list(csv.DictReader(Path(f"erm-results/validation-{name}.csv").read_text().splitlines()))
 
 
+@pytest.mark.slow
 def test_the_page_and_its_sheets_give_the_days_the_dropped_rows_the_districts_and_the_minutes(validate, periods):
     header, *rows = csv.reader((periods / "lean.csv").read_text().splitlines())
     rows = [row for row in rows if row[3] < "2019-04-15"]

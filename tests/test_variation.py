@@ -121,5 +121,6 @@ def test_the_measurement_takes_out_sampling_noise(spread):
     assert (spread_of_weeks(days), spread_of_shares(districts)) == pytest.approx((spread, spread), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_shifted_id_varies_as_the_recorded_weeks_do(data):
     assert measured(SHIFTED, sorted(data.glob("sanfrancisco/units_*"))) == load_scenario(SHIFTED).variation

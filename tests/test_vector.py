@@ -282,5 +282,6 @@ for method in ("fork", "spawn"):
 """
 
 
+@pytest.mark.slow
 def test_envs_run_in_forked_and_spawned_processes_after_a_planner_ran():
     subprocess.run([sys.executable, "-c", _IN_PROCESSES], check=True, timeout=900)

@@ -11,6 +11,7 @@ from erm_benchmarks.runs.local import Pool, outcome_of
 from workshop import PATIENCE_S, TOWN, alive, journal, process, rows_in, true_means, wait_for, write, write_counted
 
 
+@pytest.mark.slow
 def test_an_episode_whose_worker_is_terminated_and_then_killed_is_rerun(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     TOWN.save("town")

@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+from erm_benchmarks.runs.tasks import run_task
 from towns import finished, started, town
 
 TOWN = town(days=0.5)
@@ -53,6 +54,11 @@ def true_means(depots, episodes, scenario=TOWN):
 
 def rows_in(folder="erm-results"):
     return {row["agent"]: row for row in json.loads(Path(folder, "leaderboard.json").read_text())["rows"]}
+
+
+def run_task_in(folder, task):
+    os.chdir(folder)
+    return run_task(task)
 
 
 def wait_for(condition, run=None):
