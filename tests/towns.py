@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from erm_gym import Break, City, Duration, ErmEnv, Hospital, Priority, Scenario, Shift, Spike, UnitType
 from erm_gym.cities import BUNDLED
-from erm_gym.engine.playing import log_plan
+from erm_gym.engine.playing import account_plan
 
 IDS = list(BUNDLED)
 PLAIN_IDS, SERVICE_IDS = IDS[:6], IDS[6:]  # without the rules of a real service, and with them
@@ -100,7 +100,7 @@ def finished(env, policy=stay):
 
 def whole_log(scenario, key=0):
     """The call log of a compiled episode in which nobody moves, for episodes too long to step through."""
-    return log_plan(scenario.world, scenario.placement, None, key, 1000)[1]
+    return account_plan(scenario.world, scenario.placement, None, key, 1000)[1]
 
 
 def assert_same_observation(ours, theirs, tolerance=0.0):
