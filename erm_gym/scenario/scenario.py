@@ -14,6 +14,7 @@ from erm_gym.engine.observation import ObservationLayout
 from erm_gym.engine.placement import cover_of, greedily_filled, least_useful, placement_cost
 from erm_gym.engine.world import World
 from erm_gym.errors import check_options
+from erm_gym.scenario.city import City
 from erm_gym.scenario.frozen import read_only
 from erm_gym.scenario.priority import Priority
 from erm_gym.scenario.scenario_file import read_scenario, scenario_files
@@ -60,7 +61,8 @@ class Scenario(Settings):
             return rest.replace(**closing(rest, rest.depot_travel_s, rest.bases, closed))
         changes = shifting(self, changes)
         if "capacity" in changes:
-            changes["city"] = changes.get("city", self.city).replace(depot_capacity=changes.pop("capacity"))
+            city = checked("city", changes.get("city", self.city), City)
+            changes["city"] = city.replace(depot_capacity=changes.pop("capacity"))
         if changes.get("shifts"):
             changes.setdefault("responders", None)
         if "posting_table" in changes:

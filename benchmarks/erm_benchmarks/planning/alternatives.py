@@ -23,6 +23,9 @@ from erm_gym.scenario.workload import overload_of
 _CALLS = 900_000  # on the best fit, for each service
 WORK = ALL_FITS * _CALLS  # for each service
 _MOST_BYTES = 100_000  # of a file of changes
+_REPOSTED = (
+    " That includes posting the crews differently, which needs no change of depots; erm plan sites leaves it out."
+)
 
 
 class Alternative(NamedTuple):
@@ -99,7 +102,10 @@ def compare(trials: Trials, alternatives: Sequence[Alternative]) -> Findings:
             notes.append("Today's fleet has no shifts, and so no overtime. With this change, every crew works shifts.")
         if any(priority.referred_share for scenario in (today, other) for priority in scenario.priorities):
             notes.append("Calls that are settled by telephone count in none of the figures.")
-        answers.append(Answer(label, f"With {name}, {reached(comparison, service)}.", notes, _marks(today, other)))
+        answer, marks = f"With {name}, {reached(comparison, service)}.", _marks(today, other)
+        if comparison.aim(service).verdict == "better" and ("closed" in marks.values() or (marks and not each.changes)):
+            answer += _REPOSTED
+        answers.append(Answer(label, answer, notes, marks))
     answers = answers or [Answer("Today", f"Today, {reached(comparison, 0)}.", [], {})]
     return Findings(trials.model, comparison, answers)
 
