@@ -227,6 +227,14 @@ def test_a_folder_and_a_file_get_the_same_fits_and_their_own_verdict(compare):
 
 
 @pytest.mark.slow
+def test_a_closure_that_gains_is_said_to_gain_by_posting(compare):
+    today = town(responders=1, calls_per_hour=0.3, days=DAYS)
+    best, *_, worst = np.argsort(today.mean_cell_rates @ today.depot_travel_s).tolist()
+    for home, gains in ((worst, True), (best, False)):
+        out = compare(today.replace(posting=[home]), f"close {today.city.depot_names[home]}")[0]
+        assert ("posting the crews differently" in out) == gains
+
+
 def test_the_page_fits_a_phone_and_names_stay_text_in_every_file(compare):
     today = service()
     Path(f"{FORMULA}.txt").write_text("remove 1 day ambulance")

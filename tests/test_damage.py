@@ -1,6 +1,7 @@
 """Caches and archives that were cut short, changed or could not be written."""
 
 import errno
+import functools
 import json
 import os
 import shutil
@@ -35,6 +36,18 @@ if sys.argv[1:]:
 with install_recorder("numba:compile") as compiles:
     print(make_key(1, 2, 3), int(not compiles.buffer))
 """
+TWO_KERNELS = """
+from numba.core.event import install_recorder
+from erm_gym.compiled import kernel
+@kernel(separate=True)
+def inner(x):
+    return x * x
+@kernel()
+def outer(x):
+    return inner(x) + 1
+with install_recorder("numba:compile") as compiles:
+    print(outer(3), *(event.data["dispatcher"].__name__ for _, event in compiles.buffer if event.is_start))
+"""
 
 
 def use_a_kernel(cache, *arguments):
@@ -57,6 +70,16 @@ def test_a_kernel_runs_on_a_full_disk_and_a_damaged_one_is_compiled_and_cached_a
     for path in files_in(tmp_path):
         path.write_bytes(DAMAGES["a flipped bit"](path.read_bytes()))
     assert [use_a_kernel(tmp_path) for _ in range(2)] == [(key, False), (key, True)]
+
+
+def test_a_cached_kernel_finds_a_separate_one_that_had_to_be_compiled_again(tmp_path):
+    (tmp_path / "two.py").write_text(TWO_KERNELS)
+    env = os.environ | {"ERM_CACHE_DIR": str(tmp_path / "cache")}
+    run = functools.partial(subprocess.check_output, [sys.executable, "-c", "import two"], cwd=tmp_path, env=env)
+    assert run().split() == [b"10", b"outer", b"inner"]
+    (path,) = tmp_path.rglob("two.inner-*.nbc")
+    path.unlink()
+    assert run().split() == [b"10", b"inner"]
 
 
 @pytest.fixture
