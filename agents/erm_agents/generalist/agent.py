@@ -24,7 +24,8 @@ class Generalist(Dispatching):
 
     def __init__(self, path: str | os.PathLike[str] | None = None, dispatch: str = "own") -> None:
         super().__init__(dispatch)
-        self._network = network_of(read_weights(trained_path(path) or SHIPPED))
+        own = trained_path(path)
+        self._network = network_of(read_weights(own)) if own else _shipped_network()
 
     def prepare(self, model: Model, seed: int) -> None:
         context = context_of(model.scenario)
@@ -32,6 +33,11 @@ class Generalist(Dispatching):
 
     def decide(self, observation: Observation, model: Model) -> np.ndarray:
         return self._decide(model.packed_state, model.forecast(0.0, FORECAST_S))
+
+
+@functools.cache
+def _shipped_network() -> Network:
+    return network_of(read_weights(SHIPPED))
 
 
 @kernel(allocates=True, fixed_types=True)
