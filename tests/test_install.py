@@ -27,9 +27,8 @@ def test_the_wheel_runs_a_benchmark_where_no_fit_can_be_kept(tmp_path):
     nowhere = {"HOME": os.devnull, "ERM_CACHE_DIR": os.path.join(os.devnull, "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
     options = {"cwd": tmp_path, "env": os.environ | nowhere | {"PYTHONPATH": str(tmp_path / "site")}, "check": True}
     code = "from erm_gym.engine import draws; assert '/site/' in draws.__file__; print(draws.make_key(1, 2, 3))"
-    assert int(subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, **options).stdout) == make_key(
-        1, 2, 3
-    )
+    printed = subprocess.run([sys.executable, "-c", code], stdout=subprocess.PIPE, **options).stdout
+    assert int(printed) == make_key(1, 2, 3)
     # That kernel was compiled without a cache. All of them would take most of a minute, so the others are lent.
     (cache := tmp_path / "cache").mkdir()
     (cache / "kernels").symlink_to(cache_folder("kernels"))

@@ -209,6 +209,6 @@ class City(Frozen):
 
 
 def _index(kind: str, given: Any, names: Sequence[str]) -> int:
-    return (
-        index_of(kind, given, names) if isinstance(given, str) else whole_number(f"A {kind}", given, 0, len(names) - 1)
-    )
+    if isinstance(given, str):
+        return index_of(kind, given, names)
+    return whole_number(f"A {kind}", given, 0, len(names) - 1)

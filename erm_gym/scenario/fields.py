@@ -99,9 +99,8 @@ class Fields(Frozen, Checked):
     @property
     def is_plain(self) -> bool:
         """Whether no rule of a real service is on. Those that only scale rates or guide an agent do not count."""
-        rules = (
-            {field.name for field in dataclasses.fields(Fields)} - self._FIRST_FIELDS - _SCALES - _SET_UP - _PRACTICE
-        )
+        others = self._FIRST_FIELDS | _SCALES | _SET_UP | _PRACTICE
+        rules = {field.name for field in dataclasses.fields(Fields)} - others
         return all(getattr(self, name) == getattr(Fields, name) for name in rules)
 
     @cached_property
