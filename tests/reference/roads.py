@@ -1,4 +1,4 @@
-"""Places, drives and traffic for the plain simulator of reference.py."""
+"""Places, drives and traffic for the plain simulator."""
 
 import itertools
 import math
