@@ -118,7 +118,15 @@ def test_a_status_column_that_is_not_used_is_named():
 
 @pytest.mark.parametrize(
     ("start", "hour"),
-    [("7.5", 7.5), ("19.25", 19.25), ("7.333", 7.333), ("07.30", None), ("7.45 pm", None), ("0.5", None)],
+    [
+        ("7.5", 7.5),
+        ("19.25", 19.25),
+        ("7.333", 7.333),
+        ("07.30", None),
+        ("07.50", None),
+        ("7.45 pm", None),
+        ("0.5", None),
+    ],
 )
 def test_a_clock_with_a_point_is_not_taken_for_decimal_hours(start, hour):
     if hour:

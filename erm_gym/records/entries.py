@@ -97,8 +97,8 @@ def hour(text: str) -> float:
         hours, minute = int(found[1]), int(found[2] or 0)
         hours = hours % 12 + 12 * (found[4] == "p") if found[4] and hours <= 12 else hours
         fraction = number(f"0{found[3] or ''}")
-        # 7.5 is decimal hours. But 7.30 may mean 07:30, and 0.5 may be a spreadsheet's noon.
-        is_decimal = not fraction or (hours > 0 and abs(12 * fraction - round(12 * fraction)) < 0.05)
+        # 7.5 is decimal hours. But 7.30 and 07.50 may be hours and minutes, and 0.5 may be a spreadsheet's noon.
+        is_decimal = not fraction or (found[1][0] != "0" and abs(12 * fraction - round(12 * fraction)) < 0.05)
         if minute < 60 and is_decimal and (whole := hours + minute / 60 + fraction) <= 24:
             return whole
     raise InputError(f"{text[:40]!r} is not a time of day. Write one such as 7, 07:30 or 7 PM.")
