@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from erm_gym.engine.choosing import give_call_orders
-from erm_gym.engine.clock import advance, charge_kilometres, drain
+from erm_gym.engine.clock import advance
 from erm_gym.engine.codes import AVAILABLE, DISPATCH, END, NEVER, NOBODY, SHIFT, START
 from erm_gym.engine.compiling import jitable, kernel
 from erm_gym.engine.demand import hour_at
@@ -131,14 +131,10 @@ def planned_action(world: World, packed: PackedState, plan: Plan) -> np.ndarray:
 def follow_plan(
     world: World, episode: Episode, given: Array[Call], plan: Plan, action: np.ndarray, orders: np.ndarray
 ) -> int:
-    """Play to the END, or if the episode is there already, drain. Returns END, or NOBODY if it needs room first.
+    """Play to the END. Returns END, or NOBODY if the episode needs room first.
 
     With empty `orders` the rule dispatches. Otherwise it returns at each DISPATCH, and the next call carries them out.
     """
-    if episode.event == END:
-        charge_kilometres(world, episode, episode.time)
-        drain(world, episode, given)
-        return END
     while episode.event != END:
         if is_cramped(world, episode):
             return NOBODY

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from erm_gym.engine.calls import schedule_call
-from erm_gym.engine.clock import totals
+from erm_gym.engine.clock import charge_kilometres, drain, totals
 from erm_gym.engine.codes import AVAILABLE, DAY_S, DISPATCH, END, LONG_AGO, NEVER, NOBODY, OPEN_CALLS, START, WEEK_S
 from erm_gym.engine.compiling import kernel
 from erm_gym.engine.draws import START_DAY, fold
@@ -89,7 +89,9 @@ def run_plan(
 
     Without a plan, nobody moves. Without a dispatcher, the scenario's rule dispatches.
     """
-    episode = _played(world, _begun_unobserved(world, placement, key, 0), DRAWN, placement, plan, dispatcher)
+    episode = _begun_alone(world, placement, key, 0)
+    episode = _played(world, episode, DRAWN, placement, plan, dispatcher)
+    _finish(world, episode, DRAWN)
     return float(episode.cost.sum()), int(episode.calls)
 
 
@@ -100,16 +102,15 @@ def account_plan(
 
     A `chain` of whole calls takes the place of the drawn ones.
     """
-    episode, given = _begun_unobserved(world, placement, key, calls + calls // 8 + 100), DRAWN
+    episode, given = _begun_alone(world, placement, key, calls + calls // 8 + 100), DRAWN
     if chain is not None:
         given, episode.given_whole, episode.next_given, episode.given_zero_s = chain, True, 0, 0.0
         episode.next_call_s = chain["time"][0] if len(chain) else NEVER
-    plan = plan or _staying(world, placement)
-    episode = _to_end(world, episode, given, plan)
+    episode = _played(world, episode, given, placement, plan)
     _, busy_s, waits_s, due = totals(world, episode)
     accounts = {"busy_s": busy_s, "hospital_wait_s": waits_s, "breaks_due": due}
     accounts |= {name: getattr(episode, name) for name in ("overtime_s", "none_free_s", "breaks_missed", "moves")}
-    _drain(world, episode, given, plan)
+    _finish(world, episode, given)
     return float(episode.cost.sum()), episode.log[: episode.logged], accounts
 
 
@@ -117,21 +118,16 @@ def replay_plan(
     world: World, placement: np.ndarray, plan: Plan | None, key: int, calls: np.ndarray, zero_s: float
 ) -> np.ndarray:
     """The log of a whole episode of recorded calls, which must not be empty. Its time 0 is their `zero_s`."""
-    episode = _begun_unobserved(world, placement, key, len(calls) + 100, calls, zero_s)
+    episode = _begun_alone(world, placement, key, len(calls) + 100, calls, zero_s)
     episode = _played(world, episode, calls, placement, plan)
+    _finish(world, episode, calls)
     return episode.log[: episode.logged]
 
 
-def _begun_unobserved(
+def _begun_alone(
     world: World, placement: np.ndarray, key: int, rows: int, given: np.ndarray = DRAWN, zero_s: float = USUAL_START
 ) -> Episode:
-    episode = begun(world, new_episodes(world, len(placement), 1, len(placement), rows), given, placement, key, zero_s)
-    episode.unobserved = True
-    return episode
-
-
-def _staying(world: World, placement: np.ndarray) -> Plan:
-    return home_plan(np.empty(0) if world.has_shifts else placement)
+    return begun(world, new_episodes(world, len(placement), 1, len(placement), rows), given, placement, key, zero_s)
 
 
 def _played(
@@ -142,10 +138,10 @@ def _played(
     plan: Plan | None,
     dispatcher: Dispatcher | None = None,
 ) -> Episode:
-    episode.unobserved, plan = dispatcher is None, plan or _staying(world, placement)
-    episode = _to_end(world, episode, given, plan, dispatcher)
-    _drain(world, episode, given, plan)
-    return episode
+    """From its START to its END. Only a dispatcher looks at the episode on the way."""
+    episode.unobserved = dispatcher is None
+    plan = plan or home_plan(np.empty(0) if world.has_shifts else placement)
+    return _to_end(world, episode, given, plan, dispatcher)
 
 
 def _to_end(
@@ -161,6 +157,8 @@ def _to_end(
     return episode
 
 
-def _drain(world: World, ended: Episode, given: np.ndarray, plan: Plan) -> None:
-    """Serve and log the last calls. A kernel of its own would compile the event loop once more."""
-    follow_plan(world, ended, given, plan, *np.empty((2, 0), np.int64))
+@kernel()
+def _finish(world: World, ended: Episode, given: Array[Call]) -> None:
+    """Charge the last drives, and serve and log the last calls."""
+    charge_kilometres(world, ended, ended.time)
+    drain(world, ended, given)
