@@ -33,7 +33,7 @@ class BuiltIn:
             self.reset(model)
         if int(observation["event"]) != DISPATCH:
             return self.decide(observation, model)
-        return dispatch_action(model, self._dispatcher) if self._dispatcher else self.dispatch(observation, model)
+        return self.choose_responders(observation, model)
 
     def prepare(self, model: Model, seed: int) -> None:
         pass
@@ -42,11 +42,12 @@ class BuiltIn:
         raise NotImplementedError
 
     def dispatcher_for(self, scenario: Scenario) -> Dispatcher | None:
+        """Without one, the scenario's rule dispatches."""
         return None
 
-    def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
-        """For an agent without a dispatcher. Depots alone leave every call to the rule."""
-        return observation["depot"].copy()
+    def choose_responders(self, observation: Observation, model: Model) -> np.ndarray:
+        """The action at a dispatch epoch. Depots alone leave every call to the rule."""
+        return dispatch_action(model, self._dispatcher) if self._dispatcher else observation["depot"].copy()
 
 
 def dispatch_action(model: Model, dispatcher: Dispatcher) -> np.ndarray:

@@ -98,15 +98,15 @@ def _value(
     candidate: np.ndarray,
     worth: float,
     legs: np.ndarray,
-    rows: np.ndarray,
+    swapped: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill in a candidate's savings. `worth` is that of a second per call; `legs` and `rows` are scratch."""
+    """Fill in a candidate's savings. `worth` is that of a second per call; `legs` and `swapped` are scratch."""
     for order in range(ORDERS):
         if candidate[order, 0] != NOBODY:
             copy_record(cover.legs[cover.team[candidate[order, 0]]], legs[order])
             send(world, legs[order], candidate[order, 1], cover.time)
-    gone, come = rows[0], rows[1]
+    gone, come = swapped[0], swapped[1]
     for moment in range(MOMENTS):
         for order in range(ORDERS):
             gone[order] = come[order] = row_of(context, cover, candidate[order, 0], moment)
@@ -187,7 +187,7 @@ def _describe_state(
 def featurize(
     world: World,
     context: Context,
-    drives: np.ndarray,
+    rows: np.ndarray,
     clock: SeenClock,
     seen: np.ndarray,
     rates: np.ndarray,
@@ -198,23 +198,23 @@ def featurize(
 ) -> float:
     """Fill `candidates` with responders and depots, and `figures`, (CANDIDATES, COLUMNS), given `action` so far.
 
-    `drives` is from `new_rows`. Returns the baseline: the mean drive to a call, were those that are available at
+    `rows` is from `new_rows`. Returns the baseline: the mean drive to a call, were those that are available at
     well-chosen depots.
     """
-    cover, freed = _cover_of(world, context, drives, clock, seen, rates, action), NOBODY
+    cover, freed = _cover_of(world, context, rows, clock, seen, rates, action), NOBODY
     for member, index in enumerate(cover.team):
         freed = member if index == clock.responder and is_return(clock.event) else freed
-    legs, rows = new_responders(ORDERS), np.empty((2, ORDERS), np.int64)
+    legs, swapped = new_responders(ORDERS), np.empty((2, ORDERS), np.int64)
     candidates.fill(NOBODY)
     figures.fill(0)
     rank(world, context, cover)
     due, rate = find_relief(world, context, cover, seen), rates.sum() / context.calls_per_hour
     _describe_state(context, cover, rate, due, freed != NOBODY, turn, figures[0])
-    shortlist = _shortlist_of(world, context, cover, candidates, freed)
+    shortlist, worth = _shortlist_of(world, context, cover, candidates, freed), rate * cover.traffic / context.gain_s
     for index in range(1, CANDIDATES):
         candidate = candidates[index]
         if candidate[0, 0] != NOBODY:
-            _value(world, context, cover, candidate, rate * cover.traffic / context.gain_s, legs, rows, figures[index])
+            _value(world, context, cover, candidate, worth, legs, swapped, figures[index])
             _describe(world, context, cover, shortlist, candidate, seen, freed, figures[index])
             for order in range(ORDERS):
                 candidate[order, 0] = NOBODY if candidate[order, 0] == NOBODY else cover.team[candidate[order, 0]]

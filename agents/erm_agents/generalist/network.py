@@ -11,7 +11,7 @@ from erm_agents.rl.archive import checked_weights, read_agent
 from erm_gym.compiled import copy_array, jitable, kernel
 
 KIND = "trained generalist"
-WIDTH = 32
+WIDTH = 32  # a multiple of 4, as `_layer` needs of this and of COLUMNS
 SHIPPED = Path(__file__).parent / "shipped.npz"
 SHAPES = {
     "state.weight": (WIDTH, COLUMNS),

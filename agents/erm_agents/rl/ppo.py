@@ -59,9 +59,9 @@ class Ppo(BuiltIn):
         if self._dispatch_weights and model.scenario.dispatch == "agent":
             dispatch_candidates(model)  # so that no decision has to compile
 
-    def dispatch(self, observation: Observation, model: Model) -> np.ndarray:
+    def choose_responders(self, observation: Observation, model: Model) -> np.ndarray:
         if not self._dispatch_weights:
-            return super().dispatch(observation, model)
+            return super().choose_responders(observation, model)
         candidates = dispatch_candidates(model)
         return np.append(observation["depot"], candidates.orders[self._dispatch_weights.choose(candidates.features)])
 

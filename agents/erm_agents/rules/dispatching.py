@@ -64,7 +64,7 @@ class Rule(BuiltIn, Checked):
 
     margin_s: Annotated[float, Range(0, 86_400)] | None = None
     reserve: Annotated[int, Range(0, 1000)] | None = None
-    dispatch: Annotated[str, OneOf(*RULES)] | None = None  # type: ignore[assignment]
+    dispatch: Annotated[str, OneOf(*RULES)] | None = None
 
     def dispatcher_for(self, scenario: Scenario) -> Dispatcher:
         return TunedDispatch(scenario, self.margin_s, self.reserve, self.dispatch).dispatcher
