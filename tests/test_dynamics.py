@@ -59,6 +59,7 @@ def assert_agrees_with_reference(scenario, seed):
         "hospital_wait_s": plain.hospital_wait + outside_s,
         "breaks_due": plain.breaks_due(),
         "breaks_taken": plain.breaks["taken"],
+        "breaks_missed": plain.breaks["missed"],
         "breaks_interrupted": plain.breaks["interrupted"],
     }
     assert {name: totals[name] for name in expected} == pytest.approx(expected)

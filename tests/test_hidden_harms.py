@@ -14,6 +14,7 @@ from erm_benchmarks.runs.store import Store
 from erm_benchmarks.scoring.statistics import ratio
 from erm_benchmarks.scoring.survival import SHIFTED, UNSHIFTED, with_surviving_gains
 from erm_benchmarks.studies.tables import filled
+from erm_gym import Break, Shift
 from towns import finished, service, started, town, with_further_rules
 from workshop import FIRST_SEED
 
@@ -31,14 +32,21 @@ def test_the_measures_beside_the_score_equal_those_worked_out_from_the_env(erm, 
         expected = [np.percentile(seconds, 90), seconds.max(), np.mean(seconds <= priority["target_s"])]
         assert [priority[name] for name in ("p90_response_s", "longest_wait_s", "within_target")] == expected
         assert status == 0 and f"{seconds.max():,.0f}" in out
-    totals = {name: sum(env.totals()[name] for env in envs) for name in ("overtime_s", "breaks_due", "breaks_taken")}
+    totals = {name: sum(env.totals()[name] for env in envs) for name in ("overtime_s", "breaks_missed", "breaks_taken")}
     half_days = 2 * scenario.on_duty[:72].sum() / 12
     assert row["overtime_min_per_responder_12h"] == pytest.approx(totals["overtime_s"] / 60 / half_days)
-    assert 0 < row["missed_breaks_share"] == pytest.approx(1 - totals["breaks_taken"] / totals["breaks_due"])
+    missed = totals["breaks_missed"]
+    assert 0 < row["missed_breaks_share"] == pytest.approx(missed / (missed + totals["breaks_taken"]))
     area = scenario.depot_travel_s.argmin(axis=1)[calls["cell"]]
     means = {calls["response_s"][area == each].mean(): each for each in np.flatnonzero(np.bincount(area) >= 20)}
     assert row["worst_district_mean_s"] == pytest.approx(max(means))
     assert row["worst_district"] == scenario.city.depot_names[means[max(means)]]
+
+
+def test_a_break_that_is_under_way_as_the_episode_ends_is_not_missed(quick_benchmark):
+    shifts = [Shift(start, 12, 1, breaks=[Break(after_h=4.9, minutes=30)]) for start in (7, 19)]
+    rows = evaluate(service(days=1, calls_per_hour=0.01, shifts=shifts), "static", episodes=1, workers=1)["rows"]
+    assert [row["missed_breaks_share"] for row in rows] == [0, 0]
 
 
 def test_a_gain_is_marked_only_if_a_measure_is_worse_beyond_noise(erm, monkeypatch, quick_benchmark):

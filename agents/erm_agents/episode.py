@@ -24,7 +24,7 @@ class Episode:
     rollouts: int | None = None  # the agent's `rollouts_run`, if it counts them
     overtime_s: float = 0.0
     hour_of_week: float | None = None  # at which it began; None in the files of the first release
-    breaks_due: int = 0
+    breaks_missed: int = 0
     breaks_taken: int = 0
 
 
@@ -57,5 +57,5 @@ def run_episode(
     totals, rollouts = env.totals(), getattr(agent, "rollouts_run", None)
     effort = int(totals["moves"]), rejected, totals["driven_m"], totals["busy_s"]
     counted = rollouts if type(rollouts) is int else None
-    crews = totals["overtime_s"], hour, int(totals["breaks_due"]), int(totals["breaks_taken"])
+    crews = totals["overtime_s"], hour, int(totals["breaks_missed"]), int(totals["breaks_taken"])
     return Episode(env.call_log(), *effort, decisions, cpu_s, impossible, counted, *crews)

@@ -147,6 +147,7 @@ class Simulation:
             "hospital_wait_s": waits_s,
             "breaks_due": int(due),
             "breaks_taken": int(episode.breaks_taken),
+            "breaks_missed": int(episode.breaks_missed),
             "breaks_interrupted": int(episode.breaks_interrupted),
         }
 

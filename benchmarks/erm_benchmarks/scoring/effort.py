@@ -17,13 +17,14 @@ def effort(entry: Entry, episodes: Sequence[int]) -> dict[str, Any]:
         return sum(getattr(each, name) for each in played)
 
     counted = all(each.rollouts is not None for each in played)
+    settled = total("breaks_missed") + total("breaks_taken")  # one that is still due at the end may yet be taken
     half_days = sum(_duty_hours(entry, index) for index in episodes) / 12 or math.inf
     return {
         "utilisation": total("busy_s") / (half_days * 43_200),
         "moves_per_responder_12h": total("moves") / half_days,
         "km_per_responder_12h": total("driven_m") / 1000 / half_days,
         "overtime_min_per_responder_12h": total("overtime_s") / 60 / half_days if entry.env.scenario.shifts else None,
-        "missed_breaks_share": 1 - total("breaks_taken") / total("breaks_due") if total("breaks_due") else None,
+        "missed_breaks_share": total("breaks_missed") / settled if settled else None,
         "rejected_moves": total("rejected_moves"),
         "rejected_orders": total("rejected_orders"),
         "rollouts_per_decision": total("rollouts") / (total("decisions") + len(played)) if counted else None,
