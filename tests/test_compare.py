@@ -298,6 +298,13 @@ def test_bad_input_is_refused_with_its_cause(erm, arguments, cause):
     assert status == 2 and cause in " ".join(err.split()) and Path("mine/compare.xlsx").read_text() == "my own"
 
 
+def test_a_roster_with_unit_types_says_how_to_give_them_to_a_service_that_has_none(erm):
+    town().save("today")
+    Path("sheet.csv").write_text("start,hours,count,unit type\n7,24,3,ALS")
+    status, _, err = erm("compare", "--env", "today", "roster sheet.csv")
+    assert status == 2 and "list the types first with: unit types FILE" in " ".join(err.split())
+
+
 @pytest.mark.parametrize(
     ("change", "objective", "sentence"),
     [

@@ -97,13 +97,13 @@ class Changes:
     def _roster(self, text: str, scenario: Scenario) -> Changed:
         roster = read_roster(self._sheet(text), self._reader("shifts", scenario), scenario.city.depot_names)
         warn_of(roster.report)
-        types, shifts = [each.name for each in scenario.unit_types], []
+        shifts = []
         for line, shift in zip(roster.lines, roster.shifts, strict=True):
             with entries.on_line(line, roster.report):
-                name = shift.unit_type and entries.one_of("unit type", shift.unit_type, types)
+                name = shift.unit_type and crew_changes.unit_type_named(shift.unit_type, scenario)
             shifts.append(dataclasses.replace(shift, unit_type=name))
         completed = Crews(scenario, with_bases=False).completed(shifts)
-        kept = ", and today's unit types or breaks where it gives none" * (len(types) > 1 or scenario.has_breaks)
+        kept = ", and today's unit types or breaks where it gives none" * (completed != shifts)
         return scenario.replace(shifts=completed), f"the roster of {text}{kept}"
 
     def _hospitals(self, text: str, scenario: Scenario) -> Changed:

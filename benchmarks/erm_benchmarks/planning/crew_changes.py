@@ -52,7 +52,7 @@ def remove(text: str, scenario: Scenario) -> tuple[Scenario, str]:
 def swap(text: str, scenario: Scenario) -> tuple[Scenario, str]:
     if not (found := re.fullmatch(r"(?i)(.+) (?:for|to) (?:(\d{1,9}) )?(\D.*?)(?: ambulances?| ones?)?", text)):
         raise InputError("Name the new type, as in: swap 2 advanced day ambulances for basic.")
-    (shift, words), name = _read(found[1], scenario), _unit_type(found[3], scenario)
+    (shift, words), name = _read(found[1], scenario), unit_type_named(found[3], scenario)
     if found[2] and int(found[2]) != shift.count:
         raise InputError("A swap keeps the number of crews. To change that too, remove some and add others.")
     kept, taken = _split(scenario, shift, name)
@@ -88,7 +88,7 @@ def _read(text: str, scenario: Scenario, more: str = "") -> tuple[Shift, str]:
     name = " ".join(word for word in kind if word not in periods)
     base = found["base"] and entries.one_of("depot", found["base"], scenario.city.depot_names)
     days = read_days(re.sub(r"(?i)\band\b|(?<=day)s\b", "", found["days"] or "all"))
-    shift = Shift(start, hours, count, days, base, _unit_type(name, scenario) if name else None)
+    shift = Shift(start, hours, count, days, base, unit_type_named(name, scenario) if name else None)
     words = [str(count), more, shift.unit_type, "ambulance" + "s" * (count > 1), _hours(shift), base and f"at {base}"]
     return shift, " ".join(filter(None, words))
 
@@ -99,7 +99,7 @@ def _may_be_afternoon(*times: str) -> bool:
     return is_short and not all("m" in each.lower() for each in times)
 
 
-def _unit_type(name: str, scenario: Scenario) -> str:
+def unit_type_named(name: str, scenario: Scenario) -> str:
     if not scenario.unit_types:
         raise InputError(
             f"{name!r} would be a unit type, but the service has none. Leave it out, or list the types first with: "

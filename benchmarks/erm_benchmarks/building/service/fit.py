@@ -70,7 +70,7 @@ def fit_service(scenario: Scenario, inputs: Inputs, progress: Progress) -> Servi
     findings.sources |= {
         "pace": "Calibrated: replays grow with distance and load as the record does.",
         "approach": "Calibrated: what the recorded responses leave over.",
-        "turnaround": f"Calibrated. Recorded work of other units than a call's first makes {other_s:,.0f} s of it.",
+        "turnaround": f"Calibrated. Of this, {other_s:,.0f} s is the recorded work of further units sent to a call.",
     }
     if scenario.dispatch == "divert":
         findings.sources["divert_margin_s"] = "Calibrated: urgent calls wait under load as they do in the record."

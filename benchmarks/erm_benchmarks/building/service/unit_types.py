@@ -67,7 +67,7 @@ def with_types(
         findings.say(f"The record's types of unit differ, but count alike here. {fault} Give --unit-types.", warn=True)
         return untyped, []
     if idle := [each.name for each in fleet.types if each not in used]:
-        findings.say(f"No crew is of the type {names.quoted(idle)}, so it is left out.", warn=True)
+        findings.say(f"These unit types have no crew, and are left out: {names.quoted(idle)}.", warn=True)
     given = names.quoted([f"{row.name}.{field}" for row in fleet.rows for field in row.given])
     rest = f"fitted to the calls by {fleet.column or 'call sign'!r}" if (fleet.row_type >= 0).any() else "assumed"
     source = f"Given by --unit-types: {given}. The rest is {rest}" if given else rest[0].upper() + rest[1:]
