@@ -10,7 +10,6 @@ from erm_gym.engine.compiling import jitable, kernel
 _BACKUP_DEPTH = 4
 _TIE_BREAK = 1e-4  # a least chance of being busy: where the nearest responder gains nothing, the backup decides
 LEAST_GAIN_S = 1e-6  # of a move that counts as a help
-_BLOCK = 32_768  # drives that are worked on at once, so that they stay in the processor's cache
 _ROUNDING = 1e-9  # as a share of the longest drive, more than a running total can drift
 
 
@@ -37,37 +36,45 @@ def greedily_filled(
     """The paper's Algorithm 1. The depots must have places for `count`."""
     if count <= len(start):
         return start.copy()
-    travel_s, weights, shares, far_s = cover_of(travel_s, rates, max(busy, _TIE_BREAK))
-    rank_weights = shares - np.append(shares[1:], 0.0)
-
-    def gains_s(times: np.ndarray, travel: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Of a newcomer in each column of `travel`. It takes the place of any rank that it beats."""
-        total_s, rows = np.zeros(travel.shape[1]), max(1, _BLOCK // travel.shape[1])
-        for block in (slice(first, first + rows) for first in range(0, len(travel), rows)):
-            drives_s = travel[block].astype(np.float64)
-            for rank, weight in enumerate(rank_weights):
-                saved_s = times[block, rank, None] - drives_s
-                total_s += weight * np.einsum("c,cd->d", weights[block], np.maximum(saved_s, 0, out=saved_s))
-        return total_s
+    cover = cover_of(travel_s, rates, max(busy, _TIE_BREAK))
+    travel_s, depth, all_cells = cover.travel_s, len(cover.shares), np.arange(len(travel_s))
 
     def nearest(*times: np.ndarray) -> np.ndarray:
-        return np.sort(np.column_stack(times), axis=1)[:, : len(shares)]
+        return np.sort(np.column_stack(times), axis=1)[:, :depth].copy()
+
+    def gains_s(cells: np.ndarray, depots: np.ndarray | None = None) -> np.ndarray:
+        own = cover if depots is None else cover_of(travel_s[:, depots], rates)._replace(shares=cover.shares)
+        _add_gains(own, times, cells, total_s := np.zeros(own.travel_s.shape[1]))
+        return total_s
 
     placement, room = start.tolist(), capacity - np.bincount(start, minlength=len(capacity))
-    times = nearest(travel_s[:, start], np.full((len(weights), len(shares)), far_s))
-    gains = gains_s(times, travel_s, weights)
+    times = nearest(travel_s[:, start], np.full((len(travel_s), depth), cover.far_s))
+    gains = gains_s(all_cells)
     while True:
-        close = np.flatnonzero((room > 0) & (gains >= gains[room > 0].max() - _ROUNDING * far_s))
+        close = np.flatnonzero((room > 0) & (gains >= gains[room > 0].max() - _ROUNDING * cover.far_s))
         # These are summed afresh, so that the drift of the running totals decides nothing.
-        depot = close[gains_s(times, travel_s[:, close], weights).argmax() if len(close) > 1 else 0]
+        depot = close[gains_s(all_cells, close).argmax() if len(close) > 1 else 0]
         placement.append(depot)
         if len(placement) == count:
             return np.array(placement, np.int64)
         room[depot] -= 1
         near = np.flatnonzero(travel_s[:, depot] < times[:, -1])  # no other cell changes
-        gains -= gains_s(times[near], travel_s[near], weights[near])
+        gains -= gains_s(near)
         times[near] = nearest(times[near], travel_s[near, depot])
-        gains += gains_s(times[near], travel_s[near], weights[near])
+        gains += gains_s(near)
+
+
+@kernel()
+def _add_gains(cover: Cover, times: np.ndarray, cells: np.ndarray, gains_s: np.ndarray) -> None:
+    """Of a newcomer at each depot. It takes the place of any rank of `times`, (cells, ranks), that it beats."""
+    shares = cover.shares
+    for cell in cells:
+        row = cover.travel_s[cell]
+        for rank in range(len(shares)):
+            weight = cover.weights[cell] * (shares[rank] - (shares[rank + 1] if rank + 1 < len(shares) else 0.0))
+            held_s = times[cell, rank]
+            for depot in range(len(row)):
+                gains_s[depot] += weight * max(0.0, held_s - row[depot])
 
 
 def placement_cost(cover: Cover, placement: np.ndarray) -> float:
