@@ -70,7 +70,7 @@ def nearest_responder(world: World, episode: Episode, call: Call, backup: bool, 
     Each gets a rank that orders drives as their seconds do: on straight lines, the squared metres.
     """
     fleet, able, ranks, goal, count, best = episode.fleet, episode.scratch, episode.ranks, place_of(call), 0, NEVER
-    time = episode.time
+    time, first, second = episode.time, 0, NEVER
     for index in range(len(fleet)):  # listed without a branch, which the processor would guess wrong
         able[np.uint64(count)] = index
         count += can_serve(world, episode, fleet[index], call, backup, diverted)
@@ -86,12 +86,13 @@ def nearest_responder(world: World, episode: Episode, call: Call, backup: bool, 
         if world.mixed:
             pace = world.unit_types[r.unit_type].pace
             rank *= pace if world.on_table else pace * pace
-        ranks[place], best = rank, min(best, rank)
+        first = max(first, place * (rank < best))
+        ranks[place], second, best = rank, min(second, max(rank, best)), min(best, rank)
     limit = best + TIE_S if world.on_table else (math.sqrt(best) + TIE_S / world.seconds_per_m) ** 2
-    for place in range(count):
+    for place in range(first if second <= limit else 0):
         if ranks[place] <= limit:
             return able[place]
-    return NOBODY
+    return able[first] if count else NOBODY
 
 
 @jitable
