@@ -78,7 +78,7 @@ def summary(sheets, title, column="Value"):
 def test_the_figures_are_those_of_current_in_the_env(compare):
     today = service(hospitals=[Hospital("General", bays=1)])
     out, sheets = compare(today, "add 2 basic day ambulances", "--price", 100, "--price", "basic=50")
-    other = today.replace(add_shifts=[Shift(7, 12, 2, unit_type="basic")])
+    other = today.replace(add_shifts=[Shift(7, 12, 2, unit_type="basic", breaks=MEAL)])
     for index, scenario in enumerate([today, other]):
         env, logs, totals = ErmEnv(scenario), [], []
         for episode in range(8):
@@ -157,9 +157,12 @@ def test_a_grown_district_keeps_todays_calls_and_adds_its_own(compare):
         ("Add two more day ambulances", {"add_shifts": [Shift(7, 12, 2, breaks=MEAL)]}),
         (
             "add 1 basic crew 10 AM-22:00 on Saturdays and Sundays at depot 3",
-            {"add_shifts": [Shift(10, 12, 1, ("sat", "sun"), 3, "basic")]},
+            {"add_shifts": [Shift(10, 12, 1, ("sat", "sun"), 3, "basic", MEAL)]},
         ),
-        ("add 1 basic crew from 7 to 23", {"add_shifts": [Shift(7, 16, 1, unit_type="basic")]}),
+        (
+            "add 1 basic crew from 7 to 23",
+            {"add_shifts": [Shift(7, 16, 1, unit_type="basic", breaks=[Break(5.33, 40)])]},
+        ),
         ("remove 1 ambulance at night.", {"shifts": [DAY, Shift(19, 12, 2, breaks=MEAL)]}),
         (
             "remove 1 ambulance from 19 to 7 on weekdays",

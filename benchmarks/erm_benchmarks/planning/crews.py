@@ -68,10 +68,10 @@ class Crews:
         return _joined(dealt)
 
     def with_breaks(self, shifts: Sequence[Shift]) -> list[Shift]:
-        """With breaks like those of today's crews of the same type."""
+        """With breaks like those of today's crews of the same type, or of all types if it has no crew today."""
 
         def like(shift: Shift) -> list[Shift]:
-            return [each for each in self._shifts if shift.unit_type in (None, each.unit_type)]
+            return [each for each in self._shifts if shift.unit_type in (None, each.unit_type)] or self._shifts
 
         return [dataclasses.replace(each, breaks=_breaks(like(each), each.hours)) for each in shifts]
 
