@@ -1,5 +1,6 @@
 """`erm compare`: its figures against the env's own and against theory, its changes, its files and its page."""
 
+import dataclasses
 import json
 import re
 import zipfile
@@ -18,6 +19,7 @@ from erm_benchmarks.planning.comparison import change_of
 from erm_benchmarks.planning.measures import _CALL, RESPONSES, Sample, responses
 from erm_benchmarks.planning.same_calls import common_source, thinned
 from erm_benchmarks.planning.trials import DAYS, FIRST_TEST_SEED
+from erm_benchmarks.planning.trust import Model
 from erm_benchmarks.validation.verdict import QUESTIONS, Finding, Verdict
 from erm_benchmarks.validation.verdict_file import store_verdict
 from erm_gym import Break, Duration, ErmEnv, Hospital, Priority, Shift, UnitType
@@ -230,6 +232,14 @@ def test_a_folder_and_a_file_get_the_same_fits_and_their_own_verdict(compare):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("preset", "fitted"), [("ems", "Call rates"), ("service", "Call rates and job times")])
+def test_job_times_that_may_be_assumed_are_not_said_to_be_fitted(preset, fitted):
+    city = dataclasses.replace(town().city, _built_from={"preset": preset, "days": [["2019-03-04", "2019-03-11"]]})
+    today = town().replace(city=city)
+    said = Model(today, [], None, today, []).inferred[0]
+    assert said == f"{fitted} were fitted to 7 days of records, from 2019-03-04 to 2019-03-10."
+
+
 def test_a_closure_that_gains_is_said_to_gain_by_posting(compare):
     today = town(responders=1, calls_per_hour=0.3, days=DAYS)
     best, *_, worst = np.argsort(today.mean_cell_rates @ today.depot_travel_s).tolist()

@@ -36,8 +36,9 @@ class Model(NamedTuple):
         today, lines = self.today, []
         if days := fitted_day_count(today):
             first, end = np.array(today.city._built_from["days"], "datetime64[D]").ravel()[[0, -1]]
-            dates = f"from {first} to {end - 1}"
-            lines.append(f"Call rates and job times were fitted to {days:,} days of records, {dates}.")
+            # Only this preset needs the clocks of a job. The others assume what the record lacks.
+            what = "Call rates" + " and job times" * (today.city._built_from.get("preset") == "service")
+            lines.append(f"{what} were fitted to {days:,} days of records, from {first} to {end - 1}.")
         guesses = {"roster was inferred": roster_is_inferred, "posting table was assumed": table_is_assumed}
         if guessed := [words for words, holds in guesses.items() if holds(today)]:
             lines.append(f"Today's {' and its '.join(guessed)}, so give your own before you act on this.")
