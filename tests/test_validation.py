@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import datetime
 import json
 import re
 from pathlib import Path
@@ -17,10 +18,10 @@ from erm_benchmarks.studies import fleet_check
 from erm_benchmarks.validation import checks
 from erm_benchmarks.validation.verdict import NOT_TRUSTED, QUESTIONS, TRUSTED, UNDECIDED
 from erm_benchmarks.validation.verdict_file import stored_verdict
-from erm_gym import Duration, Shift, load_scenario
+from erm_gym import Duration, Priority, Shift, load_scenario
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.recorded import read_recorded
-from exports import write_csv
+from exports import made_up_calls, made_up_depots, write_csv
 from services import HEADER, export_rows, true_service
 
 FLAGS = {"priorities": "hot=E|D,cold=A", "reached_only": True}
@@ -176,4 +177,20 @@ def test_the_page_and_its_sheets_give_the_days_the_dropped_rows_the_districts_an
 def test_a_variation_is_refused_by_name(erm, periods):
     load_scenario(periods / "ample").replace(variation={"demand": 0.1}).save("model")
     status, _, err = erm("validate", "--env", "model", "--calls", periods / "ample.csv")
+    assert status == 2 and "scenario's variation" in err
+
+
+def test_the_check_of_the_drives_answers_every_call_with_a_free_ambulance(erm):
+    rows = [[*call, call.time + datetime.timedelta(minutes=7)] for call in made_up_calls(300)]
+    write_csv("calls.csv", [["time", "latitude", "longitude", "arrived"], *rows])
+    write_csv("depots.csv", [["name", "latitude", "longitude"], *made_up_depots()])
+    assert erm("build-city", "--calls", "calls.csv", "--depots", "depots.csv", "--out", "city")[0] == 0
+    city, figures = load_scenario("city").replace(allow_overload=True), []
+    for own in ({}, {"scene": 200_000, "referred_share": 0.5}):
+        city.replace(priorities=[Priority("all", 1, **own)]).save("model")
+        assert erm("validate", "--env", "model", "--calls", "calls.csv")[0] == 0
+        figures.append(json.loads(Path("erm-results/validation.json").read_text())["response_s"])
+    assert figures[0] == figures[1] and figures[0]["calls"] == 300
+    city.replace(variation={"drives": 0.3}).save("model")
+    status, _, err = erm("validate", "--env", "model", "--calls", "calls.csv")
     assert status == 2 and "scenario's variation" in err

@@ -12,8 +12,9 @@ from erm_benchmarks.building.service.fitted_days import ALL
 from erm_benchmarks.building.service.jobs import CHECK, Record, busy_at, hour_of_day, resampled, thirds
 from erm_benchmarks.scoring.areas import areas_of
 from erm_benchmarks.scoring.availability import none_free_minutes
+from erm_benchmarks.studies.validation import refuse_variation
 from erm_benchmarks.validation.checks import FEWEST_IN_DISTRICT, HOURS, MEASURES, TOO_FEW, checks_of
-from erm_gym import InputError, Priority, Scenario
+from erm_gym import Priority, Scenario
 from erm_gym.engine.codes import DAY_S, HOUR_S
 from erm_gym.records.recorded import Recorded
 
@@ -28,8 +29,7 @@ def has_fleet(scenario: Scenario) -> bool:
 
 def check_fleet(scenario: Scenario, recorded: Recorded, standard: float) -> dict[str, Any] | None:
     """None if too few calls have a recorded response. `standard` is the share that should be reached in time."""
-    if scenario.variation:
-        raise InputError("Recorded days cannot test a scenario's variation. Validate the scenario without it.")
+    refuse_variation(scenario)
     record = Record.of(recorded, scenario).latest(_MOST_CALLS)
     jobs, timed = record.jobs, np.isfinite(record.jobs["response_s"])
     if timed.sum() < FEWEST_CALLS:

@@ -1,6 +1,6 @@
 """A fitted city against calls that it has not seen: its hourly rates, and its delay and travel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from erm_benchmarks.building import response
 from erm_benchmarks.building.summary import standing_still
 from erm_benchmarks.scoring.statistics import paired
-from erm_gym import City, ErmEnv, Scenario
+from erm_gym import City, ErmEnv, InputError, Scenario
 from erm_gym.engine.codes import DAY_S, WEEK_HOURS
 from erm_gym.envs.replay import Replay
 from erm_gym.records import span
@@ -17,6 +17,11 @@ from erm_gym.scenario.limits import MAX_RESPONDERS
 
 _BANDS_KM = (0, 1, 2, 3, 4, 6, 10, 50)
 _SPARES = 8  # responders at each depot, so that one is always free
+
+
+def refuse_variation(scenario: Scenario) -> None:
+    if scenario.variation:
+        raise InputError("Recorded days cannot test a scenario's variation. Validate the scenario without it.")
 
 
 def on_fitted_days(city: City, recorded: Recorded) -> np.ndarray:
@@ -84,6 +89,7 @@ class Responses:
 
 def replay_responses(scenario: Scenario, recorded: Recorded, depot_xy: np.ndarray) -> Responses | None:
     """Replay the calls with an always-free responder at every depot; None if too few have a recorded response."""
+    refuse_variation(scenario)
     calls, city = recorded.calls, scenario.city
     rows, order = recorded.in_order()
     recorded_s = calls.after_s.get("arrived", np.full(len(order), np.nan))[order]
@@ -99,6 +105,7 @@ def replay_responses(scenario: Scenario, recorded: Recorded, depot_xy: np.ndarra
         posting=posting,
         scene=0,
         transport_share=0,
+        priorities=[replace(each, scene=None, transport_share=None, referred_share=0) for each in scenario.priorities],
         turnaround=0,
         failures=0,
         instant_moves=True,
