@@ -172,9 +172,10 @@ def test_a_car_with_a_patient_gets_backup_unless_that_is_on_its_way():
     assert advise(scenario, situation)["dispatches"] == []
 
 
-@pytest.mark.parametrize("status", ["on_break", "waiting_for_bay", "waiting_for_backup"])
-def test_a_status_whose_rule_the_scenario_lacks_is_busy(status):
-    situation = standing(scenario := town(transport_share=0.5), [0, 1]) | {"event": "break"}
+@pytest.mark.parametrize("status", ["on_break", "waiting_for_bay", "waiting_for_backup", "turnaround"])
+@pytest.mark.parametrize("transport_share", [0, 0.5])
+def test_a_status_whose_rule_the_scenario_lacks_is_busy(status, transport_share):
+    situation = standing(scenario := town(transport_share=transport_share), [0, 1]) | {"event": "break"}
     situation["responders"][0]["status"] = status
     (sent,) = advise(scenario, situation | {"waiting_calls": [at(situation["responders"][0])]})["dispatches"]
     assert sent["responder"] == "M1"

@@ -48,9 +48,12 @@ def settle_crews(scenario: Scenario, situation: Situation, fleet: Sequence[Respo
     unsure = [each.name for each in situation.working if each.type_index == NOBODY and each.crew is None]
     if unsure and len(scenario.unit_types) > 1:
         situation.warnings.append(f"Without a unit_type, that of {', '.join(unsure[:20])} is guessed from the roster.")
+    has_transports = any(each.transport_share for each in scenario.call_classes)
     for each, crew in zip(fleet, crews, strict=True):
         if each.type_index == NOBODY:
             each.type_index = 0 if crew == NOBODY else int(types[crew])
+        if each.status == Status.TURNAROUND and not scenario.turnaround.mean_s:
+            each.status = Status.AT_HOSPITAL if has_transports else Status.SERVICING
         if _transports(scenario, each):
             each.status = Status.SERVICING if each.status == Status.WAITING_FOR_BACKUP else each.status
         elif has_patient(each.status):  # its crew rides along in another unit

@@ -7,7 +7,7 @@ import numpy as np
 
 from erm_agents.advice.crews import match_crews, queue_with_backups, settle_crews, shift_left_s
 from erm_agents.advice.situation import Point, Responder, Situation
-from erm_gym import Event, InputError, Model, Scenario, State, Status
+from erm_gym import Event, Model, Scenario, State, Status
 from erm_gym.compiled import DAY_S, HOUR_S, NOBODY, Place, has_patient, is_available
 from erm_gym.placement.matching import reseat_in_turn
 
@@ -105,8 +105,6 @@ def _row(scenario: Scenario, responder: Responder, depot: int) -> dict[str, Any]
         status = Status.SERVICING
     elif status == Status.WAITING_FOR_BAY and not scenario.all_hospitals[hospital].bays:
         status = Status.AT_HOSPITAL  # its handover, as fitted without bays, includes the wait
-    elif status == Status.TURNAROUND and not scenario.turnaround.mean_s:
-        raise InputError(f"{r.name} is in turnaround, but the scenario has none. Give it as servicing or at_hospital.")
     elif status == Status.TRANSPORTING and r.call is None:
         status_s = 0.0  # as if it left from here, now
     elif status == Status.RESPONDING:
