@@ -3,12 +3,14 @@
 import itertools
 import os
 import py_compile
+import shutil
 import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from conftest import ROOT
 from erm_benchmarks.runs.agents import agent_spec
 from erm_benchmarks.runs.runner import Entry, Machines, run_entries
 from erm_benchmarks.runs.seeds import Seeds
@@ -184,6 +186,16 @@ def test_even_when_asked_nothing_is_reused_after_a_change_to_the_sources_or_a_fi
     for depots in (FIRST, SECOND):
         write("given", str(depots))
         assert means("a.py:A,path=given", reuse=True) == true_means(depots, 1)
+
+
+def test_weights_that_were_trained_further_in_the_working_folder_are_another_agent():
+    digests = set()
+    for name in sorted((ROOT / "agents/erm_agents/rl/shipped").glob("*.npz"))[:2]:
+        shutil.copy(name, "agent.npz")
+        digests.add(agent_spec("ppo,path=.").digest)
+        write("unrelated.txt", name.stem)
+        digests.add(agent_spec("ppo,path=.").digest)
+    assert len(digests) == 2
 
 
 def test_a_key_follows_contents_and_not_names():

@@ -16,6 +16,8 @@ from typing import Any
 
 import erm_agents
 from erm_agents.registry import BUILT_IN, construct
+from erm_agents.rl.archive import AGENT_FILE
+from erm_agents.rl.dispatch_weights import DISPATCH_FOLDER
 from erm_benchmarks.runs.sources import code_digest, files_under, is_library, named_files
 from erm_benchmarks.runs.specs import parse_spec
 from erm_gym.errors import InputError, unknown
@@ -87,6 +89,9 @@ def agent_spec(given: Any, label: str | None = None) -> AgentSpec:
     if target in BUILT_IN:
         erm_agents.make(target, **options)  # refuses bad options before anything runs
         code = code_digest(target)
+        if isinstance(folder := options.get("path"), str):  # the working folder too, which `paths` leaves out
+            weights = Path(folder, AGENT_FILE), Path(folder, DISPATCH_FOLDER, AGENT_FILE)
+            code += digest_files(filter(Path.is_file, weights))
     elif ":" in target:
         place, _, attribute = target.rpartition(":")
         source, files = _locate(place)
