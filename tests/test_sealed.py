@@ -9,6 +9,7 @@ import pytest
 
 import erm_agents
 from erm_benchmarks import evaluate
+from erm_benchmarks.bound.score import Bound
 from erm_benchmarks.runs import runner
 from erm_benchmarks.runs.specs import env_spec
 from erm_benchmarks.studies import publishing
@@ -109,3 +110,23 @@ def test_a_part_of_the_leaderboard_is_rerun_and_extended_as_a_whole_run_would_ha
     assert [pair[0] for pair, (used, _) in run("--env", ids[1])[1].items() if used == key] == [ids[0]] * 2
     evaluate(TOWN, "current", episodes=1, out="mine")
     assert "another command" in erm("leaderboard", "--env", ids[0], "--out", "mine")[2]
+
+
+def test_the_leaderboard_keeps_no_public_or_replayed_row_and_gives_none_the_bound_of_another_scenario(
+    erm, monkeypatch, quick_benchmark
+):
+    monkeypatch.setattr(publishing, "EPISODES", {each: {"static": 1} for each in ("kept", "rerun")})
+    monkeypatch.setattr(publishing, "lower_bound", lambda _: Bound(7.0))
+    for name in publishing.EPISODES:
+        TOWN.save(name)
+    times = [f"2024-01-0{day} {hour:02}:10:00" for day in range(1, 7) for hour in range(24)]
+    Path("log.csv").write_text("time,latitude,longitude\n" + "".join(f"{time},0.01,0.01\n" for time in times))
+
+    def kept_bound_s(**options):
+        evaluate("kept", "static", baseline="static", episodes=1, out="out", **options)
+        return publishing.publish(Path("out"), runner.Machines(), only=["rerun"])["rows"][0]["bound_s"]
+
+    for options in ({}, {"sealed": True, "calls": "log.csv"}):
+        with pytest.raises(InputError, match="another command"):
+            kept_bound_s(**options)
+    assert (kept_bound_s(sealed=True), kept_bound_s(sealed=True, days=1)) == (7, None)

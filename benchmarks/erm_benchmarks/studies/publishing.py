@@ -44,11 +44,15 @@ def _scaled(agents: dict[str, int], episodes: int | None) -> dict[str, int]:
 
 
 def _kept(folder: Path, rerun: Sequence[str]) -> dict[str, Any]:
-    """The folder's report. A lower bound needs no episode, so the ids that are not rerun get this code's too."""
+    """The folder's report. A lower bound needs no episode, so kept rows of an unchanged scenario get this code's."""
     content = read_content(folder)
     board = content["leaderboard"]
     ids = {row["env"] for row in board["rows"]}
-    if not ids <= EPISODES.keys() or (board["baseline"], board["threshold_s"]) != (_BASELINE, DEFAULT_THRESHOLD_S):
+    is_sealed = board.get("key") is not None and not any(env["replay"] for env in content["envs"])
+    is_alike = ids <= EPISODES.keys() and (board["baseline"], board["threshold_s"]) == (_BASELINE, DEFAULT_THRESHOLD_S)
+    if not (is_sealed and is_alike):
         raise InputError(f"{folder} holds the results of another command than erm leaderboard. Choose another --out.")
-    bounds = {env: lower_bound(env_spec(env).scenario)._asdict() for env in ids - {*rerun}}
-    return content | {"leaderboard": board | {"rows": [row | bounds.get(row["env"], {}) for row in board["rows"]]}}
+    scenarios = (env_spec(env).scenario for env in ids - {*rerun})
+    bounds = {scenario.fingerprint: lower_bound(scenario)._asdict() for scenario in scenarios}
+    rows = [row | bounds.get(row.get("env_fingerprint"), {}) for row in board["rows"]]
+    return content | {"leaderboard": board | {"rows": rows}}
