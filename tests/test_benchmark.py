@@ -11,7 +11,8 @@ from scipy import stats
 from conftest import ROOT
 from erm_benchmarks import evaluate
 from erm_benchmarks.runs.specs import parse_spec
-from towns import finished, started, town
+from erm_benchmarks.text import with_interval
+from towns import finished, service, started, town
 
 AGENTS = """
 import os, time
@@ -61,6 +62,15 @@ def test_scores_equal_those_worked_out_from_the_env(benchmark, quick_benchmark):
     assert [float(line["mean_response_s"]) for line in twin] == [row["mean_response_s"] for row in rows.values()]
     calls = csv.DictReader(Path("erm-results/calls.csv").read_text().splitlines())
     assert [float(call["response_s"]) for call in calls if call["agent"] == "current"] == pooled.tolist()
+
+
+def test_the_terminal_compares_with_the_baseline_by_the_score_as_the_report_does(erm, quick_benchmark):
+    service().save("town")
+    out = erm("benchmark", "--env", "town", "--agent", "current", "--baseline", "static", "--episodes", 2)[1]
+    rows = json.loads(Path("erm-results/leaderboard.json").read_text())["rows"]
+    row = next(row for row in rows if row["agent"] == "current")
+    assert with_interval(row["score_vs_baseline"], row["score_vs_baseline_ci95"]) in out
+    assert with_interval(row["vs_baseline_s"], row["vs_baseline_ci95_s"]) not in out
 
 
 def test_agents_are_compiled_and_tuned_first_and_only_if_they_have_episodes_left(erm, quick_benchmark):

@@ -57,12 +57,17 @@ def print_leaderboard(console: Console, leaderboard: dict[str, Any]) -> None:
 
 
 def _scores(rows: list[Row], leaderboard: dict[str, Any]) -> dict[str, list[str]]:
-    scored = {"score": ("score", ".1f"), "score vs\nbest-static": ("score_vs_best_static", "+.1f")}
-    fields = (scored if scored_apart(rows) else {}) | {
+    baseline, is_apart = f"vs baseline\n{leaderboard['baseline']}", scored_apart(rows)
+    scored = {
+        "score": ("score", ".1f"),
+        "score vs\nbest-static": ("score_vs_best_static", "+.1f"),
+        f"score {baseline}": ("score_vs_baseline", "+.1f"),
+    }
+    fields = (scored if is_apart else {}) | {
         "mean": ("mean_response_s", ".1f"),
         "vs\nbest-static": ("vs_best_static_s", "+.1f"),
         "surviving\nshare of gain": ("gain_surviving", ".0%"),
-        f"vs baseline\n{leaderboard['baseline']}": ("vs_baseline_s", "+.1f"),
+        **({} if is_apart else {baseline: ("vs_baseline_s", "+.1f")}),
         "vs itself on\nthe first env": ("vs_first_env_s", "+.1f"),
         "worst\nregion": ("worst_region_mean_s", ".0f"),
         "in\noutages": ("outage_mean_response_s", ".1f"),
