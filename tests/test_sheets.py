@@ -307,3 +307,12 @@ def test_any_preset_takes_hospitals_by_name_and_demand_by_district(erm):
     assert found.hospitals == (Hospital("St Mary", 3), Hospital("General", 3), Hospital("North", 3, closed=True))
     assert (found.district_demand, found.warm_up_h) == ({"East": 1.2}, 6)
     assert 'name = "St Mary"' in Path("city/scenario.toml").read_text()
+
+
+def test_a_code_that_pandas_wrote_as_1_point_0_is_1_and_not_10():
+    rows = [f"{name},{north},{east},{code}" for (name, north, east), code in zip(SITES, [10, 1, 2], strict=True)]
+    path = sheet(" / ".join(["name,latitude,longitude,code", *rows]))
+    listed = read_hospitals(path, ReadOptions().about("hospitals"), np.array([NASHVILLE]))
+    assert [listed.index(code) for code in ("1.0", "2.0", "10.0", "10")] == [1, 2, 0, 0]
+    based = read_roster(sheet("start,hours,base / 7,12,1.0 / 19,12,"), ReadOptions().about("shifts"), ["10", "1"])
+    assert [shift.base for shift in based.shifts] == ["1", None]

@@ -19,7 +19,7 @@ Cells = dict[str, str]  # a row's filled cells, by role
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[ t])?(\d{1,2})(?:[:h]?(\d\d)(?::\d\d)?|([.,]\d+))? ?(?:([ap])\.?m\.?)?"
 _UNITS = {"h|hrs?|hours?": 3600, "m|mins?|minutes?": 60, "s|secs?|seconds?": 1}
 _NOTHING = r"(?i)[-\u2013\u2014]+|n/a"
-_YES, _NO = ("yes", "y", "true", "t", "1", "10", "x"), ("no", "n", "false", "f", "0", "00")  # as keys: 1.0 is 10
+_YES, _NO = ("yes", "y", "true", "t", "1", "x"), ("no", "n", "false", "f", "0")
 
 
 def find_columns(table: Table, options: ReadOptions) -> dict[str, str]:
@@ -135,7 +135,7 @@ def priorities(text: str, options: ReadOptions) -> tuple[str, ...]:
     known = dict.fromkeys(["all", "any", "yes"], tuple(groups)) | dict.fromkeys(["none", "no", "nobody"], ()) | known
     found: set[str] = set()
     for part in [text] if text in groups else listed(text):
-        if (key := names.key(part.removesuffix(".0"))) not in known:
+        if (key := names.key(part)) not in known:
             raise InputError(f"{unknown('priority', part[:60], [*groups, 'none'])} --priorities names them.")
         found.update(known[key])
     return tuple(name for name in groups if name in found)

@@ -8,6 +8,8 @@ from erm_gym.errors import unknown
 
 
 def key(name: str) -> str:
+    """Pandas writes the code 2 as 2.0 in a column that has blanks, and that must not become 20."""
+    name = re.sub(r"^(\d+)[.,]0$", r"\1", name)
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name))).casefold()
 
 
