@@ -316,3 +316,10 @@ def test_a_code_that_pandas_wrote_as_1_point_0_is_1_and_not_10():
     assert [listed.index(code) for code in ("1.0", "2.0", "10.0", "10")] == [1, 2, 0, 0]
     based = read_roster(sheet("start,hours,base / 7,12,1.0 / 19,12,"), ReadOptions().about("shifts"), ["10", "1"])
     assert [shift.base for shift in based.shifts] == ["1", None]
+
+
+@pytest.mark.parametrize(
+    ("text", "days"), [("Mon-Wed-Fri", "mon wed fri"), ("Fri-Sat-Sun", "fri sat sun"), ("Sat-Mon", "mon sat sun")]
+)
+def test_two_days_with_a_dash_are_a_range_and_more_are_a_list(text, days):
+    assert roster(f"start,hours,days / 7,12,{text}").shifts[0].days == tuple(days.split())

@@ -78,8 +78,10 @@ def read_days(text: str) -> tuple[str, ...]:
         spelled = re.sub(rf"\b{words}\b", days, spelled)
     found: list[str] = []
     for part in re.findall(r"[\w-]+", spelled):
-        first, last = (_day(word, text) for word in (part.partition("-")[0], part.rpartition("-")[2]))
-        found += [DAYS[(first + step) % 7] for step in range((last - first) % 7 + 1)]
+        named = [_day(word, text) for word in part.split("-")]
+        if len(named) == 2:  # more, as in mon-wed-fri, are a list
+            named = [(named[0] + step) % 7 for step in range((named[1] - named[0]) % 7 + 1)]
+        found += [DAYS[day] for day in named]
     return tuple(found)
 
 
