@@ -167,3 +167,21 @@ def test_a_count_that_is_none_names_its_line(tmp_path):
     assert np.isnan(read_sites(path, ReadOptions(column=["depots.units="]).about("depots")).units).all()
     sites = read_sites(path, ReadOptions(where=["depots.name!=Station 3"]).about("depots"))
     np.testing.assert_array_equal(sites.units, [1, np.nan, 2])
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        {"where": ["Priority=1|2|3"], "priorities": "1,2|3"},
+        {"where": ["Priority=1|2|3"], "priorities": "urgent=1,routine=2|3"},
+        {"column": ["latitude=longitude", "longitude=latitude"]},
+    ],
+)
+def test_a_cleaned_file_is_not_filtered_or_swapped_again(tmp_path, flags):
+    header = ["time", "longitude", "latitude"] if "column" in flags else HEADER
+    rows = [[*header, "Priority"], *([*call, 1 + index % 3] for index, call in enumerate(CALLS))]
+    built_from, found = {"flags": flags}, read(write_csv(tmp_path / "a.csv", rows), **flags)
+    (tmp_path / "b.csv").write_text(as_plain_csv(found, built_from))
+    again = read(tmp_path / "b.csv", remembered=ReadOptions(**flags))
+    assert_read_as(again, CALLS)
+    np.testing.assert_array_equal(again.priority, found.priority)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from erm_gym.records import crs, periods, place, repeats, roles, unit_labels, units, zones
+from erm_gym.records import periods, place, repeats, roles, unit_labels, units, zones
 from erm_gym.records.formats import Paths, open_table
 from erm_gym.records.job_clocks import Clocks, as_times, check_stages, read_job_clocks, stage_lengths
 from erm_gym.records.options import CHECKED_TIME, ReadOptions
 from erm_gym.records.positions import Source, find_source, rival_distances, rival_warning
 from erm_gym.records.priorities import PriorityColumn, find_priority_column, read_priorities
-from erm_gym.records.remembered import with_remembered
+from erm_gym.records.remembered import with_remembered, would_misread_cleaned
 from erm_gym.records.report import LEFT_OUT, REPEATED, UNREACHED, ReadReport
 from erm_gym.records.table import Table, load_rows
 from erm_gym.records.time_columns import find_time_columns
@@ -117,11 +117,10 @@ def read_calls(paths: Paths, timezone: str, city: np.ndarray, options: ReadOptio
 
 def as_plain_csv(calls: Calls, built_from: Mapping[str, Any]) -> str:
     """The calls as CSV that the reader takes without any flag: local times, degrees and any priorities."""
-    seconds, flags = calls.time.astype(float), built_from.get("flags", {})
+    seconds = calls.time.astype(float)
     frame = pl.DataFrame({"time": seconds, "latitude": calls.latitude, "longitude": calls.longitude})
     doubtful = zones.fits_the_day_better(zones.to_local(seconds, calls.timezone), seconds)
-    converted = flags.get("clock") == "utc" or ("crs" in flags and crs.read_system(flags["crs"]).is_geographic)
-    name = CHECKED_TIME if doubtful or converted or repeats.many_duplicates(frame) else "time"
+    name = CHECKED_TIME if doubtful or would_misread_cleaned(built_from) or repeats.many_duplicates(frame) else "time"
     frame = frame.with_columns(time=calls.time.astype("datetime64[ms]")).rename({"time": name})
     if calls.priority is not None:
         frame = frame.with_columns(priority=pl.Series(calls.priority_names).gather(calls.priority))

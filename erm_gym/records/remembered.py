@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from erm_gym.records import names
+from erm_gym.records import crs, names
 from erm_gym.records.options import CHECKED_TIME, POSITION, ReadOptions
 from erm_gym.records.table import Table
 
@@ -19,15 +19,29 @@ def to_remember(flags: ReadOptions) -> dict[str, Any]:
 
 
 def remembering(options: ReadOptions, built_from: Mapping[str, Any]) -> ReadOptions:
+    return dataclasses.replace(options, remembered=_built_with(built_from))
+
+
+def would_misread_cleaned(built_from: Mapping[str, Any]) -> bool:
+    """Whether the city's flags would convert, swap or filter the columns of `as_plain_csv` a second time."""
+    built = _built_with(built_from)
+    converts = built.utc_times or bool(built.crs and crs.read_system(built.crs).is_geographic)
+    swaps = names.key(built.columns.get("latitude") or built.columns.get("y", "")) == "longitude"
+    return converts or swaps or any(names.key(each.column) == "priority" for each in built.filters)
+
+
+def _built_with(built_from: Mapping[str, Any]) -> ReadOptions:
     flags = {name: value for name, value in built_from.get("flags", {}).items() if name in _KEPT}
     clock = flags.pop("clock", None)
-    remembered = ReadOptions(**flags, local_times=clock == "local", utc_times=clock == "utc")
-    return dataclasses.replace(options, remembered=remembered)
+    return ReadOptions(**flags, local_times=clock == "local", utc_times=clock == "utc")
 
 
 def with_remembered(options: ReadOptions, table: Table) -> ReadOptions:
     """Add to `options` the city's remembered flags that fit this table and were not given anew, and note that."""
     if (built := options.remembered) is None:
+        return options
+    options = dataclasses.replace(options, **{name: getattr(built, name) for name in _OF_THE_SERVICE})
+    if CHECKED_TIME in table.columns and set(table.columns) <= _CLEANED:
         return options
     columns = {role: name for role, name in built.columns.items() if role not in options.columns}
     if options.columns.keys() & POSITION or not _has(table, [columns[role] for role in columns.keys() & POSITION]):
@@ -43,13 +57,12 @@ def with_remembered(options: ReadOptions, table: Table) -> ReadOptions:
             )
     unset = [name for name in ("crs", "date_order") if not getattr(options, name)]
     unset += [] if options.clock else ["local_times", "utc_times"]
-    taken = {name: value for name in unset if (value := getattr(built, name)) and CHECKED_TIME not in table.columns}
+    taken = {name: value for name in unset if (value := getattr(built, name))}
     applied = [*(f"--column {text!r}" for text in column), *(f"--where {text!r}" for text in where)]
     applied += [f"--{name.replace('_', '-')}" + ("" if value is True else f" {value}") for name, value in taken.items()]
     if applied:
         table.notes.append(f"Read as when the city was built, with {' '.join(applied)}.")
     taken |= {"column": [*column, *options.column], "where": [*where, *options.where]}
-    taken |= {name: getattr(built, name) for name in _OF_THE_SERVICE}
     return dataclasses.replace(options, **taken)
 
 
