@@ -25,6 +25,14 @@ def test_a_signed_duration_shifts_every_mean_and_keeps_the_spread():
         base.replace(handover="-9000")
 
 
+def test_a_stage_that_only_the_priorities_have_can_be_shortened():
+    base, quicker = load_scenario(SAN_FRANCISCO), load_scenario(SAN_FRANCISCO, approach="-30")
+    assert base.approach == quicker.approach == Duration(0)
+    assert [p.approach.mean_s for p in quicker.priorities] == [p.approach.mean_s - 30 for p in base.priorities]
+    with pytest.raises(InputError, match="approach has a mean of 0 s"):
+        service(approach=0).replace(approach="-30")
+
+
 @pytest.mark.parametrize("name", ["intake", "delay", "approach", "scene", "handover", "turnaround"])
 def test_a_bare_number_for_a_duration_that_varies_is_refused_and_each_cure_works(name):
     with pytest.raises(InputError, match=rf'give {name}=\+90 .* {name}={{"mean_s":90}}'):

@@ -38,7 +38,12 @@ def shifting(scenario: Settings, changes: Mapping[str, Any]) -> dict[str, Any]:
 
     parts: dict[str, Any] = {"priorities": map(as_given, scenario.priorities), "hospitals": scenario.hospitals}
     kept = {key: [dataclasses.replace(each, **own(each)) for each in parts[key]] for key in parts - changes.keys()}
-    return {**kept, **changes, **own(scenario)}
+    changed = {**kept, **changes}
+    for name, by_s in seconds.items():
+        had = getattr(scenario, name)
+        is_unused = kept.get("priorities") and all(getattr(each, name, None) for each in kept["priorities"])
+        changed[name] = had if is_unused and had.mean_s + by_s <= 0 else shifted(name, had, by_s)
+    return changed
 
 
 def shifted(name: str, duration: Duration, by_s: float) -> Duration:
