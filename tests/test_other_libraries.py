@@ -44,6 +44,7 @@ def test_an_event_in_info_is_its_code_and_its_name(event):
         assert [named == name, name == named, named == event, named != name, named != event] == [1, 1, 1, 0, 0]
         assert [named == "other", named == event + 1, named != "other", named != event + 1] == [0, 0, 1, 1]
         assert named in (name,) and named in {name} and {name: 5}[named] == {named: 5}[name] == 5
+        assert Event(named) is event
         assert (str(named), f"{named:>9}", json.dumps(named)) == (name, name.rjust(9), str(event.value))
 
 

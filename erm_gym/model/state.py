@@ -41,6 +41,11 @@ class Event(IntEnum):
     DISPATCH = codes.DISPATCH
     BREAK = codes.BREAK
 
+    @classmethod
+    def _missing_(cls, value: object) -> "Event | None":
+        """A `NamedEvent` has the hash of its name, so the usual look-up misses it."""
+        return next((event for event in cls if isinstance(value, int) and event == value), None)
+
 
 def statuses_of(scenario: Scenario) -> int:
     """How many codes its observations have. A rule adds its own only where it is on."""
