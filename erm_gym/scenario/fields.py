@@ -77,7 +77,7 @@ class Fields(Frozen, Checked):
     turnaround: Duration = _NO_TIME
 
     # Travel
-    speed_mps: Annotated[float, Range(0.1, 1e12)] = 13.4112  # 30 mph; unused where the city has a travel table
+    speed_mps: Annotated[float, Range(0.1, 1e12)] = 13.4112  # 30 mph; on a travel table, only for exact places
     traffic: tuple[Annotated[float, Range(0.1, 10)], ...] | None = None  # on every drive, by hour of the week
     exact_places: Flag = False
     instant_moves: Flag = False  # available responders stand at their depots at once: a reference, not an operation

@@ -17,7 +17,7 @@ _SETTINGS = {
     "responders": "The number of ambulances, constant through the day. Leave it out if there are shifts.",
     "days": "The length of an episode.",
     "regions": "Clusters of cells, for observations and PettingZoo. By default 5, if the depots allow.",
-    "speed_mps": "Straight-line speed in metres a second. Unused where the city has a travel table.",
+    "speed_mps": "Straight-line speed in metres a second. With a travel table, only exact_places uses it.",
     "delay": "From dispatch until en route. A duration is seconds, or { mean_s, sd_s } for a lognormal.",
     "scene": "Time on the scene.",
     "transport_share": "The share of calls that end with a drive to a hospital.",
