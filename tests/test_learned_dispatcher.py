@@ -10,7 +10,7 @@ from erm_agents.dispatcher.cities import dispatch_city
 from erm_agents.dispatcher.context import context_of
 from erm_agents.dispatcher.learned import SHIPPED, as_text, learned_dispatcher, shipped_weights
 from erm_agents.rules.dispatching import posting_plan
-from erm_gym import load_scenario
+from erm_gym import Priority, load_scenario
 from erm_gym.compiled import expected_overtime_s, new_responders, packed_state_of, restored, run_plan
 from towns import started, town
 
@@ -76,3 +76,8 @@ def test_training_lowers_the_cost(monkeypatch):
 
 def test_the_shipped_weights_are_as_the_training_command_writes_them():
     assert as_text(shipped_weights()) == SHIPPED.read_text()
+
+
+def test_referred_calls_are_left_out_of_the_mean_weight_once():
+    priorities = Priority("urgent", 0.2, weight=3), Priority("routine", 0.8, referred_share=0.75)
+    assert context_of(town(priorities=priorities)).weight == pytest.approx(2.0)  # as many of each need a responder

@@ -32,7 +32,7 @@ class Context(NamedTuple):
 def context_of(scenario: Scenario) -> Context:
     classes, rates = scenario.call_classes, scenario.mean_cell_rates
     cells = np.searchsorted(rates.cumsum(), rates.sum() * (np.arange(_POINTS) + 0.5) / _POINTS)
-    shares = np.array([each.share * (1 - each.referred_share) for each in classes])
+    shares = np.array([each.share for each in classes])
     shares /= shares.sum()
     weights, paces, transported = (np.array([getattr(c, name) for c in classes], float) for name in _PER_PRIORITY)
     delay_s, approach_s, scene_s, handover_s = (
