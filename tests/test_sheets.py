@@ -14,7 +14,7 @@ from erm_gym import Break, Duration, Hospital, InputError, Priority, Scenario, S
 from erm_gym.records.hospitals import read_hospitals
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.recorded import read_later_calls
-from erm_gym.records.roster import read_roster
+from erm_gym.records.roster import read_days, read_roster
 from erm_gym.scenario.projection import to_degrees
 from exports import NASHVILLE, ZONE, blocks, built, made_up_depots, refused, write_city_files, write_csv, write_geojson
 
@@ -323,3 +323,14 @@ def test_a_code_that_pandas_wrote_as_1_point_0_is_1_and_not_10():
 )
 def test_two_days_with_a_dash_are_a_range_and_more_are_a_list(text, days):
     assert roster(f"start,hours,days / 7,12,{text}").shifts[0].days == tuple(days.split())
+
+
+@pytest.mark.parametrize("text", ["Mon\u2014Fri", "Mon\u2011Fri", "Mon. - Fri.", "(Mon, Tues/Wed & Thurs. + Fri)"])
+def test_ways_to_write_the_working_week(text):
+    assert read_days(text) == ("mon", "tue", "wed", "thu", "fri")
+
+
+@pytest.mark.parametrize("text", ["Mon..Fri", "Mon > Fri", "Mon~Fri", "weekdays - Wed", "all -Sun"])
+def test_days_that_are_no_plain_list_are_not_read_as_one(text):
+    with pytest.raises(InputError, match="Write them as mon-fri"):
+        read_days(text)

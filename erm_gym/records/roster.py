@@ -73,12 +73,12 @@ def _shift(cells: Mapping[str, str], count: float, depots: Sequence[str]) -> Shi
 
 
 def read_days(text: str) -> tuple[str, ...]:
-    spelled = re.sub(r"\s*(-|\u2013|\bto\b)\s*", "-", text.lower())
+    spelled = re.sub(r"\s*([-\u2010-\u2015\u2212]|\bto\b)\s*", "-", text.lower())
     for words, days in _EVERY.items():
-        spelled = re.sub(rf"\b{words}\b", days, spelled)
+        spelled = re.sub(rf"(?<!-)\b{words}\b(?!-)", days, spelled)
     found: list[str] = []
-    for part in re.findall(r"[\w-]+", spelled):
-        named = [_day(word, text) for word in part.split("-")]
+    for part in re.findall(r"[^\s,;/|&+()*]+", spelled):  # any other sign might mean a range, so it is refused
+        named = [_day(word.removesuffix("."), text) for word in part.split("-")]
         if len(named) == 2:  # more, as in mon-wed-fri, are a list
             named = [(named[0] + step) % 7 for step in range((named[1] - named[0]) % 7 + 1)]
         found += [DAYS[day] for day in named]
