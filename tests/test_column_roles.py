@@ -169,6 +169,8 @@ def mixed_export(folder, label, engine, ambulance, transports=True):
     "form",
     [
         ("Unit Type", "ENGINE", "MEDIC", False),
+        ("Unit Type", "SUPPORT", "Advanced Life Support", False),
+        ("Unit Type", "Air Ambulance", "Ambulance", False),
         ("Unit Type", "T1", "PRIVATE", True),
         ("eResponse.07", "2207023", "2207015", False),
         ("Apparatus Type", "ENGINE_STRUCT", "ALS_AMB", True),

@@ -334,3 +334,11 @@ def test_ways_to_write_the_working_week(text):
 def test_days_that_are_no_plain_list_are_not_read_as_one(text):
     with pytest.raises(InputError, match="Write them as mon-fri"):
         read_days(text)
+
+
+def test_a_roster_loses_no_ambulances_with_its_supervisor():
+    text = "Start,Hours,Crews,Type / 7,12,9,{} / 7,12,2,BLS / 7,12,1,Supervisor"
+    assert [shift.count for shift in roster(text.format("Advanced Life Support")).shifts] == [9, 2]
+    with pytest.raises(InputError, match="say what 'Paramedic' are"):
+        roster(text.format("Paramedic"))
+    assert len(roster(text.format("Paramedic"), where=["shifts.Type=Paramedic|BLS"]).shifts) == 2

@@ -55,6 +55,8 @@ def keep_ambulances(
         return
     kinds = kinds_of(text)
     types = _by_type(kinds, at_s, report.kept)
+    if options.kind == "shifts":  # one row may stand for most of the fleet
+        types = types.with_columns(common=True)
     listed = [names.key(kind) in map(names.key, options.kept_types) for kind in types["kind"]]
     others, doubt = _tell_apart(types, np.array(listed, bool))
     is_other = kinds.is_in(others).to_numpy()
