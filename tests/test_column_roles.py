@@ -227,7 +227,7 @@ def test_a_roster_names_its_unused_columns_and_loses_its_engines(tmp_path):
 @pytest.mark.parametrize(
     ("header", "cure"),
     [
-        (["start", "end", "Staff Count", "Units"], "shifts.count="),
+        (["start", "end", "Crew Count", "Units"], "shifts.count="),
         (["start", "end", "hours", "Units"], "shifts.hours="),
     ],
 )

@@ -342,3 +342,24 @@ def test_a_roster_loses_no_ambulances_with_its_supervisor():
     with pytest.raises(InputError, match="say what 'Paramedic' are"):
         roster(text.format("Paramedic"))
     assert len(roster(text.format("Paramedic"), where=["shifts.Type=Paramedic|BLS"]).shifts) == 2
+
+
+@pytest.mark.parametrize("column", ["Number of days", "No. of staff", "Headcount", "Account"])
+def test_other_numbers_are_not_counts_of_crews(column):
+    assert roster(f"Start,Hours,{column} / 7,12,5").shifts == [Shift(7, 12, 1)]
+    found = roster(f"Start,Hours,{column},# of units,Days of the week / 7,12,5,3,Sat")
+    assert found.shifts == [Shift(7, 12, 3, ["sat"])]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("Start,Hours,Mon,Tues,Sunday / 7,12,x,x, / 7,12,,,x", "a column for each day"),
+        ("Start,Hours / 2024-01-01 07:00:00,12 / 2024-01-02 07:00:00,12", "shifts on several dates"),
+    ],
+)
+def test_shifts_of_single_days_are_not_taken_as_daily(text, cause):
+    with pytest.raises(InputError, match=cause):
+        roster(text)
+    assert roster(text, column=["shifts.days="]).shifts == [Shift(7, 12, 1)] * 2
+    assert "'Work days' is not read" in roster("Start,Hours,Work days / 7,12,Sat").report.warnings[0]

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import polars as pl
+
 from erm_gym.errors import InputError
 from erm_gym.records import breaks, entries, limits, names, units
 from erm_gym.records.formats import open_table
@@ -17,6 +19,7 @@ from erm_gym.scenario.spike import DAYS
 
 _EVERY = {"daily": "mon-sun", "all": "mon-sun", "every day": "mon-sun", "weekdays?": "mon-fri", "weekends?": "sat-sun"}
 _LONG_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_DAY_COLUMN = r"(mon?|tu(es?)?|we(d(nes)?)?|th(u(rs?)?)?|fri?|sa(t(ur)?)?|sun?)(day)?|[mtwfs]2?"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,8 @@ def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Rost
             f"{names.quoted(missed)} is not read as part of a break. If it is one, rename it, or name it as in "
             "--column shifts.break_after=NAME."
         )
+    if "days" not in columns.keys() | options.columns.keys():
+        _check_daily(frame[columns["start"]].filter(report.kept), report)
     shifts = {}
     for line, cells in entries.rows_of(frame, columns, report):
         with entries.on_line(line, report):
@@ -55,6 +60,22 @@ def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Rost
     if not shifts:
         raise InputError(f"{path} puts nobody on duty. Give a shift a count above 0.")
     return Roster(list(shifts.values()), list(shifts), report)
+
+
+def _check_daily(starts: pl.Series, report: ReadReport) -> None:
+    """Without a column of days each row is worked every day. Refuse or question a sheet that suggests otherwise."""
+    grid = [name for name in report.unused if re.fullmatch(_DAY_COLUMN, names.key(name))]
+    if len(grid) > 1 or starts.str.extract(r"^(2\d{3}-\d\d-\d\d)").drop_nulls().n_unique() > 1:
+        raise InputError(
+            f"{report.label} has {'a column for each day' if len(grid) > 1 else 'shifts on several dates'}. List one "
+            "week's shifts, with a column 'days' such as mon-fri. If every row is worked daily, give "
+            "--column shifts.days="
+        )
+    if missed := names.matching("day|date", report.unused):
+        report.warnings.append(
+            f"{names.quoted(missed)} is not read, so every row is worked every day. To give days of the week, name "
+            "their column 'days'."
+        )
 
 
 def _shift(cells: Mapping[str, str], count: float, depots: Sequence[str]) -> Shift:
