@@ -54,6 +54,10 @@ def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Rost
             if not (count := entries.number(cells.get("count", "1"))):
                 continue
             shift, by = _shift(cells, count, depots), entries.priorities(cells.get("interrupted_by", "none"), options)
+        if "hours" not in cells and 16 < shift.hours < 23.9 and re.fullmatch(r"0?[1-9](:[\d:]+)?", cells["end"]):
+            report.warnings.append(
+                f"Line {line} is read as a shift of {shift.hours:g} hours. If it ends in the afternoon, write PM."
+            )
         with entries.on_line(line, report, "To ignore all breaks, give --column shifts.break="):
             taken = breaks.placed(breaks.in_row(cells, columns), shift, by, strict=True)
             shifts[line] = dataclasses.replace(shift, breaks=taken)
