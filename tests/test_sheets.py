@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xlsxwriter
 
 from erm_benchmarks.building import build
 from erm_benchmarks.building.inputs import read_inputs
@@ -368,3 +369,26 @@ def test_shifts_of_single_days_are_not_taken_as_daily(text, cause):
 def test_a_shift_that_may_be_on_a_12_hour_clock_is_questioned():
     found = roster("Start,End / 8:00,4:00 / 19:00,7:00 / 7,7 / 8 AM,4 AM")
     assert found.report.warnings == ["Line 2 is read as a shift of 20 hours. If it ends in the afternoon, write PM."]
+
+
+def workbook(rows, merged=None, **formats):
+    """The rows from cell B2 on. `formats` has a number format for each of some columns, by their letters."""
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        page = book.add_worksheet()
+        if merged:
+            page.merge_range(merged, "")
+        for letter, code in formats.items():
+            page.set_column(f"{letter}:{letter}", None, book.add_format({"num_format": code}))
+        for index, row in enumerate(rows, 1):
+            page.write_row(index, 1, row)
+    return Path("book.xlsx")
+
+
+def test_a_merged_cell_is_not_read_as_the_default():
+    rows, options = [["Team", "Days", "Start", "Hours"], ["A", "Sat", 7, 12], ["", "", 19, 12]], ReadOptions()
+    assert len(read_roster(workbook(rows, "B3:B4"), options.about("shifts"), []).shifts) == 2
+    with pytest.raises(InputError, match=r"Line 4 .* merged cell under 'Days'. Unmerge"):
+        read_roster(workbook(rows, "C3:C4"), options.about("shifts"), [])
+    path = workbook([["Name", "Lat", "Lon", "Bays"], [*SITES[0], 2], SITES[1]], "E3:E4")
+    with pytest.raises(InputError, match=r"Line 4 .* merged cell under 'Bays'"):
+        read_hospitals(path, options.about("hospitals"), np.array([NASHVILLE]))

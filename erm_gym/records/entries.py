@@ -42,7 +42,18 @@ def load_sheet(table: Table, columns: Mapping[str, str], options: ReadOptions) -
         raise InputError(
             f"Line {line} of {table.label} has more cells than the header. Put quotation marks around any list in it."
         )
+    refuse_merged(table, columns, report)
     return frame, report
+
+
+def refuse_merged(table: Table, columns: Mapping[str, str], report: ReadReport) -> None:
+    """A cell that is merged over several rows reads as empty in all but the first, and so as the default."""
+    kept = set(report.line[report.kept].tolist())
+    for name in columns.values():
+        for line in (line for lines in table.merged.get(name, ()) for line in lines if line in kept):
+            raise InputError(
+                f"Line {line} of {table.label} shares a merged cell under {name!r}. Unmerge it, and fill in each row."
+            )
 
 
 def rows_of(frame: pl.DataFrame, columns: Mapping[str, str], report: ReadReport) -> Iterator[tuple[int, Cells]]:

@@ -49,6 +49,7 @@ def read_hospitals(path: Path, options: ReadOptions, city: np.ndarray) -> Hospit
     with open_table(path, options) as table:
         columns = _find_columns(table, options)
         sites, frame = load_sites(table, options, city, columns)
+    entries.refuse_merged(table, columns, sites.report)
     hospitals, codes = [], []
     for name, (line, cells) in zip(sites.names, entries.rows_of(frame, columns, sites.report), strict=True):
         with entries.on_line(line, sites.report, "To ignore a column, give its role as in --column hospitals.closed="):

@@ -27,6 +27,7 @@ class Table:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     parts: list[str] = field(default_factory=list)  # its files, if there are several
+    merged: dict[str, list[range]] = field(default_factory=dict)  # by column: lines whose cell is part of one above
 
     @cached_property
     def sample(self) -> pl.DataFrame:
