@@ -392,3 +392,8 @@ def test_a_merged_cell_is_not_read_as_the_default():
     path = workbook([["Name", "Lat", "Lon", "Bays"], [*SITES[0], 2], SITES[1]], "E3:E4")
     with pytest.raises(InputError, match=r"Line 4 .* merged cell under 'Bays'"):
         read_hospitals(path, options.about("hospitals"), np.array([NASHVILLE]))
+
+
+def test_a_workbook_cell_of_24_hours_or_more():
+    path = workbook([["Start", "End", "Hours"], [0.5, 1], [0.25, None, 2]], B="h:mm", C="[h]:mm:ss", D="[h]:mm")
+    assert read_roster(path, ReadOptions().about("shifts"), []).shifts == [Shift(12, 12, 1), Shift(6, 48, 1)]

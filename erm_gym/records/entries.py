@@ -59,8 +59,13 @@ def refuse_merged(table: Table, columns: Mapping[str, str], report: ReadReport) 
 def rows_of(frame: pl.DataFrame, columns: Mapping[str, str], report: ReadReport) -> Iterator[tuple[int, Cells]]:
     """Each kept row, with its line."""
     for line, row in zip(report.line[report.kept], frame.filter(report.kept).iter_rows(named=True), strict=True):
-        cells = {role: names.tidy(row[name] or "") for role, name in columns.items()}
+        cells = {role: _as_typed(names.tidy(row[name] or "")) for role, name in columns.items()}
         yield int(line), {role: text for role, text in cells.items() if text and not re.fullmatch(_NOTHING, text)}
+
+
+def _as_typed(text: str) -> str:
+    """A workbook gives a cell that was typed as 24:00 as "1 day, 0:00:00"."""
+    return re.sub(r"^(\d) days?, (\d+)(?=:\d\d:\d\d$)", lambda found: str(24 * int(found[1]) + int(found[2])), text)
 
 
 def on_line(line: int, report: ReadReport, cure: str = "") -> contextlib.AbstractContextManager[None]:
