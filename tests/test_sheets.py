@@ -16,6 +16,7 @@ from erm_gym.records.hospitals import read_hospitals
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.recorded import read_later_calls
 from erm_gym.records.roster import read_days, read_roster
+from erm_gym.records.unit_types import read_unit_types
 from erm_gym.scenario.projection import to_degrees
 from exports import NASHVILLE, ZONE, blocks, built, made_up_depots, refused, write_city_files, write_csv, write_geojson
 
@@ -397,3 +398,19 @@ def test_a_merged_cell_is_not_read_as_the_default():
 def test_a_workbook_cell_of_24_hours_or_more():
     path = workbook([["Start", "End", "Hours"], [0.5, 1], [0.25, None, 2]], B="h:mm", C="[h]:mm:ss", D="[h]:mm")
     assert read_roster(path, ReadOptions().about("shifts"), []).shifts == [Shift(12, 12, 1), Shift(6, 48, 1)]
+
+
+def unit_type_fields(text):
+    options = ReadOptions(priorities=PRIORITIES).about("unit_types")
+    return [row.given for row in read_unit_types(sheet(text), options).rows]
+
+
+def test_a_row_with_a_y_is_not_the_header():
+    assert unit_type_fields("Type,Transports / ALS,Y / Car,N") == [{"transports": True}, {"transports": False}]
+
+
+def test_a_sheet_of_types_is_not_read_as_its_opposite():
+    assert unit_type_fields("Name,Non-transport,Excluded priorities,Max priority / Car,yes,1,2") == [{}]
+    for text in (">1", "<2", "1+", "!urgent"):
+        with pytest.raises(InputError, match=r"Line 2 .* List each one"):
+            unit_type_fields(f"Name,Serves / BLS,{text}")

@@ -150,6 +150,8 @@ def priorities(text: str, options: ReadOptions) -> tuple[str, ...]:
     known |= {names.key(name): (name,) for name in groups}
     known = dict.fromkeys(["all", "any", "yes"], tuple(groups)) | dict.fromkeys(["none", "no", "nobody"], ()) | known
     found: set[str] = set()
+    if text not in groups and re.search(r"(^|[\s|,;])[<>!\u2264\u2265]|\+$", text):
+        raise InputError(f"Cannot read the priorities {text[:60]!r}. List each one, with | between them.")
     for part in [text] if text in groups else listed(text):
         if (key := names.key(part)) not in known:
             raise InputError(f"{unknown('priority', part[:60], [*groups, 'none'])} --priorities names them.")

@@ -15,9 +15,7 @@ from erm_gym.records.table import LINE, SPILLED, Table, trimmed
 
 HEAD_ROWS = 100
 _BATCH_ROWS = 500  # larger batches outlive the garbage collector's young generations, which triples the time
-_FAMILIAR = re.compile(
-    r"^(lat|lon|lng|[xy]$|name|geom|wkt|incident|factor$)|itude|(date|time|location|position|point|name)$"
-)
+_FAMILIAR = re.compile(r"^(lat|lon|lng|name|geom|wkt|incident|factor$)|itude|(date|time|location|position|point|name)$")
 _DATA = re.compile(r"\d[.,:/-]\d|^\W*\d+\W*$")
 _OPENS_PAIR, _CLOSES_PAIR = re.compile(r"(c?\(|\[)\s*-?[\d.]+"), re.compile(r"\s*-?[\d.]+\s*[)\]]")
 
@@ -84,7 +82,8 @@ def header_score(row: Sequence[str]) -> int:
     """
     cells = {cell.strip()[:200] for cell in row} - {""}
     words = [names.key(cell) for cell in cells if not _DATA.search(cell)]
-    return sum(3 if _FAMILIAR.search(word) else 1 for word in words) - 3 * (len(words) < len(cells))
+    axes = {"x", "y"} <= set(words)  # either alone is more often a tick or a yes
+    return 4 * axes + sum(3 if _FAMILIAR.search(word) else 1 for word in words) - 3 * (len(words) < len(cells))
 
 
 def _fitted(row: list[str], width: int) -> list[str]:
