@@ -12,6 +12,7 @@ from erm_benchmarks.building.inputs import read_inputs
 from erm_benchmarks.building.options import BuildOptions, ServiceOptions, TravelOptions
 from erm_benchmarks.building.service import given, hospitals
 from erm_gym import Break, Duration, Hospital, InputError, Priority, Scenario, Shift, UnitType, load_scenario
+from erm_gym.records.district_demand import read_district_demand
 from erm_gym.records.hospitals import read_hospitals
 from erm_gym.records.options import ReadOptions
 from erm_gym.records.recorded import read_later_calls
@@ -414,3 +415,9 @@ def test_a_sheet_of_types_is_not_read_as_its_opposite():
     for text in (">1", "<2", "1+", "!urgent"):
         with pytest.raises(InputError, match=r"Line 2 .* List each one"):
             unit_type_fields(f"Name,Serves / BLS,{text}")
+
+
+def test_a_factor_that_was_typed_as_a_rise_in_percent_is_questioned():
+    path = workbook([["District", "Factor"], ["East", 0.2], ["West", 0.9]], C="+0%")
+    warnings = read_district_demand(path, ReadOptions().about("district_demand")).report.warnings
+    assert warnings == ["The factor 0.2 means 80% fewer calls. For 20% more, write 1.2. Check line 3."]
