@@ -421,3 +421,8 @@ def test_a_factor_that_was_typed_as_a_rise_in_percent_is_questioned():
     path = workbook([["District", "Factor"], ["East", 0.2], ["West", 0.9]], C="+0%")
     warnings = read_district_demand(path, ReadOptions().about("district_demand")).report.warnings
     assert warnings == ["The factor 0.2 means 80% fewer calls. For 20% more, write 1.2. Check line 3."]
+
+
+def test_a_team_is_not_a_tea_break_in_minutes():
+    assert roster("Team,Start,Hours / 15,7,12").shifts == [Shift(7, 12, 1)]
+    assert roster("Tea (min),Start,Hours / 15,7,12").shifts[0].breaks == (Break(6, 15),)

@@ -12,8 +12,8 @@ from erm_gym.records.table import Table
 from erm_gym.scenario.shift import Break, Shift
 
 _COLUMN = re.compile(
-    r"""(?x) (?P<before>first|second|third|\d(?:st|nd|rd)?)? (?P<kind>meal|lunch|dinner|rest|tea|coffee|) (?:breaks?)?
-    (?P<number>\d)?
+    r"""(?x) (?P<before>first|second|third|\d(?:st|nd|rd)?)? (?P<kind>meal|lunch|dinner|rest|tea(?!m\d?$)|coffee|)
+    (?:breaks?)? (?P<number>\d)?
     (?: (?P<after>(?:due|starts?)?after|(?:hours)?intoshift) | (?P<at>(?:start|begin)s?(?:at|time)?|at|from)
       | (?P<end>(?:end|finish)s?(?:at|time)?|until|to) | length|duration|time| )
     (?:in)? (?:h|hrs?|hours?|m|mins?|minutes)? (?P<last>\d)?"""
