@@ -78,13 +78,17 @@ def _read(text: str, scenario: Scenario, more: str = "") -> tuple[Shift, str]:
             "'1 24-hour ambulance' or '2 ambulances from 10:00 to 22:00 on mon-fri'."
         )
     count = whole_number("The number", int(_NUMBERS.get(found["count"].lower(), found["count"])), 1, MAX_RESPONDERS)
+    period = "".join(periods).lower()
     if found["start"]:
         start = entries.hour(found["start"]) % 24
         hours = (entries.hour(found["end"]) - start) % 24 or 24
-        if 12 < hours < 24 and _may_be_afternoon(found["start"], found["end"]):
-            raise InputError(f"That would be {hours:g} hours. Write both times in full, such as 09:00 to 17:00.")
+        if _may_be_afternoon(found["start"], found["end"]) and not _is_likely(start, hours, period):
+            raise InputError(
+                f"That would be {hours:g} hours, {_hours(Shift(start, hours, 1))}. Write both times in full, such as "
+                "09:00 to 17:00."
+            )
     else:
-        start, hours = _PERIODS[periods[0].lower()]
+        start, hours = _PERIODS[period]
     name = " ".join(word for word in kind if word not in periods)
     base = found["base"] and entries.one_of("depot", found["base"], scenario.city.depot_names)
     days = read_days(re.sub(r"(?i)\band\b|(?<=day)s\b", "", found["days"] or "all"))
@@ -95,8 +99,15 @@ def _read(text: str, scenario: Scenario, more: str = "") -> tuple[Shift, str]:
 
 def _may_be_afternoon(*times: str) -> bool:
     """Whether the times could be of a 12-hour clock, and one of them lacks its am or pm, as in "9 to 5"."""
-    is_short = all(re.match(r"(?:[1-9]|1[0-2])(?!\d)", each) for each in times)
+    is_short = all(re.match(r"(?:[1-9](?:\d\d)?|1[0-2])(?!\d)", each) for each in times)
     return is_short and not all("m" in each.lower() for each in times)
+
+
+def _is_likely(start: float, hours: float, period: str) -> bool:
+    """Whether such times make a usual shift, or with a period, one whose middle lies in it."""
+    if period == "24-hour":
+        return hours == 24
+    return hours <= 12 and (not period or (start + hours / 2 - _PERIODS[period][0]) % 24 <= 12)
 
 
 def unit_type_named(name: str, scenario: Scenario) -> str:
