@@ -194,6 +194,11 @@ def test_a_constant_fleet_stays_one_and_a_depot_can_close():
     assert changed("close Depot 2").city.depot_capacity.tolist() == [2, 2, 0, 2, 2, 2]
 
 
+def test_a_removed_24_hour_crew_is_named_by_the_hours_that_it_worked():
+    words = Changes("remove 1 24-hour ambulance on weekends", ReadOptions()).made(town())[1]
+    assert words == ["1 fewer ambulance from 00:00 to 00:00 on Sat Sun"]
+
+
 def test_every_change_that_the_manual_shows_can_be_made():
     today, page = load_scenario("ERM-SanFranciscoFull-v0"), (ROOT / "docs/compare.md").read_text()
     shown = re.findall(r"^\| `([a-z]+ [^`]+)(?<!FILE)` \|", page, re.M) + re.findall(r"```text\n(#.*?)```", page, re.S)

@@ -32,7 +32,8 @@ _CREWS = re.compile(
 
 def add(text: str, scenario: Scenario) -> tuple[Scenario, str]:
     """New crews get breaks like today's."""
-    shift, words = _read(text, scenario, "more")
+    shift = _read(text, scenario)
+    words = _in_words(shift, "more")
     if shift.base and not scenario.city.depot_capacity[scenario.city.depot_index(shift.base)]:
         raise InputError(f"{shift.base} is closed. Name another depot, or none.")
     if not scenario.shifts and _is_constant(shift):
@@ -41,22 +42,24 @@ def add(text: str, scenario: Scenario) -> tuple[Scenario, str]:
 
 
 def remove(text: str, scenario: Scenario) -> tuple[Scenario, str]:
-    shift, words = _read(text, scenario, "fewer")
+    shift = _read(text, scenario)
     if not scenario.shifts and _is_constant(shift) and shift.count < scenario.responders:
-        return scenario.replace(responders=scenario.responders - shift.count), words
-    if not (kept := _split(scenario, shift)[0]):
+        return scenario.replace(responders=scenario.responders - shift.count), _in_words(shift, "fewer")
+    kept, taken = _split(scenario, shift)
+    if not kept:
         raise InputError("That leaves nobody on duty. Remove fewer.")
-    return scenario.replace(shifts=kept), words
+    return scenario.replace(shifts=kept), _in_words(dataclasses.replace(shift, start=taken[0].start), "fewer")
 
 
 def swap(text: str, scenario: Scenario) -> tuple[Scenario, str]:
     if not (found := re.fullmatch(r"(?i)(.+) (?:for|to) (?:(\d{1,9}) )?(\D.*?)(?: ambulances?| ones?)?", text)):
         raise InputError("Name the new type, as in: swap 2 advanced day ambulances for basic.")
-    (shift, words), name = _read(found[1], scenario), unit_type_named(found[3], scenario)
+    shift, name = _read(found[1], scenario), unit_type_named(found[3], scenario)
     if found[2] and int(found[2]) != shift.count:
         raise InputError("A swap keeps the number of crews. To change that too, remove some and add others.")
     kept, taken = _split(scenario, shift, name)
     shifts = [*kept, *(dataclasses.replace(each, unit_type=name) for each in taken)]
+    words = _in_words(dataclasses.replace(shift, start=taken[0].start))
     return scenario.replace(shifts=shifts), f"{words} swapped for {name}"
 
 
@@ -64,8 +67,8 @@ def _is_constant(shift: Shift) -> bool:
     return shift == Shift(shift.start, 24, shift.count)
 
 
-def _read(text: str, scenario: Scenario, more: str = "") -> tuple[Shift, str]:
-    """The crews, whose unit type and base are None unless they are named; and the same in plain words."""
+def _read(text: str, scenario: Scenario) -> Shift:
+    """The crews, whose unit type and base are None unless they are named."""
     for pattern, usual in _SYNONYMS.items():  # but not in the name of a depot, which comes last
         head, *depot = re.split(r"(?i)( at (?!night|(?:the )?weekend).*)", text, maxsplit=1)
         text = " ".join((re.sub(rf"(?i)(?<= )(?:{pattern})\b", usual, head) + "".join(depot)).split())
@@ -92,9 +95,12 @@ def _read(text: str, scenario: Scenario, more: str = "") -> tuple[Shift, str]:
     name = " ".join(word for word in kind if word not in periods)
     base = found["base"] and entries.one_of("depot", found["base"], scenario.city.depot_names)
     days = read_days(re.sub(r"(?i)\band\b|(?<=day)s\b", "", found["days"] or "all"))
-    shift = Shift(start, hours, count, days, base, unit_type_named(name, scenario) if name else None)
-    words = [str(count), more, shift.unit_type, "ambulance" + "s" * (count > 1), _hours(shift), base and f"at {base}"]
-    return shift, " ".join(filter(None, words))
+    return Shift(start, hours, count, days, base, unit_type_named(name, scenario) if name else None)
+
+
+def _in_words(shift: Shift, more: str = "") -> str:
+    noun, base = "ambulance" + "s" * (shift.count > 1), shift.base and f"at {shift.base}"
+    return " ".join(filter(None, [str(shift.count), more, shift.unit_type, noun, _hours(shift), base]))
 
 
 def _may_be_afternoon(*times: str) -> bool:
