@@ -191,6 +191,7 @@ def test_a_change_in_words_is_the_same_change_in_code(text, fields):
 
 def test_a_constant_fleet_stays_one_and_a_depot_can_close():
     assert changed("add 1 24-hour ambulance", town()) == town(responders=5)
+    assert changed("add breaks of 30 min after 4 h", town()).shifts[0].breaks == MEAL
     assert changed("close Depot 2").city.depot_capacity.tolist() == [2, 2, 0, 2, 2, 2]
 
 
@@ -300,6 +301,9 @@ def test_the_page_fits_a_phone_and_names_stay_text_in_every_file(compare):
         (["add 20 day ambulances"], "raise the capacity"),
         (["remove 4 day ambulances"], "It has: 3 from 07:00 to 19:00"),
         (["remove 3 night ambulances"], "cannot keep up"),
+        (["add break 15 min after 9 h"], "have breaks already"),
+        (["breaks 30 min after 4 h; breaks 20 min after 8 h"], "those of an earlier change"),
+        (["breaks 30 min after 4 h and 20 min after 14 h"], "No shift is long enough"),
         (["close Generl"], "Did you mean 'General'"),
         (["handover 10 min"], "with its sign"),
         (["handover +10"], "minutes or seconds"),

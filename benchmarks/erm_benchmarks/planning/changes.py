@@ -30,6 +30,8 @@ _EXAMPLES = (
     "roster FILE; hospitals FILE; unit types FILE; demand FILE"
 )
 _BETWEEN = r"(?i);(?!\s*\d)|(?:,? and|,) (?=(?:add|remove|swap|close|handover|refer|grow) )"  # "; 20 min" is a break
+_BREAKS = "breaks?(?: of)?"
+_ALL_BREAKS = "List them all in one change, as in: breaks 30 min after 4 h and 20 min after 8 h."
 _PERCENT = r"([+-]?[\d.,]+) ?(?:%|percent|per cent)"
 
 
@@ -40,7 +42,8 @@ class Changes:
         self._options, self._file = options, file
         self.inputs = [file] if file else []  # and the sheets, once they are read
         self._verbs: dict[str, Callable[[str, Scenario], Changed]] = {
-            "(?:add )?breaks?(?: of)?": self._breaks,
+            f"add {_BREAKS}": self._first_breaks,
+            _BREAKS: self._breaks,
             "add": crew_changes.add,
             "remove": crew_changes.remove,
             "swap": crew_changes.swap,
@@ -69,6 +72,8 @@ class Changes:
                 verb = next((verb for verb in self._verbs if re.match(rf"(?i){verb}:? ", text)), None)
                 if verb is None:
                     raise InputError(f"This is not a change that erm compare knows. Write changes such as: {_EXAMPLES}")
+                if verb == _BREAKS and any(each.startswith("breaks of ") for each in done):
+                    raise InputError(f"These breaks would replace those of an earlier change. {_ALL_BREAKS}")
                 scenario, words = self._verbs[verb](re.sub(rf"(?i)^{verb}:? ", "", text), scenario)
             done.append(words)
         return scenario, done
@@ -84,13 +89,18 @@ class Changes:
         self.inputs.append(path)
         return path
 
+    def _first_breaks(self, text: str, scenario: Scenario) -> Changed:
+        if any(each.breaks for each in scenario.shifts):
+            raise InputError(f"The crews have breaks already, which new ones would replace. {_ALL_BREAKS}")
+        return self._breaks(text, scenario)
+
     def _breaks(self, text: str, scenario: Scenario) -> Changed:
         """In place of today's. Each shift gets those that fit in it."""
         words, by = [*re.split(r"(?i),? interrupted by ", text, maxsplit=1), "none"][:2]
         wanted, priorities = breaks.from_words(words), entries.priorities(by, self._reader("shifts", scenario))
         placed = functools.partial(breaks.placed, wanted, interrupted_by=priorities, strict=False)
         shifts = [dataclasses.replace(each, breaks=placed(each)) for each in roster_of(scenario)]
-        if not any(each.breaks for each in shifts):
+        if not all(any(breaks.placed([one], each, (), strict=False) for each in shifts) for one in wanted):
             raise InputError("No shift is long enough, or spans that time. Count the hours from a shift's start.")
         return scenario.replace(shifts=shifts), f"breaks of {text}"
 
