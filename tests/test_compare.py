@@ -107,7 +107,7 @@ def test_the_figures_are_those_of_current_in_the_env(compare):
         for title, value in {
             "Hours a week of overtime": overtime_h,
             "Hours a week waiting": weekly["hospital_wait_s"] / 3600,
-            "Breaks due": weekly["breaks_due"],
+            "Breaks due": 42 + 14 * index,
             "Utilisation": 100 * weekly["busy_s"] / 3600 / (hours + overtime_h),
             "Cost": (50_400 + 8400 * index) * (1 + overtime_h / hours) * 365 / 7000,
         }.items():

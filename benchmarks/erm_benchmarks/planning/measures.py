@@ -55,7 +55,9 @@ def sample_of(
     seconds = {"hospital": stays_s.sum(), "hospital_lost": np.maximum(0, stays_s - _HANDOVER_S).sum()}
     seconds |= {"bay": accounts["hospital_wait_s"], "overtime": accounts["overtime_s"]}
     totals = {name: each / HOUR_S / weeks for name, each in seconds.items()}
-    totals |= {name: accounts[name] / weeks for name in ("breaks_due", "breaks_missed")}
+    # The episode's own count includes the breaks that were still due from the warm-up.
+    totals["breaks_due"] = float(sum(each.count * len(each.days) * len(each.breaks) for each in scenario.shifts))
+    totals["breaks_missed"] = accounts["breaks_missed"] / weeks
     totals |= {"none_free": accounts["none_free_s"] / 60 / scenario.days, "moves": accounts["moves"] / scenario.days}
     totals["unit_hours"] = scenario.on_duty.sum()
     totals["utilisation"] = 100 * accounts["busy_s"] / HOUR_S / weeks / (totals["unit_hours"] + totals["overtime"])
