@@ -66,7 +66,7 @@ class Changes:
             raise InputError(f"{file or 'An alternative'} has no change in it. Write one such as: add 2 day ambulances")
 
     def made(self, scenario: Scenario) -> tuple[Scenario, list[str]]:
-        done = []
+        done: list[str] = []
         for line, text in self._lines:
             with entries.located(f"Line {line} of {self._file}" if self._file else f"In {text[:80]!r}"):
                 verb = next((verb for verb in self._verbs if re.match(rf"(?i){verb}:? ", text)), None)
