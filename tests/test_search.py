@@ -13,9 +13,10 @@ import erm_agents
 from erm_agents.allocation.high_level import share_out
 from erm_agents.allocation.queueing import erlang_c_wait
 from erm_agents.search.candidates import Candidates
+from erm_agents.search.occupying import occupy
 from erm_agents.search.tree import Problem, Settings, search_chains
-from erm_gym import ErmEnv, Event, Priority, coverage
-from erm_gym.compiled import whole_chains
+from erm_gym import ErmEnv, Event, Priority, Status, coverage
+from erm_gym.compiled import NEVER, kernel, restored, whole_chains
 from reference import Reference
 from towns import play, service, started, town
 
@@ -141,6 +142,16 @@ def test_the_rollouts_are_counted_and_the_full_work_changes_no_decision():
     )
     np.testing.assert_array_equal(early.calls, full.calls)
     assert 0 < early.rollouts < full.rollouts <= 800 * (full.decisions + 1) and full.rollouts % 200 == 0
+
+
+@pytest.mark.parametrize("status", [Status.WAITING_FOR_BAY, Status.WAITING_FOR_BACKUP])
+def test_a_responder_that_waits_for_another_gets_the_depot_that_is_left(status):
+    scenario = town(posting=[0, 1], responders=2)
+    episode = restored(scenario.world, started(scenario).model.packed_state)
+    episode.fleet[["phase", "next_s", "ready_s"]][0] = status, NEVER, NEVER
+    room, orders = np.zeros(6, np.int64), np.empty(2, np.int64)
+    kernel()(occupy)(scenario.world, episode, np.array([1, 2]), room, orders)
+    assert orders.tolist() == [2, 1] and not room.any()
 
 
 def test_candidates_are_stay_and_then_the_best_sets():

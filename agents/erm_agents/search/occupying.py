@@ -6,6 +6,7 @@ It runs at every node, so it takes the nearest pair in turn rather than solve a 
 import numpy as np
 
 from erm_gym.compiled import (
+    DAY_S,
     NEVER,
     NOBODY,
     Episode,
@@ -40,7 +41,8 @@ def _occupy_group(
         best_s, best_slot, best_depot = NEVER, 0, NOBODY
         for slot in range(count):
             r = fleet[waiting[slot]]
-            turn, turn_s = (goal_of(r), r.next_s) if is_on_job(r.phase) else turning_point(world, r, time)
+            ends_s = min(r.next_s, time + DAY_S)  # a wait for a bay or for back-up has no end yet
+            turn, turn_s = (goal_of(r), ends_s) if is_on_job(r.phase) else turning_point(world, r, time)
             for depot in depots:
                 if room[depot] > 0:
                     arrive_s = turn_s + free_drive_s(world, turn, depot_place(world, depot))
