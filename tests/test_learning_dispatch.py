@@ -149,6 +149,19 @@ def test_maskable_ppo_discounts_by_elapsed_time(policy):
         model.learn(16)
 
 
+def test_a_policy_that_is_entered_as_an_agent_dispatches_as_it_does_in_the_wrapped_env():
+    def last_allowed(observation, action_masks):
+        return np.flatnonzero(action_masks)[-1]
+
+    env, truncated = DispatchChoice(ErmEnv(SERVICE)), False
+    observation, _ = env.reset(seed=0)
+    while not truncated:
+        observation, _, _, truncated, _ = env.step(last_allowed(observation, env.action_masks()))
+    agents = erm_agents.from_policy(last_allowed, DispatchChoice), erm_agents.make("current")
+    ours, by_rule = (erm_agents.run_episode(ErmEnv(SERVICE), agent, 0).calls["responder"].tolist() for agent in agents)
+    assert ours == env.unwrapped.call_log()["responder"].tolist() != by_rule
+
+
 @pytest.mark.slow
 def test_the_example_is_scored(one_worker, no_bound):
     rows = runpy.run_path(str(ROOT / "docs/examples/dispatch_ppo.py"))["main"](SERVICE.replace(days=0.5), 1, 2)

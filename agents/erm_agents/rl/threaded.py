@@ -93,7 +93,7 @@ class ThreadedAgent(BuiltIn):
             raise answer
         return answer
 
-    dispatch = decide  # the loop steps its env at every epoch
+    choose_responders = decide  # the loop steps its env at every epoch
 
     def _stop(self) -> None:
         if self._running:
