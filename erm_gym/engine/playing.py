@@ -107,8 +107,8 @@ def account_plan(
         given, episode.given_whole, episode.next_given, episode.given_zero_s = chain, True, 0, 0.0
         episode.next_call_s = chain["time"][0] if len(chain) else NEVER
     episode = _played(world, episode, given, placement, plan)
-    _, busy_s, waits_s, due = totals(world, episode)
-    accounts = {"busy_s": busy_s, "hospital_wait_s": waits_s, "breaks_due": due}
+    _, busy_s, waits_s, _ = totals(world, episode)
+    accounts = {"busy_s": busy_s, "hospital_wait_s": waits_s}
     accounts |= {name: getattr(episode, name) for name in ("overtime_s", "none_free_s", "breaks_missed", "moves")}
     _finish(world, episode, given)
     return float(episode.cost.sum()), episode.log[: episode.logged], accounts
