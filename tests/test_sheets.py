@@ -368,9 +368,10 @@ def test_shifts_of_single_days_are_not_taken_as_daily(text, cause):
     assert "'Work days' is not read" in roster("Start,Hours,Work days / 7,12,Sat").report.warnings[0]
 
 
-def test_a_shift_that_may_be_on_a_12_hour_clock_is_questioned():
-    found = roster("Start,End / 8:00,4:00 / 19:00,7:00 / 7,7 / 8 AM,4 AM")
-    assert found.report.warnings == ["Line 2 is read as a shift of 20 hours. If it ends in the afternoon, write PM."]
+def test_a_shift_that_may_be_on_a_12_hour_clock_is_refused():
+    assert [each.hours for each in roster("Start,End / 19:00,7:00 / 7,7 / 8 AM,4 AM").shifts] == [12, 24, 20]
+    with pytest.raises(InputError, match=r"Line 2 .* 20 hours. Write AM or PM"):
+        roster("Start,End / 8:00,4:00")
 
 
 def workbook(rows, merged=None, **formats):

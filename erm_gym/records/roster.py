@@ -54,10 +54,6 @@ def read_roster(path: Path, options: ReadOptions, depots: Sequence[str]) -> Rost
             if not (count := entries.number(cells.get("count", "1"))):
                 continue
             shift, by = _shift(cells, count, depots), entries.priorities(cells.get("interrupted_by", "none"), options)
-        if "hours" not in cells and 16 < shift.hours < 23.9 and re.fullmatch(r"0?[1-9](:[\d:]+)?", cells["end"]):
-            report.warnings.append(
-                f"Line {line} is read as a shift of {shift.hours:g} hours. If it ends in the afternoon, write PM."
-            )
         with entries.on_line(line, report, "To ignore all breaks, give --column shifts.break="):
             taken = breaks.placed(breaks.in_row(cells, columns), shift, by, strict=True)
             shifts[line] = dataclasses.replace(shift, breaks=taken)
@@ -88,6 +84,8 @@ def _shift(cells: Mapping[str, str], count: float, depots: Sequence[str]) -> Shi
         hours = entries.seconds(cells["hours"], 3600) / 3600
     else:
         hours = (entries.hour(cells.get("end", "")) - start) % 24 or 24
+        if 16 < hours < 23.9 and re.fullmatch(r"0?[1-9](:[\d:]+)?", cells["end"]):
+            raise InputError(f"That would be a shift of {hours:g} hours. Write AM or PM after its end.")
     if "end" in cells and abs((start + hours - entries.hour(cells["end"]) + 12) % 24 - 12) > 0.02:
         raise InputError(
             "Its hours and its end disagree. Ignore one with --column shifts.hours= or --column shifts.end="

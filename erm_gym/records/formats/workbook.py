@@ -39,7 +39,7 @@ def read(path: Path, label: str, options: ReadOptions) -> Table:
     sheet = sheets[chosen]
     layout = Layout.of(label, enumerate(sheet.iter_rows(), 1))
     table = layout.table(label, lambda wanted: _frames(sheet, layout, wanted))
-    for (top, left), (bottom, _) in getattr(sheet, "merged_cell_ranges", None) or ():  # old versions lack it
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         if top >= layout.header_line and 0 <= (index := left - sheet.start[1]) < len(table.columns):
             table.merged.setdefault(table.columns[index], []).append(range(top + 2, bottom + 2))
     if _counts_from_1904(path):
