@@ -16,7 +16,7 @@ _ENV_HELP = (
     "An env id or a scenario's path, with options: ERM-Nashville-v0,responders=28. "
     f"Default: {DEFAULT_ENV}. generalist learns on generated cities, or with an env is fine-tuned on that."
 )
-_STEPS_HELP = "In all, rounded up to whole rollouts. Default: as many as the agent's shipped weights had."
+_STEPS_HELP = "In all, rounded up to whole rollouts. The default depends on the agent."
 _OUT_HELP = "Folder for the agent, checkpoint and learning curve. A run that it holds is resumed."
 
 

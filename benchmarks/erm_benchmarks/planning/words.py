@@ -62,7 +62,8 @@ def findings(comparison: Comparison, service: int) -> list[str]:
         found.append(f"In the whole city, {whole.value:.1f}% are reached {aim.within}{_against_today(whole, service)}.")
     if service and whole and calls and whole.is_clear:
         late, today = calls.value * (1 - whole.value / 100), calls.today * (1 - whole.today / 100)
-        found.append(f"Of {calls.value:,.0f} {aim.calls} a week, {late:,.0f} are late, against {today:,.0f} today.")
+        weekly, verb = f"{calls.value:,.0f} {aim.calls.removeprefix('all ')}", "is" if round(late) == 1 else "are"
+        found.append(f"Of {weekly} a week, {late:,.0f} {verb} late, against {today:,.0f} today.")
     return found + ([on_areas(shares, comparison.areas.kind)] if service and shares else [])
 
 
