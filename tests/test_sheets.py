@@ -369,9 +369,11 @@ def test_shifts_of_single_days_are_not_taken_as_daily(text, cause):
 
 
 def test_a_shift_that_may_be_on_a_12_hour_clock_is_refused():
-    assert [each.hours for each in roster("Start,End / 19:00,7:00 / 7,7 / 8 AM,4 AM").shifts] == [12, 24, 20]
-    with pytest.raises(InputError, match=r"Line 2 .* 20 hours. Write AM or PM"):
-        roster("Start,End / 8:00,4:00")
+    clear = roster("Start,End / 19:00,7:00 / 7,7 / 8 AM,4 AM / 08:00,04:00")
+    assert [each.hours for each in clear.shifts] == [12, 24, 20, 20]
+    for path in (sheet("Start,End / 8:00,4:00"), workbook([["Start", "End"], [8 / 24, 4 / 24]], B="h:mm", C="h:mm")):
+        with pytest.raises(InputError, match=r"20 hours. Write AM or PM"):
+            read_roster(path, ReadOptions().about("shifts"), [])
 
 
 def workbook(rows, merged=None, **formats):

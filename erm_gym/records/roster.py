@@ -19,6 +19,7 @@ from erm_gym.scenario.spike import DAYS
 
 _EVERY = {"daily": "mon-sun", "all": "mon-sun", "every day": "mon-sun", "weekdays?": "mon-fri", "weekends?": "sat-sun"}
 _LONG_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+_MAY_BE_PM = r"[1-9](:[\d:]+)?|0[1-9]:\d\d:00"  # not 04:00, though a workbook gives a typed 4:00 as 04:00:00
 _DAY_COLUMN = r"(mon?|tu(es?)?|we(d(nes)?)?|th(u(rs?)?)?|fri?|sa(t(ur)?)?|sun?)(day)?|[mtwfs]2?"
 
 
@@ -84,7 +85,7 @@ def _shift(cells: Mapping[str, str], count: float, depots: Sequence[str]) -> Shi
         hours = entries.seconds(cells["hours"], 3600) / 3600
     else:
         hours = (entries.hour(cells.get("end", "")) - start) % 24 or 24
-        if 16 < hours < 23.9 and re.fullmatch(r"0?[1-9](:[\d:]+)?", cells["end"]):
+        if 16 < hours < 23.9 and re.fullmatch(_MAY_BE_PM, cells["end"]):
             raise InputError(f"That would be a shift of {hours:g} hours. Write AM or PM after its end.")
     if "end" in cells and abs((start + hours - entries.hour(cells["end"]) + 12) % 24 - 12) > 0.02:
         raise InputError(
