@@ -8,7 +8,7 @@ import numpy as np
 from erm_benchmarks.building import response
 from erm_benchmarks.building.summary import standing_still
 from erm_benchmarks.scoring.statistics import paired
-from erm_gym import City, ErmEnv, InputError, Scenario
+from erm_gym import City, Duration, ErmEnv, InputError, Scenario
 from erm_gym.engine.codes import DAY_S, WEEK_HOURS
 from erm_gym.envs.replay import Replay
 from erm_gym.records import span
@@ -105,7 +105,7 @@ def replay_responses(scenario: Scenario, recorded: Recorded, depot_xy: np.ndarra
         posting=posting,
         scene=0,
         transport_share=0,
-        priorities=[replace(each, scene=None, transport_share=None, referred_share=0) for each in scenario.priorities],
+        priorities=[replace(p, scene=Duration(0), transport_share=0, referred_share=0) for p in scenario.priorities],
         turnaround=0,
         failures=0,
         instant_moves=True,
