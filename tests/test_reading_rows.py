@@ -185,3 +185,9 @@ def test_a_cleaned_file_is_not_filtered_or_swapped_again(tmp_path, flags):
     again = read(tmp_path / "b.csv", remembered=ReadOptions(**flags))
     assert_read_as(again, CALLS)
     np.testing.assert_array_equal(again.priority, found.priority)
+
+
+def test_a_cleaned_file_with_a_further_column_is_not_converted_from_utc_again(tmp_path):
+    cleaned = as_plain_csv(read(write_csv(tmp_path / "a.csv", [HEADER, *CALLS])), {"flags": {"clock": "utc"}})
+    (tmp_path / "b.csv").write_text("".join(f"{line},note\n" for line in cleaned.splitlines()))
+    assert_read_as(read(tmp_path / "b.csv", remembered=ReadOptions(utc_times=True)), CALLS)

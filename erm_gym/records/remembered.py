@@ -57,7 +57,7 @@ def with_remembered(options: ReadOptions, table: Table) -> ReadOptions:
             )
     unset = [name for name in ("crs", "date_order") if not getattr(options, name)]
     unset += [] if options.clock else ["local_times", "utc_times"]
-    taken = {name: value for name in unset if (value := getattr(built, name))}
+    taken = {name: value for name in unset if (value := getattr(built, name)) and CHECKED_TIME not in table.columns}
     applied = [*(f"--column {text!r}" for text in column), *(f"--where {text!r}" for text in where)]
     applied += [f"--{name.replace('_', '-')}" + ("" if value is True else f" {value}") for name, value in taken.items()]
     if applied:
