@@ -239,7 +239,6 @@ def test_a_folder_and_a_file_get_the_same_fits_and_their_own_verdict(compare):
     assert re.findall("<(demand|crews|posts)>", out) == ["demand", "demand", "crews", "posts"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("preset", "fitted"), [("ems", "Call rates"), ("service", "Call rates and job times")])
 def test_job_times_that_may_be_assumed_are_not_said_to_be_fitted(preset, fitted):
     city = dataclasses.replace(town().city, _built_from={"preset": preset, "days": [["2019-03-04", "2019-03-11"]]})
@@ -248,6 +247,7 @@ def test_job_times_that_may_be_assumed_are_not_said_to_be_fitted(preset, fitted)
     assert said == f"{fitted} were fitted to 7 days of records, from 2019-03-04 to 2019-03-10."
 
 
+@pytest.mark.slow
 def test_a_closure_that_gains_is_said_to_gain_by_posting(compare):
     today = town(responders=1, calls_per_hour=0.3, days=DAYS)
     best, *_, worst = np.argsort(today.mean_cell_rates @ today.depot_travel_s).tolist()
